@@ -1,0 +1,1 @@
+"""Bodies, simulated and real, behind one protocol."""

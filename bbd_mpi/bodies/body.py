@@ -1,0 +1,64 @@
+"""What every body is: motor commands in, raw sensor readings out."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from bbd_mpi.arrays import Array, Image
+
+FRAME_SHAPE = (60, 80)
+"""Rows and columns of a camera frame, after averaging."""
+WHISKER_SHAPE = (14, 4)
+"""Whiskers (seven left, then seven right) × samples in a cycle."""
+
+
+class Command(NamedTuple):
+    """What to do until the next cycle."""
+
+    left: float = 0.0
+    """The left wheel's speed, in metres a second."""
+    right: float = 0.0
+    gripper: float = 0.0
+    """From 0 (open) to 1 (closed)."""
+
+
+class Sound(NamedTuple):
+    """What one microphone hears."""
+
+    amplitude: float = 0.0
+    """From 0 to 1."""
+    frequency: float = 0.0
+    """In hertz."""
+
+
+@dataclass(frozen=True, slots=True)
+class Readings:
+    """One cycle's readings. A sensor that the body lacks reads 0 or None."""
+
+    frame: Image | None = None
+    microphones: tuple[Sound, Sound] = (Sound(), Sound())
+    """Left, then right."""
+    infrared: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
+    """Front left, front right, left and right: from 0 (nothing in range) to 1 (touching)."""
+    floor: float = 0.0
+    """The floor's reflectance, from 0 to 1."""
+    whiskers: Array | None = None
+    """Bytes, in `WHISKER_SHAPE`."""
+    gripper: float = 0.0
+    """From 0 (empty) to 1 (holding something)."""
+    taste: float = 0.0
+    """The conductivity across the gripper, from 0 to 1."""
+    odometry: tuple[float, float] = (0.0, 0.0)
+    """How far the left and the right wheel have rolled in all, in metres."""
+
+
+class Body(Protocol):
+    """A simulated or a real body."""
+
+    def step(self, command: Command) -> Readings:
+        """Act for one cycle, and return what is sensed. This never waits for a device."""
+
+    def halt(self) -> None:
+        """Stop the wheels now, until the next step. Any thread may call this."""
+
+    def close(self) -> None:
+        """Stop the wheels, and let go of any device."""

@@ -1,0 +1,71 @@
+"""Where arbors reach, and how many synapses to expect of them, without drawing any."""
+
+import functools
+
+import numpy as np
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.model.arbors import Anywhere, Pick, Rectangle, Topographic
+from bbd_mpi.model.network import Projection
+
+
+@functools.cache
+def arbor_runs(arbor: Topographic) -> Array:
+    """Return the cells of an arbor as rows of (row offset, first column offset, stop offset)."""
+    if isinstance(arbor, Rectangle):
+        rows = range(-arbor.height, arbor.height + 1)
+        return np.array([(row, -arbor.width, arbor.width + 1) for row in rows])
+    reach = int(arbor.outer)
+    offsets = np.arange(-reach - 1, reach + 2)
+    squared = np.add.outer(offsets**2, offsets**2)
+    inside = (arbor.inner**2 <= squared) & (squared <= arbor.outer**2)
+    row, edge = np.nonzero(np.diff(inside, axis=1))
+    return np.column_stack([offsets[row[::2]], offsets[edge[::2] + 1], offsets[edge[1::2] + 1]])
+
+
+@functools.cache
+def first_placed(sources: int, targets: int) -> Array:
+    """For each target row, and one past the last, return the first source row placed there or on.
+
+    The same serves for columns.
+    """
+    places = (2 * np.arange(sources) + 1) * targets // (2 * sources)
+    return np.searchsorted(places, np.arange(targets + 1))
+
+
+def source_rows(projection: Projection, rows: range) -> range:
+    """Return the source rows that can reach these rows of the target."""
+    source, target, arbor = projection.source, projection.target, projection.arbor
+    if isinstance(arbor, Anywhere | Pick):
+        return range(source.height)
+    reach = int(np.abs(arbor_runs(arbor)[:, 0]).max(initial=0))
+    starts = first_placed(source.height, target.height)
+    return range(starts[max(rows.start - reach, 0)], starts[min(rows.stop + reach, target.height)])
+
+
+def expected_by_row(projection: Projection) -> Array:
+    """Return the expected number of synapses onto each row of the target."""
+    source, target, arbor = projection.source, projection.target, projection.arbor
+    if isinstance(arbor, Anywhere):
+        tried = np.full(target.height, source.size * len(arbor.columns(target.width)))
+    elif isinstance(arbor, Pick):
+        tried = np.full(target.height, target.width * arbor.count / len(projection.siblings))
+    else:
+        tried = _pairs_by_row(arbor, (source.height, source.width), (target.height, target.width))
+    return tried * projection.probability
+
+
+@functools.cache
+def _pairs_by_row(arbor: Topographic, source: tuple[int, int], target: tuple[int, int]) -> Array:
+    height, width = target
+    row_start, column_start = first_placed(source[0], height), first_placed(source[1], width)
+    rows, columns = np.arange(height), np.arange(width)
+
+    def between(starts: Array, low: Array, high: Array) -> Array:
+        return np.subtract(starts.take(high, mode="clip"), starts.take(low, mode="clip"))
+
+    pairs = np.zeros(height)
+    for row, left, right in arbor_runs(arbor):
+        across = between(column_start, columns + left, columns + right).sum()
+        pairs += across * between(row_start, rows + row, rows + row + 1)
+    return pairs

@@ -1,0 +1,67 @@
+"""Share a model's areas, or bands of their rows, among ranks. A pure function of the model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.engine.geometry import expected_by_row
+from bbd_mpi.model.network import Area, Model
+
+UNIT_COST = 40.0
+"""Updating a unit costs about as much as this many of its synapses."""
+LEADER_SHARES = {2: 0.3, 3: 0.1}
+"""With so few ranks, rank 0 takes this share of the units' work beside the body's."""
+
+
+@dataclass(frozen=True, slots=True)
+class Band:
+    """Consecutive rows of one area, and the rank that computes them."""
+
+    area: Area
+    rows: range
+    rank: int
+
+    @property
+    def first(self) -> int:
+        return self.area.first + self.rows.start * self.area.width
+
+    @property
+    def stop(self) -> int:
+        return self.area.first + self.rows.stop * self.area.width
+
+
+def row_costs(model: Model) -> dict[str, Array]:
+    """Estimate the work of each row of each computed area, in synapses. Plastic ones count twice."""
+    costs = {
+        name: np.full(area.height, UNIT_COST * area.width)
+        for name, area in model.areas.items()
+        if not area.is_input
+    }
+    for projection in model.projections:
+        passes = 1 if projection.rule is None else 2
+        costs[projection.target.name] += passes * expected_by_row(projection)
+    return costs
+
+
+def partition(model: Model, ranks: int) -> list[Band]:
+    """Return bands that cover every unit once, in the order of their ids.
+
+    Rank 0 holds the input areas. The other rows are laid end to end and cut into runs of equal
+    cost, so each rank has few areas and few neighbours. Ranks beyond the number of rows stay idle.
+    """
+    costs = row_costs(model)
+    leader = 1.0 if ranks == 1 else LEADER_SHARES.get(ranks, 0.0)
+    total = sum(cost.sum() for cost in costs.values())
+    ends = total * np.linspace(leader, 1.0, ranks)[:-1]
+    bands, before = [], 0.0
+    for name, area in model.areas.items():
+        owners = np.zeros(area.height, int)
+        if name in costs:
+            middles = before + np.cumsum(costs[name]) - costs[name] / 2
+            owners = np.searchsorted(ends, middles)
+            before += costs[name].sum()
+        for rank in np.unique(owners):
+            rows = np.flatnonzero(owners == rank)
+            bands.append(Band(area, range(rows[0], rows[-1] + 1), int(rank)))
+    return bands

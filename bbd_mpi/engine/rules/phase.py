@@ -1,0 +1,58 @@
+"""Bind the phase-dependent rules' kernels to a projection."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from bbd_mpi.arrays import Array, Floats
+from bbd_mpi.engine.state import State
+from bbd_mpi.kernels.delivery import FanOut
+from bbd_mpi.kernels.phase_rules import Curve, bcm, learn, scale_by_value
+from bbd_mpi.kernels.phase_units import AGREEMENT
+from bbd_mpi.model.network import Projection
+from bbd_mpi.model.rules import Bcm, ValuePhaseBcm
+
+
+def phase_learner(projection: Projection, fan_out: FanOut, state: State) -> Callable[[], None]:
+    """Eq. 9, whose table of changes is constant."""
+    rule = projection.rule
+    assert isinstance(rule, Bcm)
+    change = (rule.rate * _pairing(_curve(rule))).astype(np.float32)
+    return _applying(change, rule, projection, fan_out, state)
+
+
+def value_phase_learner(
+    projection: Projection, fan_out: FanOut, state: State
+) -> Callable[[], None]:
+    """Eq. 11, whose table follows the value area."""
+    rule, value_area = projection.rule, projection.value_area
+    assert isinstance(rule, ValuePhaseBcm) and value_area is not None
+    curve, absolute = _curve(rule), rule.both_negative == "absolute"
+    pairing = _pairing(curve)
+    change = np.zeros(pairing.shape, np.float32)
+    activity, phase = (view.ravel() for view in state.maps(value_area.name))
+    apply = _applying(change, rule, projection, fan_out, state)
+
+    def step() -> None:
+        if scale_by_value(pairing, curve, rule.rate, absolute, activity, phase, change):
+            apply()
+
+    apply()  # The table is still all 0: this compiles the kernel now, not at the first reward.
+    return step
+
+
+def _curve(rule: Bcm) -> Curve:
+    return Curve(rule.theta1, rule.theta2, rule.k1, rule.k2, rule.rho)
+
+
+def _pairing(curve: Curve) -> Array:
+    return np.array([[bcm(agreement, curve) for agreement in row] for row in AGREEMENT.tolist()])
+
+
+def _applying(
+    change: Floats, rule: Bcm, projection: Projection, fan_out: FanOut, state: State
+) -> Callable[[], None]:
+    bounds = np.float32(rule.floor), np.float32(rule.ceiling)
+    first = projection.source.first
+    return partial(learn, first, fan_out, state.activity, state.phase, change, *bounds)

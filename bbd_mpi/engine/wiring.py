@@ -1,0 +1,62 @@
+"""Draw a projection's synapses from the seed. Any rank can draw any part alone."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bbd_mpi.arrays import Floats, Ids
+from bbd_mpi.engine.geometry import arbor_runs, expected_by_row, first_placed
+from bbd_mpi.kernels import wiring
+from bbd_mpi.kernels.random import random_key
+from bbd_mpi.model.arbors import Anywhere, Pick
+from bbd_mpi.model.network import Projection
+
+CHUNK = 2**18
+"""About this many synapses are drawn at a time, which bounds the memory that wiring needs."""
+
+
+class Drawn(NamedTuple):
+    """Synapses in canonical order: by `post`, then `pre`, both counted within their areas."""
+
+    pre: Ids
+    post: Ids
+    weight: Floats
+
+
+def draw(projection: Projection, seed: int, rows: range | None = None) -> Iterator[Drawn]:
+    """Yield, in chunks, the synapses onto these rows of the target, or onto all of it."""
+    target = projection.target
+    rows = range(target.height) if rows is None else rows
+    per_row = max(float(expected_by_row(projection).max()), 1.0)
+    step = max(int(CHUNK / per_row), 1)
+    low, high = projection.weight
+    for row in range(rows.start, rows.stop, step):
+        stop_row = min(row + step, rows.stop)
+        count = int(1.1 * per_row * (stop_row - row)) + 64
+        while True:
+            room = count
+            pre, post = np.empty(room, np.uint32), np.empty(room, np.uint32)
+            share = np.empty(room, np.float32)
+            units = (row * target.width, stop_row * target.width)
+            count = _draw_units(projection, seed, *units, (pre, post, share))
+            if count <= room:
+                break
+        weight = np.float32(low) + np.float32(high - low) * share[:count]
+        yield Drawn(pre[:count], post[:count], weight)
+
+
+def _draw_units(projection: Projection, seed: int, first: int, stop: int, out: wiring.Drawn) -> int:
+    source, target, arbor = projection.source, projection.target, projection.arbor
+    chance = projection.probability
+    if isinstance(arbor, Pick):
+        key = random_key(seed, "wiring", projection.row, target.name)
+        own, maps = projection.siblings.index(source.name), len(projection.siblings)
+        return wiring.draw_pick(key, first, stop, chance, source.size, own, maps, arbor.count, out)
+    key = random_key(seed, "wiring", projection.row, source.name, target.name)
+    if isinstance(arbor, Anywhere):
+        columns = arbor.columns(target.width)
+        side = (columns.start, columns.stop)
+        return wiring.draw_anywhere(key, first, stop, chance, source.size, target.width, side, out)
+    starts = first_placed(source.height, target.height), first_placed(source.width, target.width)
+    return wiring.draw_topographic(key, first, stop, chance, arbor_runs(arbor), *starts, out)

@@ -1,0 +1,23 @@
+"""The two kinds of failure that reach a user as one message, without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """Something the user gave cannot work. Raised before anything is written; exit status 2."""
+
+
+class RunError(Exception):
+    """A run that had started cannot go on; exit status 1."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest known name, and lists them if they are few."""
+    names = list(known)
+    folded = {known_name.casefold(): known_name for known_name in names}
+    nearest = difflib.get_close_matches(name.casefold(), folded, n=1)
+    guess = f'Did you mean "{folded[nearest[0]]}"? ' if nearest else ""
+    if guess and len(names) > 12:
+        return guess.strip()
+    return f"{guess}Choose from: {', '.join(names)}."

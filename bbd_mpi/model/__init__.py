@@ -1,0 +1,1 @@
+"""What a nervous system is: frozen, validated descriptions, and the files that hold them."""

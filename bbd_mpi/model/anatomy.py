@@ -1,0 +1,102 @@
+"""Read an anatomy file: a device's parameters, with its departures from print beside them."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from bbd_mpi.errors import InputError
+from bbd_mpi.model.parameters import SECTIONS, Parameters, changed
+from bbd_mpi.model.validation import Description, Positive, checked
+
+FORMAT_VERSION = 1
+
+
+class Departure(Description, frozen=True):
+    """A value or statement of the paper, what stands in its place, and why."""
+
+    printed: Any
+    used: Any
+    reason: str
+
+
+class _File(Description, frozen=True):
+    format_version: int
+    cycle_seconds: Positive
+    areas: dict[str, dict[str, Any]]
+    projections: dict[str, dict[str, Any]] = {}  # noqa: RUF012 (msgspec copies it)
+    body: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    conditions: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    readings: dict[str, Departure] = {}  # noqa: RUF012
+
+
+@dataclass(frozen=True, slots=True)
+class Anatomy:
+    """The content of an anatomy file."""
+
+    parameters: Parameters
+    """With the value used wherever print differs."""
+    departures: dict[str, Departure]
+    """By parameter name. Each can be undone."""
+    readings: dict[str, Departure]
+    """How the paper is read where it is silent or contradicts itself. These cannot be undone."""
+
+    def resolve(self, changes: Mapping[str, Any], *, as_printed: bool = False) -> Parameters:
+        """Return the parameters of one run. The value "printed" undoes one departure."""
+        printed = {name: departure.printed for name, departure in self.departures.items()}
+        chosen = dict(printed) if as_printed else {}
+        for name, value in changes.items():
+            if value == "printed" and name not in printed:
+                raise InputError(
+                    f"{name} does not depart from print. These do: {', '.join(printed) or 'none'}."
+                )
+            chosen[name] = printed[name] if value == "printed" else value
+        return changed(self.parameters, chosen)
+
+
+def read_anatomy(path: Path) -> Anatomy:
+    """Read the file's structure. `build_model` checks the values."""
+    data = _read_toml(path)
+    version = data.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {version}, and this bbd-mpi reads up to {FORMAT_VERSION}. "
+            "Upgrade bbd-mpi."
+        )
+    file: _File = checked(data, _File, path.name)
+    departures: dict[str, Departure] = {}
+    parameters = msgspec.structs.asdict(file)
+    del parameters["readings"]
+    for section in SECTIONS:
+        parameters[section] = {
+            name: _values_used(entry, name, departures)
+            for name, entry in parameters[section].items()
+        }
+    return Anatomy(parameters, departures, file.readings)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: byte {error.start} is not UTF-8. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _values_used(value: Any, name: str, departures: dict[str, Departure]) -> Any:
+    """Replace each {printed, used, reason} table by the value used, and note it in `departures`."""
+    if not isinstance(value, dict):
+        return value
+    if "printed" in value or "used" in value:
+        departures[name] = checked(value, Departure, name)
+        return departures[name].used
+    return {key: _values_used(item, f"{name}.{key}", departures) for key, item in value.items()}

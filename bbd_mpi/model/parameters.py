@@ -1,0 +1,59 @@
+"""The tree of plain values that defines a device, and changes to it by dotted name.
+
+A name starts with an area, a projection row or a group of body parameters: `V2.gain`,
+`IT-C.rule.rate`, `camera.noise`. The tree is what checkpoints store and what workers receive.
+"""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from bbd_mpi.errors import InputError, suggest
+
+Parameters: TypeAlias = dict[str, Any]
+
+SECTIONS = ("areas", "projections", "body")
+
+
+def parse_value(text: str) -> Any:
+    """Read a value typed on the command line: as TOML, as a list without brackets, or as text."""
+    for candidate in (text, f"[{text}]") if "," in text else (text,):
+        try:
+            table = tomllib.loads(f"value = {candidate}")
+        except (ValueError, RecursionError):
+            continue
+        if len(table) == 1:
+            return table["value"]
+    return text.strip()
+
+
+def changed(parameters: Parameters, changes: Mapping[str, Any]) -> Parameters:
+    """Return a copy with each dotted name set. The values are checked when the tree is used."""
+    result = copy.deepcopy(parameters)
+    for name, value in changes.items():
+        table, key = locate(result, name)
+        is_range = key == "weight" and isinstance(value, int | float)
+        table[key] = [value, value] if is_range else value
+    return result
+
+
+def locate(parameters: Parameters, name: str) -> tuple[dict[str, Any], str]:
+    """Return the table that holds a dotted name, and its key there."""
+    entries = {key: entry for section in SECTIONS for key, entry in parameters[section].items()}
+    head, *path = name.split(".")
+    if head not in entries:
+        raise InputError(
+            f'{name}: no area, projection or part of the body is named "{head}". '
+            f"{suggest(head, entries)}"
+        )
+    table = entries[head]
+    if not path:
+        raise InputError(
+            f"{name}: name one of its parameters: {', '.join(f'{head}.{key}' for key in table)}."
+        )
+    for key in path[:-1]:
+        if not isinstance(table.get(key), dict):
+            raise InputError(f'{name}: {head} has no table "{key}". {suggest(key, table)}')
+        table = table[key]
+    return table, path[-1]

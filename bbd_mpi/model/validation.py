@@ -1,0 +1,110 @@
+"""Turn plain data into typed descriptions, with errors that name the place, value and remedy."""
+
+import json
+import math
+from typing import Annotated, Any, TypeVar, cast, get_args
+
+import msgspec
+from msgspec import Meta, inspect
+
+from bbd_mpi.errors import InputError, suggest
+
+T = TypeVar("T")
+
+LARGEST = 1e6
+"""No parameter is larger than this, which keeps every sum well inside float32."""
+
+Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
+NonNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
+Positive = Annotated[float, Meta(gt=0, le=LARGEST)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+Count = Annotated[int, Meta(ge=0, le=10**9)]
+PositiveCount = Annotated[int, Meta(ge=1, le=10**9)]
+
+
+class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Immutable data with declared bounds. `__post_init__` may raise ValueError to refuse it."""
+
+
+def checked(value: Any, expected: type[T] | Any, place: str) -> T:
+    """Return `value` as the type `expected`, or raise an InputError that starts with `place`."""
+    try:
+        return cast(T, msgspec.convert(value, expected))
+    except msgspec.ValidationError as error:
+        candidates = [t for t in (expected, *get_args(expected)) if _is_struct(t)]
+        if candidates and isinstance(value, dict):
+            _check_fields(value, _chosen(value, candidates, place), place)
+            raise InputError(f"{place}: {error}.") from None
+        raise InputError(_refusal(place, value, allowed(expected))) from None
+
+
+def allowed(expected: Any) -> str:
+    """Say in words which values a type admits."""
+    return _words(inspect.type_info(expected))
+
+
+def shown(value: Any) -> str:
+    """Write a value as it would stand in a TOML file."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _refusal(place: str, value: Any, remedy: str) -> str:
+    return f"{place}: {shown(value)} is not allowed. Give {remedy}."
+
+
+def _is_struct(candidate: Any) -> bool:
+    return isinstance(candidate, type) and issubclass(candidate, msgspec.Struct)
+
+
+def _chosen(table: dict[str, Any], candidates: list[Any], place: str) -> Any:
+    """Return the member of a tagged union that `table` claims to be."""
+    field = candidates[0].__struct_config__.tag_field
+    if field is None:
+        return candidates[0]
+    by_tag = {candidate.__struct_config__.tag: candidate for candidate in candidates}
+    remedy = f"one of: {', '.join(by_tag)}"
+    if field not in table:
+        raise InputError(f"{place}: {field} is missing. Give {remedy}.")
+    if not isinstance(table[field], str) or table[field] not in by_tag:
+        raise InputError(_refusal(f"{place}.{field}", table[field], remedy))
+    return by_tag[table[field]]
+
+
+def _check_fields(table: dict[str, Any], struct: Any, place: str) -> None:
+    fields = {field.name: field for field in msgspec.structs.fields(struct)}
+    for name, value in table.items():
+        if name in fields:
+            checked(value, fields[name].type, f"{place}.{name}")
+        elif name != struct.__struct_config__.tag_field:
+            raise InputError(f'{place}: there is no parameter "{name}". {suggest(name, fields)}')
+    for name, field in fields.items():
+        if field.required and name not in table:
+            raise InputError(f"{place}: {name} is missing. Give {allowed(field.type)}.")
+
+
+def _words(info: inspect.Type) -> str:
+    match info:
+        case inspect.Metadata():
+            return _words(info.type)
+        case inspect.IntType() | inspect.FloatType():
+            noun = "a whole number" if isinstance(info, inspect.IntType) else "a number"
+            limits = {"from": info.ge, "above": info.gt, "up to": info.le, "below": info.lt}
+            stated = [f"{word} {n:.15g}" for word, n in limits.items() if n is not None]
+            return " ".join([noun, *stated])
+        case inspect.LiteralType():
+            return f"one of: {', '.join(map(str, info.values))}"
+        case inspect.BoolType():
+            return "true or false"
+        case inspect.StrType():
+            return "text"
+        case inspect.TupleType():
+            return f"a list of {len(info.item_types)} values, each {_words(info.item_types[0])}"
+        case inspect.CollectionType():
+            return f"a list in which each value is {_words(info.item_type)}"
+        case inspect.UnionType():
+            options = (_words(t) for t in info.types if not isinstance(t, inspect.NoneType))
+            return ", or ".join(dict.fromkeys(options))
+        case _:
+            return "a table"

@@ -1,0 +1,1 @@
+"""Ranks, bounded waits and abort. Nothing else imports mpi4py."""

@@ -1,0 +1,1 @@
+"""The closed loop, its watchdog, checkpoints and sweeps."""
