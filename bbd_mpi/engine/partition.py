@@ -32,7 +32,7 @@ class Band:
 
 
 def row_costs(model: Model) -> dict[str, Array]:
-    """Estimate the work of each row of each computed area, in synapses. Plastic ones count twice."""
+    """Estimate the work of each row of each computed area, in synapses; plastic ones twice."""
     costs = {
         name: np.full(area.height, UNIT_COST * area.width)
         for name, area in model.areas.items()

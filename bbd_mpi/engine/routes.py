@@ -44,7 +44,7 @@ def routes(model: Model, bands: list[Band], watched: Iterable[str]) -> dict[Span
 
     Rank 0 also hears of the `watched` areas, which steer the body or are recorded.
     """
-    result = {}
+    result: dict[Span, Spans] = {}
     for receiver in {0} | {band.rank for band in bands}:
         wanted = needed_by(model, (band for band in bands if band.rank == receiver))
         if receiver == 0:

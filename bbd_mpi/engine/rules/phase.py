@@ -31,7 +31,8 @@ def value_phase_learner(
     curve, absolute = _curve(rule), rule.both_negative == "absolute"
     pairing = _pairing(curve)
     change = np.zeros(pairing.shape, np.float32)
-    activity, phase = (view.ravel() for view in state.maps(value_area.name))
+    units = slice(value_area.first, value_area.stop)
+    activity, phase = state.activity[units], state.phase[units]
     apply = _applying(change, rule, projection, fan_out, state)
 
     def step() -> None:
