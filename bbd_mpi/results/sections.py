@@ -1,24 +1,47 @@
 """What a report is made of. All strings are plain text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Cell: TypeAlias = str | float | int | None
 
 
 @dataclass(frozen=True, slots=True)
 class Table:
     columns: Sequence[str]
-    rows: Sequence[Sequence[str | float | int | None]]
+    rows: Sequence[Sequence[Cell]]
+    """The page rounds numbers, and shows None and NaN as a dash."""
 
 
 @dataclass(frozen=True, slots=True)
 class Section:
-    """A heading, a paragraph that says how to read what follows, and a table or a figure."""
+    """A heading, a paragraph that says how to read what follows, and a figure, a table or both."""
 
     title: str
     text: str = ""
     table: Table | None = None
     figure: "Figure | None" = None
+    alt: str = ""
+    """What the figure shows, for a reader who cannot see it. By default, the title."""
+
+
+class Finding(NamedTuple):
+    """One claim of a paper, beside what was measured here."""
+
+    claim: str
+    paper: Cell
+    ours: Cell
+    reproduced: bool | None
+    """None if there was nothing to judge it by."""
+
+
+def findings_table(findings: Iterable[Finding]) -> Table:
+    verdicts = {True: "reproduced", False: "NOT reproduced", None: "not tested"}
+    return Table(
+        ("Finding", "Paper", "Here", "Verdict"),
+        [(claim, paper, ours, verdicts[held]) for claim, paper, ours, held in findings],
+    )

@@ -1,0 +1,38 @@
+"""Write a short film as a GIF, which plays in any browser and in a README."""
+
+import io
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import PIL.Image
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from bbd_mpi.arrays import Image
+from bbd_mpi.errors import InputError
+
+
+def render(figure: Figure, dpi: int = 72) -> Image:
+    """Return a figure as it looks now, as one frame."""
+    figure.set_dpi(dpi)
+    pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
+    return np.frombuffer(pixels, np.uint8).reshape(height, width, 4)[..., :3].copy()
+
+
+def write_gif(
+    path: Path, frames: Iterable[Image], frame_seconds: float, colours: int = 128
+) -> None:
+    """Write frames of one size as a film that loops."""
+    images = [PIL.Image.fromarray(frame) for frame in frames]
+    if not images:
+        raise InputError("There is nothing to film: the recording holds no frames yet.")
+    # With one palette and no dithering, what stands still is stored once and does not flicker.
+    sample = np.concatenate([np.asarray(image) for image in images[:: len(images) // 12 + 1]])
+    palette = PIL.Image.fromarray(sample).quantize(colours, PIL.Image.Quantize.MAXCOVERAGE)
+    first, *rest = (
+        image.quantize(palette=palette, dither=PIL.Image.Dither.NONE) for image in images
+    )
+    film = io.BytesIO()
+    first.save(film, "GIF", save_all=True, append_images=rest, duration=1e3 * frame_seconds, loop=0)
+    path.write_bytes(film.getvalue())
