@@ -4,7 +4,7 @@ Figures are made without pyplot, so they need no display and change no global st
 """
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
