@@ -24,14 +24,15 @@ def write_gif(
     path: Path, frames: Iterable[Image], frame_seconds: float, colours: int = 128
 ) -> None:
     """Write frames of one size as a film that loops."""
-    images = [PIL.Image.fromarray(frame) for frame in frames]
+    images = list(frames)
     if not images:
         raise InputError("There is nothing to film: the recording holds no frames yet.")
     # With one palette and no dithering, what stands still is stored once and does not flicker.
-    sample = np.concatenate([np.asarray(image) for image in images[:: len(images) // 12 + 1]])
-    palette = PIL.Image.fromarray(sample).quantize(colours, PIL.Image.Quantize.MAXCOVERAGE)
+    height, width, _ = images[0].shape
+    strip = PIL.Image.fromarray(np.concatenate(images))
+    strip = strip.quantize(colours, PIL.Image.Quantize.MAXCOVERAGE)
     first, *rest = (
-        image.quantize(palette=palette, dither=PIL.Image.Dither.NONE) for image in images
+        strip.crop((0, top, width, top + height)) for top in range(0, strip.height, height)
     )
     film = io.BytesIO()
     first.save(film, "GIF", save_all=True, append_images=rest, duration=1e3 * frame_seconds, loop=0)

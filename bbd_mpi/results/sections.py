@@ -27,6 +27,8 @@ class Section:
     figure: "Figure | None" = None
     alt: str = ""
     """What the figure shows, for a reader who cannot see it. By default, the title."""
+    folded: bool = False
+    """Whether the reader must open it, which suits detail that few will want."""
 
 
 class Finding(NamedTuple):
