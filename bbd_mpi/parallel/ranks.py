@@ -1,0 +1,112 @@
+"""The processes of one job. Without a launcher there is one, and MPI is never loaded."""
+
+import contextlib
+import os
+import sys
+import time
+from pathlib import Path
+from typing import Any, NoReturn
+
+from bbd_mpi.errors import InputError
+from bbd_mpi.parallel.launch import launch
+from bbd_mpi.parallel.waiting import exit_after, wait_until
+
+START_SECONDS = 120.0
+END_SECONDS = 30.0
+LETTER, NOTICE, TICK, DONE, HALO = range(5)
+"""Tags. An empty notice says "I am waiting for a neighbour"; any other holds a failure's cause."""
+
+
+class Ranks:
+    """Non-blocking messages between ranks. A request is done when `finished` says so."""
+
+    def __init__(self, mpi: Any = None) -> None:
+        self._mpi = mpi
+        self._world = mpi and mpi.COMM_WORLD
+        self.rank: int = self._world.rank if mpi else 0
+        self.size: int = self._world.size if mpi else 1
+        self.in_step = True
+        """False while other ranks may be in the middle of something, and cannot be dismissed."""
+
+    @classmethod
+    def join(cls) -> "Ranks":
+        """Start MPI if a launcher started this process."""
+        launched = launch()
+        if launched is None:
+            return cls()
+        import mpi4py
+
+        mpi4py.rc.thread_level = "funneled"
+        mpi4py.rc.finalize = False
+        with exit_after(START_SECONDS):
+            try:
+                from mpi4py import MPI
+            except (ImportError, RuntimeError) as error:
+                raise InputError(
+                    f"No MPI library could be loaded ({str(error).splitlines()[0]}). "
+                    "Install bbd-mpi[mpich], or load your cluster's MPI."
+                ) from None
+        ranks = cls(MPI)
+        if launched.size not in (None, ranks.size):
+            ranks._finalize()
+            raise InputError(
+                f"{launched.size} processes were launched, but MPI joined only {ranks.size}. "
+                "Use the mpirun of the MPI that mpi4py loads, or srun --mpi=pmi2."
+            )
+        return ranks
+
+    def send(self, buffer: Any, receiver: int, tag: int) -> Any:
+        return self._world.Isend(buffer, receiver, tag)
+
+    def receive(self, buffer: Any, sender: int, tag: int) -> Any:
+        return self._world.Irecv(buffer, sender, tag)
+
+    def finished(self, requests: list[Any]) -> bool:
+        return not requests or bool(self._mpi.Request.Testall(requests))
+
+    def newly_finished(self, requests: list[Any]) -> list[int]:
+        """Return the positions of the requests that have finished since the last call."""
+        return self._mpi.Request.Testsome(requests) or []
+
+    def accept(self, sender: int, tag: int) -> tuple[bytearray, Any] | None:
+        """Start to receive a message of any length, if one waits. Return its buffer and request."""
+        status = self._mpi.Status()
+        if not self._world.Iprobe(sender, tag, status):
+            return None
+        buffer = bytearray(status.Get_count(self._mpi.BYTE))
+        return buffer, self.receive(buffer, sender, tag)
+
+    def leave(self, status: int = 0) -> None:
+        """End MPI. Rank 0 first dismisses the others with an empty letter, or aborts them."""
+        if self._mpi is None:
+            return
+        if not self.in_step:
+            self.abort(status)
+        if self.rank == 0:
+            with exit_after(END_SECONDS):
+                sent = [self.send(b"", worker, LETTER) for worker in range(1, self.size)]
+                wait_until(lambda: self.finished(sent), lambda _: None, spin=False)
+        self._finalize()
+
+    def abort(self, status: int) -> NoReturn:
+        """End every rank now. Nothing is cleaned up, so stop the wheels and flush first."""
+        with exit_after(END_SECONDS), contextlib.suppress(Exception):
+            sys.stderr.flush()
+            if self._mpi is not None:
+                _unlink_shared_memory()
+                time.sleep(0.1)  # The launcher drops output that it has not yet passed on.
+                self._world.Abort(status or 1)
+        os._exit(status or 1)
+
+    def _finalize(self) -> None:
+        with exit_after(END_SECONDS):
+            self._mpi.Finalize()
+        self._mpi = None
+
+
+def _unlink_shared_memory() -> None:
+    """Remove this job's files in shared memory, which MPICH leaves behind when it aborts."""
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/maps").read_text().splitlines():
+            if "/dev/shm/mpich_" in line:
+                Path(line.split()[5]).unlink(missing_ok=True)

@@ -1,0 +1,74 @@
+"""What the user chose for a run. It is stored with the run, so fields are only ever added."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta
+
+from bbd_mpi.devices import load_device
+from bbd_mpi.errors import InputError, suggest
+from bbd_mpi.model.validation import Count, PositiveCount, checked
+
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Patience = Annotated[float, Meta(ge=0.5, le=86_400)]
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True):
+    device: str
+    seed: Seed = 1
+    train: Count
+    test: Count
+    options: dict[str, Any]
+    """A value for each of the device's own options."""
+    learning: bool = True
+    as_printed: bool = False
+    changes: dict[str, Any] = msgspec.field(default_factory=dict)
+    """Parameters set by name."""
+    brain: str | None = None
+    """The run whose nervous system this one started from."""
+    record: list[str] = msgspec.field(default_factory=list)
+    realtime: bool = False
+    modem: str | None = None
+    camera: str | None = None
+    replay: str | None = None
+    checkpoint_every: PositiveCount | None = None
+    watchdog: Patience | None = None
+
+    @property
+    def paced(self) -> bool:
+        return self.realtime or self.modem is not None
+
+    @property
+    def simulated(self) -> bool:
+        return self.modem is None and self.replay is None
+
+    @property
+    def patience(self) -> float:
+        """The seconds of silence after which a rank is given up."""
+        return self.watchdog or (5.0 if self.paced else 15.0)
+
+
+def make_settings(device: str, options: Mapping[str, Any] | None = None, **chosen: Any) -> Settings:
+    """Return checked settings. Whatever is None or left out takes the device's default."""
+    described = load_device(device)
+    given = {name: value for name, value in (options or {}).items() if value is not None}
+    for name in given.keys() - described.options.keys():
+        raise InputError(f'{device} has no option "{name}". {suggest(name, described.options)}')
+    values = {
+        name: checked(given.get(name, option.default), option.values, f"--{name}")
+        for name, option in described.options.items()
+    }
+    defaults = Settings(device=device, train=described.train, test=described.test, options=values)
+    return amended(defaults, **chosen)
+
+
+def amended(settings: Settings, **chosen: Any) -> Settings:
+    """Return settings with some fields checked and replaced. None leaves a field as it is."""
+    types = {field.name: field.type for field in msgspec.structs.fields(Settings)}
+    values: dict[str, Any] = {
+        name: checked(value, types[name], f"--{name.replace('_', '-')}")
+        for name, value in chosen.items()
+        if value is not None
+    }
+    return msgspec.structs.replace(settings, **values)
