@@ -1,0 +1,41 @@
+"""Darwin VIII binds colour to form by synchrony, and learns to track a shape (Seth et al. 2004)."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from bbd_mpi.devices.darwin8.arena import SHAPES, Shape
+from bbd_mpi.devices.darwin8.motor import Motor
+from bbd_mpi.devices.darwin8.probes import Probes
+from bbd_mpi.devices.darwin8.protocol import Experiment
+from bbd_mpi.devices.darwin8.senses import Senses
+from bbd_mpi.devices.darwin8.world import World
+from bbd_mpi.devices.device import Device, Option, Snapshots
+
+_AREAS = ("V2", "V4", "IT", "C", "S")
+
+DEVICE = Device(
+    name="darwin8",
+    title="Darwin VIII: visual binding by synchrony",
+    anatomy=Path(__file__).with_name("anatomy.toml"),
+    train=10_000,
+    test=15_000,
+    watched=_AREAS,
+    senses=Senses,
+    motor=Motor,
+    world=World,
+    experiment=Experiment,
+    probes=Probes,
+    options={
+        "target": Option(Shape, SHAPES[0], "the shape that the tone is paired with"),
+        "lesion": Option(
+            Literal["none", "test", "always"], "none", "when the reentrant projections are cut"
+        ),
+        "scale": Option(
+            Annotated[int, Meta(ge=1, le=50)], 1, "multiply the height and width of the visual maps"
+        ),
+    },
+    snapshots=Snapshots(_AREAS, every=100, opening=400, opening_every=4),
+    has_camera=True,
+)

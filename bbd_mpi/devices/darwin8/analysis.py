@@ -1,0 +1,137 @@
+"""The score of a run: what the device looked at, and the phases behind it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.devices.device import Score
+from bbd_mpi.results.recording import Recording
+
+CENTRAL = 0.2
+"""A shape is centred when its middle is in the central fifth of the image."""
+IN_PHASE = np.pi / 4
+"""Phases this close count as one. A quarter of random phases would."""
+VALUE_ACTIVE = 0.1
+"""S counts as active from this mean activity, which is its units' firing threshold."""
+BEFORE_TONE = 30
+"""The cycles before a tone in which S may anticipate it."""
+
+KEYS = (
+    *("tracking", "engaged", "target_centred", "approaches"),
+    *("v2_coherence", "v4_coherence", "v2_separation", "v4_separation"),
+    *("v2_v4_lag", "it_in_phase"),
+    *("s_before_first_tone", "s_during_first_tone", "s_before_late_tones"),
+    *("s_with_target", "s_with_distracter"),
+)
+
+
+class Gaze(NamedTuple):
+    """For each cycle, whether any shape was in view, and whether each one was centred."""
+
+    in_view: Array
+    target: Array
+    distracter: Array
+
+    @classmethod
+    def of(cls, recording: Recording) -> "Gaze":
+        offset = np.abs(recording["probes/position"])
+        centred = offset <= CENTRAL
+        # From afar both can be central, and then the nearer to the middle counts.
+        target = centred[:, 0] & ~(offset[:, 1] < offset[:, 0])
+        return cls((offset <= 1).any(axis=1), target, centred[:, 1] & ~target)
+
+    def shares(self, rows: Array) -> Score:
+        """Return the three measures of behaviour over some cycles."""
+        either = self.target | self.distracter
+        return {
+            "tracking": mean(self.target[rows & either]),
+            "engaged": mean(either[rows & self.in_view]),
+            "target_centred": mean(self.target[rows & self.in_view]),
+        }
+
+
+def score(recording: Recording) -> Score:
+    """Return every key of `KEYS`. docs/darwin8.md defines them."""
+    result: Score = dict.fromkeys(KEYS)
+    if recording.cycles and "probes/position" in recording:
+        result |= Gaze.of(recording).shares(recording.during("test"))
+        result["approaches"] = len(recording.events("arrival"))
+        result |= _binding(recording) | _value(recording)
+    return result
+
+
+def mean(values: Array) -> float | None:
+    return float(values.mean()) if values.size else None
+
+
+def resultant(histograms: Array) -> Array:
+    """Return each histogram's mean phase as an angle, and its coherence as a length up to 1."""
+    weights = histograms.astype(np.float32)
+    vectors: Array = (weights * np.exp(1j * _angles(weights)).astype(np.complex64)).sum(axis=-1)
+    vectors /= np.maximum(weights.sum(axis=-1), 1e-12)
+    return vectors
+
+
+def apart(first: Array, second: Array) -> Array:
+    """Return the angle between resultants, from 0 to π."""
+    angles: Array = np.abs(np.angle(first * second.conj()))
+    return angles
+
+
+def both_seen(recording: Recording) -> Array:
+    """Return the cycles in which both shapes are in view, and each has activity in V4."""
+    in_view = np.abs(recording["probes/position"]) <= 1
+    rows: Array = (in_view & recording["probes/V4"].any(axis=2)).all(axis=1)
+    return rows
+
+
+def value_activity(recording: Recording) -> Array:
+    activity: Array = recording["probes/S"].sum(axis=1, dtype=np.float32)
+    return activity
+
+
+def tone_onsets(recording: Recording) -> Array:
+    return np.flatnonzero(np.diff(recording["probes/tone"].astype(int), prepend=0) > 0)
+
+
+def _angles(histograms: Array) -> Array:
+    return np.linspace(0, 2 * np.pi, histograms.shape[-1], endpoint=False)
+
+
+def _binding(recording: Recording) -> Score:
+    rows = both_seen(recording) & recording.during("test")
+    v2, v4 = (resultant(recording[f"probes/{name}"][rows]) for name in ("V2", "V4"))
+    it = recording["probes/IT"][rows].astype(np.float32)
+    near = (apart(np.exp(1j * _angles(it)), v4[:, :, None]) <= IN_PHASE).any(axis=1)
+    active = it.any(axis=1)
+    return {
+        "v2_coherence": mean(np.abs(v2)),
+        "v4_coherence": mean(np.abs(v4)),
+        "v2_separation": mean(np.degrees(apart(v2[:, 0], v2[:, 1]))),
+        "v4_separation": mean(np.degrees(apart(v4[:, 0], v4[:, 1]))),
+        "v2_v4_lag": mean(np.degrees(apart(v2, v4))),
+        "it_in_phase": mean((it * near).sum(axis=1)[active] / it.sum(axis=1)[active]),
+    }
+
+
+def _value(recording: Recording) -> Score:
+    active = value_activity(recording) >= VALUE_ACTIVE
+    onsets = tone_onsets(recording)
+    late = onsets[max(2 * len(onsets) // 3, 1) :]
+
+    def around(starts: Array, offsets: range) -> Array:
+        rows = np.add.outer(starts, offsets).ravel()
+        return np.compress((rows >= 0) & (rows < recording.cycles), rows)
+
+    before = range(-BEFORE_TONE, 0)
+    rows = active & both_seen(recording) & recording.during("test")
+    value, shapes = resultant(recording["probes/S"][rows]), resultant(recording["probes/V4"][rows])
+    agrees = apart(value[:, None], shapes) <= IN_PHASE
+    return {
+        "s_before_first_tone": mean(active[around(onsets[:1], before)]),
+        "s_during_first_tone": mean(active[around(onsets[:1], range(BEFORE_TONE))]),
+        "s_before_late_tones": mean(active[around(late, before)]),
+        "s_with_target": mean(agrees[:, 0]),
+        "s_with_distracter": mean(agrees[:, 1]),
+    }

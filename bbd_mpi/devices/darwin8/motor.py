@@ -1,0 +1,69 @@
+"""From area C to the wheels, and the reflex that turns the device back at the boundary."""
+
+import math
+
+import msgspec
+import numpy as np
+
+from bbd_mpi.bodies.body import Command, Readings
+from bbd_mpi.bodies.drive import steer
+from bbd_mpi.devices.device import Build
+from bbd_mpi.engine.state import State
+from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
+
+
+class Wheels(Description, frozen=True):
+    axle: Positive
+    """The distance between the wheels, in metres."""
+    speed: Positive
+    """In metres a second."""
+    turn_rate: NonNegative
+    """In degrees a second, if C were fully active at one edge only."""
+    damping: Positive
+    """The mean activity of C that turns the device at half the rate."""
+
+
+class Reflex(Description, frozen=True):
+    threshold: Share
+    """The floor's reflectance that sets it off."""
+    retreat: NonNegative
+    """How far the device backs away, in metres."""
+    angle: Positive
+    """How far it then turns to the left, in degrees."""
+    turn_rate: Positive
+    """In degrees a second."""
+
+
+class Avoidance(msgspec.Struct):
+    remaining: int = 0
+    """The cycles left of a reflex."""
+
+
+class Motor:
+    """Drives forward and turns towards C's centre of activity, unless the reflex has the wheels."""
+
+    def __init__(self, build: Build, brain: State) -> None:
+        self.state = Avoidance()
+        self._wheels: Wheels = build.part("wheels", Wheels)
+        reflex: Reflex = build.part("reflex", Reflex)
+        self._threshold = reflex.threshold
+        seconds = build.cycle_seconds
+        self._turning = math.ceil(reflex.angle / reflex.turn_rate / seconds)
+        self._backing = math.ceil(reflex.retreat / self._wheels.speed / seconds)
+        self._spin = math.radians(reflex.angle) / self._turning / seconds
+        self._tracking = brain.maps("C")[0]
+        self._leftward = np.linspace(1, -1, self._tracking.shape[2])
+        self._damping = self._wheels.damping * self._tracking.size
+
+    def act(self, readings: Readings) -> Command:
+        state, wheels = self.state, self._wheels
+        if not state.remaining and readings.floor >= self._threshold:
+            state.remaining = self._backing + self._turning
+        if state.remaining:
+            state.remaining -= 1
+            if state.remaining >= self._turning:
+                return steer(-wheels.speed, 0.0, wheels.axle)
+            return steer(0.0, self._spin, wheels.axle)
+        columns = self._tracking.sum(axis=(0, 1), dtype=np.float64)
+        balance = float((columns * self._leftward).sum() / (columns.sum() + self._damping))
+        return steer(wheels.speed, math.radians(wheels.turn_rate) * balance, wheels.axle)

@@ -1,0 +1,88 @@
+"""Training with tones, then a silent test against each of the three distracters in turn."""
+
+import msgspec
+
+from bbd_mpi.devices.darwin8.arena import Pair, Shape, distracters
+from bbd_mpi.devices.darwin8.world import World
+from bbd_mpi.devices.device import Setup
+from bbd_mpi.kernels.random import random_key, uniform
+from bbd_mpi.model.validation import Description, PositiveCount
+from bbd_mpi.results.events import Event
+
+
+class Schedule(Description, frozen=True):
+    swap_every: PositiveCount
+    """In training, a pair changes sides after this many viewings."""
+
+
+class Progress(msgspec.Struct):
+    cycle: int = 0
+    approaches: int = 0
+    """Those completed. They alternate between the walls, starting with wall 0."""
+    sounding: bool = False
+
+
+class Experiment:
+    """Shapes change sides only behind the device's back, as it reaches the opposite boundary."""
+
+    def __init__(self, setup: Setup, world: World | None) -> None:
+        self.state = Progress()
+        self._setup, self._world = setup, world
+        self._schedule: Schedule = setup.build.part("schedule", Schedule)
+        self._target: Shape = setup.options["target"]
+        self._key = random_key(setup.seed, "sides")
+        if world is not None:
+            self._arrange(world, sides=[self._side(0), self._side(1)])
+
+    @property
+    def stage(self) -> str:
+        return "train" if self.state.cycle < self._setup.train else "test"
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        return ("lesioned",) if self._setup.options["lesion"] in ("always", self.stage) else ()
+
+    @property
+    def cycles(self) -> int:
+        return self._setup.train + self._setup.test
+
+    @property
+    def finished(self) -> bool:
+        return self.state.cycle >= self.cycles
+
+    def advance(self) -> list[Event]:
+        progress, world = self.state, self._world
+        progress.cycle += 1
+        if world is None:
+            return []
+        scene, events = world.state, []
+        sides = [pair.side for pair in scene.pairs]
+        if bool(scene.tone) != progress.sounding:
+            progress.sounding = bool(scene.tone)
+            events.append(Event("tone" if progress.sounding else "silence"))
+        if scene.reached == progress.approaches % 2:
+            events.append(Event("arrival", f"wall {scene.reached}"))
+            progress.approaches += 1
+            sides[1 - scene.reached] = self._side(progress.approaches)
+        self._arrange(world, sides)
+        return events
+
+    def _arrange(self, world: World, sides: list[int]) -> None:
+        setup, others = self._setup, distracters(self._target)
+        if self.stage == "train":
+            shown = others[:2]
+        else:
+            third = 3 * (self.state.cycle - setup.train) // max(setup.test, 1)
+            shown = (others[min(third, 2)],) * 2
+        world.state.speakers_on = self.stage == "train"
+        world.state.pairs = [Pair(self._target, *hung) for hung in zip(shown, sides, strict=True)]
+
+    def _side(self, approach: int) -> int:
+        """Return the sign of the target's y in one approach."""
+        viewing, wall = divmod(approach, 2)
+        if self.stage == "train":
+            swaps = viewing // self._schedule.swap_every
+        else:
+            # Each two viewings show both sides in random order, so no habit of path can score.
+            swaps = viewing + (uniform(self._key, viewing // 2, wall) < 0.5)
+        return -1 if swaps % 2 else 1

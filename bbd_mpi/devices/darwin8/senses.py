@@ -1,0 +1,65 @@
+"""From the camera to V1, and from the two microphones to the areas Mic-left and Mic-right."""
+
+import math
+
+import cv2
+import msgspec
+import numpy as np
+
+from bbd_mpi.bodies.body import FRAME_SHAPE, Readings
+from bbd_mpi.bodies.vision import FEATURES, Filters, Vision
+from bbd_mpi.devices.device import Build
+from bbd_mpi.engine.state import State
+from bbd_mpi.errors import InputError
+from bbd_mpi.model.validation import Description, NonNegative, Share
+
+
+class Hearing(Description, frozen=True):
+    band: tuple[NonNegative, NonNegative]
+    """The lowest and the highest frequency that is heard, in hertz."""
+    threshold: Share
+    """The least amplitude that is heard."""
+    persistence: Share
+    gain: NonNegative
+
+
+class Heard(msgspec.Struct):
+    levels: tuple[float, ...] = (0.0, 0.0)
+    """The activity of Mic-left and Mic-right."""
+
+
+class Senses:
+    def __init__(self, build: Build, brain: State) -> None:
+        self.state = Heard()
+        self._hearing: Hearing = build.part("hearing", Hearing)
+        self._filters = Filters(build.part("vision", Vision))
+        self._v1, self._microphones = brain.maps("V1")[0], brain.maps("Mic")[0]
+        for name, maps, count in (("V1", self._v1, len(FEATURES)), ("Mic", self._microphones, 2)):
+            if len(maps) != count:
+                raise InputError(f"{name}.maps: the senses fill {count} maps, not {len(maps)}.")
+        self._features = np.zeros((len(FEATURES), *FRAME_SHAPE), np.float32)
+
+    def sense(self, readings: Readings) -> None:
+        self._see(readings)
+        self._hear(readings)
+
+    def _see(self, readings: Readings) -> None:
+        if readings.frame is None:
+            self._v1.fill(0)
+        elif self._v1.shape == self._features.shape:
+            self._filters.apply(readings.frame, self._v1)
+        else:
+            self._filters.apply(readings.frame, self._features)
+            for feature, area in zip(self._features, self._v1, strict=True):
+                area[:] = cv2.resize(feature, area.shape[::-1])
+
+    def _hear(self, readings: Readings) -> None:
+        hearing, levels = self._hearing, []
+        for sound, level in zip(readings.microphones, self.state.levels, strict=True):
+            in_band = hearing.band[0] <= sound.frequency <= hearing.band[1]
+            heard = sound.amplitude if in_band and sound.amplitude >= hearing.threshold else 0.0
+            level = math.tanh(hearing.persistence * level + hearing.gain * heard)
+            # Left to decay for ever, it would reach the denormal numbers, which are slow.
+            levels.append(level if level > 1e-6 else 0.0)
+        self.state.levels = tuple(levels)
+        self._microphones[0], self._microphones[1] = levels

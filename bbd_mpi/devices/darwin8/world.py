@@ -1,0 +1,105 @@
+"""The simulated body in its arena."""
+
+import math
+
+import msgspec
+
+from bbd_mpi.bodies.body import Command, Readings, Sound
+from bbd_mpi.bodies.camera import Camera, Lens
+from bbd_mpi.bodies.drive import Chassis
+from bbd_mpi.devices.darwin8.arena import DIRECTIONS, Arena, Pair, distracters
+from bbd_mpi.devices.darwin8.motor import Wheels
+from bbd_mpi.devices.device import Setup
+from bbd_mpi.kernels.random import random_key, uniform
+
+FLOOR, BOUNDARY = 0.1, 0.9
+"""The reflectance of the floor, and of the paper around the explored area."""
+
+
+class Scene(msgspec.Struct):
+    chassis: Chassis
+    pairs: list[Pair]
+    """By wall."""
+    speakers_on: bool = False
+    cycle: int = 0
+    reached: int = 1
+    """The wall at whose boundary the device last was. It is approaching the other."""
+    beam_broken: bool = False
+    """Whether it has crossed the other wall's beam since."""
+    tone: int = 0
+    """The cycles for which a tone will still sound."""
+    speaker: tuple[float, float] = (0.0, 0.0)
+    """Where it comes from."""
+
+
+class World:
+    """The device starts at wall 1's boundary, and faces wall 0."""
+
+    def __init__(self, setup: Setup) -> None:
+        build = setup.build
+        self.arena: Arena = build.part("arena", Arena)
+        self.camera = Camera(build.part("camera", Lens), setup.seed)
+        self._axle: float = build.part("wheels", Wheels).axle
+        self._seconds = build.cycle_seconds
+        self._key = random_key(setup.seed, "slip")
+        target = setup.options["target"]
+        pairs = [Pair(target, distracter, 1) for distracter in distracters(target)[:2]]
+        self.state = Scene(Chassis(x=-0.48 * self.arena.depth), pairs)
+
+    @property
+    def pose(self) -> tuple[float, float, float]:
+        return self.state.chassis.pose
+
+    def step(self, command: Command) -> Readings:
+        scene, arena, chassis = self.state, self.arena, self.state.chassis
+        scene.cycle += 1
+        self._move(command)
+        self._watch_beams()
+        cards = (card for wall, pair in enumerate(scene.pairs) for card in arena.cards(wall, pair))
+        inside = abs(chassis.x) < arena.depth / 2 and abs(chassis.y) < arena.width / 2
+        return Readings(
+            frame=self.camera.see(chassis.pose, cards, scene.cycle),
+            microphones=self._listen(),
+            floor=FLOOR if inside else BOUNDARY,
+            odometry=chassis.odometry,
+        )
+
+    def halt(self) -> None:
+        """Do nothing: this body moves only within `step`."""
+
+    def close(self) -> None:
+        """Do nothing: this body holds no device."""
+
+    def _move(self, command: Command) -> None:
+        arena, chassis = self.arena, self.state.chassis
+        left, right = (
+            speed * (1 + arena.slip * (2 * uniform(self._key, self.state.cycle, wheel) - 1))
+            for wheel, speed in enumerate((command.left, command.right))
+        )
+        chassis.roll(Command(left, right), self._seconds, self._axle)
+        # The walls stop a body that ignores the boundary, with its camera still inside the room.
+        most_x, most_y = (arena.depth + arena.margin) / 2, (arena.width + arena.margin) / 2
+        chassis.x = min(max(chassis.x, -most_x), most_x)
+        chassis.y = min(max(chassis.y, -most_y), most_y)
+
+    def _watch_beams(self) -> None:
+        scene, arena = self.state, self.arena
+        wall = 1 - scene.reached
+        progress = DIRECTIONS[wall] * scene.chassis.x
+        scene.tone = max(scene.tone - 1, 0) if scene.speakers_on else 0
+        if progress >= arena.wall - arena.beam and not scene.beam_broken:
+            scene.beam_broken = True
+            if scene.speakers_on:
+                scene.tone = round(arena.tone_seconds / self._seconds)
+                scene.speaker = arena.speaker(wall, scene.pairs[wall])
+        if progress >= arena.depth / 2:
+            scene.reached, scene.beam_broken = wall, False
+
+    def _listen(self) -> tuple[Sound, Sound]:
+        """Two cardioid microphones face left and right. In so small a room distance is ignored."""
+        scene, chassis = self.state, self.state.chassis
+        if not scene.tone:
+            return Sound(), Sound()
+        direction = math.atan2(scene.speaker[1] - chassis.y, scene.speaker[0] - chassis.x)
+        leftward, frequency = math.sin(direction - chassis.heading), self.arena.tone_frequency
+        return Sound((1 + leftward) / 2, frequency), Sound((1 - leftward) / 2, frequency)
