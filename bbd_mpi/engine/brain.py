@@ -37,7 +37,6 @@ class Brain:
         self._wiring_seed = seed if wiring_seed is None else wiring_seed
         self._learning = learning
         self.synapses = Synapses(model, self._bands, self._wiring_seed)
-        self._plastic = dict(self.synapses.plastic)
         self._sources = merged(needed_by(model, self._bands.values()))
         self._active = np.empty(model.units, np.uint32)
         self._flat = np.zeros(model.units, np.float32)
@@ -71,11 +70,10 @@ class Brain:
         for kind, own in self._by_kind().items():
             self._units[kind].tune(own)
         if recut:
+            learnt = {name: plastic.weights() for name, plastic in self.synapses.plastic.items()}
             self.synapses = Synapses(model, self._bands, self._wiring_seed)
-            for name, plastic in self.synapses.plastic.items():
-                if name in self._plastic:
-                    plastic.set_weights(self._plastic[name].weights())
-                self._plastic[name] = plastic
+            for name, weights in learnt.items():
+                self.synapses.plastic[name].set_weights(weights)
         self._bind_rules()
 
     def export(self) -> dict[str, Array]:
@@ -87,7 +85,7 @@ class Brain:
         for name, band in self._bands.items():
             for quantity, values in self._quantities(band.area).items():
                 arrays[f"{quantity}/{name}"] = values[band.first : band.stop].copy()
-        for name, plastic in self._plastic.items():
+        for name, plastic in self.synapses.plastic.items():
             arrays[f"weight/{name}"] = plastic.weights()
             arrays[f"fan_in/{name}"] = plastic.fan_in
         return arrays
@@ -100,8 +98,8 @@ class Brain:
                     values[area.first : area.stop] = arrays[f"{quantity}/{name}"]
         for projection in self.model.projections:
             name, target = projection.name, projection.target
-            if name in self._plastic and f"weight/{name}" in arrays:
-                plastic = self._plastic[name]
+            if name in self.synapses.plastic and f"weight/{name}" in arrays:
+                plastic = self.synapses.plastic[name]
                 earlier_units = self._bands[target.name].first - target.first
                 start = int(arrays[f"fan_in/{name}"][:earlier_units].sum())
                 plastic.set_weights(arrays[f"weight/{name}"][start : start + plastic.slots.size])
@@ -123,5 +121,5 @@ class Brain:
         self._learners = [
             LEARNERS[type(p.rule)](p, plastic[p.name].fan_out, self.state)
             for p in self.model.projections
-            if p.name in plastic
+            if p.name in plastic and not p.cut
         ]

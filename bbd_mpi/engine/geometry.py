@@ -52,7 +52,7 @@ def expected_by_row(projection: Projection) -> Array:
         tried = np.full(target.height, target.width * arbor.count / len(projection.siblings))
     else:
         tried = _pairs_by_row(arbor, (source.height, source.width), (target.height, target.width))
-    return np.multiply(tried, projection.probability)
+    return np.asarray(tried * projection.probability)
 
 
 @functools.cache

@@ -36,6 +36,7 @@ class Synapses:
 
     `flat` holds the synapses that ignore phase, `independent` the VI and `dependent` the VD ones.
     `exciting` is the part of `independent` whose weights can be positive.
+    `plastic` includes the projections that are cut; `counts` and `checksums` leave them out.
     """
 
     def __init__(self, model: Model, bands: dict[str, Band], seed: int) -> None:
@@ -43,13 +44,17 @@ class Synapses:
         self.plastic: dict[str, Plastic] = {}
         self.counts: dict[str, int] = {}
         self.checksums: dict[str, int] = {}
-        own = [p for p in model.projections if p.target.name in bands and not p.cut]
+        held = [p for p in model.projections if p.target.name in bands]
+        own = [p for p in held if not p.cut]
         voltage_independent = [p for p in own if p.kind == "VI"]
         exciting = [p for p in voltage_independent if p.rule is not None or p.weight[1] > 0]
         inhibiting = [p for p in voltage_independent if p not in exciting]
         (self.flat,) = self._table([p for p in own if p.kind not in ("VI", "VD")])
         (self.dependent,) = self._table([p for p in own if p.kind == "VD"])
         self.exciting, self.independent = self._table(exciting, inhibiting)
+        # What a lesioned projection has learnt is kept in a table that delivers nothing.
+        if dormant := [p for p in held if p.cut and p.rule is not None]:
+            self._table(dormant)
 
     def _drawn(self, projection: Projection) -> Iterator[Drawn]:
         return draw(projection, self._seed, self._bands[projection.target.name].rows)
@@ -90,7 +95,8 @@ class Synapses:
             if projection.rule is not None:
                 kept_slots.append(slots)
                 wiring.count_by_source(post, fan_in)
-        self.counts[name], self.checksums[name] = count, checksum % 2**64
+        if not projection.cut:
+            self.counts[name], self.checksums[name] = count, checksum % 2**64
         if projection.rule is not None:
             band = self._bands[target.name]
             self.plastic[name] = Plastic(
