@@ -1,0 +1,89 @@
+"""Several brains against one; retuning, exporting and restoring."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from tests.engine.networks import Cluster, drawn, small, whole_brain
+
+MODEL, LESIONED = small(scale=2), small(scale=2, conditions=["lesion"])
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 5, 12, 60])
+def test_any_number_of_ranks_gives_the_same_bits_as_one(ranks):
+    one, many = Cluster(MODEL, 1).run(range(40)), Cluster(MODEL, ranks).run(range(40))
+    assert all(one.export()[f"activity/{name}"].any() for name in MODEL.areas)
+    assert many.bits() == one.bits()
+
+
+def test_rank_0_knows_the_watched_areas():
+    one, many = Cluster(MODEL, 1), Cluster(MODEL, 7, watched=["High"])
+    seen = [cluster.run(range(10)).brains[0].state.maps("High") for cluster in (one, many)]
+    assert seen[0][0].any()
+    assert_array_equal(*seen)
+
+
+def test_ranks_hold_each_synapse_once_and_their_checksums_add_up():
+    whole, parts = whole_brain(MODEL).synapses, [b.synapses for b in Cluster(MODEL, 7).brains]
+    tables = [table for part in parts for table in (part.flat, part.independent, part.dependent)]
+    assert sum(t.weight.size for t in tables) == sum(drawn(p)[0].size for p in MODEL.projections)
+    for name, checksum in whole.checksums.items():
+        assert sum(part.checksums.get(name, 0) for part in parts) % 2**64 == checksum
+
+
+def test_the_seed_draws_the_phases_and_the_wiring_seed_the_synapses():
+    first, second = Cluster(MODEL, 1, seed=1), Cluster(MODEL, 1, seed=2, wiring_seed=1)
+    assert first.bits() == second.bits() != Cluster(MODEL, 1, seed=2).bits()
+    assert (
+        first.run(range(3)).bits()["phase/Low-red"] != second.run(range(3)).bits()["phase/Low-red"]
+    )
+
+
+def test_exported_weights_are_in_the_order_of_drawing():
+    exported = Cluster(MODEL, 12).export()
+    for projection in (p for p in MODEL.projections if p.rule is not None):
+        _, post, weight = drawn(projection)
+        assert_array_equal(exported[f"weight/{projection.name}"], weight)
+        assert_array_equal(exported[f"fan_in/{projection.name}"], np.bincount(post))
+
+
+def test_an_export_is_a_copy():
+    cluster = Cluster(MODEL, 1).run(range(10))
+    (brain,) = cluster.brains
+    exported, bits = brain.export(), cluster.bits()
+    cluster.run(range(10, 20))
+    assert {name: values.tobytes() for name, values in exported.items()} == bits
+
+
+@pytest.mark.parametrize(("before", "after"), [(1, 1), (1, 12), (5, 3)])
+def test_a_restored_brain_goes_on_as_if_unbroken_on_any_number_of_ranks(before, after):
+    saved = Cluster(MODEL, before).run(range(20)).export()
+    resumed = Cluster(MODEL, after).restore(saved).run(range(20, 40))
+    assert resumed.bits() == Cluster(MODEL, 1).run(range(40)).bits()
+
+
+def test_restoring_weights_alone_leaves_the_units_silent():
+    saved = Cluster(MODEL, 1).run(range(20)).export()
+    weights = {name: v for name, v in saved.items() if name.startswith(("weight/", "fan_in/"))}
+    for name, values in Cluster(MODEL, 4).restore(weights).export().items():
+        assert_array_equal(values, weights.get(name, 0))
+
+
+@pytest.mark.parametrize(
+    "other",
+    [LESIONED, small({"Low.gain": 2}, scale=2), small({"High-Out.rule.rate": 0.1}, scale=2)],
+)
+def test_a_retuned_brain_equals_one_built_that_way_from_the_same_state(other):
+    retuned = Cluster(MODEL, 3).run(range(20))
+    built = Cluster(other, 1).restore(retuned.export()).run(range(20, 30))
+    assert retuned.retune(other).run(range(20, 30)).bits() == built.bits()
+    assert built.bits() != Cluster(MODEL, 1).run(range(30)).bits()
+
+
+def test_a_cut_projection_keeps_what_it_learnt_and_learns_again_once_mended():
+    cluster = Cluster(MODEL, 3).run(range(20))
+    learnt = cluster.bits()["weight/High-High"]
+    assert learnt != Cluster(MODEL, 3).bits()["weight/High-High"]
+    assert cluster.retune(LESIONED).run(range(20, 30)).bits()["weight/High-High"] == learnt
+    assert cluster.retune(MODEL).bits()["weight/High-High"] == learnt
+    assert cluster.run(range(30, 40)).bits()["weight/High-High"] != learnt
