@@ -10,10 +10,16 @@ from typing import Any
 import msgspec
 
 from bbd_mpi.errors import InputError
-from bbd_mpi.model.parameters import SECTIONS, Parameters, changed
-from bbd_mpi.model.validation import Description, Positive, checked
+from bbd_mpi.model.parameters import SECTIONS, Parameters, changed, locate
+from bbd_mpi.model.validation import Description, Positive, PositiveCount, checked
 
 FORMAT_VERSION = 1
+
+STRUCTURE = frozenset(
+    {"kind", "size", "maps", "scales"}
+    | {"source", "target", "between", "arbor", "probability", "weight", "rule"}
+)
+"""What is fixed once the units and synapses are built, so that no condition can change it."""
 
 
 class Departure(Description, frozen=True):
@@ -25,7 +31,7 @@ class Departure(Description, frozen=True):
 
 
 class _File(Description, frozen=True):
-    format_version: int
+    format_version: PositiveCount
     cycle_seconds: Positive
     areas: dict[str, dict[str, Any]]
     projections: dict[str, dict[str, Any]] = {}  # noqa: RUF012 (msgspec copies it)
@@ -76,6 +82,9 @@ def read_anatomy(path: Path) -> Anatomy:
             name: _values_used(entry, name, departures)
             for name, entry in parameters[section].items()
         }
+    parameters["conditions"] = {name: _dotted(table) for name, table in file.conditions.items()}
+    for name in file.conditions:
+        _check_condition(name, parameters)
     return Anatomy(parameters, departures, file.readings)
 
 
@@ -87,8 +96,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is not UTF-8. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
 
 
@@ -100,3 +110,27 @@ def _values_used(value: Any, name: str, departures: dict[str, Departure]) -> Any
         departures[name] = checked(value, Departure, name)
         return departures[name].used
     return {key: _values_used(item, f"{name}.{key}", departures) for key, item in value.items()}
+
+
+def _dotted(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Flatten nested tables, so that `V2.gain = 2` and `"V2.gain" = 2` mean the same."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        name = prefix + key
+        flat |= _dotted(value, f"{name}.") if isinstance(value, dict) else {name: value}
+    return flat
+
+
+def _check_condition(condition: str, parameters: Parameters) -> None:
+    for name in parameters["conditions"][condition]:
+        try:
+            locate(parameters, name)
+        except InputError as error:
+            raise InputError(f"conditions.{condition}: {error}") from None
+        head, key, *rest = name.split(".")
+        tunes_rule = key == "rule" and rest not in ([], ["value_area"])
+        if head in parameters["body"] or (key in STRUCTURE and not tunes_rule):
+            raise InputError(
+                f"conditions.{condition}: {name} cannot change during a run. "
+                "A condition may set a unit's or a rule's parameters, or cut a projection."
+            )

@@ -5,8 +5,10 @@ A name starts with an area, a projection row or a group of body parameters: `V2.
 """
 
 import copy
+import json
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 from bbd_mpi.errors import InputError, suggest
@@ -17,15 +19,20 @@ SECTIONS = ("areas", "projections", "body")
 
 
 def parse_value(text: str) -> Any:
-    """Read a value typed on the command line: as TOML, as a list without brackets, or as text."""
+    """Read a value typed on the command line: as TOML, as a list without brackets, or as text.
+
+    TOML refuses `.5`, `2.` and `True`, which people type, so Python's spelling is tried next.
+    """
+    text = text.strip()
     for candidate in (text, f"[{text}]") if "," in text else (text,):
-        try:
-            table = tomllib.loads(f"value = {candidate}")
-        except (ValueError, RecursionError):
-            continue
-        if len(table) == 1:
-            return table["value"]
-    return text.strip()
+        with suppress(ValueError, TypeError, RecursionError):
+            (value,) = tomllib.loads(f"value = {candidate}").values()
+            json.dumps(value)  # Refuses dates, which no parameter takes and no summary can store.
+            return value
+    with suppress(ValueError):
+        numbers = [float(part) for part in text.removeprefix("[").removesuffix("]").split(",")]
+        return numbers if len(numbers) > 1 else numbers[0]
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def changed(parameters: Parameters, changes: Mapping[str, Any]) -> Parameters:
@@ -34,7 +41,7 @@ def changed(parameters: Parameters, changes: Mapping[str, Any]) -> Parameters:
     for name, value in changes.items():
         table, key = locate(result, name)
         is_range = key == "weight" and isinstance(value, int | float)
-        table[key] = [value, value] if is_range else value
+        table[key] = [value, value] if is_range else copy.deepcopy(value)
     return result
 
 
