@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NoReturn
 
 from msgspec import Meta
 
@@ -11,8 +11,8 @@ from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model.arbors import Anywhere, Arbor, Pick
 from bbd_mpi.model.network import Area, Connection, Model, Projection
 from bbd_mpi.model.parameters import SECTIONS, Parameters, changed
-from bbd_mpi.model.rules import Rule
-from bbd_mpi.model.units import Unit
+from bbd_mpi.model.rules import PhaseBcm, Rule, ValuePhaseBcm
+from bbd_mpi.model.units import Unit, kind_of
 from bbd_mpi.model.validation import Description, Number, Share, checked
 
 MOST_UNITS = 2**27
@@ -148,6 +148,7 @@ def _expand_row(name: str, row: _Row, maps: list[_Map]) -> list[Projection]:
             cut=row.cut,
         )
         _check_projection(projection)
+        _check_phases(projection)
         projections.append(projection)
     return projections
 
@@ -179,3 +180,25 @@ def _check_projection(projection: Projection) -> None:
             f"{name}.weight: [{low:g}, {high:g}] is not allowed. Give weights between the rule's "
             f"floor and ceiling, {rule.floor:g} and {rule.ceiling:g}."
         )
+
+
+def _check_phases(projection: Projection) -> None:
+    """Refuse a connection or a rule that needs a phase where there is none."""
+    name, kind, rule = projection.row, projection.kind, projection.rule
+    source, target = projection.source, projection.target
+
+    def refuse(parameter: str, area: Area, remedy: str) -> NoReturn:
+        raise InputError(
+            f"{name}.{parameter}: {area.name} has {kind_of(area.unit)} units. {remedy}."
+        )
+
+    if target.has_phase == (kind == "rate"):
+        allowed = "one of: VI, VD, PI" if target.has_phase else '"rate"'
+        refuse("kind", target, f'They take no "{kind}" synapses. Give {allowed}')
+    source_lacks_phase = not (source.has_phase or source.is_input)
+    if kind in ("VI", "VD") and source_lacks_phase:
+        refuse("kind", source, f'They have no phase for "{kind}" synapses to carry. Give "PI"')
+    if isinstance(rule, PhaseBcm | ValuePhaseBcm):
+        for area in (target, source, projection.value_area):
+            if area is not None and not (area.has_phase or area.is_input):
+                refuse("rule.kind", area, 'They have no phase to compare. Give "value-bcm"')

@@ -7,8 +7,8 @@ from bbd_mpi.model.arbors import Arbor
 from bbd_mpi.model.rules import Rule
 from bbd_mpi.model.units import InputUnit, PhaseUnit, Unit
 
-Connection: TypeAlias = Literal["VI", "VD", "PI"]
-"""Voltage-independent, voltage-dependent, or phase-independent."""
+Connection: TypeAlias = Literal["VI", "VD", "PI", "rate"]
+"""Onto phase units: voltage-independent, voltage-dependent or phase-independent. Else "rate"."""
 
 
 @dataclass(frozen=True, slots=True)

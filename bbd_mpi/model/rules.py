@@ -41,4 +41,12 @@ class ValuePhaseBcm(Bcm, frozen=True, kw_only=True, tag_field="kind", tag="value
     """What the value's BCM term becomes when both terms are negative."""
 
 
-Rule: TypeAlias = PhaseBcm | ValuePhaseBcm
+class ValueBcm(Bcm, frozen=True, kw_only=True, tag_field="kind", tag="value-bcm"):
+    """Follows the target's rate and a value area's mean, whatever the phase (Darwin IX, eq. 10)."""
+
+    value_area: str
+    baseline: Share
+    """Value below this reverses the change."""
+
+
+Rule: TypeAlias = PhaseBcm | ValuePhaseBcm | ValueBcm

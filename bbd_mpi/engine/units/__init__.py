@@ -8,7 +8,8 @@ from bbd_mpi.engine.partition import Band
 from bbd_mpi.engine.state import State
 from bbd_mpi.engine.synapses import Synapses
 from bbd_mpi.engine.units.phase import PhaseUnits
-from bbd_mpi.model.units import PhaseUnit
+from bbd_mpi.engine.units.rate import LagUnits, RateUnits
+from bbd_mpi.model.units import LagUnit, PhaseUnit, RateUnit
 
 
 class Units(Protocol):
@@ -27,5 +28,9 @@ class Units(Protocol):
         """Replace the units' state at `cycle` by the next, reading no other unit's."""
 
 
-UNITS: dict[type, Callable[[State, list[Band], int], Units]] = {PhaseUnit: PhaseUnits}
+UNITS: dict[type, Callable[[State, list[Band], int], Units]] = {
+    PhaseUnit: PhaseUnits,
+    RateUnit: RateUnits,
+    LagUnit: LagUnits,
+}
 """Each is made from the state, its bands and the seed."""

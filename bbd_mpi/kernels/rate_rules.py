@@ -1,0 +1,41 @@
+"""Plasticity that depends on firing rates and value (Seth et al. 2004, Darwin IX, eq. 10)."""
+
+import numpy as np
+
+from bbd_mpi.arrays import Floats
+from bbd_mpi.kernels.delivery import FanOut
+from bbd_mpi.kernels.jit import kernel
+from bbd_mpi.kernels.phase_rules import Curve, bcm
+
+
+@kernel
+def learn_by_value(
+    first_source: int,
+    fan_out: FanOut,
+    activity: Floats,
+    value_activity: Floats,
+    curve: Curve,
+    rate: float,
+    baseline: float,
+    floor: float,
+    ceiling: float,
+) -> None:
+    """Add rate · s_pre · BCM(s_post) · (mean value − baseline) to each weight of one projection.
+
+    The rows of `fan_out` count from the unit `first_source`.
+    """
+    total = 0.0
+    for value in value_activity:
+        total += value
+    scale = rate * (total / value_activity.size - baseline)
+    start, stop, target, weight = fan_out
+    post, term = 0.0, bcm(0.0, curve)
+    for row in range(start.size):
+        pre = activity[first_source + row]
+        if pre == 0:
+            continue
+        for synapse in range(np.uint64(start[row]), np.uint64(stop[row])):
+            if activity[target[synapse]] != post:
+                post = np.float64(activity[target[synapse]])
+                term = bcm(post, curve)
+            weight[synapse] = min(max(weight[synapse] + scale * pre * term, floor), ceiling)
