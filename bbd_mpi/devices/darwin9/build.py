@@ -1,0 +1,20 @@
+"""What the body and the code that drives it agree on: the order of the whiskers, and the wheels."""
+
+from bbd_mpi.model.validation import Description, Positive
+
+PER_SIDE = 7
+FRONT, SECOND, TOP, MIDDLE, BOTTOM, FOURTH, BACK = range(PER_SIDE)
+"""A side's whiskers, in the order of a packet. The row of five is level with BOTTOM."""
+COLUMNS = [side + whisker for side in (0, PER_SIDE) for whisker in (TOP, MIDDLE, BOTTOM)]
+"""The whiskers that feed the nervous system, in the order of its barrels."""
+
+
+class Drive(Description, frozen=True):
+    """`[body.drive]`."""
+
+    speed: Positive
+    """Metres a second."""
+    axle: Positive
+    """Metres between the wheels."""
+    turn_rate: Positive
+    """Degrees a second, when turning on the spot."""

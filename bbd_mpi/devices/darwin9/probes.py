@@ -1,0 +1,39 @@
+"""What is recorded in every cycle for the score and the report."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bbd_mpi.devices.darwin9.build import COLUMNS
+from bbd_mpi.devices.darwin9.motor import Reflexes
+from bbd_mpi.devices.darwin9.world import Enclosure
+from bbd_mpi.devices.device import Setup
+from bbd_mpi.engine.state import State
+from bbd_mpi.results.events import Event
+
+_FULL = np.float32(255)
+
+
+class Observer:
+    """docs/darwin9.md lists the probes."""
+
+    def __init__(
+        self, setup: Setup, brain: State, world: Enclosure | None, motor: Reflexes
+    ) -> None:
+        self._world, self._motor = world, motor
+        self._thalamus = brain.maps("Th")[0][:, 0]
+        self._cortex = brain.maps("S2")[0].reshape(-1)
+        self._single = {name: brain.maps(name)[0].reshape(-1) for name in ("FS", "S", "Amy")}
+
+    def measure(self) -> dict[str, ArrayLike]:
+        row: dict[str, ArrayLike] = {name: unit[0] for name, unit in self._single.items()}
+        row["Mave"] = np.float32(self._motor.aversion)
+        row["Th"] = self._thalamus.astype(np.float16)
+        row["S2"] = (self._cortex * _FULL).astype(np.uint8)
+        row["responding"] = np.uint8(self._motor.state.response != "none")
+        if self._world is not None:
+            held_by = self._world.state.held_by
+            row["pegs"] = np.array([held_by[whisker] for whisker in COLUMNS], np.int16)
+        return row
+
+    def events(self) -> list[Event]:
+        return [Event("response")] if self._motor.state.began else []

@@ -1,0 +1,53 @@
+"""From whisker packets and the floor sensor to the input areas."""
+
+import msgspec
+
+from bbd_mpi.bodies.body import WHISKER_SHAPE, Readings
+from bbd_mpi.devices.darwin9.build import COLUMNS
+from bbd_mpi.devices.device import Build
+from bbd_mpi.engine.state import State
+from bbd_mpi.errors import InputError
+from bbd_mpi.model.validation import Count, Description, Share
+
+FULL_SCALE = 64
+"""The mean difference that gives an activity of 1. A power of two, so that no bit is lost."""
+
+
+class Shock(Description, frozen=True):
+    """`[body.shock]`."""
+
+    reflectance: Share
+    """A floor brighter than this is a pad."""
+    hold: Count = 0
+
+
+class TouchState(msgspec.Struct):
+    last: list[int] | None = None
+    """The latest sample of each column whisker."""
+    held: int = 0
+
+
+class Touch:
+    def __init__(self, build: Build, brain: State) -> None:
+        self.state = TouchState()
+        self._shock: Shock = build.part("shock", Shock)
+        self._whisker, self._foot = brain.maps("Whisker")[0], brain.maps("FS")[0]
+        if len(self._whisker) != len(COLUMNS):
+            raise InputError(f"Whisker.maps: give {len(COLUMNS)}, one for each column whisker.")
+        self._by_barrel = self._whisker.transpose()
+
+    def sense(self, readings: Readings) -> None:
+        on = readings.floor > self._shock.reflectance
+        self.state.held = self._shock.hold if on else max(self.state.held - 1, 0)
+        self._foot.fill(on or self.state.held > 0)
+        if readings.whiskers is None:
+            self.state.last = None
+            self._whisker.fill(0)
+            return
+        newest = readings.whiskers[:, -1].tolist()
+        now = [newest[whisker] for whisker in COLUMNS]
+        # The four differences of eq. 5 add up to the change since the last packet.
+        scale = WHISKER_SHAPE[1] * FULL_SCALE
+        pairs = zip(now, self.state.last or now, strict=True)
+        self._by_barrel[:] = [max(new - old, 0) / scale for new, old in pairs]
+        self.state.last = now

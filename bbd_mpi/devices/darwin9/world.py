@@ -1,0 +1,116 @@
+"""The simulated body in its enclosure: wheels, whiskers, and infrared ahead and below."""
+
+import math
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from bbd_mpi.bodies.body import WHISKER_SHAPE, Command, Readings
+from bbd_mpi.bodies.drive import Chassis
+from bbd_mpi.devices.darwin9.arena import Arena
+from bbd_mpi.devices.darwin9.bending import NO_PEG
+from bbd_mpi.devices.darwin9.build import Drive
+from bbd_mpi.devices.darwin9.whiskers import Shape, Whiskers
+from bbd_mpi.devices.device import Setup
+from bbd_mpi.kernels.random import random_key, uniform
+from bbd_mpi.model.validation import Description, Number, Positive, Share
+
+BARE_FLOOR, PAD = 0.1, 0.9
+"""Reflectances."""
+
+
+class Shell(Description, frozen=True):
+    """`[body.shell]`: a disc about the middle of the axle. Lengths are in metres."""
+
+    radius: Annotated[float, Meta(gt=0, le=0.4)]
+    slip: Share
+    """In each cycle, a wheel's speed is off by up to this share."""
+    infrared_bearing: Number
+    """Degrees from straight ahead, to either side."""
+    infrared_range: Positive
+    floor_sensor: Number
+    """How far ahead of the axle it looks down."""
+
+
+class EnclosureState(msgspec.Struct):
+    chassis: Chassis
+    angles: list[float]
+    held_by: list[int]
+    """The instance of a texture whose peg bends each whisker, or NO_PEG."""
+    pads_laid: bool = True
+    cycle: int = 0
+
+
+class Enclosure:
+    """The body starts in the middle, facing anywhere."""
+
+    def __init__(self, setup: Setup) -> None:
+        build = setup.build
+        self.arena: Arena = build.part("arena", Arena)
+        self.pegs = self.arena.pegs(setup.options["shock"])
+        self._pads = self.arena.pads()
+        self._shell: Shell = build.part("shell", Shell)
+        self._axle: float = build.part("drive", Drive).axle
+        self._seconds = build.cycle_seconds
+        self._whiskers = Whiskers(build.part("whiskers", Shape), self.arena, self.pegs, setup.seed)
+        self._slip_key = random_key(setup.seed, "slip")
+        width, height = self.arena.size
+        heading = math.tau * (uniform(random_key(setup.seed, "start"), 0, 0) - 0.5)
+        count = WHISKER_SHAPE[0]
+        chassis = Chassis(width / 2, height / 2, heading)
+        self.state = EnclosureState(chassis, [0.0] * count, [NO_PEG] * count)
+        # This compiles the kernels now, and not in the first cycle.
+        self._whiskers.feel(self.pose, self.pose, self.state.angles, 0)
+
+    @property
+    def pose(self) -> tuple[float, float, float]:
+        return self.state.chassis.pose
+
+    def step(self, command: Command) -> Readings:
+        state, before = self.state, self.pose
+        self._move(command)
+        packets, state.angles, state.held_by = self._whiskers.feel(
+            before, self.pose, state.angles, state.cycle
+        )
+        state.cycle += 1
+        bearing = math.radians(self._shell.infrared_bearing)
+        return Readings(
+            infrared=(self._infrared(bearing), self._infrared(-bearing), 0.0, 0.0),
+            floor=PAD if state.pads_laid and self._over_pad() else BARE_FLOOR,
+            whiskers=packets,
+            odometry=state.chassis.odometry,
+        )
+
+    def halt(self) -> None:
+        """It moves only within a step."""
+
+    def close(self) -> None:
+        """It holds nothing."""
+
+    def _move(self, command: Command) -> None:
+        chassis, cycle, shell = self.state.chassis, self.state.cycle, self._shell
+        left = command.left * (1 + shell.slip * (2 * uniform(self._slip_key, cycle, 0) - 1))
+        right = command.right * (1 + shell.slip * (2 * uniform(self._slip_key, cycle, 1) - 1))
+        chassis.roll(Command(left, right), self._seconds, self._axle)
+        width, height = self.arena.size
+        chassis.x = min(max(chassis.x, shell.radius), width - shell.radius)
+        chassis.y = min(max(chassis.y, shell.radius), height - shell.radius)
+
+    def _infrared(self, bearing: float) -> float:
+        x, y, heading = self.pose
+        width, height = self.arena.size
+        east, north = math.cos(heading + bearing), math.sin(heading + bearing)
+        distance = min(_run(x, east, width), _run(y, north, height)) - self._shell.radius
+        return min(max(1 - distance / self._shell.infrared_range, 0.0), 1.0)
+
+    def _over_pad(self) -> bool:
+        x, y, heading = self.pose
+        x += self._shell.floor_sensor * math.cos(heading)
+        y += self._shell.floor_sensor * math.sin(heading)
+        return any(x < east and y < north for east, north in self._pads)
+
+
+def _run(place: float, slope: float, side: float) -> float:
+    """Return how far a ray goes before one of its coordinates leaves the range 0 to `side`."""
+    return math.inf if slope == 0 else ((side if slope > 0 else 0) - place) / slope
