@@ -81,6 +81,8 @@ class Modem:
         session = self._session
         if not self._plugged:
             return "is unplugged"
+        if time.monotonic() - session.answered_at < 2 * IDLE_SECONDS:
+            return f"gets its answers {session.answered_at - session.asked_at:.1f} s late"
         if session.parser.other_version is not None:
             return f"carries protocol version {session.parser.other_version}, not {VERSION}"
         if not session.received and (session.parser.corrupt or session.foreign):
@@ -133,7 +135,7 @@ class Modem:
             if port in ready:
                 data = port.read(4096)
                 with self._changed:
-                    self._session.receive(data)
+                    self._session.receive(data, time.monotonic())
                     self._changed.notify_all()
         for _ in range(PARTING_STOPS):
             self.send(STOP)

@@ -20,6 +20,7 @@ class Session:
         self.readings = Readings()
         self.asked_at = -math.inf
         """When the command that `readings` answer was sent. They can be no older than that."""
+        self.answered_at = -math.inf
         self.sent = self.received = self.lost = self.repeated = self.foreign = self.reboots = 0
         self._sent_at: dict[int, float] = {}
         self._answered = 0
@@ -33,7 +34,7 @@ class Session:
         self._sent_at.pop(self.sent - _REMEMBERED, None)
         return encode(Frame(Kind.COMMAND, self.number, self.sent, pack_order(order)))
 
-    def receive(self, data: bytes) -> None:
+    def receive(self, data: bytes, now: float) -> None:
         for frame in self.parser.feed(data):
             ours = (frame.kind, frame.session) == (Kind.READINGS, self.number)
             answer = unpack_answer(frame.payload) if ours else None
@@ -43,6 +44,7 @@ class Session:
                 self.repeated += 1
             else:
                 self._accept(frame.sequence, answer)
+                self.answered_at = now
 
     def _accept(self, sequence: int, answer: Answer) -> None:
         self.received += 1
