@@ -21,3 +21,11 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if guess and len(names) > 12:
         return guess.strip()
     return f"{guess}Choose from: {', '.join(names)}."
+
+
+def too_new(path: object, version: int, known: int) -> InputError:
+    """Return the refusal of a file that a later release wrote."""
+    return InputError(
+        f"{path} has format_version {version}, and this bbd-mpi reads up to {known}. "
+        "Upgrade bbd-mpi."
+    )

@@ -33,6 +33,7 @@ class Crew:
 
     def __init__(self, ranks: Ranks, job: Job) -> None:
         self._ranks, self._job = ranks, job
+        self.size = ranks.size
         self._workers = range(1, ranks.size)
         self._patience, self._spin = SETUP_SECONDS, False
         self._sent: list[Any] = []
@@ -57,6 +58,13 @@ class Crew:
         self.share.brain.restore(arrays)
         self._answers()
         self._ranks.in_step = True
+
+    def export(self) -> dict[str, Array]:
+        """Return all that changes in the brain, while the workers are out of their loop."""
+        self._write("export")
+        arrays = self.collect()
+        self._ranks.in_step = True
+        return arrays
 
     def start(self) -> None:
         """Put the workers into their loop. `stop` takes them out."""

@@ -36,6 +36,8 @@ class Follower:
         elif order == "restore":
             self._share.brain.restore(arrays)
             self._answer(bundle.encode(None))
+        elif order == "export":
+            self._export()
         else:
             self._cycles()
 
@@ -67,11 +69,14 @@ class Follower:
                 for _, halo in incoming:
                     halo.read()
             if tick.flags & EXPORT:
-                self._answer(bundle.encode(peak_rss_mb(), share.brain.export()))
+                self._export()
             if tick.flags & STOP:
                 return
             if tick.rest_us:
                 time.sleep(max(began + tick.rest_us / 1e6 - WAKE_EARLY - time.monotonic(), 0))
+
+    def _export(self) -> None:
+        self._answer(bundle.encode(peak_rss_mb(), self._share.brain.export()))
 
     def _answer(self, letter: bytes) -> None:
         self._wait([self._ranks.send(letter, 0, LETTER)], self._look_for_leader)

@@ -1,8 +1,11 @@
 """One rank's share of a job: the same code on rank 0 and on the workers."""
 
+import contextlib
+import re
 import resource
 import sys
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from bbd_mpi.engine.brain import Brain
@@ -56,5 +59,9 @@ def warm_up(model: Model) -> None:
 
 
 def peak_rss_mb() -> float:
+    """Linux's own count is preferred: `ru_maxrss` starts from the size of the parent process."""
+    with contextlib.suppress(OSError):
+        if found := re.search(rb"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_bytes()):
+            return round(int(found[1]) * 1024 / 1e6, 1)
     unit = 1 if sys.platform == "darwin" else 1024
     return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6, 1)

@@ -1,0 +1,37 @@
+"""What follows a run's last cycle: its report, and a few lines about it."""
+
+import argparse
+import shlex
+import signal
+from typing import Any
+
+from bbd_mpi.runtime.run import Outcome
+from bbd_mpi.runtime.signals import STOPPING
+
+
+def close(outcome: Outcome, args: argparse.Namespace) -> int:
+    """Dismiss the workers, print the result, write the report, and return the exit status."""
+    args.job.leave()
+    summary, folder = outcome.summary, outcome.folder
+    lines = {
+        summary["device"]: f"seed {summary['seed']}, {summary['status']} at cycle "
+        f"{summary['cycles']:,}; {summary['units']:,} units, {summary['synapses']:,} synapses",
+        "score": ", ".join(f"{key} {_figure(value)}" for key, value in summary["score"].items()),
+        "speed": f"{_figure(summary['cycle_ms']['mean'])} ms a cycle on {summary['ranks']} "
+        f"rank{'s' * (summary['ranks'] > 1)}, {summary['overruns']} overruns",
+        "folder": str(folder),
+    }
+    if summary["status"] != "finished":
+        lines["go on"] = f"bbd-mpi resume {shlex.quote(str(folder))}"
+    print("\n".join(f"{label:9}{text}" for label, text in lines.items()), flush=True)
+    if not args.no_report:
+        for number in STOPPING:  # All is saved, so a signal may now simply end the process.
+            signal.signal(number, signal.default_int_handler)
+        from bbd_mpi.runtime.report import write_report
+
+        print(f"{'report':9}{write_report(folder)}")
+    return 128 + outcome.signal if outcome.signal else 0
+
+
+def _figure(value: Any) -> str:
+    return "none" if value is None else f"{value:.3g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,148 @@
+"""`bbd-mpi describe DEVICE`: print a device's anatomy, and how ranks would share it."""
+
+import argparse
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from bbd_mpi.cli import options
+from bbd_mpi.devices import NAMES, load_device
+from bbd_mpi.engine.partition import partition, row_costs
+from bbd_mpi.engine.routes import routes
+from bbd_mpi.model.anatomy import Departure, read_anatomy
+from bbd_mpi.model.network import Model, Projection
+from bbd_mpi.model.units import kind_of
+from bbd_mpi.model.validation import checked, shown
+from bbd_mpi.runtime.capacity import expected_synapses
+from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.settings import make_settings
+
+RankCount = Annotated[int, Meta(ge=1, le=4096)]
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("device", metavar="DEVICE", help=f"one of: {', '.join(NAMES)}")
+    add("--ranks", type=options.number, default=1, metavar="N", help="partition for N ranks")
+    add("--scale", type=options.number, metavar="K", help="as for a run, if the device scales")
+    options.add_parameter_options(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    ranks: int = checked(args.ranks, RankCount, "--ranks")
+    changes = options.chosen_changes(args)
+    settings = make_settings(
+        args.device, {"scale": args.scale}, changes=changes, as_printed=args.as_printed
+    )
+    anatomy = read_anatomy(load_device(args.device).anatomy)
+    parameters = anatomy.resolve(changes, as_printed=args.as_printed)
+    plan = Plan.stored(settings, parameters, settings.seed)
+    model = plan.model
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 140
+    synapses = sum(map(expected_synapses, model.projections))
+    console.print(
+        f"{plan.device.title}: {len(model.areas)} areas, {model.units:,} units, "
+        f"{synapses:,.0f} synapses expected, {model.cycle_seconds * 1000:g} ms a cycle"
+    )
+    for table in (
+        _areas(model),
+        _projections(model),
+        _table(
+            "Body", ["part", "parameters"], ((n, _listed(g)) for n, g in parameters["body"].items())
+        ),
+        _departures("Departures from print (--set NAME=printed undoes one)", anatomy.departures),
+        _departures("Readings of the paper", anatomy.readings),
+        _partition(plan, ranks),
+    ):
+        console.print()
+        console.print(table)
+    return 0
+
+
+def _areas(model: Model) -> Table:
+    rows = (
+        (name, f"{a.height}×{a.width}", kind_of(a.unit), _listed(msgspec.structs.asdict(a.unit)))
+        for name, a in model.areas.items()
+    )
+    return _table("Areas", ["area", "size", "kind", "parameters"], rows)
+
+
+def _projections(model: Model) -> Table:
+    by_row: dict[str, list[Projection]] = {}
+    for projection in model.projections:
+        by_row.setdefault(projection.row, []).append(projection)
+    rows = (
+        (
+            name,
+            _ends(first, len(rest) + 1),
+            first.kind,
+            str(first.arbor),
+            f"{first.probability:g}",
+            "{:g} to {:g}".format(*first.weight),
+            f"{sum(map(expected_synapses, (first, *rest))):,.0f}",
+            str(first.rule.__struct_config__.tag) if first.rule else "",
+        )
+        for name, (first, *rest) in by_row.items()
+    )
+    columns = ["name", "joins", "kind", "arbor", "P", "weight", "synapses", "rule"]
+    return _table("Projections", columns, rows)
+
+
+def _ends(first: Projection, pairs: int) -> str:
+    if pairs == 1:
+        return f"{first.source.name} → {first.target.name}"
+    return f"{first.source.group} → {first.target.group} ({pairs} pairs)"
+
+
+def _departures(title: str, departures: dict[str, Departure]) -> Table:
+    def text(value: Any) -> str:
+        return value if isinstance(value, str) else shown(value)
+
+    rows = ((name, text(d.printed), text(d.used), d.reason) for name, d in departures.items())
+    return _table(title, ["name", "printed", "used", "reason"], rows)
+
+
+def _partition(plan: Plan, ranks: int) -> Table:
+    bands, costs = partition(plan.model, ranks), row_costs(plan.model)
+    total = sum(cost.sum() for cost in costs.values())
+    senders = routes(plan.model, bands, plan.job.watched)
+    rows = []
+    for rank in range(ranks):
+        own = [band for band in bands if band.rank == rank]
+        work = sum(costs[b.area.name][b.rows].sum() for b in own if not b.area.is_input)
+        names = [
+            b.area.name + f"[{b.rows.start}:{b.rows.stop}]" * (len(b.rows) < b.area.height)
+            for b in own
+        ]
+        rows.append(
+            (
+                str(rank),
+                ", ".join(["the body"] * (rank == 0) + names) or "idle",
+                f"{sum(band.stop - band.first for band in own):,}",
+                f"{work / total:.0%}",
+                " ".join(str(sender) for sender, receiver in sorted(senders) if receiver == rank),
+            )
+        )
+    columns = ["rank", "areas [rows]", "units", "work", "hears from"]
+    return _table(f"Partition over {ranks} rank{'s' * (ranks > 1)}", columns, rows)
+
+
+def _listed(values: dict[str, Any]) -> str:
+    return ", ".join(f"{name} {shown(value)}" for name, value in values.items())
+
+
+def _table(title: str, columns: list[str], rows: Iterable[tuple[str, ...]]) -> Table:
+    table = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, show_edge=False)
+    for column in columns:
+        numeric = column in ("units", "synapses", "work")
+        table.add_column(column, justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    return table

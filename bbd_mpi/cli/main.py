@@ -1,0 +1,123 @@
+"""The entry point of every rank: rank 0 reads the command line, and the others work for it."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import NoReturn
+
+from bbd_mpi import __version__
+from bbd_mpi.devices import NAMES
+from bbd_mpi.errors import InputError, RunError, suggest
+from bbd_mpi.parallel.launch import launch
+from bbd_mpi.parallel.ranks import Ranks
+from bbd_mpi.runtime.signals import StopRequest
+from bbd_mpi.runtime.worker import serve
+
+COMMANDS = {
+    **dict.fromkeys(NAMES, "run one subject of this device through its training and test"),
+    "resume": "continue a stopped or killed run",
+    "sweep": "run many subjects, and compare them",
+    "report": "rebuild the report of a run or a sweep",
+    "describe": "print a device's areas, projections, departures from print and partition",
+    "emulate": "put a device's simulated body behind a serial port and a video stream",
+}
+_THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "OPENCV_FOR_THREADS")
+
+
+class Parser(argparse.ArgumentParser):
+    """Refuses with one message, and takes no abbreviations, which a new option could break."""
+
+    def __init__(self, command: str) -> None:
+        summary = COMMANDS[command]
+        description = f"{summary[0].upper()}{summary[1:]}."
+        super().__init__(f"bbd-mpi {command}", description=description, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        unknown = message.removeprefix("unrecognized arguments: ")
+        if unknown != message and unknown.startswith("-"):
+            name = unknown.split()[0].split("=")[0]
+            known = [flag for flag in self._option_string_actions if flag.startswith("--")]
+            raise InputError(f"{self.prog} has no option {name}. {suggest(name, known)}")
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
+    for pool in _THREAD_POOLS:
+        os.environ.setdefault(pool + ("_NUM" if "THREADS" in pool else "_NUM_THREADS"), "1")
+    launched = launch()
+    stop = StopRequest() if launched is not None and launched.rank > 0 else None
+    try:
+        ranks = Ranks.join()
+    except InputError as error:
+        if stop is None:
+            _complain(error)
+        return 2
+    if ranks.rank > 0:
+        return serve(ranks, stop or StopRequest())
+    status = _status_of(list(sys.argv[1:] if argv is None else argv), ranks)
+    ranks.leave(status)
+    return status
+
+
+def _status_of(arguments: list[str], ranks: Ranks) -> int:
+    try:
+        status = _execute(arguments, ranks)
+        sys.stdout.flush()
+    except SystemExit as done:  # After --help.
+        return done.code if isinstance(done.code, int) else 1
+    except InputError as error:
+        _complain(error)
+        return 2
+    except RunError as error:
+        _complain(error)
+    except KeyboardInterrupt:
+        _complain("interrupted.")
+        return 128 + signal.SIGINT
+    except BrokenPipeError:  # As under `| head`. Python would complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        traceback.print_exc()
+        _complain(f"rank 0 failed: {type(error).__name__}: {error}")
+    else:
+        return status
+    return 1
+
+
+def _execute(arguments: list[str], ranks: Ranks) -> int:
+    if not arguments:
+        raise InputError(f"Give a command: {', '.join(COMMANDS)}. See bbd-mpi --help.")
+    command, *rest = arguments
+    if command in ("-h", "--help", "--version"):
+        print(f"bbd-mpi {__version__}" if command == "--version" else _overview())
+        return 0
+    if command not in COMMANDS:
+        raise InputError(f'There is no command "{command}". {suggest(command, COMMANDS)}')
+    if command not in (*NAMES, "resume"):
+        ranks.leave()
+    module = importlib.import_module(f"bbd_mpi.cli.{'run' if command in NAMES else command}")
+    parser = Parser(command)
+    parser.set_defaults(command=command, job=ranks)
+    module.configure(parser)
+    status: int = module.execute(parser.parse_args(rest))
+    return status
+
+
+def _overview() -> str:
+    lines = [f"  {name:10}{summary}" for name, summary in COMMANDS.items()]
+    return "\n".join(
+        [
+            "usage: [mpirun -n RANKS] bbd-mpi COMMAND [OPTIONS]\n",
+            "Brain-based devices: simulated nervous systems in a closed loop with a body.\n",
+            *lines,
+            "\nEach command has its own --help.",
+        ]
+    )
+
+
+def _complain(message: object) -> None:
+    print(f"bbd-mpi: {message}", file=sys.stderr, flush=True)

@@ -1,0 +1,104 @@
+"""Options that several commands share. Their values are checked where they are used."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from bbd_mpi.devices.device import Device
+from bbd_mpi.errors import InputError
+from bbd_mpi.model.parameters import parse_value
+from bbd_mpi.model.validation import Count, allowed, checked
+
+
+def number(text: str) -> Any:
+    """Read a number, or keep the text for the message that refuses it."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def folder(text: str) -> Path:
+    if not text.strip():
+        raise argparse.ArgumentTypeError("give a folder's name")
+    return Path(text)
+
+
+def add_device_options(parser: argparse.ArgumentParser, device: Device) -> None:
+    for name, option in device.options.items():
+        parser.add_argument(
+            f"--{name}",
+            dest=f"option_{name}",
+            type=number,
+            metavar=name.upper(),
+            help=f"{option.help} ({allowed(option.values)}; default {option.default})",
+        )
+
+
+def chosen_options(args: argparse.Namespace, device: Device) -> dict[str, Any]:
+    """Return the device's own options that were given."""
+    values = {name: getattr(args, f"option_{name}", None) for name in device.options}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def add_parameter_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help='change a parameter; the value "printed" undoes one departure from the paper',
+    )
+    parser.add_argument("--as-printed", action="store_true", help="use the paper's printed values")
+
+
+def chosen_changes(args: argparse.Namespace) -> dict[str, Any]:
+    changes = {}
+    for assignment in args.set:
+        name, equals, value = assignment.partition("=")
+        if not (equals and name.strip() and value.strip()):
+            raise InputError(f'--set: "{assignment}" is not allowed. Give NAME=VALUE.')
+        changes[name.strip()] = parse_value(value)
+    return changes
+
+
+def add_subject_options(parser: argparse.ArgumentParser, device: Device) -> None:
+    """Add all that defines a subject, apart from its seed."""
+    for stage, default in (("train", device.train), ("test", device.test)):
+        parser.add_argument(
+            f"--{stage}",
+            type=number,
+            metavar="N",
+            help=f"the length of the {stage} stage, in {device.stage_unit} (default {default})",
+        )
+    add_device_options(parser, device)
+    parser.add_argument("--no-learning", action="store_true", help="keep every weight as it began")
+    add_parameter_options(parser)
+
+
+def add_running_options(parser: argparse.ArgumentParser) -> None:
+    """Add what may differ from one stretch of a run to the next."""
+    add = parser.add_argument
+    add("--cycles", type=number, metavar="N", help="stop, resumable, once N cycles have run in all")
+    add("--checkpoint-every", type=number, metavar="N", help="in cycles (default: every 30 s)")
+    add("--realtime", action="store_true", default=None, help="pace to the device's cycle")
+    add("--modem", metavar="PORT", help="drive a real body through this serial port, in real time")
+    add("--camera", metavar="SOURCE", help="its camera: a device index, a video file or a URL")
+    add(
+        "--watchdog",
+        type=number,
+        metavar="SECONDS",
+        help="end the job when a rank is silent this long (default: 5 in real time, else 15)",
+    )
+    add("--no-report", action="store_true", help="do not write report.html")
+
+
+def chosen_running(args: argparse.Namespace) -> dict[str, Any]:
+    names = ("checkpoint_every", "realtime", "modem", "camera", "watchdog")
+    return {name: getattr(args, name) for name in names}
+
+
+def chosen_cycles(args: argparse.Namespace) -> int | None:
+    return None if args.cycles is None else checked(args.cycles, Count, "--cycles")

@@ -1,0 +1,67 @@
+"""An append-only log of a recording's blocks, from which `run.h5` can be rebuilt after a kill.
+
+The file is a signature and a format version, then records: a length, then a compressed bundle.
+"""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from bbd_mpi import bundle
+from bbd_mpi.arrays import Array
+from bbd_mpi.errors import InputError, too_new
+
+FORMAT_VERSION = 1
+_SIGNATURE = b"bbd-mpi journal\n"
+_VERSION = struct.Struct("<I")
+_LENGTH = struct.Struct("<Q")
+
+
+class Journal:
+    """Appends to a journal after its first `length` bytes; with 0, starts a new one."""
+
+    def __init__(self, path: Path, length: int = 0) -> None:
+        self._file = path.open("r+b" if length else "wb", buffering=0)
+        self._file.truncate(length)
+        self._file.seek(length)
+        if not length:
+            self._write(_SIGNATURE + _VERSION.pack(FORMAT_VERSION))
+
+    def append(self, block: Mapping[str, Array]) -> None:
+        record = zlib.compress(bundle.encode(None, block), 1)
+        self._write(_LENGTH.pack(len(record)) + record)
+
+    def sync(self) -> int:
+        """Put everything on the disk, and return its length."""
+        os.fsync(self._file.fileno())
+        return self._file.tell()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _write(self, content: bytes) -> None:
+        rest = memoryview(content)
+        while rest:
+            rest = rest[self._file.write(rest) :]
+
+
+def read_journal(path: Path, sound: int, *, beyond: bool) -> Iterator[dict[str, Array]]:
+    """Yield the blocks in the first `sound` bytes, and with `beyond` any whole ones after them."""
+    with path.open("rb") as file:
+        head = file.read(len(_SIGNATURE) + _VERSION.size)
+        if head[: -_VERSION.size] != _SIGNATURE:
+            raise InputError(f"{path} is truncated, or is not a journal of bbd-mpi.")
+        if (version := _VERSION.unpack(head[-_VERSION.size :])[0]) > FORMAT_VERSION:
+            raise too_new(path, version, FORMAT_VERSION)
+        size = os.fstat(file.fileno()).st_size
+        while (start := file.tell()) < sound or beyond:
+            try:
+                (length,) = _LENGTH.unpack(file.read(_LENGTH.size))
+                _, block = bundle.decode(zlib.decompress(file.read(min(length, size))))
+            except (struct.error, zlib.error, ValueError):
+                if start < sound:
+                    raise InputError(f"{path} is truncated or damaged at byte {start:,}.") from None
+                return
+            yield block

@@ -1,0 +1,102 @@
+"""Write `run.h5`. docs/recordings.md gives its layout."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import msgspec
+import numpy as np
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.engine.wiring import draw
+from bbd_mpi.model.network import Projection
+from bbd_mpi.model.units import kind_of
+from bbd_mpi.results.recording import FORMAT_VERSION
+from bbd_mpi.runtime.checkpoint import Checkpoint
+from bbd_mpi.runtime.plan import Plan
+
+CHUNK_BYTES = 2**15
+
+
+def kept_projections(plan: Plan) -> list[Projection]:
+    """Return the plastic projections, and those onto areas of which every cycle is kept."""
+    recorded = plan.recorded
+    return [p for p in plan.model.projections if p.rule is not None or p.target.name in recorded]
+
+
+class Archive:
+    """A new `run.h5`, uncompressed and in HDF5's oldest format, which best survives a kill."""
+
+    def __init__(self, path: Path, plan: Plan, checkpoint: Checkpoint, *, whole: bool = True):
+        """Unless `whole`, leave out the bulk that `--record` adds."""
+        self._plan, self._whole = plan, whole
+        self.file = h5py.File(path, "w", locking=False, rdcc_nbytes=4 * CHUNK_BYTES)
+        self._datasets: dict[str, h5py.Dataset] = {}
+        self.file.attrs.update(
+            format_version=FORMAT_VERSION,
+            device=plan.device.name,
+            seed=plan.settings.seed,
+            cycle_seconds=plan.model.cycle_seconds,
+            settings=json.dumps(msgspec.to_builtins(plan.settings)),
+            parameters=json.dumps(plan.parameters),
+        )
+        for name, area in plan.model.areas.items():
+            self.file.create_group(f"areas/{name}").attrs.update(
+                msgspec.structs.asdict(area.unit),
+                kind=kind_of(area.unit),
+                height=area.height,
+                width=area.width,
+            )
+        for projection in kept_projections(plan):
+            if whole or projection.rule is not None:
+                self._add_projection(projection, checkpoint.initial)
+        self.set_weights(checkpoint.brain)
+
+    def append(self, block: Mapping[str, Array]) -> None:
+        """Add rows to datasets, making those that are new."""
+        for path, rows in block.items():
+            if self._whole or not path.startswith("areas/"):
+                self._extend(path, rows)
+
+    def set_weights(self, brain: Mapping[str, Array]) -> None:
+        for name, values in brain.items():
+            if name.startswith("weight/") and values.size:
+                self.file[f"projections/{name.removeprefix('weight/')}/weight"][:] = values
+
+    def _add_projection(self, projection: Projection, initial: Mapping[str, Array]) -> None:
+        path = f"projections/{projection.name}"
+        group = self.file.create_group(path)
+        group.attrs.update(
+            source=projection.source.name,
+            target=projection.target.name,
+            kind=projection.kind,
+            row=projection.row,
+            plastic=projection.rule is not None,
+        )
+        for pre, post, weight in draw(projection, self._plan.wiring_seed):
+            if projection.cut:
+                pre, post, weight = pre[:0], post[:0], weight[:0]
+            # Signed, because users subtract them.
+            ids = {"pre": pre.astype(np.int32), "post": post.astype(np.int32)}
+            for name, values in {**ids, "weight": weight, "initial_weight": weight}.items():
+                self._extend(f"{path}/{name}", values)
+        if (weights := initial.get(f"weight/{projection.name}")) is not None and weights.size:
+            group["initial_weight"][:] = weights
+
+    def _extend(self, path: str, rows: Array) -> None:
+        if path not in self._datasets:
+            shape = rows.shape[1:]
+            per_chunk = max(CHUNK_BYTES // (rows.itemsize * int(np.prod(shape))), 1)
+            self._datasets[path] = self.file.create_dataset(
+                path, (0, *shape), rows.dtype, maxshape=(None, *shape), chunks=(per_chunk, *shape)
+            )
+            self._datasets[path].attrs.update(self._attributes(path))
+        if len(rows):
+            dataset = self._datasets[path]
+            dataset.resize(len(dataset) + len(rows), axis=0)
+            dataset[-len(rows) :] = rows
+
+    def _attributes(self, path: str) -> dict[str, Any]:
+        return {"names": list(self._plan.device.stages)} if path == "stage" else {}

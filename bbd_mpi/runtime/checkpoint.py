@@ -1,0 +1,82 @@
+"""All that it takes to go on with a run: `checkpoint.npz`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from bbd_mpi import bundle
+from bbd_mpi.arrays import Array
+from bbd_mpi.errors import InputError, too_new
+from bbd_mpi.files import write_atomically
+from bbd_mpi.runtime.settings import Settings
+
+FORMAT_VERSION = 1
+NAME = "checkpoint.npz"
+_KIND = "bbd-mpi checkpoint"
+_GROUPS = ("brain", "readings", "initial")
+
+
+class Facts(msgspec.Struct, frozen=True, kw_only=True):
+    """The part of a checkpoint that is not arrays."""
+
+    settings: Settings
+    parameters: dict[str, Any]
+    wiring_seed: int
+    checksums: dict[str, int]
+    """Of each projection's synapses as drawn. Fixed synapses are drawn again, and must match."""
+    cycle: int
+    stage: str
+    stage_began: int
+    parts: dict[str, Any]
+    """The state of the senses, the motor side, the world and the protocol."""
+    journal_bytes: int = 0
+    """This much of the journal holds the recording up to `cycle`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Checkpoint:
+    facts: Facts
+    brain: Mapping[str, Array]
+    """Units and plastic weights, as `Brain.export` names them."""
+    readings: Mapping[str, Array]
+    """The body's last readings, on which the motor side acts next."""
+    initial: Mapping[str, Array]
+    """The plastic weights that the run began with, if it took them from another."""
+
+    def write(self, folder: Path, journal_bytes: int) -> None:
+        facts = msgspec.to_builtins(self.facts) | {"journal_bytes": journal_bytes}
+        arrays = {
+            f"{group}/{name}": values
+            for group in _GROUPS
+            for name, values in getattr(self, group).items()
+        }
+        content = bundle.encode({"kind": _KIND, "format_version": FORMAT_VERSION, **facts}, arrays)
+        write_atomically(folder / NAME, content, durable=True)
+
+
+def read_checkpoint(folder: Path) -> Checkpoint:
+    path = folder / NAME
+    foreign = InputError(f"{path} is truncated, or is not a checkpoint of bbd-mpi.")
+    try:
+        facts, arrays = bundle.decode(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} holds no run: {path} does not exist.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except ValueError:
+        raise foreign from None
+    if not isinstance(facts, dict) or facts.get("kind") != _KIND:
+        raise foreign
+    if isinstance(version := facts.get("format_version"), int) and version > FORMAT_VERSION:
+        raise too_new(path, version, FORMAT_VERSION)
+    groups: dict[str, dict[str, Array]] = {group: {} for group in _GROUPS}
+    try:
+        for name, values in arrays.items():
+            group, rest = name.split("/", 1)
+            groups[group][rest] = values
+        return Checkpoint(msgspec.convert(facts, Facts), **groups)
+    except (KeyError, ValueError, msgspec.ValidationError):
+        raise foreign from None

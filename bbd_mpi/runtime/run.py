@@ -1,0 +1,177 @@
+"""A run from end to end, on rank 0: build, claim a folder, loop, and leave everything saved."""
+
+import contextlib
+import gc
+import math
+import os
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.bodies.body import Body
+from bbd_mpi.bodies.replay import Replay
+from bbd_mpi.bodies.robot import Robot
+from bbd_mpi.engine.state import State
+from bbd_mpi.errors import InputError, RunError
+from bbd_mpi.files import write_atomically
+from bbd_mpi.parallel.launch import ranks_on_this_host
+from bbd_mpi.parallel.ranks import Ranks
+from bbd_mpi.parallel.waiting import SETUP_SECONDS
+from bbd_mpi.runtime import folder as folders
+from bbd_mpi.runtime.capacity import check_disk, check_memory
+from bbd_mpi.runtime.checkpoint import NAME, Checkpoint
+from bbd_mpi.runtime.crew import Crew
+from bbd_mpi.runtime.loop import Display, Loop
+from bbd_mpi.runtime.origin import Origin
+from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.recorder import Recorder
+from bbd_mpi.runtime.scribe import Scribe
+from bbd_mpi.runtime.share import warm_up
+from bbd_mpi.runtime.signals import StopRequest
+from bbd_mpi.runtime.subject import Subject, rehearse
+from bbd_mpi.runtime.summary import as_json, summarise
+from bbd_mpi.runtime.watchdog import Watchdog
+
+RESCUE_SECONDS = 1.0
+"""After a failure, the recording has this long to reach the disk."""
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    folder: Path
+    summary: dict[str, Any]
+    signal: int = 0
+
+
+class Run:
+    """One stretch of a run. Bad input raises InputError, before anything is written."""
+
+    def __init__(self, ranks: Ranks, plan: Plan, display: Display, cycles: int | None) -> None:
+        self._ranks, self._plan, self._display = ranks, plan, display
+        self._last = math.inf if cycles is None else cycles
+        self._stack = contextlib.ExitStack()
+
+    def start(self, out: Path | None, origin: Origin | None) -> Outcome:
+        """Begin a run in `out`, or in a fresh folder, with the weights of `origin` if given."""
+        settings = self._plan.settings
+        with self._stack:
+            if out is not None:
+                folders.check_free(out)
+            self._build(out or Path("runs"), 0)
+            if origin is not None:
+                origin.check(self._plan, self._crew.checksums)
+                self._loop.adopt(origin.weights)
+            stop = StopRequest()
+            folder = out or folders.fresh_folder(settings.device, settings.seed)
+            self._stack.enter_context(folders.claim(folder))
+            folders.check_free(folder)
+            return self._go(folder, self._loop.checkpoint(self._crew.export()), stop)
+
+    def resume(self, folder: Path, checkpoint: Checkpoint) -> Outcome:
+        """Go on from a checkpoint. The caller has claimed the folder."""
+        with self._stack:
+            if not (folder / folders.JOURNAL).exists():
+                raise InputError(f"{folder / folders.JOURNAL} is missing, so the run cannot go on.")
+            self._build(folder, checkpoint.facts.cycle)
+            if self._crew.checksums != checkpoint.facts.checksums:
+                raise InputError(
+                    f"{folder / NAME}: the synapses drawn from its seed here differ from the "
+                    "run's. Resume it on the kind of machine, and the versions, that began it."
+                )
+            self._loop.restore(checkpoint)
+            return self._go(folder, checkpoint, StopRequest())
+
+    def _build(self, folder: Path, cycle: int) -> None:
+        plan, ranks = self._plan, self._ranks
+        check_memory(plan.model, ranks.size, ranks_on_this_host())
+        self._body = self._open_body(cycle)
+        silent = State.silent(plan.model)
+        dummy = Subject(plan, silent, self._body)
+        to_run = max(min(self._last, dummy.experiment.cycles) - cycle, 0)
+        check_disk(folder, Recorder(plan, silent, dummy).expected_bytes(int(to_run)))
+        self._display.say(
+            f"Building {plan.device.title}, seed {plan.settings.seed}: {plan.model.units:,} units "
+            f"on {ranks.size} rank{'s' * (ranks.size > 1)}"
+        )
+        # Rank 0 compiles first and alone, so the others find the kernels in the cache.
+        warm_up(plan.model)
+        rehearse(plan)
+        self._crew = Crew(ranks, plan.job)
+        self._subject = Subject(plan, self._crew.state, self._body)
+        self._loop = Loop(plan, self._crew, self._subject)
+
+    def _open_body(self, cycle: int) -> Body | None:
+        settings = self._plan.settings
+        if settings.modem is not None:
+            robot = Robot(settings.modem, settings.camera, self._plan.model.cycle_seconds)
+            return self._stack.enter_context(contextlib.closing(robot))
+        if settings.replay is not None:
+            recording = self._stack.enter_context(folders.open_recording(Path(settings.replay)))
+            replay = Replay(recording.file["readings"], cycle)
+            self._last = min(self._last, len(replay))
+            return replay
+        return None
+
+    def _go(self, folder: Path, start: Checkpoint, stop: StopRequest) -> Outcome:
+        plan, crew, loop = self._plan, self._crew, self._loop
+        self._folder = folder
+        scribe = self._scribe = Scribe(folder, plan, start, loop.recorder.take())
+        self._display.say(f"Recording in {folder}")
+        gc.freeze()  # A full collection of what start-up left would take most of a period.
+        period, patience = plan.model.cycle_seconds, plan.settings.patience
+        try:
+            crew.start()
+            with Watchdog(period, patience, self._halt, self._give_up) as watchdog:
+                loop.run(self._last, scribe, watchdog, stop, self._display)
+            self._halt()
+            brain = crew.stop()
+            scribe.write(loop.recorder.take(), loop.checkpoint(brain))
+        except BaseException:
+            self._rescue()
+            raise
+        scribe.close(SETUP_SECONDS / 4)
+        status = "interrupted" if loop.signal else "stopped"
+        status = "failed" if loop.body_failure else status
+        status = "finished" if self._subject.experiment.finished else status
+        summary = self._conclude(status, brain)
+        if status == "failed":
+            raise RunError(f"{loop.body_failure} Cycle {loop.cycle:,} is saved in {folder}.")
+        return Outcome(folder, summary, loop.signal if status == "interrupted" else 0)
+
+    def _conclude(self, status: str, brain: Mapping[str, Array] | None) -> dict[str, Any]:
+        folder = self._folder
+        with folders.open_closed(folder) as recording:
+            summary = summarise(self._plan, self._crew, recording, status, brain)
+        if isinstance(self._body, Robot):
+            summary["link"] = self._body.counters()
+        with self._scribe.explaining():
+            write_atomically(folder / folders.SUMMARY, as_json(summary), durable=True)
+            if status == "finished":
+                (folder / folders.JOURNAL).unlink()
+        return summary
+
+    def _halt(self) -> None:
+        if self._body is not None:
+            self._body.halt()
+
+    def _rescue(self) -> None:
+        """Stop the wheels, then save what can be saved. The first failure is the one reported."""
+        self._halt()
+        with contextlib.suppress(Exception):
+            self._scribe.close(RESCUE_SECONDS, self._loop.recorder.take())
+            self._conclude("failed", None)
+
+    def _give_up(self, waited: float) -> None:
+        """Called from the watchdog's thread, which must not use MPI: the launcher ends the rest."""
+        with contextlib.suppress(Exception):
+            print(
+                f"bbd-mpi: rank 0 (the body and the senses) did not end a cycle for {waited:.1f} "
+                f"s, so the job ends. {self._folder} can be resumed from its last checkpoint.",
+                file=sys.stderr,
+                flush=True,
+            )
+            self._scribe.close(RESCUE_SECONDS / 2)
+        os._exit(1)
