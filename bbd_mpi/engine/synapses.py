@@ -35,7 +35,8 @@ class Synapses:
     """One table for each way of delivering input.
 
     `flat` holds the synapses that ignore phase, `independent` the VI and `dependent` the VD ones.
-    `exciting` is the part of `independent` whose weights can be positive.
+    `exciting` is the part of `independent` whose weights can be positive. No unit before
+    `first_phased` has VI or VD synapses.
     `plastic` includes the projections that are cut; `counts` and `checksums` leave them out.
     """
 
@@ -49,9 +50,11 @@ class Synapses:
         voltage_independent = [p for p in own if p.kind == "VI"]
         exciting = [p for p in voltage_independent if p.rule is not None or p.weight[1] > 0]
         inhibiting = [p for p in voltage_independent if p not in exciting]
-        (self.flat,) = self._table([p for p in own if p.kind not in ("VI", "VD")])
+        phased = [p for p in own if p.kind in ("VI", "VD")]
+        (self.flat,) = self._table([p for p in own if p not in phased])
         (self.dependent,) = self._table([p for p in own if p.kind == "VD"])
         self.exciting, self.independent = self._table(exciting, inhibiting)
+        self.first_phased = np.uint32(min((p.source.first for p in phased), default=model.units))
         # What a lesioned projection has learnt is kept in a table that delivers nothing.
         if dormant := [p for p in held if p.cut and p.rule is not None]:
             self._table(dormant)

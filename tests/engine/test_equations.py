@@ -19,6 +19,7 @@ CASES = {
     "weights that learn to be negative": small(
         {"High-Out.rule.floor": -1, "High-Out.rule.rate": 20, "High-Out.kind": "VI"}
     ),
+    "inputs that all have phase 0": small({"In-Low.kind": "VI", "In-Low.weight": [0.5, 1.5]}),
     "saturated": small({"Low.gain": 40, "High.gain": 40}),
 }
 

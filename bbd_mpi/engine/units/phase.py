@@ -38,6 +38,8 @@ class PhaseUnits:
 
     def receive(self, active: Ids, flat: Floats, synapses: Synapses) -> None:
         activity, phase, seat = self._state.activity, self._state.phase, self._seat
+        # Most active units are inputs, which come first and seldom have such synapses.
+        active = active[active.searchsorted(synapses.first_phased) :]
         self._own_excitation.fill(0)
         deliver_excitation(active, activity, synapses.exciting, self._excitation)
         self._woken = phase_units.wake(
