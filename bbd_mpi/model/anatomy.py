@@ -1,6 +1,7 @@
 """Read an anatomy file: a device's parameters, with its departures from print beside them."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -89,17 +90,27 @@ def read_anatomy(path: Path) -> Anatomy:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    text = _read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        # Escaping the line shows a pasted no-break space, curly quote or minus sign for what it is.
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].rstrip("\r") if found else ""
+        quoted = f" The line is {line[:200]!a}." if line else ""
+        raise InputError(f"{path} is not valid TOML: {error}.{quoted}") from None
+
+
+def _read_text(path: Path) -> str:
     try:
         raw = path.read_bytes()
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        return raw.decode("utf-16" if wide else "utf-8-sig")
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
 
 
 def _values_used(value: Any, name: str, departures: dict[str, Departure]) -> Any:

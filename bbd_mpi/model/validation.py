@@ -74,9 +74,10 @@ def _chosen(table: dict[str, Any], candidates: list[Any], place: str) -> Any:
 
 def _check_fields(table: dict[str, Any], struct: Any, place: str) -> None:
     fields = {field.name: field for field in msgspec.structs.fields(struct)}
+    within = f"{place}, " if place.endswith(".toml") else f"{place}."
     for name, value in table.items():
         if name in fields:
-            checked(value, fields[name].type, f"{place}.{name}")
+            checked(value, fields[name].type, within + name)
         elif name != struct.__struct_config__.tag_field:
             raise InputError(f'{place}: there is no parameter "{name}". {suggest(name, fields)}')
     for name, field in fields.items():

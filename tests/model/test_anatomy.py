@@ -65,9 +65,10 @@ def test_the_names_in_a_condition_need_no_quotes(read):
     ("old", "new", "message"),
     [
         ("format_version = 1", "format_version = 2", "reads up to 1. Upgrade"),
-        ("format_version = 1", "format_version = 0", "format_version: 0 is not allowed"),
+        ("format_version = 1", "format_version = 0", "mine.toml, format_version: 0 is not allowed"),
         ("format_version = 1", "", "mine.toml: format_version is missing"),
         ("cycle_seconds = 0.1", "cycle_seconds = 0,1", "(at line 3, column 18)"),
+        ("[-0.05, -0.1]", "[−0.05, -0.1]", r"The line is 'weight = [\u22120.05, -0.1]'."),
         ("[body.camera]", "[bodies.camera]", 'no parameter "bodies". Did you mean "body"?'),
         (', reason = "High stays nearly silent."', "", "High.gain: reason is missing"),
         ('"Low.gain"', '"Lo.gain"', "conditions.lesion: Lo.gain: no area"),
