@@ -1,0 +1,88 @@
+"""Run bbd-mpi as a user would, into a temporary folder."""
+
+import json
+import os
+import resource
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+SEED = 1
+
+
+class RunFailed(Exception):
+    """A command could not start, failed or hung."""
+
+
+class Run(NamedTuple):
+    summary: dict[str, Any]
+    seconds: float
+    """Wall time, with start-up."""
+    cpu_seconds: float
+    """Of all ranks and the launcher, with start-up."""
+
+
+def run(device: str, *options: object, ranks: int = 1, timeout: float = 3600) -> Run:
+    """Run one subject without a report. One rank runs without `mpirun`."""
+    launcher = [_mpirun(), "-n", ranks] if ranks > 1 else []
+    command = [*launcher, sys.executable, "-m", "bbd_mpi", device, "--seed", SEED, *options]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "run")
+        started, cpu_before = time.monotonic(), _cpu_seconds()
+        output_of([*command, "--no-report", "--out", folder], timeout=timeout)
+        spent = time.monotonic() - started, _cpu_seconds() - cpu_before
+        return Run(json.loads((folder / "summary.json").read_bytes()), *spent)
+
+
+def stages(cycles: int) -> tuple[int, int]:
+    """Split Darwin VIII's cycles between training and test as the paper does."""
+    train = cycles * 2 // 5
+    return train, cycles - train
+
+
+def run_darwin8(cycles: int, *options: object, ranks: int = 1) -> Run:
+    train, test = stages(cycles)
+    lengths = "--train", train, "--test", test
+    return run("darwin8", *lengths, *options, ranks=ranks, timeout=600 + cycles / 5)
+
+
+def output_of(
+    command: list[Any], *, timeout: float, environment: Mapping[str, str] | None = None
+) -> str:
+    """Run a command from the project's root, and return what it prints."""
+    words = [str(word) for word in command]
+    with subprocess.Popen(
+        words,
+        cwd=Path(__file__).parents[1],
+        env={**os.environ, **(environment or {})},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        try:
+            output, errors = process.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            raise RunFailed(f"{shlex.join(words)} took more than {timeout:.0f} s.") from None
+    if process.returncode:
+        raise RunFailed(f"{shlex.join(words)} exited with {process.returncode}:\n{errors[-2000:]}")
+    return output
+
+
+def _mpirun() -> str:
+    found = shutil.which("mpirun", path=Path(sys.executable).parent) or shutil.which("mpirun")
+    if found is None:
+        raise RunFailed('There is no mpirun. Install one, such as with: pip install ".[mpich]"')
+    return found
+
+
+def _cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime

@@ -1,0 +1,44 @@
+"""How benchmarks are judged. Nothing here is timed."""
+
+import sys
+
+import pytest
+
+from benchmarks import ranks
+from benchmarks.__main__ import main
+from benchmarks.figure import Figure
+from benchmarks.runs import RunFailed, output_of, run
+
+
+@pytest.mark.parametrize(
+    ("figure", "status", "ending"),
+    [
+        (Figure("speed", 2.0, at_least=2), 0, "target at least 2: met"),
+        (Figure("speed", 1.99, at_least=2), 1, "target at least 2: MISSED"),
+        (Figure("overruns", 0, at_most=0), 0, "target at most 0: met"),
+        (Figure("overruns", 1, at_most=0), 1, "target at most 0: MISSED"),
+        (Figure("cycle", float("nan"), at_most=20), 1, "target at most 20: MISSED"),
+        (Figure("cycle", 1234.5, "ms"), 0, "1,234.50 ms"),
+    ],
+)
+def test_the_exit_status_tells_whether_targets_are_met(figure, status, ending, monkeypatch, capsys):
+    monkeypatch.setattr(ranks, "measure", lambda cycles: [figure, Figure("cycles", cycles)])
+    assert main(["ranks"]) == status
+    assert f"{ending}\n" in capsys.readouterr().out
+
+
+def test_a_run_that_fails_is_a_miss_and_shows_its_message(monkeypatch, capsys):
+    monkeypatch.setattr(ranks, "measure", lambda _: run("darwin8", "--set", "V9.gain=1"))
+    assert main(["ranks"]) == 1
+    assert 'is named "V9"' in capsys.readouterr().err
+
+
+def test_a_command_that_hangs_is_ended():
+    with pytest.raises(RunFailed, match="took more than"):
+        output_of([sys.executable, "-c", "import time; time.sleep(600)"], timeout=0.1)
+
+
+def test_an_unknown_benchmark_is_refused(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["sped"])
+    assert "Choose from: speed" in capsys.readouterr().err
