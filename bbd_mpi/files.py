@@ -24,6 +24,11 @@ def write_atomically(path: Path, content: bytes, *, durable: bool = False) -> No
             sync(path.parent)
 
 
+def nearest_existing(path: Path) -> Path:
+    """Return the path if it exists, or else the nearest parent that does."""
+    return next(candidate for candidate in (path, *path.absolute().parents) if candidate.exists())
+
+
 def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bbd_mpi.engine.geometry import expected_by_row
 from bbd_mpi.errors import InputError
+from bbd_mpi.files import nearest_existing
 from bbd_mpi.model.network import Model, Projection
 
 SYNAPSE_BYTES = 8
@@ -37,8 +38,7 @@ def check_memory(model: Model, ranks: int, here: int) -> None:
 
 def check_disk(folder: Path, needed: float) -> None:
     """Refuse a recording that cannot fit. The folder need not exist yet."""
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    free = shutil.disk_usage(existing).free
+    free = shutil.disk_usage(nearest_existing(folder)).free
     if needed > free:
         raise InputError(
             f"The recording needs up to {size(needed)}, and {folder} has {size(free)} free. "

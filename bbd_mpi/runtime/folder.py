@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import json
+import os
 import tempfile
 import time
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from typing import Any, BinaryIO
 import h5py
 
 from bbd_mpi.errors import InputError, too_new
-from bbd_mpi.files import lock
+from bbd_mpi.files import lock, nearest_existing
 from bbd_mpi.results import recording
 from bbd_mpi.results.journal import read_journal
 from bbd_mpi.results.recording import Recording
@@ -35,15 +36,17 @@ def check_free(folder: Path) -> None:
     """Refuse a folder that a new run cannot or must not write."""
     try:
         taken = holds_run(folder) or (folder / "results.csv").exists()
-        blocked = [path for path in (folder, *folder.parents) if path.is_file()]
+        existing = nearest_existing(folder)
     except OSError as error:
         raise InputError(f"--out: {folder} cannot be used: {error.strerror}.") from None
     if taken:
         raise InputError(
             f"--out: {folder} already holds a run. Choose another folder, or resume that one."
         )
-    if blocked:
-        raise InputError(f"--out: {blocked[0]} is a file. Give a folder.")
+    if not existing.is_dir():
+        raise InputError(f"--out: {existing} is not a folder.")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"--out: {existing} is read-only. Choose another folder.")
 
 
 def fresh_folder(device: str, seed: int) -> Path:

@@ -1,0 +1,41 @@
+"""Run under `mpirun -n 4 python -m pytest --with-mpi`, which test_rank_counts.py does."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+from bbd_mpi.parallel.mail import Mail
+from bbd_mpi.parallel.ranks import LETTER, Ranks
+from bbd_mpi.parallel.waiting import wait_until
+from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.settings import make_settings
+from bbd_mpi.runtime.share import Share
+
+pytestmark = pytest.mark.mpi(min_size=2)
+
+
+def test_letters_of_any_length_arrive_whole():
+    ranks = Ranks(MPI)
+    others = [rank for rank in range(ranks.size) if rank != ranks.rank]
+    letters = [bytes([rank]) * 100**rank for rank in range(ranks.size)]
+    sent = [ranks.send(letters[ranks.rank], other, LETTER) for other in others]
+    mail = Mail(ranks, others)
+
+    def look(waited):
+        assert waited < 60
+
+    wait_until(lambda: mail.complete() and ranks.finished(sent), look, spin=False)
+    assert mail.letters == {other: letters[other] for other in others}
+
+
+def test_each_synapse_is_held_once_by_the_rank_of_its_target():
+    world, job = MPI.COMM_WORLD, Plan.of(make_settings("darwin8")).job
+    share = Share(job, world.rank, world.size)
+    own = np.zeros(share.brain.model.units, bool)
+    for band in share.bands:
+        own[band.first : band.stop] = band.rank == world.rank
+    synapses = share.brain.synapses
+    tables = (synapses.flat, synapses.independent, synapses.dependent)
+    held = world.allreduce(sum(table.target.size for table in tables))
+    assert all(own[table.target].all() for table in tables)
+    assert held == sum(Share(job, 0, 1).brain.synapses.counts.values())
