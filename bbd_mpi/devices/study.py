@@ -38,6 +38,8 @@ class Group:
     """Parameters, as for `--set`. The value "printed" undoes one departure."""
     learning: bool = True
     as_printed: bool = False
+    test_factor: int = 1
+    """How many times as long as the sweep's its test stage is."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from bbd_mpi.arrays import Image
 from bbd_mpi.errors import InputError
+from bbd_mpi.files import write_atomically
 
 
 def render(figure: Figure, dpi: int = 72) -> Image:
@@ -36,4 +37,4 @@ def write_gif(
     )
     film = io.BytesIO()
     first.save(film, "GIF", save_all=True, append_images=rest, duration=1e3 * frame_seconds, loop=0)
-    path.write_bytes(film.getvalue())
+    write_atomically(path, film.getvalue())

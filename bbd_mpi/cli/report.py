@@ -1,0 +1,28 @@
+"""`bbd-mpi report DIR`: rebuild the report of a run or a sweep."""
+
+import argparse
+
+from bbd_mpi.cli import options
+from bbd_mpi.errors import InputError
+from bbd_mpi.runtime.report import FILM, write_film, write_report
+from bbd_mpi.runtime.sweep.folder import holds_sweep
+from bbd_mpi.runtime.sweep.report import write_sweep_report
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=options.folder, metavar="DIR", help="the folder of a run or a sweep")
+    add("--animate", action="store_true", help=f"also write a short film, {FILM}")
+
+
+def execute(args: argparse.Namespace) -> int:
+    try:
+        is_sweep = holds_sweep(args.folder)
+    except OSError as error:
+        raise InputError(f"{args.folder} cannot be read: {error.strerror}.") from None
+    if args.animate and is_sweep:
+        raise InputError(f"--animate: {args.folder} holds a sweep. Give one subject's folder.")
+    if args.animate:
+        print(write_film(args.folder))
+    print((write_sweep_report if is_sweep else write_report)(args.folder))
+    return 0

@@ -1,0 +1,109 @@
+"""`bbd-mpi sweep DEVICE`: run many subjects, and compare them."""
+
+import argparse
+import signal
+from pathlib import Path
+from typing import Any
+
+from bbd_mpi.cli import options
+from bbd_mpi.cli.main import Parser
+from bbd_mpi.cli.sweep_progress import open_tally
+from bbd_mpi.devices import NAMES, load_device
+from bbd_mpi.devices.device import Device
+from bbd_mpi.errors import InputError, RunError
+from bbd_mpi.model.validation import PositiveCount, checked
+from bbd_mpi.runtime.signals import STOPPING
+from bbd_mpi.runtime.sweep.children import usable_cores
+from bbd_mpi.runtime.sweep.design import design
+from bbd_mpi.runtime.sweep.folder import LOGS, RESULTS, Manifest
+from bbd_mpi.runtime.sweep.report import write_sweep_report
+from bbd_mpi.runtime.sweep.run import Sweep
+from bbd_mpi.runtime.sweep.syntax import parse_seeds, parse_varied
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    # The options depend on the device, so what follows its name is read in a second pass.
+    parser.add_argument("device", nargs="?", metavar="DEVICE", help=f"one of: {', '.join(NAMES)}")
+    parser.add_argument(
+        "rest",
+        nargs=argparse.REMAINDER,
+        metavar="OPTIONS",
+        help="those below, and the options of one run: see bbd-mpi sweep DEVICE --help",
+    )
+    parser.usage = "%(prog)s DEVICE [OPTIONS]"
+    _add_sweep_options(parser)
+
+
+def execute(args: argparse.Namespace) -> int:
+    if args.device is None:
+        raise InputError(f"Give a device to sweep: {', '.join(NAMES)}.")
+    device = load_device(args.device)
+    parser = Parser("sweep")
+    parser.prog += f" {device.name}"
+    _add_sweep_options(parser)
+    options.add_subject_options(parser, device)
+    args = parser.parse_args(args.rest, namespace=args)
+
+    jobs = usable_cores() if args.jobs is None else checked(args.jobs, PositiveCount, "--jobs")
+    seeds, varied = parse_seeds(args.seeds), parse_varied(args.vary)
+    members = design(device.name, seeds, _fixed(args, device), varied, paper=args.paper)
+    folder = args.out or Path("runs", f"{device.name}-{'paper' if args.paper else 'sweep'}")
+    manifest = Manifest(device=device.name, paper=args.paper, subjects=members)
+    with open_tally() as display:
+        sweep = Sweep(folder, manifest, display, pages=not args.no_report)
+        stopped_by = sweep.run(jobs)
+
+    for number in STOPPING:  # All is saved, so a signal may now simply end the process.
+        signal.signal(number, signal.default_int_handler)
+    print(f"subjects {len(sweep.summaries):,} of {len(members):,} finished")
+    print(f"results  {folder / RESULTS}", flush=True)
+    print(f"report   {write_sweep_report(folder)}", flush=True)
+    if stopped_by:
+        print("go on    run the same command again")
+        return 128 + stopped_by
+    if failed := [member for member in members if member.error]:
+        raise RunError(
+            f"{len(failed):,} of {len(members):,} subjects failed. See {folder / LOGS}, and run "
+            f"the same command to try them again. {failed[0].folder}: {failed[0].error}"
+        )
+    return 0
+
+
+def _add_sweep_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--seeds", default="1-3", metavar="LIST", help="such as 1-3,7 (default 1-3)")
+    add(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="NAME=A,B",
+        help="try each value of an option, train, test, learning, as_printed or a parameter",
+    )
+    add("--paper", action="store_true", help="run the paper's design, with its controls")
+    add(
+        "--out",
+        type=options.folder,
+        metavar="DIR",
+        help="the sweep's folder (default: runs/DEVICE-sweep or runs/DEVICE-paper)",
+    )
+    add("--jobs", type=options.number, metavar="N", help="subjects at a time (default: one a core)")
+    add("--no-report", action="store_true", help="do not write each subject's own report.html")
+
+
+def _fixed(args: argparse.Namespace, device: Device) -> dict[str, Any]:
+    """Return what was chosen for all subjects, by the names that `--vary` uses."""
+    changes = options.chosen_changes(args)
+    for name in changes:
+        if "." not in name:
+            raise InputError(
+                f'--set: "{name}" is not a parameter, whose name has a dot. '
+                f"See bbd-mpi describe {device.name}."
+            )
+    chosen = {
+        "train": args.train,
+        "test": args.test,
+        "learning": False if args.no_learning else None,
+        "as_printed": args.as_printed or None,
+    }
+    given = {name: value for name, value in chosen.items() if value is not None}
+    return given | options.chosen_options(args, device) | changes

@@ -1,0 +1,154 @@
+"""A run's `report.html` and film, made from its recording whatever became of the run."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from bbd_mpi.devices import device_module, load_device
+from bbd_mpi.devices.device import Device
+from bbd_mpi.errors import InputError, RunError
+from bbd_mpi.files import write_atomically
+from bbd_mpi.model.anatomy import Anatomy, read_anatomy
+from bbd_mpi.model.parameters import Parameters, changed, locate
+from bbd_mpi.model.validation import shown
+from bbd_mpi.results.page import page
+from bbd_mpi.results.recording import Recording
+from bbd_mpi.results.sections import Cell, Section, Table
+from bbd_mpi.results.timing import timing_sections
+from bbd_mpi.runtime.folder import open_recording, read_summary
+
+REPORT, FILM = "report.html", "film.gif"
+
+_ENDINGS = {
+    "stopped": "was stopped at",
+    "interrupted": "was interrupted at",
+    "failed": "failed at",
+}
+
+
+def write_report(folder: Path) -> Path:
+    """Write the run's page, and return its path."""
+    with open_recording(folder) as recording:
+        settings, summary = recording.settings, read_summary(folder) or {}
+        if summary.get("cycles") != recording.cycles:  # The run has gone on since.
+            summary = {}
+        device = load_device(settings["device"])
+        anatomy = read_anatomy(device.anatomy)
+        began = recording.cycles > 0
+        content = page(
+            f"{device.title}, seed {settings['seed']}",
+            _lead(settings, recording.cycles),
+            [
+                _score(device, recording),
+                *(device_module(device.name, "figures").sections(recording) if began else ()),
+                _what_was_run(device, recording, summary),
+                *_departures(anatomy, recording.parameters),
+                *(timing_sections(recording) if began else ()),
+            ],
+            _notice(summary.get("status"), recording.cycles),
+        )
+    with writing(folder / REPORT) as path:
+        write_atomically(path, content)
+    return path
+
+
+def write_film(folder: Path) -> Path:
+    """Write the run's film, and return its path."""
+    with open_recording(folder) as recording, writing(folder / FILM) as path:
+        name = recording.settings["device"]
+        animate = getattr(device_module(name, "figures"), "animate", None)
+        if animate is None:
+            raise InputError(f"{name} has no film. Leave out --animate.")
+        if not recording.cycles:
+            raise InputError(f"There is nothing to film: {folder} holds no cycles yet.")
+        animate(recording, path)
+    return path
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """Turn a full or read-only disk into one message that names the file."""
+    try:
+        yield path
+    except OSError as error:
+        raise RunError(f"{path} cannot be written: {error.strerror}.") from None
+
+
+def score_meanings(device: str) -> Mapping[str, str]:
+    """Return what the device says of each key of its score."""
+    meanings: Mapping[str, str] = getattr(device_module(device, "analysis"), "MEANINGS", {})
+    return meanings
+
+
+def _lead(settings: Mapping[str, Any], cycles: int) -> str:
+    facts = [f"{name} {value}" for name, value in settings["options"].items()]
+    facts += [] if settings["learning"] else ["no learning"]
+    facts += ["as printed"] if settings["as_printed"] else []
+    return " · ".join([*facts, f"{cycles:,} cycle{'s' * (cycles != 1)}"])
+
+
+def _notice(status: str | None, cycles: int) -> str:
+    if status == "finished":
+        return ""
+    ending = _ENDINGS.get(status or "", "is still going, or was killed. Its recording reaches")
+    return f"This run {ending} cycle {cycles:,}. All that follows covers only that much of it."
+
+
+def _score(device: Device, recording: Recording) -> Section:
+    score = device_module(device.name, "analysis").score(recording)
+    meanings = score_meanings(device.name)
+    text = "A dash means that there was nothing to count." if None in score.values() else ""
+    if not recording.has_truth:
+        text += " A real body's position and surroundings are not known, so no score uses them."
+    rows = [(key, value, meanings.get(key, "")) for key, value in score.items()]
+    return Section("Score", text, Table(("Score", "Value", "Meaning"), rows))
+
+
+def _what_was_run(device: Device, recording: Recording, summary: Mapping[str, Any]) -> Section:
+    settings = recording.settings
+    body = "simulated" if recording.has_truth else "real"
+    facts: dict[str, Cell] = {
+        "device": device.name,
+        "seed": str(settings["seed"]),
+        **{name: str(value) for name, value in settings["options"].items()},
+        **{stage: f"{settings[stage]:,} {device.stage_unit}" for stage in ("train", "test")},
+        "learning": settings["learning"],
+        "as printed": settings["as_printed"],
+        **{name: shown(value) for name, value in settings["changes"].items()},
+        "body": f"replayed from {settings['replay']}" if settings.get("replay") else body,
+        "nervous system from": settings.get("brain"),
+        "cycles run": recording.cycles,
+        **{name: summary.get(name) for name in ("units", "synapses", "ranks")},
+        "state digest": summary.get("state_digest"),
+        "versions": ", ".join(map(" ".join, summary.get("versions", {}).items())) or None,
+        **{f"link: {name}": count for name, count in summary.get("link", {}).items()},
+    }
+    rows = [(name, value) for name, value in facts.items() if value is not None]
+    return Section("What was run", table=Table(("Setting", "Value"), rows))
+
+
+def _departures(anatomy: Anatomy, parameters: Parameters) -> list[Section]:
+    rows = []
+    for name, departure in anatomy.departures.items():
+        with contextlib.suppress(InputError):  # The run is older than this parameter.
+            if changed(parameters, {name: departure.printed}) != parameters:
+                table, key = locate(parameters, name)
+                values = (shown(value) for value in (departure.printed, table.get(key, "–")))
+                rows.append((name, *values, departure.reason))
+    in_force = Section(
+        "Departures from print",
+        f"Of the device's {len(anatomy.departures)} departures from the paper's printed values, "
+        f"this run used {len(rows) or 'none'}.",
+        Table(("Parameter", "Printed", "In this run", "Why"), rows) if rows else None,
+    )
+    readings = Section(
+        "How the paper is read",
+        "Where the paper is silent or contradicts itself. These hold in every run.",
+        Table(
+            ("Matter", "Printed", "Read as", "Why"),
+            [(name, str(r.printed), str(r.used), r.reason) for name, r in anatomy.readings.items()],
+        ),
+        folded=True,
+    )
+    return [in_force, readings] if anatomy.readings else [in_force]

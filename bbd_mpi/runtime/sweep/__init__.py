@@ -1,0 +1,1 @@
+"""Many subjects of one device: design them, run them side by side, and compare them."""

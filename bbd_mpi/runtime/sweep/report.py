@@ -1,0 +1,95 @@
+"""A sweep's `report.html`, made from the subjects that have finished so far."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bbd_mpi.devices import load_device
+from bbd_mpi.devices.device import Device
+from bbd_mpi.devices.study import Subject
+from bbd_mpi.files import write_atomically
+from bbd_mpi.results.page import page
+from bbd_mpi.results.sections import Section, Table
+from bbd_mpi.runtime.report import REPORT, score_meanings, writing
+from bbd_mpi.runtime.sweep.comparison import comparisons, label
+from bbd_mpi.runtime.sweep.design import FIELDS, Member, study_of
+from bbd_mpi.runtime.sweep.folder import finished_summary, read_manifest
+from bbd_mpi.runtime.sweep.syntax import as_words
+from bbd_mpi.runtime.sweep.table import status_of
+
+Summaries = Mapping[str, Mapping[str, Any]]
+
+
+def write_sweep_report(folder: Path) -> Path:
+    """Write the sweep's page, and return its path."""
+    manifest = read_manifest(folder)
+    device, members = load_device(manifest.device), manifest.subjects
+    summaries = {m.folder: found for m in members if (found := finished_summary(folder / m.folder))}
+    scores = {name: summary["score"] for name, summary in summaries.items()}
+    missing = [member for member in members if member.folder not in summaries]
+    notices = []
+    if missing:
+        notices.append(
+            f"Only {len(summaries):,} of {len(members):,} subjects finished. The others are "
+            "listed below, and count in no figure."
+        )
+    first = members[0].settings
+    if manifest.paper and (first.train, first.test) != (device.train, device.test):
+        notices.append("The stages are not of the paper's length.")
+    content = page(
+        f"{device.title}: {'the paper’s design' if manifest.paper else 'a sweep'}",
+        f"{len(members):,} subject{'s' * (len(members) > 1)}. results.csv has a row for each.",
+        [
+            *(_study(device, folder, members, summaries) if manifest.paper else ()),
+            *comparisons(members, scores, score_meanings(device.name)),
+            *([_missing(missing)] if missing else ()),
+            _what_was_run(members),
+        ],
+        " ".join(notices),
+    )
+    with writing(folder / REPORT) as path:
+        write_atomically(path, content)
+    return path
+
+
+def _study(
+    device: Device, folder: Path, members: Sequence[Member], summaries: Summaries
+) -> list[Section]:
+    """Return the device's own sections, once for each combination of varied values."""
+    designs: dict[str, list[Subject]] = {}
+    for member in members:
+        if summary := summaries.get(member.folder):
+            designs.setdefault(label("", member.varied), []).append(
+                Subject(member.group, summary["settings"], summary["score"], folder / member.folder)
+            )
+    return [
+        replace(section, title=f"{section.title} ({name})") if members[0].varied else section
+        for name, subjects in designs.items()
+        for section in study_of(device.name).sections(subjects)
+    ]
+
+
+def _missing(members: Sequence[Member]) -> Section:
+    return Section(
+        "Subjects that did not finish",
+        "Run the sweep's command again to go on with them. Their output is under logs/.",
+        Table(
+            ("Subject", "Status", "Why"),
+            [(member.folder, status_of(member, None), member.error) for member in members],
+        ),
+    )
+
+
+def _what_was_run(members: Sequence[Member]) -> Section:
+    chosen = [
+        {name: getattr(member.settings, name) for name in ("device", "seed", *FIELDS)}
+        | member.settings.options
+        | member.settings.changes
+        for member in members
+    ]
+    rows = []
+    for name in dict.fromkeys(name for settings in chosen for name in settings):
+        values = (as_words(settings.get(name, "unchanged")) for settings in chosen)
+        rows.append((name, ", ".join(dict.fromkeys(values))))
+    return Section("What was run", table=Table(("Setting", "Values"), rows))
