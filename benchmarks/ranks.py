@@ -1,4 +1,4 @@
-"""Darwin VIII on twelve ranks, as fast as it goes."""
+"""Darwin VIII on twelve ranks, as fast as it goes, as on a fresh machine."""
 
 from collections.abc import Iterator
 
@@ -9,11 +9,11 @@ CYCLES = 25_000
 
 
 def measure(cycles: int) -> Iterator[Figure]:
-    run = run_darwin8(cycles, ranks=12)
+    run = run_darwin8(cycles, ranks=12, first_use=True)
     cycle_ms, (leader, *workers) = run.summary["cycle_ms"], run.summary["peak_rss_mb"]
     yield Figure("mean cycle", cycle_ms["mean"], "ms", at_most=20)
     yield Figure("99th percentile", cycle_ms["p99"], "ms")
     yield Figure("longest cycle", cycle_ms["max"], "ms")
-    yield Figure("whole command", run.seconds, "s")
+    yield Figure("whole command, with compiling and report", run.seconds, "s")
     yield Figure("peak memory of rank 0", round(leader), "MB", at_most=300)
     yield Figure("peak memory of the largest worker", round(max(workers)), "MB", at_most=300)

@@ -28,14 +28,21 @@ class Run(NamedTuple):
     """Of all ranks and the launcher, with start-up."""
 
 
-def run(device: str, *options: object, ranks: int = 1, timeout: float = 3600) -> Run:
-    """Run one subject without a report. One rank runs without `mpirun`."""
+def run(
+    device: str, *options: object, ranks: int = 1, first_use: bool = False, timeout: float = 3600
+) -> Run:
+    """Run one subject. One rank runs without `mpirun`.
+
+    Only a `first_use` compiles the kernels afresh and writes the report.
+    """
     launcher = [_mpirun(), "-n", ranks] if ranks > 1 else []
     command = [*launcher, sys.executable, "-m", "bbd_mpi", device, "--seed", SEED, *options]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "run")
+        command += ["--out", folder, *([] if first_use else ["--no-report"])]
+        environment = {"NUMBA_CACHE_DIR": scratch} if first_use else {}
         started, cpu_before = time.monotonic(), _cpu_seconds()
-        output_of([*command, "--no-report", "--out", folder], timeout=timeout)
+        output_of(command, timeout=timeout, environment=environment)
         spent = time.monotonic() - started, _cpu_seconds() - cpu_before
         return Run(json.loads((folder / "summary.json").read_bytes()), *spent)
 
@@ -46,10 +53,10 @@ def stages(cycles: int) -> tuple[int, int]:
     return train, cycles - train
 
 
-def run_darwin8(cycles: int, *options: object, ranks: int = 1) -> Run:
+def run_darwin8(cycles: int, *options: object, **how: Any) -> Run:
     train, test = stages(cycles)
     lengths = "--train", train, "--test", test
-    return run("darwin8", *lengths, *options, ranks=ranks, timeout=600 + cycles / 5)
+    return run("darwin8", *lengths, *options, timeout=600 + cycles / 5, **how)
 
 
 def output_of(
