@@ -53,7 +53,7 @@ def parse_varied(assignments: Iterable[str]) -> dict[str, list[Any]]:
 def as_toml(value: Any) -> str:
     """Write a value so that `parse_value` reads it back."""
     if isinstance(value, dict):
-        entries = (f"{shown(key)} = {as_toml(item)}" for key, item in value.items())
+        entries = (f"{as_toml(key)} = {as_toml(item)}" for key, item in value.items())
         return f"{{{', '.join(entries)}}}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(as_toml, value))}]"
