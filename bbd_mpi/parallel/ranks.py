@@ -46,7 +46,9 @@ class Ranks:
                     f"No MPI library could be loaded ({str(error).splitlines()[0]}). "
                     "Install bbd-mpi[mpich], or load your cluster's MPI."
                 ) from None
-        ranks = cls(MPI)
+            ranks, joined = cls(MPI), [MPI.COMM_WORLD.Ibarrier()]
+            wait_until(lambda: ranks.finished(joined), lambda _: None, spin=False)
+        _unlink_shared_memory()
         if launched.size not in (None, ranks.size):
             ranks._finalize()
             raise InputError(
@@ -57,6 +59,10 @@ class Ranks:
 
     def send(self, buffer: Any, receiver: int, tag: int) -> Any:
         return self._world.Isend(buffer, receiver, tag)
+
+    def hand_over(self, buffer: Any, receiver: int, tag: int) -> Any:
+        """Send a message whose request finishes only once the receiver has taken it."""
+        return self._world.Issend(buffer, receiver, tag)
 
     def receive(self, buffer: Any, sender: int, tag: int) -> Any:
         return self._world.Irecv(buffer, sender, tag)
@@ -93,19 +99,18 @@ class Ranks:
         with exit_after(END_SECONDS), contextlib.suppress(Exception):
             sys.stderr.flush()
             if self._mpi is not None:
-                _unlink_shared_memory()
                 time.sleep(0.1)  # The launcher drops output that it has not yet passed on.
                 self._world.Abort(status or 1)
         os._exit(status or 1)
 
     def _finalize(self) -> None:
+        mpi, self._mpi = self._mpi, None
         with exit_after(END_SECONDS):
-            self._mpi.Finalize()
-        self._mpi = None
+            mpi.Finalize()
 
 
 def _unlink_shared_memory() -> None:
-    """Remove this job's files in shared memory, which MPICH leaves behind when it aborts."""
+    """Unlink this job's shared memory, now mapped by all, which MPICH leaves behind if killed."""
     with contextlib.suppress(OSError):
         for line in Path("/proc/self/maps").read_text().splitlines():
             if "/dev/shm/mpich_" in line:

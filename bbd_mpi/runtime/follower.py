@@ -68,6 +68,8 @@ class Follower:
                 self._wait(requests, self._look_for_neighbours)
                 for _, halo in incoming:
                     halo.read()
+            else:  # MPI refuses to end while a message is unread.
+                self._wait(self._notice, self._look_for_leader)
             if tick.flags & EXPORT:
                 self._export()
             if tick.flags & STOP:
@@ -95,4 +97,4 @@ class Follower:
         """Tell rank 0 that this rank is alive, so that it blames the one that is not."""
         self._look_for_leader(waited)
         if self._ranks.finished(self._notice):
-            self._notice = [self._ranks.send(b"", 0, NOTICE)]
+            self._notice = [self._ranks.hand_over(b"", 0, NOTICE)]

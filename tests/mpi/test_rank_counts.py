@@ -42,7 +42,7 @@ def test_bad_input_gets_one_message_from_rank_0(tmp_path):
 
 
 def test_a_command_that_needs_no_ranks_runs_once():
-    assert run_cli("describe", "darwin8", ranks=3).stdout.count("39,050 units") == 1
+    assert run_cli("describe", "darwin8", ranks=3).stdout.count("Partition over") == 1
 
 
 def test_tasks_that_mpi_did_not_join_are_refused(tmp_path):
@@ -54,5 +54,5 @@ def test_tasks_that_mpi_did_not_join_are_refused(tmp_path):
 
 def test_the_tests_that_run_on_every_rank_pass():
     path = Path(__file__).with_name("on_every_rank.py")
-    pytest_mpi = (sys.executable, "-m", "pytest", "--with-mpi", "-q", "-p", "no:cacheprovider")
+    pytest_mpi = (sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider")
     assert run_cli(path, program=pytest_mpi, ranks=4).stdout.count("2 passed") == 4

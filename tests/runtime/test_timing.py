@@ -1,3 +1,4 @@
+import itertools
 import threading
 
 import pytest
@@ -35,7 +36,7 @@ def test_an_overrun_is_not_caught_up():
 @given(st.lists(st.floats(0, 0.5), min_size=2), st.sampled_from([0, 0.001, 0.02, 0.07, 3]))
 def test_cycles_never_come_in_a_burst(work, oversleep):
     times = starts(work, oversleep)
-    assert min(b - a for a, b in zip(times, times[1:], strict=False)) >= 0.075
+    assert min(b - a for a, b in itertools.pairwise(times)) >= 0.075
 
 
 def test_the_watchdog_stops_the_wheels_once_before_it_gives_up():
