@@ -8,9 +8,13 @@ import numpy as np
 from bbd_mpi.arrays import Floats, Ids
 from bbd_mpi.engine.partition import Band
 from bbd_mpi.engine.wiring import Drawn, draw
+from bbd_mpi.errors import RunError
 from bbd_mpi.kernels import wiring
 from bbd_mpi.kernels.delivery import FanOut
 from bbd_mpi.model.network import Model, Projection
+
+MOST_SYNAPSES = 2**32 - 1
+"""A table is indexed with 32 bits."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +75,11 @@ class Synapses:
         for projection in (p for group in groups for p in group):
             for chunk in self._drawn(projection):
                 wiring.count_by_source(chunk.pre, edges[1 + projection.source.first :])
+        if (total := int(edges.sum(dtype=np.uint64))) > MOST_SYNAPSES:
+            raise RunError(
+                f"A rank would hold {total:,} synapses of one kind; the limit is "
+                f"{MOST_SYNAPSES:,}. Use more ranks."
+            )
         np.cumsum(edges, out=edges)
         start, cursor = edges[:-1], edges[:-1].copy()
         table = FanOut(

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from tests.engine.networks import Cluster, drawn, small, whole_brain
+from bbd_mpi.engine import synapses
+from bbd_mpi.errors import RunError
+from tests.engine.networks import Cluster, drawn, network, phase_area, row, small, whole_brain
 
 MODEL, LESIONED = small(scale=2), small(scale=2, conditions=["lesion"])
 
@@ -87,3 +89,24 @@ def test_a_cut_projection_keeps_what_it_learnt_and_learns_again_once_mended():
     assert cluster.retune(LESIONED).run(range(20, 30)).bits()["weight/High-High"] == learnt
     assert cluster.retune(MODEL).bits()["weight/High-High"] == learnt
     assert cluster.run(range(30, 40)).bits()["weight/High-High"] != learnt
+
+
+def test_a_weight_that_has_learnt_to_be_positive_can_fire_its_target():
+    rule = {"kind": "phase-bcm", "rate": 0, "theta1": 0, "theta2": 0, "k1": 0, "k2": 0}
+    areas = {"A": phase_area(), "B": phase_area(fire_threshold=0.5, phase_threshold=0.95)}
+    areas["B"]["voltage_threshold"] = 0.5
+    brain = whole_brain(network(areas, row("A", "B", "VI", 0, rule=rule)))
+    brain.restore({"activity/A": [1], "weight/row0": np.ones(1), "fan_in/row0": np.ones(1)})
+    brain.step(0)
+    assert brain.state.activity[1] == pytest.approx(np.tanh(1))
+
+
+def test_more_synapses_than_a_table_can_index_are_refused(monkeypatch):
+    model = network({"A": phase_area((10, 10))}, row("A", "A", "VD", 1))
+    monkeypatch.setattr(synapses, "MOST_SYNAPSES", 9_999)
+    with pytest.raises(RunError, match=r"10,000 synapses .* Use more ranks"):
+        whole_brain(model)
+    assert [brain.synapses.counts for brain in Cluster(model, 2).brains] == [
+        {"row0": 3000},
+        {"row0": 7000},
+    ]

@@ -7,7 +7,8 @@ from bbd_mpi.engine.partition import partition, row_costs
 from bbd_mpi.engine.routes import merged, routes
 from tests.engine.networks import drawn, network, phase_area, row, small
 
-MODEL = small(scale=3)
+MODEL = small({"Value-Out.source": "High"}, scale=3)
+"""Out hears of the value area only because a rule needs it."""
 RANKS = [1, 2, 3, 4, 7, 12, 100]
 
 
