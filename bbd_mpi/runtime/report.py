@@ -37,7 +37,7 @@ def write_report(folder: Path) -> Path:
         anatomy = read_anatomy(device.anatomy)
         began = recording.cycles > 0
         content = page(
-            f"{device.title}, seed {settings['seed']}",
+            device.title,
             _lead(settings, recording.cycles),
             [
                 _score(device, recording),
@@ -82,7 +82,8 @@ def score_meanings(device: str) -> Mapping[str, str]:
 
 
 def _lead(settings: Mapping[str, Any], cycles: int) -> str:
-    facts = [f"{name} {value}" for name, value in settings["options"].items()]
+    chosen = {"seed": settings["seed"], **settings["options"]}
+    facts = [f"{name} {value}" for name, value in chosen.items()]
     facts += [] if settings["learning"] else ["no learning"]
     facts += ["as printed"] if settings["as_printed"] else []
     return " · ".join([*facts, f"{cycles:,} cycle{'s' * (cycles != 1)}"])

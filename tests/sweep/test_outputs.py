@@ -48,6 +48,6 @@ def test_two_varied_names_are_compared_by_combination_and_pooled():
         *[(4, 2.5), (4, 6.5), (4, 3.5), (4, 5.5)],
     ]
     pooled = rows["a=2 (pooled)"]
-    assert pooled["Against"] == "a=1 (pooled)"
+    assert rows["a=1 (pooled)"]["p"] == "reference"
     # Two of the 70 ways to choose four of eight are this extreme, and the table has five tests.
     assert (pooled["p"], pooled["Holm's p"]) == pytest.approx((2 / 70, 5 * 2 / 70))

@@ -14,10 +14,10 @@ Grouping: TypeAlias = dict[str, list[str]]
 Scores: TypeAlias = Mapping[str, Mapping[str, float | None]]
 """The score of each subject that finished, by folder."""
 
-METHOD = (
-    "A dot is a subject, and a bar is the mean ± one standard deviation (SD). p is from a "
-    "two-sided rank-sum test, and Holm's p allows for the number of tests in its table. Three "
-    "subjects against three cannot give a p below 0.1."
+_FIGURE = "A dot is a subject, and a bar is the mean ± one standard deviation (SD)."
+_TESTS = (
+    "p is from a two-sided rank-sum test against the nearest reference above, and Holm's p allows "
+    "for the number of tests in the table. Three subjects against three cannot give a p below 0.1."
 )
 _MOST_DRAWN = 60
 
@@ -44,9 +44,9 @@ def comparisons(
 ) -> list[Section]:
     """Return a section for each score. All but the first, the device's main one, are folded."""
     grouped = groupings(members)
-    keys = dict.fromkeys(
-        key for score in scores.values() for key, value in score.items() if value is not None
-    )
+    every_key = dict.fromkeys(key for score in scores.values() for key in score)
+    keys = [key for key in every_key if present(score.get(key) for score in scores.values())]
+    method = f"{_FIGURE} {_TESTS}" if len(grouped[0]) > 1 else _FIGURE
     sections = []
     for place, key in enumerate(keys):
         samples = [
@@ -62,30 +62,24 @@ def comparisons(
             row_height = 0.45 if max(map(len, drawn)) > 36 else 0.32
             figure, (axes,) = plots.new_figure(height=0.8 + row_height * len(drawn))
             plots.plot_groups(axes, drawn, key)
-        text = f"{meanings.get(key, '')}\n\n{'' if place else METHOD}"
+        text = f"{meanings.get(key, '')}\n\n{'' if place else method}"
         alt = f"{key} of each subject, by group; the table below gives the numbers"
         sections.append(Section(f"Score: {key}", text, _table(samples), figure, alt, place > 0))
     return sections
 
 
 def _table(samples: Sequence[Mapping[str, list[float]]]) -> Table:
-    rows: list[list[Cell]] = []
-    tests: list[tuple[str | None, float | None]] = []
-    for grouping in samples:
-        first = next(iter(grouping))
-        for name, sample in grouping.items():
-            rows.append([name, *spread(sample)])
-            tests.append(
-                (None, None) if name == first else (first, rank_sum(sample, grouping[first]))
-            )
     columns = ["Group", "n", "Mean", "SD", "Least", "Most"]
+    rows: list[list[Cell]] = []
+    p_values: list[float | None] = []
+    references = set()
+    for grouping in samples:
+        references.add(len(rows))
+        first, *others = grouping.values()
+        rows += [[name, *spread(sample)] for name, sample in grouping.items()]
+        p_values += [None, *(rank_sum(sample, first) for sample in others)]
     if len(rows) == 1:
         return Table(columns, rows)
-    adjusted = holm([p for _, p in tests])
-    return Table(
-        [*columns, "p", "Holm's p", "Against"],
-        [
-            [*row, p, held, first]
-            for row, (first, p), held in zip(rows, tests, adjusted, strict=True)
-        ],
-    )
+    for place, tests in enumerate(zip(p_values, holm(p_values), strict=True)):
+        rows[place] += ["reference", ""] if place in references else tests
+    return Table([*columns, "p", "Holm's p"], rows)

@@ -37,9 +37,12 @@ def write_sweep_report(folder: Path) -> Path:
     first = members[0].settings
     if manifest.paper and (first.train, first.test) != (device.train, device.test):
         notices.append("The stages are not of the paper's length.")
+    if manifest.paper and (first.changes or first.as_printed):
+        notices.append("The parameters are not the device's defaults: see What was run.")
     content = page(
-        f"{device.title}: {'the paper’s design' if manifest.paper else 'a sweep'}",
-        f"{len(members):,} subject{'s' * (len(members) > 1)}. results.csv has a row for each.",
+        device.title,
+        f"A sweep of {len(members):,} subject{'s' * (len(members) > 1)}"
+        f"{', to the design of the paper' * manifest.paper}. results.csv has a row for each.",
         [
             *(_study(device, folder, members, summaries) if manifest.paper else ()),
             *comparisons(members, scores, score_meanings(device.name)),
