@@ -1,10 +1,16 @@
 """What follows a run's last cycle: its report, and a few lines about it."""
 
 import argparse
+import os
 import shlex
 import signal
+import subprocess
+import sys
+from pathlib import Path
 from typing import Any
 
+from bbd_mpi.errors import RunError
+from bbd_mpi.parallel.launch import without_launcher
 from bbd_mpi.runtime.run import Outcome
 from bbd_mpi.runtime.signals import STOPPING
 
@@ -27,10 +33,17 @@ def close(outcome: Outcome, args: argparse.Namespace) -> int:
     if not args.no_report:
         for number in STOPPING:  # All is saved, so a signal may now simply end the process.
             signal.signal(number, signal.default_int_handler)
-        from bbd_mpi.runtime.report import write_report
-
-        print(f"{'report':9}{write_report(folder)}")
+        print(f"{'report':9}{_report(folder)}")
     return 128 + outcome.signal if outcome.signal else 0
+
+
+def _report(folder: Path) -> Path:
+    """A child draws it, so that Matplotlib's memory does not add to rank 0's."""
+    command = [sys.executable, "-m", "bbd_mpi", "report", "--", str(folder)]
+    child = subprocess.run(command, env=without_launcher(os.environ), stdout=subprocess.DEVNULL)
+    if child.returncode:
+        raise RunError(f"The run is saved in {folder}, but its report could not be made.")
+    return folder / "report.html"
 
 
 def _figure(value: Any) -> str:

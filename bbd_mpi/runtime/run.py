@@ -23,15 +23,15 @@ from bbd_mpi.parallel.waiting import SETUP_SECONDS
 from bbd_mpi.runtime import folder as folders
 from bbd_mpi.runtime.capacity import check_disk, check_memory
 from bbd_mpi.runtime.checkpoint import NAME, Checkpoint
+from bbd_mpi.runtime.compiling import prepare_kernels
 from bbd_mpi.runtime.crew import Crew
 from bbd_mpi.runtime.loop import Display, Loop
 from bbd_mpi.runtime.origin import Origin
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.recorder import Recorder
 from bbd_mpi.runtime.scribe import Scribe
-from bbd_mpi.runtime.share import warm_up
 from bbd_mpi.runtime.signals import StopRequest
-from bbd_mpi.runtime.subject import Subject, rehearse
+from bbd_mpi.runtime.subject import Subject
 from bbd_mpi.runtime.summary import as_json, summarise
 from bbd_mpi.runtime.watchdog import Watchdog
 
@@ -96,9 +96,7 @@ class Run:
             f"Building {plan.device.title}, seed {plan.settings.seed}: {plan.model.units:,} units "
             f"on {ranks.size} rank{'s' * (ranks.size > 1)}"
         )
-        # Rank 0 compiles first and alone, so the others find the kernels in the cache.
-        warm_up(plan.model)
-        rehearse(plan)
+        prepare_kernels(plan, self._display.say)
         self._crew = Crew(ranks, plan.job)
         self._subject = Subject(plan, self._crew.state, self._body)
         self._loop = Loop(plan, self._crew, self._subject)
