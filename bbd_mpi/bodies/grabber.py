@@ -23,6 +23,8 @@ REOPEN_SECONDS = 0.2
 CLOSE_SECONDS = 0.5
 ASSUMED_RATE = 25.0
 """Frames a second, for a file that does not say."""
+COSTLY_SECONDS = 0.005
+LONGEST_REST = 0.1
 
 
 def shrink(picture: Array) -> Image:
@@ -46,6 +48,7 @@ class Grabber:
             )
         self._is_file = not (is_index or is_url) and Path(source).is_file()
         self._newest = (np.zeros((*FRAME_SHAPE, 3), np.uint8), -math.inf)
+        self._rest_until = 0.0
         self._tried = threading.Event()
         self._playing = threading.Event()
         self._closing = threading.Event()
@@ -119,7 +122,7 @@ class Grabber:
 
     def _follow(self, capture: cv2.VideoCapture) -> None:
         while not self._closing.is_set() and capture.grab():
-            self._keep(capture)
+            self._offer(capture)
 
     def _play(self, capture: cv2.VideoCapture) -> None:
         rate = capture.get(cv2.CAP_PROP_FPS)
@@ -130,7 +133,16 @@ class Grabber:
         due = time.monotonic() + period
         while not self._closing.wait(due - time.monotonic()) and capture.grab():
             due += period
+            self._offer(capture)
+
+    def _offer(self, capture: cv2.VideoCapture) -> None:
+        """Keep a frame, unless converting every one of this size would let a backlog form."""
+        began = time.monotonic()
+        if began >= self._rest_until:
             self._keep(capture)
+            ended = time.monotonic()
+            if ended - began > COSTLY_SECONDS:
+                self._rest_until = ended + min(2 * (ended - began), LONGEST_REST)
 
     def _keep(self, capture: cv2.VideoCapture) -> bool:
         decoded, picture = capture.retrieve()

@@ -96,3 +96,11 @@ def test_a_stream_that_never_answers_is_refused_without_showing_its_password(mon
         place = f"127.0.0.1:{mute.getsockname()[1]}/video"
         with pytest.raises(InputError, match=rf"http://lab:\*\*\*@{place} cannot be opened"):
             Grabber(f"http://lab:secret@{place}")
+
+
+def test_frames_too_large_to_convert_at_their_rate_make_no_backlog(camera, monkeypatch):
+    monkeypatch.setattr(grabbing, "shrink", lambda picture: time.sleep(0.08) or shrink(picture))
+    with closing(Grabber(camera.url)) as grabber:
+        time.sleep(1.0)
+        camera.colour = (20, 220, 120)
+        eventually(lambda: np.allclose(grabber.newest()[0], (20, 220, 120), atol=4), seconds=1.5)
