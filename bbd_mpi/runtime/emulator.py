@@ -45,7 +45,10 @@ class Faults:
 
 
 class Emulator:
-    """The world runs on its own clock. The experimenter's schedule advances only while driven."""
+    """Steps the world on its own clock, but only while a command is alive.
+
+    So the world's schedule waits through a host's start-up, and for a run that is resumed later.
+    """
 
     def __init__(
         self,
@@ -96,8 +99,8 @@ class Emulator:
 
     def _cycle(self, now: float) -> None:
         command = self._firmware.motors(now)
-        self._readings = self._world.step(command)
         if self._firmware.is_driven(now):
+            self._readings = self._world.step(command)
             self._first_driven = min(self._first_driven, now)
             self._cycles += 1
             if not self._experiment.finished:
