@@ -42,6 +42,7 @@ class Setup:
     options: Mapping[str, Any]
     """A value for each of the device's own options."""
     build: Build
+    learning: bool = True
 
 
 class Part(Protocol):
@@ -111,6 +112,8 @@ class Option(NamedTuple):
     """A Literal, or an annotated number."""
     default: Any
     help: str
+    sets: tuple[str, ...] = ()
+    """Parameters that take its value, unless that is None."""
 
 
 class Snapshots(NamedTuple):
@@ -151,3 +154,8 @@ class Device:
     stage_unit: str = "cycles"
     snapshots: Snapshots = field(default_factory=Snapshots)
     has_camera: bool = False
+
+    def changes_for(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the parameters that these values of the device's options set."""
+        given = {name: value for name, value in options.items() if value is not None}
+        return {key: value for name, value in given.items() for key in self.options[name].sets}

@@ -8,12 +8,13 @@ import numpy as np
 from bbd_mpi.arrays import Array
 from bbd_mpi.engine.partition import Band
 from bbd_mpi.engine.routes import merged, needed_by
-from bbd_mpi.engine.rules import LEARNERS
+from bbd_mpi.engine.rules import LEARNERS, MEMORIES
 from bbd_mpi.engine.state import State
 from bbd_mpi.engine.synapses import Synapses
 from bbd_mpi.engine.units import UNITS
 from bbd_mpi.kernels.delivery import deliver_sums, find_active
 from bbd_mpi.model.network import Area, Model
+from bbd_mpi.model.rules import DecayingBcm
 
 
 class Brain:
@@ -45,6 +46,12 @@ class Brain:
         self._units = {
             kind: UNITS[kind](self.state, own, seed) for kind, own in self._by_kind().items()
         }
+        for p in model.projections:
+            if learning and p.name in self.synapses.plastic and type(p.rule) in MEMORIES:
+                self.state.memory[p.name] = MEMORIES[type(p.rule)](p, model.cycle_seconds)
+            if p.name in self.synapses.plastic and isinstance(p.rule, DecayingBcm):
+                plastic = self.synapses.plastic[p.name]
+                self.state.drawn[p.name] = plastic.fan_out.weight[np.sort(plastic.slots)]
         self._bind_rules()
 
     def step(self, cycle: int) -> None:
@@ -88,6 +95,11 @@ class Brain:
         for name, plastic in self.synapses.plastic.items():
             arrays[f"weight/{name}"] = plastic.weights()
             arrays[f"fan_in/{name}"] = plastic.fan_in
+        for p in self.model.projections:
+            # The ranks of a target all remember the same, so the first speaks for them.
+            if p.name in self.state.memory and self._bands[p.target.name].rows.start == 0:
+                for key, values in self.state.memory[p.name].items():
+                    arrays[f"memory/{p.name}/{key}"] = values.copy()
         return arrays
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
@@ -103,6 +115,9 @@ class Brain:
                 earlier_units = self._bands[target.name].first - target.first
                 start = int(arrays[f"fan_in/{name}"][:earlier_units].sum())
                 plastic.set_weights(arrays[f"weight/{name}"][start : start + plastic.slots.size])
+        for name, memory in self.state.memory.items():
+            for key, values in memory.items():
+                values[:] = arrays.get(f"memory/{name}/{key}", values)
 
     def _quantities(self, area: Area) -> dict[str, Array]:
         units = self._units.get(type(area.unit))

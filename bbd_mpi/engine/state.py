@@ -1,11 +1,14 @@
 """The activity and phase of every unit, as one rank knows them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
-from bbd_mpi.arrays import Bins, Floats
+from bbd_mpi.arrays import Array, Bins, Floats
 from bbd_mpi.model.network import Model
+
+Memory: TypeAlias = dict[str, Array]
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +21,10 @@ class State:
     model: Model
     activity: Floats
     phase: Bins
+    memory: dict[str, Memory] = field(default_factory=dict)
+    """What rules remember, by projection. Every rank that holds part of its target has it all."""
+    drawn: dict[str, Floats] = field(default_factory=dict)
+    """The rank's weights as drawn, in table order, of the projections that decay towards them."""
 
     @classmethod
     def silent(cls, model: Model) -> "State":

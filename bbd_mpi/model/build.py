@@ -11,7 +11,7 @@ from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model.arbors import Anywhere, Arbor, Pick
 from bbd_mpi.model.network import Area, Connection, Model, Projection
 from bbd_mpi.model.parameters import SECTIONS, Parameters, changed
-from bbd_mpi.model.rules import PhaseBcm, Rule, ValuePhaseBcm
+from bbd_mpi.model.rules import DelayedTrace, PhaseBcm, Rule, ValuePhaseBcm
 from bbd_mpi.model.units import Unit, kind_of
 from bbd_mpi.model.validation import Description, Number, Share, checked
 
@@ -149,6 +149,7 @@ def _expand_row(name: str, row: _Row, maps: list[_Map]) -> list[Projection]:
         )
         _check_projection(projection)
         _check_phases(projection)
+        _check_trace(projection)
         projections.append(projection)
     return projections
 
@@ -202,3 +203,17 @@ def _check_phases(projection: Projection) -> None:
         for area in (target, source, projection.value_area):
             if area is not None and not (area.has_phase or area.is_input):
                 refuse("rule.kind", area, 'They have no phase to compare. Give "value-bcm"')
+
+
+def _check_trace(projection: Projection) -> None:
+    name, target, olive = projection.row, projection.target, projection.value_area
+    if not isinstance(projection.rule, DelayedTrace) or olive is None:
+        return
+    if (olive.height, olive.width) != (target.height, target.width):
+        raise InputError(
+            f"{name}.rule.value_area: {olive.name} needs one unit for each of {target.name}'s. "
+            "Give them the same size."
+        )
+    # Every rank of the target then hears the whole source, and keeps the same traces.
+    if not isinstance(projection.arbor, Anywhere):
+        raise InputError(f'{name}.arbor: a delayed trace needs the shape "anywhere".')

@@ -1,8 +1,12 @@
 """The rules by which synapses change."""
 
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
+
+from msgspec import Meta
 
 from bbd_mpi.model.validation import LARGEST, Description, NonNegative, Number, Positive, Share
+
+Delay = Annotated[float, Meta(ge=0, le=60)]
 
 
 class Bcm(Description, frozen=True, kw_only=True):
@@ -49,4 +53,50 @@ class ValueBcm(Bcm, frozen=True, kw_only=True, tag_field="kind", tag="value-bcm"
     """Value below this reverses the change."""
 
 
-Rule: TypeAlias = PhaseBcm | ValuePhaseBcm | ValueBcm
+class DelayedTrace(Description, frozen=True, kw_only=True, tag_field="kind", tag="delayed-trace"):
+    """Ties an error to the source's activity of one delay earlier (the Segway, eqs. 3 and 4)."""
+
+    rate: Number
+    """If negative, an error depresses."""
+    value_area: str
+    """The inferior olive: each target unit's error is the activity of its own unit there."""
+    baseline: Share
+    """Error below this reverses the change."""
+    delay: Delay
+    """In seconds, rounded to whole cycles."""
+    trigger: Share
+    """The least activity that starts a trace."""
+    decay: Share
+    """The share of a trace that is left after a cycle."""
+    release: Share
+    """Input is ignored until the trace is below this."""
+    floor: Number = 0.0
+    ceiling: Number = LARGEST
+
+    def __post_init__(self) -> None:
+        if self.floor > self.ceiling:
+            raise ValueError(f"the floor, {self.floor}, exceeds the ceiling, {self.ceiling}")
+
+
+class DecayingBcm(Bcm, frozen=True, kw_only=True):
+    """What the rules of Krichmar and Edelman (2002) add to the BCM curve."""
+
+    decay: Share
+    """The share of its distance from its initial value that a weight loses in each cycle."""
+
+
+class RateBcm(DecayingBcm, frozen=True, kw_only=True, tag_field="kind", tag="rate-bcm"):
+    """Follows the two units' rates (Darwin VII, Appendix C)."""
+
+
+class DelayedValueBcm(
+    DecayingBcm, frozen=True, kw_only=True, tag_field="kind", tag="delayed-value-bcm"
+):
+    """The same, amplified for some cycles after a value area wakes (Darwin VII, Appendix D)."""
+
+    value_area: str
+    spread: tuple[Share, ...]
+    """The value's weight in each cycle from its onset: f(d)."""
+
+
+Rule: TypeAlias = PhaseBcm | ValuePhaseBcm | ValueBcm | RateBcm | DelayedValueBcm | DelayedTrace

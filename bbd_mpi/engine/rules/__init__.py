@@ -3,12 +3,21 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
+from bbd_mpi.engine.rules.decay import delayed_value_learner, rate_learner, value_clock
 from bbd_mpi.engine.rules.phase import phase_learner, value_phase_learner
 from bbd_mpi.engine.rules.rate import value_learner
-from bbd_mpi.engine.state import State
+from bbd_mpi.engine.rules.trace import trace_learner, trace_memory
+from bbd_mpi.engine.state import Memory, State
 from bbd_mpi.kernels.delivery import FanOut
 from bbd_mpi.model.network import Projection
-from bbd_mpi.model.rules import PhaseBcm, ValueBcm, ValuePhaseBcm
+from bbd_mpi.model.rules import (
+    DelayedTrace,
+    DelayedValueBcm,
+    PhaseBcm,
+    RateBcm,
+    ValueBcm,
+    ValuePhaseBcm,
+)
 
 Learner: TypeAlias = Callable[[], None]
 """Changes one projection's weights according to the present state."""
@@ -17,4 +26,13 @@ LEARNERS: dict[type, Callable[[Projection, FanOut, State], Learner]] = {
     PhaseBcm: phase_learner,
     ValuePhaseBcm: value_phase_learner,
     ValueBcm: value_learner,
+    RateBcm: rate_learner,
+    DelayedValueBcm: delayed_value_learner,
+    DelayedTrace: trace_learner,
 }
+
+MEMORIES: dict[type, Callable[[Projection, float], Memory]] = {
+    DelayedValueBcm: value_clock,
+    DelayedTrace: trace_memory,
+}
+"""For a rule that remembers: makes its entry in `State.memory`, given the seconds in a cycle."""
