@@ -1,21 +1,35 @@
-"""The delayed eligibility trace, and the rule that an error signal drives through it.
+"""The delayed eligibility trace, and the rule that an error drives through it.
 
-Equations are those of Appendix B of the Segway's paper of 2008.
+Equations are those of McKinstry et al. 2008, Appendix B.
 """
 
 import numpy as np
 
-from bbd_mpi.arrays import Floats
+from bbd_mpi.arrays import Array, Floats
 from bbd_mpi.kernels.delivery import FanOut
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.kernels.rate_units import FAINTEST
 
+TRACE_RULE = np.dtype(
+    [
+        (name, np.float32)
+        for name in ("rate", "baseline", "trigger", "decay", "release", "floor", "ceiling")
+    ]
+)
+
 
 @kernel
-def update_traces(
-    delayed: Floats, trigger: np.float32, release: np.float32, decay: np.float32, traces: Floats
-) -> None:
-    """Eq. 4: take up strong activity of one delay ago, unless the last trace still stands."""
+def update_traces(rules: Array, pre: Floats, ring: Floats, oldest: Array, traces: Floats) -> None:
+    """Eq. 4: take up strong activity of one delay ago, unless the last trace still stands.
+
+    `ring` has a row for each cycle of the delay, and one more. `rules` is one `TRACE_RULE`.
+    """
+    trigger, decay, release = rules[0].trigger, rules[0].decay, rules[0].release
+    newest = ring[oldest[0]]
+    for source in range(pre.size):
+        newest[source] = pre[source]
+    oldest[0] = (oldest[0] + 1) % len(ring)
+    delayed = ring[oldest[0]]
     for source in range(traces.size):
         trace, rate = traces[source], delayed[source]
         decayed = decay * trace if trace >= FAINTEST else np.float32(0)
@@ -24,12 +38,21 @@ def update_traces(
 
 @kernel
 def learn_by_error(
-    fan_out: FanOut, traces: Floats, steps: Floats, floor: np.float32, ceiling: np.float32
+    rules: Array,
+    first_target: int,
+    fan_out: FanOut,
+    traces: Floats,
+    post: Floats,
+    error: Floats,
+    steps: Floats,
 ) -> None:
-    """Eq. 3: add trace · step to each weight. A unit's step is η · s · (IO − baseline).
+    """Eq. 3: add rate · s_post · trace · (error − baseline) to each weight of one projection.
 
-    `traces` is indexed like the rows of `fan_out`, and `steps` by unit id.
+    `post`, `error` and the scratch array `steps` count from the unit `first_target`.
     """
+    floor, ceiling = rules[0].floor, rules[0].ceiling
+    for unit in range(steps.size):
+        steps[unit] = rules[0].rate * post[unit] * (error[unit] - rules[0].baseline)
     start, stop, target, weight = fan_out
     for row in range(start.size):
         trace, first, last = traces[row], start[row], stop[row]
@@ -38,10 +61,10 @@ def learn_by_error(
         targets, weights = target[first:last], weight[first:last]
         if targets[-1] - targets[0] + 1 == targets.size:
             # A row's targets ascend, so these are consecutive, and the loop can be vectorised.
-            own = steps[targets[0] :]
+            own = steps[targets[0] - first_target :]
             for index in range(weights.size):
                 weights[index] = min(max(weights[index] + trace * own[index], floor), ceiling)
         else:
             for index in range(weights.size):
-                step = steps[targets[index]]
+                step = steps[targets[index] - first_target]
                 weights[index] = min(max(weights[index] + trace * step, floor), ceiling)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bbd_mpi.engine.state import Memory, State
 from bbd_mpi.kernels.delivery import FanOut
-from bbd_mpi.kernels.trace_rules import learn_by_error, update_traces
+from bbd_mpi.kernels.trace_rules import TRACE_RULE, learn_by_error, update_traces
 from bbd_mpi.model.network import Projection
 from bbd_mpi.model.rules import DelayedTrace
 
@@ -29,18 +29,12 @@ def trace_learner(projection: Projection, fan_out: FanOut, state: State) -> Call
     traces, ring, oldest = memory["traces"], memory["ring"], memory["oldest"]
     source, target = projection.source, projection.target
     pre, post, error = (state.activity[area.first : area.stop] for area in (source, target, olive))
-    steps = np.zeros_like(state.activity)
-    own_steps = steps[target.first : target.stop]
-    floor, ceiling, trigger, release, decay = np.array(
-        (rule.floor, rule.ceiling, rule.trigger, rule.release, rule.decay), np.float32
-    )
+    steps = np.zeros_like(post)
+    rules = np.array([tuple(getattr(rule, name) for name in TRACE_RULE.names or ())], TRACE_RULE)
 
     def step() -> None:
         if rule.rate:
-            np.multiply(rule.rate * post, error - rule.baseline, out=own_steps)
-            learn_by_error(fan_out, traces, steps, floor, ceiling)
-        ring[oldest[0]] = pre
-        oldest[0] = (oldest[0] + 1) % len(ring)
-        update_traces(ring[oldest[0]], trigger, release, decay, traces)
+            learn_by_error(rules, target.first, fan_out, traces, post, error, steps)
+        update_traces(rules, pre, ring, oldest, traces)
 
     return step
