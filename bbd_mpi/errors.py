@@ -1,6 +1,7 @@
 """The two kinds of failure that reach a user as one message, without a traceback."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -21,6 +22,11 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if guess and len(names) > 12:
         return guess.strip()
     return f"{guess}Choose from: {', '.join(names)}."
+
+
+def without_password(url: str) -> str:
+    """Return a URL that is fit to show or to store."""
+    return re.sub(r"(://[^/:@]*):[^/]*@", r"\1:***@", url)
 
 
 def too_new(path: object, version: int, known: int) -> InputError:

@@ -4,7 +4,6 @@ import atexit
 import contextlib
 import math
 import os
-import re
 import threading
 import time
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array, Image
 from bbd_mpi.bodies.body import FRAME_SHAPE
-from bbd_mpi.errors import InputError
+from bbd_mpi.errors import InputError, without_password
 
 OPEN_SECONDS = 8.0
 READ_SECONDS = 2.0
@@ -37,8 +36,7 @@ class Grabber:
     """Keeps the newest frame of a device (an index or a path), a video file or a stream's URL."""
 
     def __init__(self, source: str) -> None:
-        self.name = re.sub(r"(://[^/:@]*):[^/]*@", r"\1:***@", source)
-        """The source, without any password."""
+        self.name = without_password(source)
         self.frames = self.rewinds = 0
         self._source = source
         is_index, is_url = source.isdecimal(), "://" in source

@@ -22,7 +22,7 @@ def close(outcome: Outcome, args: argparse.Namespace) -> int:
     lines = {
         summary["device"]: f"seed {summary['seed']}, {summary['status']} at cycle "
         f"{summary['cycles']:,}; {summary['units']:,} units, {summary['synapses']:,} synapses",
-        "score": ", ".join(f"{key} {_figure(value)}" for key, value in summary["score"].items()),
+        "score": _headline(summary["score"]),
         "speed": f"{_figure(summary['cycle_ms']['mean'])} ms a cycle on {summary['ranks']} "
         f"rank{'s' * (summary['ranks'] > 1)}, {summary['overruns']} overruns",
         "folder": str(folder),
@@ -44,6 +44,12 @@ def _report(folder: Path) -> Path:
     if child.returncode:
         raise RunError(f"The run is saved in {folder}, but its report could not be made.")
     return folder / "report.html"
+
+
+def _headline(score: dict[str, Any]) -> str:
+    """A device lists its main figures first; the report has them all."""
+    known = [f"{key} {_figure(value)}" for key, value in score.items() if value is not None]
+    return ", ".join(known[:4]) or "nothing to count"
 
 
 def _figure(value: Any) -> str:

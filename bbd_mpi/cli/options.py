@@ -28,12 +28,13 @@ def folder(text: str) -> Path:
 
 def add_device_options(parser: argparse.ArgumentParser, device: Device) -> None:
     for name, option in device.options.items():
+        default = "" if option.default is None else f"; default {option.default}"
         parser.add_argument(
             f"--{name}",
             dest=f"option_{name}",
             type=number,
             metavar=name.upper(),
-            help=f"{option.help} ({allowed(option.values)}; default {option.default})",
+            help=f"{option.help} ({allowed(option.values)}{default})",
         )
 
 

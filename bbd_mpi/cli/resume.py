@@ -35,6 +35,8 @@ def execute(args: argparse.Namespace) -> int:
                     f"--camera. Start a new run with --brain {folder}."
                 )
             plan = replace(plan, settings=amended(plan.settings, **options.chosen_running(args)))
+            if ":***@" in (plan.settings.camera or ""):
+                raise InputError(f"{folder} does not keep the camera's password. Give --camera.")
             plan.check()
             outcome = Run(args.job, plan, display, cycles).resume(folder, checkpoint)
     return close(outcome, args)

@@ -39,7 +39,7 @@ class Archive:
             device=plan.device.name,
             seed=plan.settings.seed,
             cycle_seconds=plan.model.cycle_seconds,
-            settings=json.dumps(msgspec.to_builtins(plan.settings)),
+            settings=json.dumps(plan.settings.storable()),
             parameters=json.dumps(plan.parameters),
         )
         for name, area in plan.model.areas.items():
@@ -76,7 +76,7 @@ class Archive:
             plastic=projection.rule is not None,
         )
         for pre, post, weight in draw(projection, self._plan.wiring_seed):
-            if projection.cut:
+            if projection.cut and projection.rule is None:
                 pre, post, weight = pre[:0], post[:0], weight[:0]
             # Signed, because users subtract them.
             ids = {"pre": pre.astype(np.int32), "post": post.astype(np.int32)}

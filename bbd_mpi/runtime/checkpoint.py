@@ -47,7 +47,8 @@ class Checkpoint:
     """The plastic weights that the run began with, if it took them from another."""
 
     def write(self, folder: Path, journal_bytes: int) -> None:
-        facts = msgspec.to_builtins(self.facts) | {"journal_bytes": journal_bytes}
+        facts = msgspec.to_builtins(self.facts)
+        facts.update(journal_bytes=journal_bytes, settings=self.facts.settings.storable())
         arrays = {
             f"{group}/{name}": values
             for group in _GROUPS

@@ -31,10 +31,12 @@ class Plan:
         wiring_seed: int | None = None,
     ) -> "Plan":
         """Check a new run, or raise an InputError. It may start from another's parameters."""
-        anatomy = read_anatomy(load_device(settings.device).anatomy)
+        device = load_device(settings.device)
+        anatomy = read_anatomy(device.anatomy)
         if parameters is not None:
             anatomy = replace(anatomy, parameters=parameters)
-        resolved = anatomy.resolve(settings.changes, as_printed=settings.as_printed)
+        changes = device.changes_for(settings.options) | settings.changes
+        resolved = anatomy.resolve(changes, as_printed=settings.as_printed)
         plan = cls.stored(settings, resolved, settings.seed if wiring_seed is None else wiring_seed)
         plan.check()
         return plan
@@ -52,7 +54,9 @@ class Plan:
     @property
     def setup(self) -> Setup:
         settings, build = self.settings, Build(self.parameters["body"], self.model.cycle_seconds)
-        return Setup(settings.seed, settings.train, settings.test, settings.options, build)
+        return Setup(
+            settings.seed, settings.train, settings.test, settings.options, build, settings.learning
+        )
 
     @property
     def recorded(self) -> list[str]:

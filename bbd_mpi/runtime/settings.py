@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from bbd_mpi.devices import load_device
-from bbd_mpi.errors import InputError, suggest
+from bbd_mpi.errors import InputError, suggest, without_password
 from bbd_mpi.model.validation import Count, PositiveCount, checked
 
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
@@ -34,6 +34,11 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     replay: str | None = None
     checkpoint_every: PositiveCount | None = None
     watchdog: Patience | None = None
+
+    def storable(self) -> dict[str, Any]:
+        """Return plain values, less any password in the camera's URL: run folders get shared."""
+        camera = self.camera and without_password(self.camera)
+        return {**msgspec.to_builtins(self), "camera": camera}
 
     @property
     def paced(self) -> bool:

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
 
-import msgspec
 import numpy as np
 
 from bbd_mpi import __version__
@@ -42,7 +41,7 @@ def summarise(
         "overruns": len(late),
         "overruns_by_rank": {str(rank): int((late == rank).sum()) for rank in np.unique(late)},
         "peak_rss_mb": crew.peak_rss_mb,
-        "settings": msgspec.to_builtins(plan.settings),
+        "settings": plan.settings.storable(),
         "versions": _versions(),
         "parameters": plan.parameters,
     }

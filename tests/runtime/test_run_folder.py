@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
+from bbd_mpi.runtime.settings import make_settings
 from tests.launching import progress, run_cli, summary
 from tests.runs import SHORT, datasets
 
@@ -88,3 +89,15 @@ def test_a_run_of_no_cycles_has_nothing_to_count(tmp_path):
     result = summary(tmp_path)
     assert (result["cycle_ms"]["mean"], result["score"]["tracking"]) == (None, None)
     assert (tmp_path / "report.html").exists()
+
+
+def test_a_cut_plastic_projection_keeps_its_weights(tmp_path):
+    run_cli(*SHORT, "--set", "IT-IT.cut=true", "--cycles", 30, "--out", tmp_path)
+    found = datasets(tmp_path)
+    assert found["projections/IT-IT/weight"].size
+    assert np.all(found["projections/IT-IT/weight"] == found["projections/IT-IT/initial_weight"])
+
+
+def test_a_password_in_the_camera_address_is_not_stored():
+    settings = make_settings("darwin8", modem="port", camera="rtsp://lab:secret@localhost/1")
+    assert settings.storable()["camera"] == "rtsp://lab:***@localhost/1"
