@@ -64,7 +64,7 @@ class Camera:
         for card in cards:
             _paint(*pose, self.lens.half_width, np.array(card, np.float64), self._light)
         frame = np.empty(self._light.shape, np.uint8)
-        _expose(self._light.ravel(), 255.0 * self.lens.noise, self._key, cycle, frame.ravel())
+        expose(self._light.ravel(), 255.0 * self.lens.noise, self._key, cycle, frame.ravel())
         return frame
 
 
@@ -101,7 +101,7 @@ def _paint(
 
 
 @kernel
-def _expose(light: Floats, noise: float, key: np.uint64, cycle: int, frame: Image) -> None:
+def expose(light: Floats, noise: float, key: np.uint64, cycle: int, frame: Image) -> None:
     """Add noise and round. The difference of two random bytes has a triangular distribution."""
     cycle_key = stir(key, cycle)
     per_step = np.float32(noise * math.sqrt(6) / 256)

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Meta
 
 from bbd_mpi.arrays import Array, Floats, Image
-from bbd_mpi.model.validation import Description, NonNegative
+from bbd_mpi.model.validation import Description, NonNegative, Share
 
 Pixels = Annotated[float, Meta(ge=0.5, le=20)]
 
@@ -27,6 +27,8 @@ class Vision(Description, frozen=True):
     edge_wavelength: Annotated[float, Meta(ge=3, le=80)]
     edge_spread: Pixels
     """The width over which an edge's strength is pooled."""
+    threshold: Share
+    """Weaker responses count as none, which keeps the camera's noise out of the brain."""
 
 
 class Filters:
@@ -58,7 +60,9 @@ class Filters:
             edges[index] = _filter(np.abs(response), self._spread, self._spread)
         edges *= edges == edges.max(axis=0)
         edges *= vision.edge_gain * self._per_step / (3 * 255)
-        out.clip(0, 1, out=out)
+        planes = out.reshape(-1, out.shape[2])
+        cv2.threshold(planes, vision.threshold, 0, cv2.THRESH_TOZERO, dst=planes)
+        cv2.threshold(planes, 1, 1, cv2.THRESH_TRUNC, dst=planes)
 
     def _gabors(self, brightness: Array) -> tuple[Array, ...]:
         # sin(x ± y) = sin x cos y ± cos x sin y, so two separable filters give both diagonals.

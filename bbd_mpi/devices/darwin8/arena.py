@@ -45,6 +45,8 @@ class Arena(Description, frozen=True):
     """The length of a shape's side."""
     shape_spacing: Positive
     """Between the middles of a pair."""
+    speaker_offset: NonNegative
+    """From the middle of a wall to its speaker."""
     beam: Positive
     """From a wall to its beam."""
     tone_seconds: NonNegative
@@ -63,8 +65,8 @@ class Arena(Description, frozen=True):
         return self._card(pair.target, x, y), self._card(pair.distracter, x, -y)
 
     def speaker(self, wall: int, pair: Pair) -> tuple[float, float]:
-        """Return the place of a wall's speaker: the corner beside the target."""
-        return DIRECTIONS[wall] * self.wall, pair.side * (self.width / 2 + self.margin)
+        """Return the place of a wall's speaker, which is on the target's side."""
+        return DIRECTIONS[wall] * self.wall, pair.side * self.speaker_offset
 
     def _card(self, shape: Shape, x: float, y: float) -> Card:
         colour, form = shape.split("-")
