@@ -4,4 +4,4 @@ A benchmark is a module named in `NAMES`. It has a one-line docstring, a default
 and `measure(cycles)`, which yields `Figure`s.
 """
 
-NAMES = ("speed", "ranks", "realtime")
+NAMES = ("speed", "ranks", "realtime", "darwin9")

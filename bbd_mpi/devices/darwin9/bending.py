@@ -74,6 +74,16 @@ def _block_by_pegs(
 
 
 @kernel
+def _buckled(walls: Array, angle: float, limit: float) -> float:
+    """Let a whisker flip to the easier side of a wall, once it is held `limit` past the middle."""
+    for arc in walls:
+        middle = (arc.low + arc.high) / 2
+        if arc.low < 0 < arc.high and abs(middle) > limit and angle / middle > 1:
+            angle = arc.low if middle > 0 else arc.high
+    return angle
+
+
+@kernel
 def _way_out(arcs: Array, angle: float, upwards: bool) -> float:
     """Return the first free direction on one side of `angle`, across arcs that overlap."""
     for _ in range(len(arcs)):
@@ -106,6 +116,7 @@ def sweep(
     roots: Array,
     inward: Array,
     peg: tuple[float, float],
+    buckling: float,
     arcs: Array,
     angles: Array,
     held_by: Array,
@@ -128,7 +139,8 @@ def sweep(
             y = body_y + sine * whisker.x + cosine * whisker.y
             rest, reach = heading + whisker.bearing, whisker.length
             count = _block_by_walls(arcs, x, y, rest, reach, size)
+            angle = _buckled(arcs[:count], angles[index, sample - 1], buckling)
             if min(x, y, size[0] - x, size[1] - y) < reach + peg[0]:
                 row = roots[whisker.row]
                 count = _block_by_pegs(arcs, count, x, y, rest, reach, row, inward, peg)
-            angles[index, sample], held_by[index] = _settle(arcs[:count], angles[index, sample - 1])
+            angles[index, sample], held_by[index] = _settle(arcs[:count], angle)

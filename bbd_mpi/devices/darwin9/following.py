@@ -34,6 +34,8 @@ class Following(Description, frozen=True):
     """The time constant of the running averages, in cycles."""
     steady: NonNegative
     """A whisker further than this from its average does not change it."""
+    adapt_on_wall: bool
+    """Whether the averages also change while a wall is being followed."""
     onset: NonNegative
     """A deflection above this starts wall following."""
     front_gain: NonNegative
@@ -70,10 +72,11 @@ class Following(Description, frozen=True):
         current = packets[:, 0].tolist()
         if state.averages is None:
             state.averages = [float(current[whisker]) for whisker in _GUIDES]
+        adapting = self.adapt_on_wall or not state.following
         deflections = []
         for index, whisker in enumerate(_GUIDES):
             difference = current[whisker] - state.averages[index]
-            if abs(difference) <= self.steady:
+            if adapting and abs(difference) <= self.steady:
                 state.averages[index] += difference / self.window
             deflections.append(abs(difference))
         return deflections

@@ -9,6 +9,7 @@ from bbd_mpi.results.events import Event
 
 class ConditioningState(msgspec.Struct):
     cycle: int = 0
+    on_pad: bool = False
 
 
 class Conditioning:
@@ -33,7 +34,9 @@ class Conditioning:
     def advance(self) -> list[Event]:
         self.state.cycle += 1
         self._arrange()
-        return []
+        was_on_pad = self.state.on_pad
+        self.state.on_pad = self._world is not None and self._world.state.on_pad
+        return [Event("shock")] if self.state.on_pad and not was_on_pad else []
 
     def _arrange(self) -> None:
         if self._world is not None:

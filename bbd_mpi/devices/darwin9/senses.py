@@ -7,7 +7,7 @@ from bbd_mpi.devices.darwin9.build import COLUMNS
 from bbd_mpi.devices.device import Build
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError
-from bbd_mpi.model.validation import Count, Description, Share
+from bbd_mpi.model.validation import Description, Share
 
 FULL_SCALE = 64
 """The mean difference that gives an activity of 1. A power of two, so that no bit is lost."""
@@ -18,13 +18,11 @@ class Shock(Description, frozen=True):
 
     reflectance: Share
     """A floor brighter than this is a pad."""
-    hold: Count = 0
 
 
 class TouchState(msgspec.Struct):
     last: list[int] | None = None
     """The latest sample of each column whisker."""
-    held: int = 0
 
 
 class Touch:
@@ -37,9 +35,7 @@ class Touch:
         self._by_barrel = self._whisker.transpose()
 
     def sense(self, readings: Readings) -> None:
-        on = readings.floor > self._shock.reflectance
-        self.state.held = self._shock.hold if on else max(self.state.held - 1, 0)
-        self._foot.fill(on or self.state.held > 0)
+        self._foot.fill(readings.floor > self._shock.reflectance)
         if readings.whiskers is None:
             self.state.last = None
             self._whisker.fill(0)

@@ -35,6 +35,8 @@ class Shape(Description, frozen=True):
 
     noise: NonNegative
     """The standard deviation of a sample, in counts."""
+    buckling: NonNegative
+    """Degrees by which a wall can hold a whisker on the harder side before it flips over."""
     front: Whisker
     second: Whisker
     column: Whisker
@@ -72,7 +74,7 @@ class Whiskers:
         self._gains = np.degrees([-mirror * w.sensitivity for mirror in (1, -1) for w in side])
         self._noise, self._key = shape.noise, random_key(seed, "whiskers")
         peg = (arena.peg_length, arena.peg_radius)
-        self._obstacles = (arena.size, pegs.roots, pegs.inward, peg)
+        self._obstacles = (arena.size, pegs.roots, pegs.inward, peg, math.radians(shape.buckling))
         self._arcs = np.empty(len(WALLS) + len(pegs.walls), ARC)
         self._angles = np.zeros(WHISKER_SHAPE)
         self._held_by = np.full(len(self._whiskers), NO_PEG)
@@ -80,7 +82,7 @@ class Whiskers:
     def feel(
         self, before: Pose, after: Pose, angles: list[float], cycle: int
     ) -> tuple[Array, list[float], list[int]]:
-        """Return a move's packets, the angles after it, and the instance that holds each whisker."""
+        """Return a move's packets, and then each whisker's angle and the instance that holds it."""
         self._angles[:, -1] = angles
         scratch = (self._arcs, self._angles, self._held_by)
         sweep(self._whiskers, before, after, *self._obstacles, *scratch)

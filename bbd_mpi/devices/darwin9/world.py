@@ -26,8 +26,10 @@ class Shell(Description, frozen=True):
     radius: Annotated[float, Meta(gt=0, le=0.4)]
     slip: Share
     """In each cycle, a wheel's speed is off by up to this share."""
+    infrared_base: tuple[Number, Number]
+    """Where each front sensor is: ahead of the axle, and out to its side."""
     infrared_bearing: Number
-    """Degrees from straight ahead, to either side."""
+    """Degrees outwards from straight ahead."""
     infrared_range: Positive
     floor_sensor: Number
     """How far ahead of the axle it looks down."""
@@ -39,6 +41,7 @@ class EnclosureState(msgspec.Struct):
     held_by: list[int]
     """The instance of a texture whose peg bends each whisker, or NO_PEG."""
     pads_laid: bool = True
+    on_pad: bool = False
     cycle: int = 0
 
 
@@ -74,10 +77,10 @@ class Enclosure:
             before, self.pose, state.angles, state.cycle
         )
         state.cycle += 1
-        bearing = math.radians(self._shell.infrared_bearing)
+        state.on_pad = state.pads_laid and self._over_pad()
         return Readings(
-            infrared=(self._infrared(bearing), self._infrared(-bearing), 0.0, 0.0),
-            floor=PAD if state.pads_laid and self._over_pad() else BARE_FLOOR,
+            infrared=(self._infrared(1), self._infrared(-1), 0.0, 0.0),
+            floor=PAD if state.on_pad else BARE_FLOOR,
             whiskers=packets,
             odometry=state.chassis.odometry,
         )
@@ -97,18 +100,22 @@ class Enclosure:
         chassis.x = min(max(chassis.x, shell.radius), width - shell.radius)
         chassis.y = min(max(chassis.y, shell.radius), height - shell.radius)
 
-    def _infrared(self, bearing: float) -> float:
-        x, y, heading = self.pose
+    def _infrared(self, mirror: int) -> float:
+        ahead, aside = self._shell.infrared_base
+        x, y = self._place(ahead, mirror * aside)
+        ray = self.state.chassis.heading + mirror * math.radians(self._shell.infrared_bearing)
         width, height = self.arena.size
-        east, north = math.cos(heading + bearing), math.sin(heading + bearing)
-        distance = min(_run(x, east, width), _run(y, north, height)) - self._shell.radius
+        distance = min(_run(x, math.cos(ray), width), _run(y, math.sin(ray), height))
         return min(max(1 - distance / self._shell.infrared_range, 0.0), 1.0)
 
     def _over_pad(self) -> bool:
-        x, y, heading = self.pose
-        x += self._shell.floor_sensor * math.cos(heading)
-        y += self._shell.floor_sensor * math.sin(heading)
+        x, y = self._place(self._shell.floor_sensor, 0.0)
         return any(x < east and y < north for east, north in self._pads)
+
+    def _place(self, ahead: float, left: float) -> tuple[float, float]:
+        x, y, heading = self.pose
+        cosine, sine = math.cos(heading), math.sin(heading)
+        return x + cosine * ahead - sine * left, y + sine * ahead + cosine * left
 
 
 def _run(place: float, slope: float, side: float) -> float:
