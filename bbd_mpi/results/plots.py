@@ -88,9 +88,11 @@ def plot_beside_paper(
         if len(sample) > 1:
             spots = place + 0.2 + _offsets(len(sample)) / 2
             axes.plot(spots, sample, "o", color=INK, ms=3, clip_on=False)
-    # Without this, a value that is missing would look like a zero.
-    for place in [*places[np.isnan(printed)] - 0.2, *places[np.isnan(means)] + 0.2]:
-        axes.text(place, 0.02, "n/a", transform=axes.get_xaxis_transform(), ha="center", size=8)
+    # Neither a zero nor a missing value has a bar to be seen.
+    for spot, value in zip([*places - 0.2, *places + 0.2], [*printed, *means], strict=True):
+        if value == 0 or np.isnan(value):
+            mark = "0" if value == 0 else "n/a"
+            axes.annotate(mark, (spot, 0), (0, 5), textcoords="offset points", ha="center", size=9)
     axes.set_xticks(places, [literal(name, 16) for name in names])
     axes.set_xlim(-0.6, len(names) - 0.4)
     axes.set_ylabel(literal(label))

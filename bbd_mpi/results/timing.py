@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.results import plots
@@ -13,6 +13,7 @@ from bbd_mpi.results.sections import Section, Table
 
 PARTS = {"sense": "sensing", "compute": "compute", "exchange": "exchange", "slack": "slack"}
 _MOST_POINTS = 500
+_LEAST_MS = 0.001
 
 
 def timing_sections(recording: Recording) -> list[Section]:
@@ -29,6 +30,10 @@ def timing_sections(recording: Recording) -> list[Section]:
     for axes, (label, values) in zip(panels, times.items(), strict=True):
         _plot_band(axes, values, run)
         axes.set_ylabel(f"{label} (ms)")
+        if label == "slack":
+            axes.axhline(0, color=plots.GREY, linewidth=0.6)
+        else:
+            _use_decades(axes, values)
     if len(late):
         panels[-1].plot(late + 1, slack[late], "x", color=plots.VERMILION, label="overrun")
         plots.legend_above(panels[-1])
@@ -38,7 +43,7 @@ def timing_sections(recording: Recording) -> list[Section]:
 
     text = (
         "Sensing is rank 0's work on the body and the senses. Compute is the slowest rank's work "
-        "on its units. Exchange is the time that messages add. "
+        "on its units. Exchange is the time that messages add. Their axes are logarithmic. "
     )
     if run > 1:
         text += f"The line is the median of each {run} cycles, and the band their whole range. "
@@ -73,7 +78,16 @@ def _plot_band(axes: Axes, values: Array, run: int) -> None:
     cycles = np.minimum(starts + (run + 1) / 2, len(values))
     axes.fill_between(cycles, low, high, color=plots.SKY, alpha=0.5, linewidth=0.5)
     axes.plot(cycles, median, color=plots.BLUE, linewidth=1, marker="." if len(runs) < 30 else "")
-    axes.axhline(0, color=plots.GREY, linewidth=0.6)
+
+
+def _use_decades(axes: Axes, values: Array) -> None:
+    """A slow cycle can take a thousand times the usual, which would flatten a linear axis."""
+    ends = np.log10(np.maximum([values.min(), values.max()], _LEAST_MS))
+    low, high = math.floor(ends[0]), math.floor(ends[1]) + 1
+    axes.set_ylim(10.0**low, 10.0**high)
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_locator(NullLocator())
 
 
 def _figures(label: str, values: Array) -> list[str | float]:

@@ -15,12 +15,12 @@ def test_a_path_is_broken_where_the_experimenter_moved_the_body():
     assert drawn == [[[0, 0], [0.1, 0]], [[2, 2], [2, 2.1]]]
 
 
-def test_a_missing_value_is_marked_and_not_drawn_as_zero():
+def test_a_missing_value_can_be_told_from_a_zero():
     _, (axes,) = new_figure()
-    plot_beside_paper(axes, {"a": 0.8, "b": 0.5}, {"a": [0.5, 1.0], "b": [None]}, "share")
+    plot_beside_paper(axes, {"a": 0.8, "b": 0}, {"a": [0.5, 1.0], "b": [None]}, "share")
     heights = [bar.get_height() for bar in axes.patches]
-    np.testing.assert_array_equal(heights, [0.8, 0.5, 0.75, np.nan])
-    assert [text.get_text() for text in axes.texts] == ["n/a"]
+    np.testing.assert_array_equal(heights, [0.8, 0, 0.75, np.nan])
+    assert [text.get_text() for text in axes.texts] == ["0", "n/a"]
 
 
 def test_a_film_keeps_its_frames_colours_and_pace(tmp_path):

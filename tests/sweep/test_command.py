@@ -6,6 +6,7 @@ import signal
 
 import pytest
 
+from bbd_mpi.devices.darwin9 import study
 from tests.launching import descendants, is_alive, progress, run_cli, start_cli, summary, wait_for
 from tests.pages import Page
 
@@ -131,3 +132,17 @@ def test_a_signal_checkpoints_the_children_and_leaves_none(send, number, status,
         assert progress(folder)["checkpoint_cycle"] == summary(folder)["cycles"] > 0
     assert [row["status"] for row in rows(tmp_path)] == ["unfinished"] * 3
     assert not (tmp_path / "seed=3").exists()
+
+
+def test_the_papers_page_leads_with_the_devices_findings_even_if_few_finished(tmp_path):
+    paper = ("sweep", "darwin9", "--paper", "--seeds", 1, "--train", 20, "--test", 20)
+    with start_cli(*paper, "--jobs", 1, "--no-report", "--out", tmp_path) as sweep:
+        wait_for(lambda: (tmp_path / "results.csv").exists())
+        wait_for(lambda: rows(tmp_path)[0]["status"] == "finished")
+        sweep.terminate()
+        sweep.wait(timeout=90)
+    groups = dict.fromkeys(row["group"] for row in rows(tmp_path))
+    assert list(groups) == [group.name for group in study.design()]
+    page = Page((tmp_path / "report.html").read_bytes())
+    assert "not of the paper's length" in page.text
+    assert "not tested" in [row[-1] for row in next(iter(page.tables.values()))]

@@ -62,7 +62,8 @@ def comparisons(
             row_height = 0.45 if max(map(len, drawn)) > 36 else 0.32
             figure, (axes,) = plots.new_figure(height=0.8 + row_height * len(drawn))
             plots.plot_groups(axes, drawn, key)
-        text = f"{meanings.get(key, '')}\n\n{'' if place else method}"
+        meaning = f"{key}: {meanings[key].rstrip('.')}." if key in meanings else ""
+        text = f"{meaning}\n\n{'' if place else method}"
         alt = f"{key} of each subject, by group; the table below gives the numbers"
         sections.append(Section(f"Score: {key}", text, _table(samples), figure, alt, place > 0))
     return sections
