@@ -10,7 +10,7 @@ from typing import Any
 
 import msgspec
 
-from bbd_mpi.errors import InputError
+from bbd_mpi.errors import InputError, too_new
 from bbd_mpi.model.parameters import SECTIONS, Parameters, changed, locate
 from bbd_mpi.model.validation import Description, Positive, PositiveCount, checked
 
@@ -70,10 +70,7 @@ def read_anatomy(path: Path) -> Anatomy:
     data = _read_toml(path)
     version = data.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format_version {version}, and this bbd-mpi reads up to {FORMAT_VERSION}. "
-            "Upgrade bbd-mpi."
-        )
+        raise too_new(path, version, FORMAT_VERSION)
     file: _File = checked(data, _File, path.name)
     departures: dict[str, Departure] = {}
     parameters = msgspec.structs.asdict(file)
