@@ -1,0 +1,59 @@
+"""From the motor areas to the wheels. The reflexes run through the network, not through here."""
+
+import math
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from bbd_mpi.bodies.body import Command, Readings
+from bbd_mpi.bodies.drive import steer
+from bbd_mpi.devices.device import Build
+from bbd_mpi.engine.state import State
+from bbd_mpi.errors import InputError
+from bbd_mpi.model.validation import Description, NonNegative, Positive
+
+Speed = Annotated[float, Meta(ge=0, le=5)]
+
+
+class Wheels(Description, frozen=True):
+    axle: Positive
+    """The distance between the wheels, in metres."""
+    top_speed: Speed
+    """In metres a second."""
+    least_speed: Speed
+    braking: NonNegative
+    """The share of the top speed that is lost for each unit of Motor-Velo's mean activity."""
+    turn_rate: NonNegative
+    """The fastest turn, in degrees a second."""
+    steering: NonNegative
+    """The share of it for each unit of difference between the halves of Motor-Turn."""
+
+    def __post_init__(self) -> None:
+        if self.least_speed > self.top_speed:
+            raise ValueError(
+                f"least_speed, {self.least_speed}, exceeds top_speed, {self.top_speed}"
+            )
+
+
+class Memoryless(msgspec.Struct):
+    pass
+
+
+class Motor:
+    """Motor-Velo slows the device, and activity on one side of Motor-Turn turns it to the other."""
+
+    def __init__(self, build: Build, brain: State) -> None:
+        self.state = Memoryless()
+        self._wheels: Wheels = build.part("wheels", Wheels)
+        turn, self._velo = (brain.maps(f"Motor-{role}")[0][0] for role in ("Turn", "Velo"))
+        if turn.shape[1] % 2:
+            raise InputError("Motor.size: Motor-Turn has two halves. Give an even width.")
+        self._left, self._right = turn[:, : turn.shape[1] // 2], turn[:, turn.shape[1] // 2 :]
+
+    def act(self, readings: Readings) -> Command:
+        wheels = self._wheels
+        leftward = float((self._right - self._left).sum()) / self._left.size
+        turn = math.radians(wheels.turn_rate) * min(max(wheels.steering * leftward, -1.0), 1.0)
+        speed = wheels.top_speed * (1 - wheels.braking * float(self._velo.sum()) / self._velo.size)
+        return steer(max(speed, wheels.least_speed), turn, wheels.axle)

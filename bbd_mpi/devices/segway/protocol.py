@@ -1,0 +1,90 @@
+"""Training laps with the reflexes, then test laps on vision alone."""
+
+from typing import Literal
+
+import msgspec
+
+from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.segway.course import Name
+from bbd_mpi.devices.segway.world import Lap, World
+from bbd_mpi.model.validation import Description, Positive
+from bbd_mpi.results.events import Event
+
+USUAL_LAP_SECONDS = 20.0
+"""For estimating the length of a run before a lap has ended."""
+
+
+class Schedule(Description, frozen=True):
+    lap_limit: Positive
+    """The seconds after which a lap is given up. A real body's laps all last this long."""
+    test_course: Literal["same", "gradual", "middle", "sharp"]
+    test_reflexes: bool
+    """Whether the reflexes work in the test. Without learning they always do."""
+    test_learning: bool
+
+    def course(self, trained: Name, stage: str) -> Name:
+        return trained if stage == "train" or self.test_course == "same" else self.test_course
+
+
+class Progress(msgspec.Struct):
+    cycle: int = 0
+    laps: int = 0
+    """Those that have ended."""
+    lap_began: int = 0
+
+
+class Experiment:
+    """A lap ends with an event "lap", whose detail is "finished", "astray" or "time up"."""
+
+    def __init__(self, setup: Setup, world: World | None) -> None:
+        self.state = Progress()
+        self._setup, self._world = setup, world
+        self._schedule: Schedule = setup.build.part("schedule", Schedule)
+        self._limit = max(round(self._schedule.lap_limit / setup.build.cycle_seconds), 1)
+        self._line_up()
+
+    @property
+    def stage(self) -> str:
+        return "train" if self.state.laps < self._setup.train else "test"
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        if self.stage == "train" or not self._setup.learning:
+            return ()
+        frozen = () if self._schedule.test_learning else ("frozen",)
+        return frozen if self._schedule.test_reflexes else (*frozen, "vision-alone")
+
+    @property
+    def cycles(self) -> int:
+        progress, setup = self.state, self._setup
+        usual = min(USUAL_LAP_SECONDS / setup.build.cycle_seconds, self._limit)
+        if progress.laps or self._world is None:
+            usual = progress.lap_began / progress.laps if progress.laps else self._limit
+        to_come = usual * (setup.train + setup.test - progress.laps)
+        return max(progress.lap_began + round(to_come), progress.cycle)
+
+    @property
+    def finished(self) -> bool:
+        return self.state.laps >= self._setup.train + self._setup.test
+
+    def advance(self) -> list[Event]:
+        progress = self.state
+        progress.cycle += 1
+        if (outcome := self._outcome()) is None:
+            return []
+        progress.laps, progress.lap_began = progress.laps + 1, progress.cycle
+        self._line_up()
+        return [Event("lap", outcome)]
+
+    def _outcome(self) -> str | None:
+        if (world := self._world) is not None:
+            if world.state.astray:
+                return "astray"
+            if world.state.along >= world.lane.finish:
+                return "finished"
+        return "time up" if self.state.cycle - self.state.lap_began >= self._limit else None
+
+    def _line_up(self) -> None:
+        if self._world is not None:
+            course = self._schedule.course(self._setup.options["course"], self.stage)
+            self._world.state.next_lap = Lap(self.state.laps, course)
