@@ -83,7 +83,7 @@ def score_meanings(device: str) -> Mapping[str, str]:
 
 def _lead(settings: Mapping[str, Any], cycles: int) -> str:
     chosen = {"seed": settings["seed"], **settings["options"]}
-    facts = [f"{name} {value}" for name, value in chosen.items()]
+    facts = [f"{name} {value}" for name, value in chosen.items() if value is not None]
     facts += [] if settings["learning"] else ["no learning"]
     facts += ["as printed"] if settings["as_printed"] else []
     return " · ".join([*facts, f"{cycles:,} cycle{'s' * (cycles != 1)}"])
@@ -112,7 +112,7 @@ def _what_was_run(device: Device, recording: Recording, summary: Mapping[str, An
     facts: dict[str, Cell] = {
         "device": device.name,
         "seed": str(settings["seed"]),
-        **{name: str(value) for name, value in settings["options"].items()},
+        **settings["options"],
         **{stage: f"{settings[stage]:,} {device.stage_unit}" for stage in ("train", "test")},
         "learning": settings["learning"],
         "as printed": settings["as_printed"],

@@ -32,9 +32,10 @@ def arguments_for(settings: Settings, folder: Path) -> list[str]:
     if holds_run(folder):
         return ["resume", str(folder.absolute())]
     named = {"seed": settings.seed, "train": settings.train, "test": settings.test}
+    named |= settings.options
     return [
         settings.device,
-        *(f"--{name}={value}" for name, value in (named | settings.options).items()),
+        *(f"--{name}={value}" for name, value in named.items() if value is not None),
         *(f"--set={name}={as_toml(value)}" for name, value in settings.changes.items()),
         *([] if settings.learning else ["--no-learning"]),
         *(["--as-printed"] if settings.as_printed else []),

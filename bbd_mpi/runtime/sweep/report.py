@@ -93,6 +93,6 @@ def _what_was_run(members: Sequence[Member]) -> Section:
     ]
     rows = []
     for name in dict.fromkeys(name for settings in chosen for name in settings):
-        values = (as_words(settings.get(name, "unchanged")) for settings in chosen)
+        values = ("default" if one.get(name) is None else as_words(one[name]) for one in chosen)
         rows.append((name, ", ".join(dict.fromkeys(values))))
     return Section("What was run", table=Table(("Setting", "Values"), rows))
