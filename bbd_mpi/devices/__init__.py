@@ -16,7 +16,7 @@ from bbd_mpi.errors import InputError, suggest
 if TYPE_CHECKING:
     from bbd_mpi.devices.device import Device
 
-NAMES = ("darwin8", "darwin9", "segway")
+NAMES = ("darwin7", "darwin8", "darwin9", "segway")
 
 
 def device_module(name: str, module: str = "") -> ModuleType:

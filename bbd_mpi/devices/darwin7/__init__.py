@@ -1,0 +1,47 @@
+"""Darwin VII forms categories and is conditioned by taste (Krichmar and Edelman 2002)."""
+
+from pathlib import Path
+from typing import Literal
+
+from bbd_mpi.devices.darwin7.experiments import Name
+from bbd_mpi.devices.darwin7.motor import Motor
+from bbd_mpi.devices.darwin7.probes import Probes
+from bbd_mpi.devices.darwin7.protocol import Experiment
+from bbd_mpi.devices.darwin7.senses import Senses
+from bbd_mpi.devices.darwin7.world import World
+from bbd_mpi.devices.device import Device, Option, Snapshots
+from bbd_mpi.model.validation import Count
+
+DEVICE = Device(
+    name="darwin7",
+    title="Darwin VII: perceptual categories and conditioning by taste",
+    anatomy=Path(__file__).with_name("anatomy.toml"),
+    train=20,
+    test=10,
+    watched=("IT", "A1", "C", "Mapp", "Mave", "S"),
+    senses=Senses,
+    motor=Motor,
+    world=World,
+    experiment=Experiment,
+    probes=Probes,
+    options={
+        "experiment": Option(
+            Name, "visual", "the protocol; only vision-first, sound-first and late-exposure test"
+        ),
+        "aversion": Option(
+            Literal["equal", "faster"], "equal", "how fast Mave learns, beside Mapp"
+        ),
+        "omit": Option(
+            Literal["none", "blob", "horizontal", "vertical"],
+            "none",
+            "the class that the test of late-exposure leaves out",
+        ),
+        "layout": Option(Count, 0, "another number gives the same brain other blocks and paths"),
+    },
+    stages=("train", "pair", "test"),
+    stage_unit="exemplars of each kind",
+    snapshots=Snapshots(
+        ("R", "VAp-B", "VAp-H", "VAp-V", "IT", "A1"), every=100, opening=300, opening_every=3
+    ),
+    has_camera=True,
+)

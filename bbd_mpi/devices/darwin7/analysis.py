@@ -1,0 +1,105 @@
+"""The score of a run: how the device responded, and what its nervous system learnt."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bbd_mpi.devices.darwin7 import categories
+from bbd_mpi.devices.darwin7.encounters import Encounter, area_mean, find_encounters, mean, share
+from bbd_mpi.devices.darwin7.experiments import CLASSES, SECOND_ORDER
+from bbd_mpi.devices.device import Score
+from bbd_mpi.results.recording import Recording
+
+MEANINGS = {
+    "cr_after_6": "share of the 7th to 10th encounters with each kind that drew the right CR",
+    "cr_after_10": "the same from the 11th on",
+    "wrong_cr": "share of the encounters from the 11th on that drew the wrong CR",
+    "encounters": "blocks gripped or shunned",
+    "s_lead_first": "seconds by which S woke before the first block of each kind was met",
+    "s_lead_late": "the same, on average, from the 11th on",
+    "test_appetitive": "share of good blocks that drew the right CR by the second cue alone",
+    "test_aversive": "the same for bad blocks",
+    "test_wrong": "share of those bad blocks that drew the appetitive CR",
+    "grown_to_mapp": "synapses from IT to Mapp that have more than doubled",
+    "grown_to_mave": "the same to Mave",
+    **{f"met_{label}": f"encounters with the class {label}" for label in CLASSES},
+    **{f"it_{label}": f"IT units that respond to the class {label}" for label in CLASSES},
+    "it_overlap": "share of the units responding to one class that respond to another",
+    "invariance_place": "share of off-centre views that IT recognises",
+    "invariance_size": "share of distant views that IT recognises",
+    "invariance_angle": "share of views turned by up to 30° that IT recognises",
+    "invariance_ordered": "share of all those views, after watching the run's frames in order",
+    "invariance_shuffled": "the same after watching them shuffled",
+    "vap_grown_1": "share of VAp-H units with strengthened output after one horizontal block",
+    "vap_grown_5": "the same after five",
+    **{
+        f"readout_{name}": f"share of encounters classified rightly from {100 * part:g} % of IT"
+        for name, part in categories.SAMPLED.items()
+    },
+}
+LATE_READOUT = 3
+"""The read-out is scored on this many of the last encounters classified: the 18th to 20th."""
+
+
+def score(recording: Recording) -> Score:
+    """Return every key of `MEANINGS`. Those that the experiment does not measure are None."""
+    result: Score = dict.fromkeys(MEANINGS)
+    encounters = find_encounters(recording)
+    if not encounters:
+        return result
+    experiment = recording.settings["options"]["experiment"]
+    result |= _conditioning(recording, encounters)
+    if experiment in SECOND_ORDER:
+        result |= _second_order(encounters)
+    if experiment != "auditory":
+        result |= {f"met_{label}": sum(e.look == label for e in encounters) for label in CLASSES}
+        result |= _motor_weights(recording)
+        if categories.can_rebuild(recording):
+            result |= categories.groups(categories.trained(recording))
+    if experiment == "categories":
+        for name, part in categories.SAMPLED.items():
+            accuracy = categories.readout(recording, encounters, part)
+            result[f"readout_{name}"] = mean(accuracy[-LATE_READOUT:])
+        if recording.settings["learning"] and categories.can_rebuild(recording):
+            result |= categories.replay(recording, encounters)
+    return result
+
+
+def value_leads(recording: Recording, encounters: Sequence[Encounter]) -> list[float]:
+    """Return the seconds from S's onset to each meeting, if S woke while the block was in view."""
+    value, seconds = area_mean(recording, "S"), recording.parameters["cycle_seconds"]
+    onsets = np.flatnonzero(np.diff((value > 0).astype(int), prepend=0) > 0)
+    return [
+        float(e.met - within[0]) * seconds
+        for e in encounters
+        if (within := onsets[(e.sighted <= onsets) & (onsets <= e.answered + 2)]).size
+    ]
+
+
+def _conditioning(recording: Recording, encounters: Sequence[Encounter]) -> Score:
+    training = [e for e in encounters if e.stage == "train"]
+    late = [e for e in training if e.ordinal > 10]
+    return {
+        "cr_after_6": share(e.right for e in training if 6 < e.ordinal <= 10),
+        "cr_after_10": share(e.right for e in late),
+        "wrong_cr": share(e.wrong for e in late),
+        "encounters": len(encounters),
+        "s_lead_first": mean(value_leads(recording, [e for e in training if e.ordinal == 1])),
+        "s_lead_late": mean(value_leads(recording, late)),
+    }
+
+
+def _second_order(encounters: Sequence[Encounter]) -> Score:
+    tested = [e for e in encounters if e.stage == "test"]
+    return {
+        "test_appetitive": share(e.right for e in tested if e.good),
+        "test_aversive": share(e.right for e in tested if not e.good),
+        "test_wrong": share(e.wrong for e in tested if not e.good),
+    }
+
+
+def _motor_weights(recording: Recording) -> Score:
+    def grown(path: str) -> int:
+        return int((recording[f"{path}/weight"] > 2 * recording[f"{path}/initial_weight"]).sum())
+
+    return {f"grown_to_{m.lower()}": grown(f"projections/IT-{m}") for m in ("Mapp", "Mave")}

@@ -1,0 +1,149 @@
+"""The innate behaviours, and how the areas C, Mapp and Mave choose among them."""
+
+import math
+from typing import Annotated, Literal
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from bbd_mpi.bodies.body import Command, Readings
+from bbd_mpi.bodies.drive import steer
+from bbd_mpi.devices.device import Build
+from bbd_mpi.engine.state import State
+from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
+
+BETWEEN_JAWS, HELD = 0.5, 1.0
+"""What the gripper reads with a block between its open jaws, and once they have closed on it."""
+
+APPETITIVE_CR, AVERSIVE_CR = "appetitive CR", "aversive CR"
+APPETITIVE_UR, AVERSIVE_UR, NO_RESPONSE = "appetitive UR", "aversive UR", "none"
+LEFT, RIGHT = 1, -1
+
+Behaviour = Literal["exploring", "gripping", "backing", "turning", "resting"]
+Speed = Annotated[float, Meta(ge=1e-3, le=10)]
+TurnRate = Annotated[float, Meta(ge=1, le=3600)]
+
+
+class Wheels(Description, frozen=True):
+    axle: Positive
+    """The distance between the wheels, in metres."""
+    speed: Speed
+    """While exploring, in metres a second."""
+    approach_speed: Speed
+    """While C is active."""
+    tracking_rate: NonNegative
+    """In degrees a second, if C were active at one edge only."""
+    turn_rate: TurnRate
+    """On the spot, in degrees a second."""
+    rest_seconds: NonNegative
+    """After a turn, while what swept through the view fades from the nervous system."""
+
+
+class Responses(Description, frozen=True):
+    threshold: Share
+    """The difference between the mean activities of Mapp and Mave that triggers one."""
+    grip_seconds: Positive
+    """From closing the gripper to opening it."""
+    retreat: Positive
+    """How far the device then backs away, in metres."""
+    retreat_speed: Speed
+    angle: Positive
+    """How far it then turns, in degrees."""
+
+
+class Reflex(Description, frozen=True):
+    threshold: Share
+    """The reading of a front infrared sensor that sets it off."""
+    angle: Positive
+    """How far the device turns from the wall, in degrees."""
+
+
+class Conduct(msgspec.Struct):
+    doing: Behaviour = "exploring"
+    remaining: int = 0
+    """The cycles left of it."""
+    direction: int = LEFT
+    """Of the turn that is under way, or comes next."""
+    keen: bool = False
+    """Whether Mapp has prevailed since the block came into view, before any taste."""
+    response: str = ""
+    """The response that was settled in this cycle, if any."""
+
+
+class Motor:
+    def __init__(self, build: Build, brain: State) -> None:
+        self.state = Conduct()
+        self._wheels: Wheels = build.part("wheels", Wheels)
+        self._responses: Responses = build.part("responses", Responses)
+        self._reflex: Reflex = build.part("reflex", Reflex)
+        self._seconds = build.cycle_seconds
+        self._tracking = brain.maps("C")[0][0]
+        self._appetitive, self._aversive = brain.maps("Mapp")[0], brain.maps("Mave")[0]
+        self._leftward = np.linspace(1, -1, self._tracking.shape[1])
+
+    def act(self, readings: Readings) -> Command:
+        state, wheels = self.state, self._wheels
+        state.response = ""
+        if not state.remaining:
+            self._choose(readings)
+        if state.doing == "exploring":
+            return self._explore()
+        state.remaining -= 1
+        if state.doing in ("gripping", "resting"):
+            return Command(gripper=float(state.doing == "gripping"))
+        if state.doing == "backing":
+            return steer(-self._responses.retreat_speed, 0.0, wheels.axle)
+        return steer(0.0, state.direction * math.radians(wheels.turn_rate), wheels.axle)
+
+    def _choose(self, readings: Readings) -> None:
+        state, responses = self.state, self._responses
+        front_left, front_right = readings.infrared[:2]
+        if state.doing == "gripping":
+            unconditioned = {1: APPETITIVE_UR, -1: AVERSIVE_UR, 0: NO_RESPONSE}[self._urge()]
+            self._withdraw(APPETITIVE_CR if state.keen else unconditioned)
+        elif state.doing == "backing":
+            self._begin("turning", responses.angle / self._wheels.turn_rate)
+        elif max(front_left, front_right) >= self._reflex.threshold:
+            # Turning on in the same direction is what gets it out of a corner.
+            if state.doing == "exploring":
+                state.direction = RIGHT if front_left > front_right else LEFT
+            state.keen = False
+            self._begin("turning", self._reflex.angle / self._wheels.turn_rate)
+        elif state.doing == "turning":
+            self._begin("resting", self._wheels.rest_seconds)
+        else:
+            self._consider_block(readings)
+
+    def _consider_block(self, readings: Readings) -> None:
+        state, seen = self.state, bool(self._tracking.any())
+        urge = self._urge() if seen else 0
+        state.keen = seen and (state.keen or urge > 0)
+        if urge < 0:
+            self._withdraw(AVERSIVE_CR)
+        elif readings.gripper > BETWEEN_JAWS / 2:
+            self._begin("gripping", self._responses.grip_seconds)
+        else:
+            state.doing = "exploring"
+
+    def _urge(self) -> int:
+        """Return 1 if Mapp prevails, -1 if Mave does, and otherwise 0."""
+        difference = float(self._appetitive.mean() - self._aversive.mean())
+        return int(math.copysign(abs(difference) > self._responses.threshold, difference))
+
+    def _withdraw(self, response: str) -> None:
+        state = self.state
+        state.response, state.keen = response, False
+        state.direction = RIGHT if response in (APPETITIVE_CR, AVERSIVE_CR) else LEFT
+        self._begin("backing", self._responses.retreat / self._responses.retreat_speed)
+
+    def _begin(self, doing: Behaviour, seconds: float) -> None:
+        self.state.doing, self.state.remaining = doing, max(round(seconds / self._seconds), 1)
+
+    def _explore(self) -> Command:
+        wheels, columns = self._wheels, self._tracking.sum(axis=0, dtype=np.float64)
+        if not (total := columns.sum()):
+            return steer(wheels.speed, 0.0, wheels.axle)
+        balance = float((columns * self._leftward).sum() / total)
+        turn = math.radians(wheels.tracking_rate) * balance
+        return steer(wheels.approach_speed, turn, wheels.axle)

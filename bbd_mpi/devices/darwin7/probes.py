@@ -1,0 +1,48 @@
+"""What is recorded of each cycle for the score and the report."""
+
+import math
+from typing import get_args
+
+import numpy as np
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.devices.darwin7.motor import Motor
+from bbd_mpi.devices.darwin7.patterns import Pattern
+from bbd_mpi.devices.darwin7.world import World
+from bbd_mpi.devices.device import Setup
+from bbd_mpi.engine.state import State
+from bbd_mpi.results.events import Event
+
+MEANS = ("Mapp", "Mave", "S", "Tapp", "Tave", "A1")
+PATTERNS: tuple[Pattern, ...] = get_args(Pattern)
+
+
+class Probes:
+    """Measures these, of which the last needs a simulated world:
+
+    - `IT`: each unit's activity, in 255ths;
+    - `means`: the mean activity of each area of `MEANS`;
+    - `block`: the `View` of the nearest block in view, with its pattern as an index in `PATTERNS`,
+      or NaN.
+    """
+
+    def __init__(self, setup: Setup, brain: State, world: World | None, motor: Motor) -> None:
+        self._world, self._motor = world, motor
+        self._it = brain.maps("IT")[0][0]
+        self._areas = [brain.maps(name)[0].ravel() for name in MEANS]
+
+    def measure(self) -> dict[str, Array]:
+        row = {
+            "IT": (self._it * 255 + 0.5).astype(np.uint8),
+            "means": np.array([area.sum() / area.size for area in self._areas], np.float32),
+        }
+        if self._world is not None:
+            row["block"], scene = np.full(5, math.nan, np.float32), self._world.state
+            if scene.in_view:
+                view = self._world.view(scene.blocks[scene.in_view[0]])
+                row["block"][:] = *view[:3], PATTERNS.index(view.pattern), view.exemplar
+        return row
+
+    def events(self) -> list[Event]:
+        response = self._motor.state.response
+        return [Event("response", response)] if response else []

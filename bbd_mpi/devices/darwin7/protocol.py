@@ -1,0 +1,178 @@
+"""The experimenter, who counts encounters and renews the blocks out of the device's sight."""
+
+import math
+
+import msgspec
+
+from bbd_mpi.devices.darwin7.arena import Block, Kind
+from bbd_mpi.devices.darwin7.experiments import CONDITIONING, Stage, stages
+from bbd_mpi.devices.darwin7.world import World
+from bbd_mpi.devices.device import Setup
+from bbd_mpi.kernels.random import random_key, uniform
+from bbd_mpi.model.validation import Description, Positive, PositiveCount, Share
+from bbd_mpi.results.events import Event
+
+PLACES_TRIED = 40
+
+
+class Schedule(Description, frozen=True):
+    plasticity_stage: PositiveCount
+    """The exemplars of a modality in each of the early and the mid stage."""
+    segregation: Share
+    """The share of its own kind in each half of a segregated arena."""
+    encounter_seconds: Positive
+    """With a real body nobody sees the encounters, and one is counted in each such time."""
+    patience_seconds: Positive
+    """The experiment ends if no block is met for this long."""
+
+
+class Progress(msgspec.Struct):
+    cycle: int = 0
+    stage: int = 0
+    counts: list[int] = msgspec.field(default_factory=list)
+    """This stage's encounters with each of its kinds."""
+    encounters: int = 0
+    seen: int = 0
+    """The encounters with stripes or blobs."""
+    heard: int = 0
+    last_encounter: int = 0
+    """Its cycle."""
+    attended: int | None = None
+    """The index of the block that is in view, or was last."""
+    met: int | None = None
+    """The index of a block that has been gripped or shunned, and is still in view."""
+    exemplars: int = 0
+    """The number of blocks put out so far."""
+
+
+class Experiment:
+    """An encounter is the device gripping a block or backing away from it."""
+
+    def __init__(self, setup: Setup, world: World | None) -> None:
+        self._world, self._options = world, setup.options
+        self._schedule: Schedule = setup.build.part("schedule", Schedule)
+        self._seconds = setup.build.cycle_seconds
+        self._usual = max(round(self._schedule.encounter_seconds / self._seconds), 1)
+        self._stages = [stage for stage in stages(setup) if stage.each]
+        self._key = random_key(setup.seed, "blocks", str(setup.options["layout"]))
+        self.state = Progress()
+        self.state.counts = [0] * len(self._current.kinds)
+        if world is not None:
+            for index in range(world.arena.blocks):
+                kinds = self._current.kinds
+                world.state.blocks.append(self._new_block(world, kinds[index % len(kinds)]))
+
+    @property
+    def stage(self) -> str:
+        return self._current.name
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        names = ["faster-aversion"] if self._options["aversion"] == "faster" else []
+        if self._options["experiment"] in CONDITIONING:
+            for modality, count in (("vision", self.state.seen), ("hearing", self.state.heard)):
+                if age := count // self._schedule.plasticity_stage:
+                    names.append(f"{modality}-{'mid' if age == 1 else 'late'}")
+        return tuple(names)
+
+    @property
+    def cycles(self) -> int:
+        left = sum(stage.total for stage in self._stages) - self.state.encounters
+        return self.state.cycle + (0 if self.finished else max(left, 1) * self._usual)
+
+    @property
+    def finished(self) -> bool:
+        return self.state.stage >= len(self._stages)
+
+    def advance(self) -> list[Event]:
+        progress, world, events = self.state, self._world, []
+        progress.cycle += 1
+        if world is not None:
+            events = self._watch(world)
+        elif progress.cycle % self._usual == 0:
+            self._count(self._current.kinds[progress.counts.index(min(progress.counts))])
+        if progress.met is None and not self._wanted():
+            progress.stage += 1
+            progress.counts = [0] * len(self._current.kinds)
+        if world is not None:
+            self._tend(world)
+            idle = (progress.cycle - progress.last_encounter) * self._seconds
+            if idle > self._schedule.patience_seconds:
+                progress.stage = len(self._stages)
+                events.append(Event("abandoned", f"no block met for {idle:.0f} s"))
+        return events
+
+    @property
+    def _current(self) -> Stage:
+        if not self._stages:
+            return Stage("train", (Kind("speckle", good=True),), 0)
+        return self._stages[min(self.state.stage, len(self._stages) - 1)]
+
+    def _wanted(self) -> list[Kind]:
+        """Return the kinds of which the stage needs more."""
+        stage, counts = self._current, self.state.counts
+        if stage.segregated:
+            return list(stage.kinds) if sum(counts) < stage.total else []
+        return [kind for kind, count in zip(stage.kinds, counts, strict=True) if count < stage.each]
+
+    def _count(self, kind: Kind) -> None:
+        progress, kinds = self.state, self._current.kinds
+        if kind in kinds:
+            progress.counts[kinds.index(kind)] += 1
+        progress.encounters += 1
+        progress.seen += kind.pattern != "speckle"
+        progress.heard += kind.beeps
+        progress.last_encounter = progress.cycle
+
+    def _watch(self, world: World) -> list[Event]:
+        progress, scene = self.state, world.state
+        if progress.met is not None:
+            if progress.met not in scene.in_view and not scene.reversing:
+                old = scene.blocks.pop(progress.met)
+                scene.blocks.insert(progress.met, self._new_block(world, old.kind))
+                progress.met = progress.attended = None
+            return []
+        if scene.in_view:
+            progress.attended = scene.in_view[0]
+        if progress.attended is None or not (scene.reversing or scene.held is not None):
+            return []
+        progress.met = progress.attended
+        block = scene.blocks[progress.met]
+        self._count(block.kind)
+        look = {"blobs": "blob", "speckle": "speckle"}.get(block.kind.pattern)
+        if look is None:
+            look = "horizontal" if math.cos(2 * world.view(block).angle) > 0 else "vertical"
+        return [Event("encounter", f"{'good' if block.kind.good else 'bad'} {look}")]
+
+    def _tend(self, world: World) -> None:
+        """Give unseen blocks a kind that is still wanted, and turn those that must face one way."""
+        scene, wanted = world.state, self._wanted()
+        for index, block in enumerate(scene.blocks):
+            if index in scene.in_view or index == self.state.met:
+                continue
+            if wanted and block.kind not in wanted:
+                block.kind = wanted[index % len(wanted)]
+            if block.kind.facing is not None:
+                block.angle = scene.chassis.heading + block.kind.facing
+
+    def _new_block(self, world: World, kind: Kind) -> Block:
+        """Return a new exemplar, at a random place clear of the device and the other blocks."""
+        arena, (x, y, _), stage = world.arena, world.pose, self._current
+        self.state.exemplars += 1
+
+        def draw(index: int) -> float:
+            return uniform(self._key, self.state.exemplars, index)
+
+        def clearance(place: tuple[float, float]) -> float:
+            gaps = (math.dist(place, (block.x, block.y)) for block in world.state.blocks)
+            return min(arena.spacing, math.dist(place, (x, y)) - world.frame.reach, *gaps)
+
+        length, width = arena.length - 2 * arena.margin, arena.width - 2 * arena.margin
+        places = [
+            (length * (draw(3 + 2 * attempt) - 0.5), width * (draw(4 + 2 * attempt) - 0.5))
+            for attempt in range(PLACES_TRIED)
+        ]
+        place = max(places, key=clearance)
+        if stage.segregated:
+            kind = stage.kinds[(place[0] > 0) == (draw(2) < self._schedule.segregation)]
+        return Block(*place, math.tau * draw(0), kind, exemplar=int(draw(1) * 2**24))
