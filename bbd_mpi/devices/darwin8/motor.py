@@ -1,11 +1,9 @@
 """From area C to the wheels, and the reflex that turns the device back at the boundary."""
 
 import math
-from typing import Annotated
 
 import msgspec
 import numpy as np
-from msgspec import Meta
 
 from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.bodies.drive import steer
@@ -21,10 +19,8 @@ class Wheels(Description, frozen=True):
     """In metres a second."""
     turn_rate: NonNegative
     """In degrees a second, if C were fully active at one edge only."""
-    sharpness: Annotated[float, Meta(ge=1, le=32)]
-    """A column of C counts as its mean activity to this power, so the most active ones prevail."""
-    damping: Annotated[float, Meta(ge=1e-3, le=1)]
-    """The mean activity at which a lone column turns the device at half the rate."""
+    damping: Positive
+    """The mean activity of C that turns the device at half the rate."""
 
 
 class Reflex(Description, frozen=True):
@@ -57,7 +53,6 @@ class Motor:
         self._spin = math.radians(reflex.angle) / self._turning / seconds
         self._tracking = brain.maps("C")[0]
         self._leftward = np.linspace(1, -1, self._tracking.shape[2])
-        self._damping = self._wheels.damping**self._wheels.sharpness
 
     def act(self, readings: Readings) -> Command:
         state, wheels = self.state, self._wheels
@@ -68,6 +63,6 @@ class Motor:
             if state.remaining >= self._turning:
                 return steer(-wheels.speed, 0.0, wheels.axle)
             return steer(0.0, self._spin, wheels.axle)
-        columns = self._tracking.mean(axis=(0, 1), dtype=np.float64) ** wheels.sharpness
-        balance = float((columns * self._leftward).sum() / (columns.sum() + self._damping))
+        columns = self._tracking.sum(axis=(0, 1), dtype=np.float64) / self._tracking.size
+        balance = float((columns * self._leftward).sum() / (columns.sum() + wheels.damping))
         return steer(wheels.speed, math.radians(wheels.turn_rate) * balance, wheels.axle)
