@@ -1,5 +1,6 @@
 """The score of a run: what the device looked at, and the phases behind it."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +18,24 @@ VALUE_ACTIVE = 0.1
 BEFORE_TONE = 30
 """The cycles before a tone in which S may anticipate it."""
 
-KEYS = (
-    *("tracking", "engaged", "target_centred", "approaches"),
-    *("v2_coherence", "v4_coherence", "v2_separation", "v4_separation"),
-    *("v2_v4_lag", "it_in_phase"),
-    *("s_before_first_tone", "s_during_first_tone", "s_before_late_tones"),
-    *("s_with_target", "s_with_distracter"),
-)
+MEANINGS = {
+    "tracking": "Of test cycles with a shape centred, the share in which it is the target.",
+    "engaged": "Of test cycles with a shape in view, the share with one centred.",
+    "target_centred": "Their product: the share with the target centred, the paper's own measure.",
+    "approaches": "Approaches completed, in training and test.",
+    "v2_coherence": "How alike the phases of one shape's V2 units are, from 0 to 1.",
+    "v4_coherence": "The same in V4. These and the next four cover test cycles with both in view.",
+    "v2_separation": "Degrees between the two shapes' mean phases in V2. Chance is 90.",
+    "v4_separation": "The same in V4.",
+    "v2_v4_lag": "Degrees between one shape's mean phases in V2 and in V4. Chance is 90.",
+    "it_in_phase": "The share of IT's activity within 45° of a shape's V4 phase. Chance is ≤ 0.5.",
+    "s_before_first_tone": "The share of the 30 cycles before the first tone with S active.",
+    "s_during_first_tone": "The same for that tone's first 30 cycles.",
+    "s_before_late_tones": "The same for the 30 cycles before each of the last third of the tones.",
+    "s_with_target": "Of test cycles with both in view and S active, the share with S within 45° "
+    "of the target's V4 phase. Chance is 0.25.",
+    "s_with_distracter": "The same for the distracter's phase.",
+}
 
 
 class Gaze(NamedTuple):
@@ -52,8 +64,8 @@ class Gaze(NamedTuple):
 
 
 def score(recording: Recording) -> Score:
-    """Return every key of `KEYS`. docs/darwin8.md defines them."""
-    result: Score = dict.fromkeys(KEYS)
+    """Return every key of `MEANINGS`. All need the truth that only a simulated world has."""
+    result: Score = dict.fromkeys(MEANINGS)
     if recording.cycles and "probes/position" in recording:
         result |= Gaze.of(recording).shares(recording.during("test"))
         result["approaches"] = len(recording.events("arrival"))
@@ -93,6 +105,12 @@ def value_activity(recording: Recording) -> Array:
 
 def tone_onsets(recording: Recording) -> Array:
     return np.flatnonzero(np.diff(recording["probes/tone"].astype(int), prepend=0) > 0)
+
+
+def approaches(recording: Recording) -> list[slice]:
+    """Return the rows of each approach, from the turn that starts it. The last may be cut short."""
+    edges = sorted({0, recording.cycles, *(cycle for cycle, _ in recording.events("arrival"))})
+    return [slice(*span) for span in itertools.pairwise(edges)]
 
 
 def _angles(histograms: Array) -> Array:

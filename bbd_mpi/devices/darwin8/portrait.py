@@ -1,0 +1,65 @@
+"""The nervous system at one moment, beside the camera's view, as in Fig. 6."""
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.devices.darwin8.panels import sounding
+from bbd_mpi.kernels.lanes import BINS
+from bbd_mpi.results import plots
+from bbd_mpi.results.recording import Recording
+
+PHASES = LinearSegmentedColormap.from_list(
+    "phases", [plots.SKY, "#f5f5f5", plots.ORANGE, "#a8509a", plots.SKY]
+)
+"""Cyclic, nowhere dark, and with opposite phases that differ to colour-blind readers too."""
+
+_TOP = ("IT", "C", "S")
+
+
+class Portrait:
+    """A figure that shows any one of a recording's snapshots."""
+
+    def __init__(self, recording: Recording, width: float = plots.WIDTH) -> None:
+        self._snapshots = recording.file["snapshots"]
+        self._tone, self._test = sounding(recording), recording.during("test")
+        self._cycle_seconds = recording.parameters["cycle_seconds"]
+        labels = [
+            label
+            for family in recording.parameters["areas"]["V1"]["maps"].values()
+            for label in family
+        ]
+        self.figure, panels = plots.new_figure(3, len(labels), height=0.5 * width, width=width)
+        names = ["camera", *_TOP, *[""] * (len(labels) - len(_TOP) - 1)]
+        names += [f"{group}-{label}" for group in ("V2", "V4") for label in labels]
+        self._images = {}
+        for name, axes in zip(names, panels, strict=True):
+            axes.set_axis_off()
+            if name in self._snapshots or name in self._snapshots["areas"]:
+                axes.set_title(name, size=8, pad=3)
+                self._images[name] = axes.imshow(self._picture(name, 0), interpolation="nearest")
+        key, caption = panels[len(labels) - 2 : len(labels)]
+        self.figure.colorbar(
+            ScalarMappable(Normalize(0, 360), PHASES),
+            cax=key.inset_axes((0.05, 0.6, 0.9, 0.15)),
+            orientation="horizontal",
+            ticks=(0, 180, 360),
+        ).set_label("phase (degrees)", size=8)
+        key.child_axes[0].tick_params(labelsize=8)
+        self._caption = caption.text(0.5, 0.9, "", ha="center", va="top", size=9)
+
+    def show(self, index: int) -> None:
+        for name, image in self._images.items():
+            image.set_data(self._picture(name, index))
+        cycle = int(self._snapshots["cycle"][index])
+        stage = "test" if self._test[cycle - 1] else "training"
+        tone = "tone" if self._tone[cycle - 1] else "no tone"
+        self._caption.set_text(f"{stage}\n{cycle * self._cycle_seconds:,.1f} s\n{tone}")
+
+    def _picture(self, name: str, index: int) -> Array:
+        if name == "camera":
+            return np.asarray(self._snapshots["camera"][index])
+        area = self._snapshots["areas"][name]
+        hues = PHASES(area["phase"][index] / BINS)[..., :3]
+        return np.asarray(hues * area["activity"][index][..., None])
