@@ -7,6 +7,7 @@ import numpy as np
 from bbd_mpi.devices.darwin7 import categories
 from bbd_mpi.devices.darwin7.encounters import Encounter, area_mean, find_encounters, mean, share
 from bbd_mpi.devices.darwin7.experiments import CLASSES, SECOND_ORDER
+from bbd_mpi.devices.darwin7.motor import AVERSIVE_CR
 from bbd_mpi.devices.device import Score
 from bbd_mpi.results.recording import Recording
 
@@ -15,8 +16,10 @@ MEANINGS = {
     "cr_after_10": "the same from the 11th on",
     "wrong_cr": "share of the encounters from the 11th on that drew the wrong CR",
     "encounters": "blocks gripped or shunned",
-    "s_lead_first": "seconds by which S woke before the first block of each kind was met",
+    "s_lead_first": "seconds by which S woke before the first good block was tasted",
     "s_lead_late": "the same, on average, from the 11th on",
+    "s_before_first": "mean activity of S in the second before the first good block was tasted",
+    "s_before_late": "the same from the 11th on",
     "test_appetitive": "share of good blocks that drew the right CR by the second cue alone",
     "test_aversive": "the same for bad blocks",
     "test_wrong": "share of those bad blocks that drew the appetitive CR",
@@ -37,8 +40,10 @@ MEANINGS = {
         for name, part in categories.SAMPLED.items()
     },
 }
-LATE_READOUT = 3
-"""The read-out is scored on this many of the last encounters classified: the 18th to 20th."""
+BEFORE_TASTE = 5
+"""In cycles."""
+LATE_READOUT = 10
+"""The read-out is scored on this many of the last encounters classified: the 11th to 20th."""
 
 
 def score(recording: Recording) -> Score:
@@ -48,7 +53,7 @@ def score(recording: Recording) -> Score:
     if not encounters:
         return result
     experiment = recording.settings["options"]["experiment"]
-    result |= _conditioning(recording, encounters)
+    result |= _conditioning(encounters) | _value(recording, encounters)
     if experiment in SECOND_ORDER:
         result |= _second_order(encounters)
     if experiment != "auditory":
@@ -65,18 +70,23 @@ def score(recording: Recording) -> Score:
     return result
 
 
-def value_leads(recording: Recording, encounters: Sequence[Encounter]) -> list[float]:
-    """Return the seconds from S's onset to each meeting, if S woke while the block was in view."""
+def _value(recording: Recording, encounters: Sequence[Encounter]) -> Score:
     value, seconds = area_mean(recording, "S"), recording.parameters["cycle_seconds"]
-    onsets = np.flatnonzero(np.diff((value > 0).astype(int), prepend=0) > 0)
-    return [
-        float(e.met - within[0]) * seconds
-        for e in encounters
-        if (within := onsets[(e.sighted <= onsets) & (onsets <= e.answered + 2)]).size
-    ]
+    tasted = [e for e in encounters if e.good and e.response != AVERSIVE_CR and e.stage == "train"]
+    result: Score = {}
+    for name, chosen in (("first", tasted[:1]), ("late", [e for e in tasted if e.ordinal > 10])):
+        result[f"s_lead_{name}"] = mean(
+            float(e.met - e.sighted - awake[0]) * seconds
+            for e in chosen
+            if (awake := np.flatnonzero(value[e.sighted : e.answered])).size
+        )
+        result[f"s_before_{name}"] = mean(
+            float(value[max(e.met + 1 - BEFORE_TASTE, 0) : e.met + 1].mean()) for e in chosen
+        )
+    return result
 
 
-def _conditioning(recording: Recording, encounters: Sequence[Encounter]) -> Score:
+def _conditioning(encounters: Sequence[Encounter]) -> Score:
     training = [e for e in encounters if e.stage == "train"]
     late = [e for e in training if e.ordinal > 10]
     return {
@@ -84,8 +94,6 @@ def _conditioning(recording: Recording, encounters: Sequence[Encounter]) -> Scor
         "cr_after_10": share(e.right for e in late),
         "wrong_cr": share(e.wrong for e in late),
         "encounters": len(encounters),
-        "s_lead_first": mean(value_leads(recording, [e for e in training if e.ordinal == 1])),
-        "s_lead_late": mean(value_leads(recording, late)),
     }
 
 

@@ -97,7 +97,9 @@ def _value(recording: Recording, encounters: Sequence[Encounter]) -> list[Sectio
     }
     figure, (axes,) = new_figure(height=2.5)
     panels.plot_value(axes, traces, AROUND_TASTE * recording.parameters["cycle_seconds"])
-    text = "At first only the taste wakes the value system. After conditioning, the cue does."
+    text = (
+        "The value system around the taste of a good block. Activity before 0 comes from the cue."
+    )
     return [Section("When S wakes", text, figure=figure)]
 
 

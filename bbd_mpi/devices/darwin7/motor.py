@@ -34,6 +34,8 @@ class Wheels(Description, frozen=True):
     """While C is active."""
     tracking_rate: NonNegative
     """In degrees a second, if C were active at one edge only."""
+    tracking_rows: Share
+    """The share of C's rows, from the top, that steer. A nearer block cannot be turned to."""
     turn_rate: TurnRate
     """On the spot, in degrees a second."""
     rest_seconds: NonNegative
@@ -79,6 +81,7 @@ class Motor:
         self._reflex: Reflex = build.part("reflex", Reflex)
         self._seconds = build.cycle_seconds
         self._tracking = brain.maps("C")[0][0]
+        self._steering = self._tracking[: round(self._wheels.tracking_rows * len(self._tracking))]
         self._appetitive, self._aversive = brain.maps("Mapp")[0], brain.maps("Mave")[0]
         self._leftward = np.linspace(1, -1, self._tracking.shape[1])
 
@@ -141,9 +144,10 @@ class Motor:
         self.state.doing, self.state.remaining = doing, max(round(seconds / self._seconds), 1)
 
     def _explore(self) -> Command:
-        wheels, columns = self._wheels, self._tracking.sum(axis=0, dtype=np.float64)
-        if not (total := columns.sum()):
+        wheels = self._wheels
+        if not self._tracking.any():
             return steer(wheels.speed, 0.0, wheels.axle)
-        balance = float((columns * self._leftward).sum() / total)
+        columns = self._steering.sum(axis=0, dtype=np.float64)
+        balance = float((columns * self._leftward).sum() / (columns.sum() or 1.0))
         turn = math.radians(wheels.tracking_rate) * balance
         return steer(wheels.approach_speed, turn, wheels.axle)

@@ -117,7 +117,7 @@ def _conditioning(subjects: Subjects) -> Iterator[Finding]:
     yield _finding(claim, "over 0.8", ours, _numbers(ours)[0] > 0.8)
     ours = means(subjects, "visual", "s_lead_first", "s_lead_late")
     first, late = _numbers(ours)
-    claim = "10. Seconds by which S precedes the meeting with a block: at first, and late"
+    claim = "10. Seconds by which S wakes before the taste: at first, and late"
     yield _finding(claim, "from the taste to the cue", ours, first < 0 < late)
 
 

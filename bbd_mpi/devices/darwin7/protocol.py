@@ -128,8 +128,8 @@ class Experiment:
         progress, scene = self.state, world.state
         if progress.met is not None:
             if progress.met not in scene.in_view and not scene.reversing:
-                old = scene.blocks.pop(progress.met)
-                scene.blocks.insert(progress.met, self._new_block(world, old.kind))
+                del scene.blocks[progress.met]
+                scene.blocks.insert(progress.met, self._new_block(world))
                 progress.met = progress.attended = None
             return []
         if scene.in_view:
@@ -155,8 +155,8 @@ class Experiment:
             if block.kind.facing is not None:
                 block.angle = scene.chassis.heading + block.kind.facing
 
-    def _new_block(self, world: World, kind: Kind) -> Block:
-        """Return a new exemplar, at a random place clear of the device and the other blocks."""
+    def _new_block(self, world: World, kind: Kind | None = None) -> Block:
+        """Return a new exemplar, by default of a random kind, at a random place that is clear."""
         arena, (x, y, _), stage = world.arena, world.pose, self._current
         self.state.exemplars += 1
 
@@ -175,4 +175,5 @@ class Experiment:
         place = max(places, key=clearance)
         if stage.segregated:
             kind = stage.kinds[(place[0] > 0) == (draw(2) < self._schedule.segregation)]
+        kind = kind or stage.kinds[int(draw(2) * len(stage.kinds))]
         return Block(*place, math.tau * draw(0), kind, exemplar=int(draw(1) * 2**24))

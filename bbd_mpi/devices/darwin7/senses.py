@@ -30,7 +30,7 @@ class Cochlea(Retina, frozen=True):
     band: tuple[NonNegative, NonNegative]
     """The first and the last unit's preferred frequency, in hertz."""
     tuning_width: Positive
-    """From one zero of the cosine to the other, in hertz."""
+    """From one zero of the raised cosine to the other, in hertz."""
 
 
 class Taste(Retina, frozen=True):
@@ -80,7 +80,7 @@ class Senses:
         ):
             if sound.amplitude or any(levels[ear]):
                 detuning = np.abs(sound.frequency - self._preferred) / cochlea.tuning_width
-                drive = sound.amplitude * np.cos(np.pi * detuning) * (detuning < 0.5)
+                drive = sound.amplitude * np.cos(np.pi * detuning) ** 2 * (detuning < 0.5)
                 area[:] = cochlea.respond(drive + cochlea.persistence * np.array(levels[ear]))
                 levels[ear] = area.tolist()
 

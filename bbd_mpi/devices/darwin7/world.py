@@ -5,6 +5,7 @@ import math
 import msgspec
 
 from bbd_mpi.bodies.body import Command, Readings, Sound
+from bbd_mpi.bodies.camera import Pose
 from bbd_mpi.bodies.drive import Chassis
 from bbd_mpi.devices.darwin7.arena import Arena, Block, Cubes
 from bbd_mpi.devices.darwin7.motor import BETWEEN_JAWS, HELD, Wheels
@@ -62,8 +63,8 @@ class World:
     def pose(self) -> tuple[float, float, float]:
         return self.state.chassis.pose
 
-    def view(self, block: Block) -> View:
-        x, y, heading = self.pose
+    def view(self, block: Block, pose: Pose | None = None) -> View:
+        x, y, heading = pose or self.pose
         east, north, cosine, sine = block.x - x, block.y - y, math.cos(heading), math.sin(heading)
         ahead, left = east * cosine + north * sine, north * cosine - east * sine
         return View(ahead, left, block.angle - heading, block.kind.pattern, block.exemplar)
@@ -71,6 +72,7 @@ class World:
     def step(self, command: Command) -> Readings:
         scene, frame = self.state, self.frame
         scene.cycle += 1
+        before = self.pose
         self._drive(command)
         seated, views = None, {}
         here, near = self.pose[:2], max(self.sight.farthest, frame.reach + frame.jaw_length)
@@ -79,7 +81,7 @@ class World:
                 continue
             view = self.view(block)
             if view.ahead**2 + view.left**2 < (frame.reach + frame.jaw_length) ** 2:
-                view = self._push(block, view, held=index == scene.held)
+                view = self._push(block, view, self.view(block, before).left, index == scene.held)
                 if math.hypot(view.ahead - frame.reach, view.left) < SIDE / 20:
                     seated = index
             if self.sight.shows(view.ahead, view.left):
@@ -118,18 +120,24 @@ class World:
         most = self._seconds / self.frame.closing_seconds
         scene.closure = min(max(command.gripper, scene.closure - most), scene.closure + most)
 
-    def _push(self, block: Block, view: View, held: bool) -> View:
+    def _push(self, block: Block, view: View, was_left: float, held: bool) -> View:
         """Move a block as the jaws or the rim demand, and return where it then lies."""
         frame, (ahead, left, angle) = self.frame, view[:3]
-        clearance, distance = frame.radius + SIDE / 2, math.hypot(ahead, left)
-        if held or (ahead > 0 and abs(left) < frame.jaw_opening / 2):
-            gripped = held and self.state.closure == 1
-            ahead = frame.reach if gripped else max(ahead, frame.reach)
-            play = (ahead - frame.reach) / frame.jaw_length
-            left = math.copysign(min(abs(left), play * frame.jaw_opening / 2), left)
-            skew = math.remainder(angle, math.pi / 2)
+        mouth, clearance = frame.jaw_opening / 2, frame.radius + SIDE / 2
+        if held and self.state.closure == 1:
+            ahead, left, angle = frame.reach, 0.0, angle - math.remainder(angle, math.pi / 2)
+        elif ahead > 0 and abs(left) < mouth <= abs(was_left):
+            # The outside of a jaw has swung into it.
+            left = math.copysign(mouth + SIDE / 100, was_left)
+        elif ahead > 0 and abs(left) < mouth:
+            ahead = max(ahead, frame.reach)
+            play, skew = (
+                (ahead - frame.reach) / frame.jaw_length,
+                math.remainder(angle, math.pi / 2),
+            )
+            left = math.copysign(min(abs(left), play * mouth), left)
             angle += math.copysign(min(abs(skew), play * math.pi / 4), skew) - skew
-        elif 0 < distance < clearance:
+        elif 0 < (distance := math.hypot(ahead, left)) < clearance:
             ahead, left = ahead * clearance / distance, left * clearance / distance
         else:
             return view
