@@ -1,0 +1,81 @@
+"""The anatomy beside the paper's tables, and each VAp map answering its own pattern alone."""
+
+import math
+
+import numpy as np
+import pytest
+
+from bbd_mpi.devices.darwin7.bench import Bench
+from bbd_mpi.devices.darwin7.categories import overlap, recognised
+from bbd_mpi.devices.darwin7.sight import Sight, View
+from tests.devices.darwin7.parts import plan
+from tests.engine.networks import drawn
+
+MAPS = ("VAp-B", "VAp-H", "VAp-V")
+
+
+@pytest.fixture(scope="module")
+def bench():
+    return Bench(plan().parameters, wiring_seed=1)
+
+
+def active_units(bench, view):
+    bench.brain.state.activity.fill(0)
+    list(bench.watch([view] * 6))
+    return {name: np.count_nonzero(bench.brain.state.maps(name)[0]) for name in MAPS}
+
+
+def test_the_areas_are_those_of_table_a1():
+    model = plan().model
+    assert (len(model.areas), model.units, model.cycle_seconds) == (18, 19_556, 0.2)
+
+
+def test_as_printed_the_synapses_are_about_the_450_000_of_the_paper():
+    # The extent of A1's projection to A1i is unreadable, and the total leaves it about 31,000.
+    rows = [p for p in plan(as_printed=True).model.projections if not p.cut and p.row != "A1-A1i"]
+    assert sum(drawn(p)[0].size for p in rows) == pytest.approx(419_000, rel=0.01)
+
+
+@pytest.mark.parametrize(("ahead", "left"), [(0.2, 0), (0.22, -0.04), (0.26, 0.04), (0.29, 0)])
+@pytest.mark.parametrize(
+    ("pattern", "angle", "own"),
+    [("blobs", 0.4, "VAp-B"), ("stripes", 0.0, "VAp-H"), ("stripes", math.pi / 2, "VAp-V")],
+)
+def test_each_map_answers_its_own_pattern_wherever_it_lies(bench, pattern, angle, own, ahead, left):
+    for exemplar in range(3):
+        active = active_units(bench, View(ahead, left, angle, pattern, exemplar))
+        answering = active.pop(own)
+        assert answering > 40
+        assert sum(active.values()) < answering / 8
+
+
+@pytest.mark.parametrize("degrees", [-30, 30])
+def test_stripes_may_be_turned_by_thirty_degrees(bench, degrees):
+    for upright, own, other in ((0, "VAp-H", "VAp-V"), (90, "VAp-V", "VAp-H")):
+        active = active_units(bench, View(0.2, 0.0, math.radians(upright + degrees), "stripes", 1))
+        assert active[own] > 100 > 8 * active[other]
+
+
+def test_speckle_hardly_reaches_vap(bench):
+    views = [View(ahead, 0.0, 0.0, "speckle", n) for ahead in (0.2, 0.28) for n in range(3)]
+    assert max(sum(active_units(bench, view).values()) for view in views) < 20
+
+
+def test_a_block_is_drawn_where_perspective_puts_it():
+    # Straight down from 0.12 m with 90° across, the frame spans 0.24 m: 3 mm to a pixel.
+    mount = {"mount.tilt": 90, "mount.height": 0.12, "mount.ahead": 0.2}
+    build = plan(changes=mount | {"camera.field_of_view": 90, "camera.noise": 0}).setup.build
+    frame = Sight(build, 1).see([View(0.23, 0.06, 0.0, "stripes", 1)], 0)
+    rows, columns = np.nonzero(frame[:, :, 0] > frame.min())
+    assert (columns.min(), columns.max()) == (10, 29)
+    assert 10 <= rows.min() <= 12 and 27 <= rows.max() <= 29
+
+
+def test_overlap_counts_shared_units_against_the_average_group():
+    assert overlap(np.array([1, 1, 1, 0, 0.2]), np.array([0, 0, 1, 0, 0.2])) == 0.5
+    assert overlap(np.zeros(3), np.zeros(3)) is None
+
+
+def test_a_view_is_not_recognised_by_a_faint_or_a_second_best_likeness():
+    likeness = np.array([[[0.9, 0.1, 0.0], [0.0, 0.1, 0.0], [0.6, 0.0, 0.5]]])
+    assert recognised(likeness).tolist() == [[True, False, False]]
