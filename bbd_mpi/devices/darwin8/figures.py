@@ -78,8 +78,8 @@ def _behaviour(recording: Recording) -> list[Section]:
         Section(
             "Path through the arena",
             "The box is the reflective boundary, the bars are where shapes hang, and the dotted "
-            "lines are the beams. Each beam belongs to the wall that the device faces after its "
-            "turn. The target changes sides behind the device's back.",
+            "lines are the beams. Each sounds the speaker on the farther wall, soon after the "
+            "device has turned towards it. The target changes sides behind the device's back.",
             figure=panels.trajectory(recording),
         ),
     ]
@@ -97,14 +97,15 @@ def _snapshot(recording: Recording) -> list[Section]:
     if "probes/position" in recording:
         position = np.abs(recording["probes/position"]).max(axis=1)
         whole = analysis.both_seen(recording) & (position < 0.8) & ~panels.sounding(recording)
-        candidates = np.flatnonzero(whole[cycles - 1])
+        tested = (whole & recording.during("test"))[cycles - 1]
+        candidates = np.flatnonzero(tested if tested.any() else whole[cycles - 1])
         if candidates.size:
             shapes = analysis.resultant(recording["probes/V4"][cycles[candidates] - 1])
             order = np.argsort(analysis.apart(shapes[:, 0], shapes[:, 1]))
             index = candidates[order[3 * len(order) // 4]]
             choice = (
-                "Of the snapshots with both shapes well in view and no tone, this one is at the "
-                "upper quartile of separation."
+                "Of this stage's snapshots with both shapes well in view and no tone, this one is "
+                "at the upper quartile of separation."
             )
     portrait = Portrait(recording)
     portrait.show(index)

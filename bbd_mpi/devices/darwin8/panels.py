@@ -36,7 +36,7 @@ def sounding(recording: Recording) -> Array:
 def trajectory(recording: Recording) -> Figure:
     arena: Arena = checked(recording.parameters["body"]["arena"], Arena, "arena")
     stages = [stage for stage in ("train", "test") if recording.during(stage).any()]
-    figure, panels = plots.new_figure(1, len(stages), height=3.0)
+    figure, panels = plots.new_figure(1, len(stages), height=2.3)
     for stage, axes in zip(stages, panels, strict=True):
         corner = (-arena.depth / 2, -arena.width / 2)
         axes.add_patch(Rectangle(corner, arena.depth, arena.width, fill=False, color=plots.GREY))
@@ -108,8 +108,8 @@ def phase_traces(recording: Recording, spans: Mapping[str, slice]) -> Figure:
         for axes, (title, span) in zip(in_row, spans.items(), strict=True):
             half_bin = 180 / histograms.shape[1]
             extent = (times[span][0] - step, times[span][-1], -half_bin, 360 - half_bin)
-            shades = histograms[span].T.astype(np.float32) / darkest
-            axes.imshow(shades, "Greys", vmin=0, vmax=0.8, origin="lower", extent=extent)
+            shades = np.sqrt(histograms[span].T.astype(np.float32) / darkest)
+            axes.imshow(shades, "Greys", vmin=0, vmax=0.9, origin="lower", extent=extent)
             axes.fill_between(times[span], -30, -15, tone[span], color=plots.INK, label="tone")
             if "probes/V4" in recording:
                 _plot_shape_phases(axes, times[span], recording["probes/V4"][span])
@@ -119,11 +119,11 @@ def phase_traces(recording: Recording, spans: Mapping[str, slice]) -> Figure:
     for axes in panels[-len(spans) :]:
         axes.set_xlabel("time (s)")
     entries = panels[0].get_legend_handles_labels()
-    figure.legend(*entries, loc="outside upper right", ncols=3, frameon=False, markerscale=6)
+    figure.legend(*entries, loc="outside upper right", ncols=3, frameon=False, markerscale=9)
     return figure
 
 
 def _plot_shape_phases(axes: Axes, times: Array, histograms: Array) -> None:
     for (role, colour), means in zip(ROLES.items(), analysis.resultant(histograms).T, strict=True):
         degrees = np.where(means != 0, np.angle(means, deg=True) % 360, np.nan)
-        axes.plot(times, degrees, ".", color=colour, ms=1.6, label=f"the {role}'s phase in V4")
+        axes.plot(times, degrees, ".", color=colour, ms=1, label=f"the {role}'s phase in V4")

@@ -1,0 +1,19 @@
+"""Darwin VIII's parts, made as the runtime makes them."""
+
+from bbd_mpi.devices.darwin8 import DEVICE
+from bbd_mpi.devices.device import Build, Setup
+from bbd_mpi.engine.state import State
+from bbd_mpi.model.anatomy import read_anatomy
+from bbd_mpi.model.build import build_model
+
+ANATOMY = read_anatomy(DEVICE.anatomy)
+MODEL = build_model(ANATOMY.resolve({}))
+
+
+def setup(changes=None, seed=1, train=10_000, test=15_000, **options):
+    chosen = {name: option.default for name, option in DEVICE.options.items()} | options
+    return Setup(seed, train, test, chosen, Build(ANATOMY.resolve(changes or {})["body"], 0.1))
+
+
+def silent():
+    return State.silent(MODEL)

@@ -1,0 +1,108 @@
+import math
+
+import cv2
+import numpy as np
+import pytest
+
+from bbd_mpi.bodies.body import Readings, Sound
+from bbd_mpi.bodies.drive import Chassis
+from bbd_mpi.devices.darwin8.motor import Motor
+from bbd_mpi.devices.darwin8.senses import Senses
+from bbd_mpi.engine.state import State
+from bbd_mpi.errors import InputError
+from bbd_mpi.model.build import build_model
+from tests.devices.darwin8.parts import ANATOMY, setup, silent
+
+
+def sensed(readings, brain=None, cycles=1):
+    brain = brain or silent()
+    senses = Senses(setup().build, brain)
+    for _ in range(cycles):
+        senses.sense(readings)
+    return brain
+
+
+def lit(brain):
+    """Return the V1 maps that are active around the middle of the image."""
+    maps = (area.name for area in brain.model.group("V1"))
+    return {name for name in maps if brain.maps(name)[0][0, 25:35, 35:45].mean() > 0.3}
+
+
+@pytest.mark.parametrize(
+    ("colour", "expected"),
+    [((200, 20, 20), {"V1-red"}), ((20, 200, 20), {"V1-green"}), ((200, 200, 200), set())],
+)
+def test_a_plain_colour_lights_its_own_map_and_white_none(colour, expected):
+    assert lit(sensed(Readings(frame=np.full((60, 80, 3), colour, np.uint8)))) == expected
+
+
+@pytest.mark.parametrize(
+    ("top", "bottom", "expected"),
+    [
+        ((40, 0), (40, 60), "V1-vertical"),
+        ((0, 30), (80, 30), "V1-horizontal"),
+        ((10, 0), (70, 60), "V1-diagonal-left"),
+        ((70, 0), (10, 60), "V1-diagonal-right"),
+    ],
+)
+def test_a_line_lights_the_map_of_its_orientation(top, bottom, expected):
+    frame = cv2.line(np.zeros((60, 80, 3), np.uint8), top, bottom, (200, 200, 200), 2)
+    assert lit(sensed(Readings(frame=frame))) == {expected}
+
+
+def test_noise_and_a_missing_frame_leave_v1_silent():
+    noise = np.random.default_rng(1).normal(20, 3, (60, 80, 3)).astype(np.uint8)
+    assert not sensed(Readings(frame=noise)).activity.any()
+    brain = silent()
+    brain.maps("V1")[0].fill(1)
+    assert not sensed(Readings(), brain).activity.any()
+
+
+def test_a_larger_v1_shows_the_same_picture():
+    frame = np.zeros((60, 80, 3), np.uint8)
+    frame[:30, :20, 0] = 255
+    brain = sensed(Readings(frame=frame), State.silent(build_model(ANATOMY.resolve({}), 2)))
+    red = brain.maps("V1-red")[0][0]
+    assert red[:58, :38].min() == 1
+    assert not red[62:].any() and not red[:, 42:].any()
+
+
+def test_a_v1_without_six_maps_is_refused():
+    brain = State.silent(build_model(ANATOMY.resolve({"V1.maps.colour": ["red"]})))
+    with pytest.raises(InputError, match=r"V1\.maps"):
+        sensed(Readings(), brain)
+
+
+def test_a_microphone_smooths_its_amplitude_as_in_the_paper():
+    brain = sensed(Readings(microphones=(Sound(0.8, 3000), Sound())), cycles=2)
+    left, right = brain.maps("Mic")[0].ravel()
+    assert (left, right) == pytest.approx((math.tanh(0.9 * math.tanh(0.08) + 0.08), 0))
+
+
+@pytest.mark.parametrize(
+    ("amplitude", "frequency", "heard"),
+    [(0.4, 2900, True), (1, 3500, True), (0.39, 3200, False), (1, 2899, False), (1, 3501, False)],
+)
+def test_only_loud_tones_within_the_band_are_heard(amplitude, frequency, heard):
+    brain = sensed(Readings(microphones=(Sound(), Sound(amplitude, frequency))))
+    assert brain.maps("Mic-right")[0].any() == heard
+
+
+@pytest.mark.parametrize(("columns", "turn"), [([2], 1), ([17], -1), ([2, 17], 0), ([], 0)])
+def test_the_device_turns_towards_the_active_side_of_c(columns, turn):
+    brain = silent()
+    brain.maps("C")[0][..., columns] = 0.5
+    command = Motor(setup().build, brain).act(Readings())
+    assert np.sign(round(command.right - command.left, 9)) == turn
+    assert command.left + command.right == pytest.approx(2 * 0.045)
+
+
+def test_a_bright_floor_makes_it_back_away_and_turn_about_whatever_c_does():
+    brain, chassis = silent(), Chassis()
+    brain.maps("C")[0][..., 15:] = 1
+    motor = Motor(setup().build, brain)
+    chassis.roll(motor.act(Readings(floor=0.9)), 0.1, 0.3)
+    while motor.state.remaining:
+        chassis.roll(motor.act(Readings(floor=0.9)), 0.1, 0.3)
+    assert (chassis.x, chassis.y) == pytest.approx((-0.03, 0), abs=0.005)
+    assert abs(chassis.heading) == pytest.approx(math.pi)
