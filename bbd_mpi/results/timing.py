@@ -86,6 +86,7 @@ def _use_decades(axes: Axes, values: Array) -> None:
     low, high = math.floor(ends[0]), math.floor(ends[1]) + 1
     axes.set_ylim(10.0**low, 10.0**high)
     axes.set_yscale("log")
+    axes.set_yticks(10.0 ** np.arange(low, high + 1))
     axes.yaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_locator(NullLocator())
 

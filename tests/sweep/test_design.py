@@ -5,9 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bbd_mpi.cli import options
+from bbd_mpi.cli.main import Parser
+from bbd_mpi.devices import NAMES, load_device
 from bbd_mpi.devices.study import Group
 from bbd_mpi.errors import InputError
+from bbd_mpi.runtime.settings import make_settings
 from bbd_mpi.runtime.sweep import design as designs
+from bbd_mpi.runtime.sweep.children import arguments_for
 from bbd_mpi.runtime.sweep.design import design, folder_name
 
 TARGETS = {"target": ("red-diamond", "green-square")}
@@ -97,3 +102,23 @@ def test_folder_names_are_safe_and_distinct_whatever_the_values(values):
 
 def test_the_order_of_the_options_does_not_change_a_folders_name():
     assert folder_name("", {"a": [1], "b": 2}, 1) == folder_name("", {"b": 2, "a": [1]}, 1)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_subject_of_each_paper_has_a_folder_and_a_command_of_its_own(name, tmp_path):
+    members = design(name, [3], {}, {}, paper=True)
+    assert len({member.folder for member in members}) == len(members) > 1
+    device, parser = load_device(name), Parser(name)
+    options.add_subject_options(parser, device)
+    for member in members:
+        args, _ = parser.parse_known_args(arguments_for(member.settings, tmp_path)[1:])
+        assert member.settings == make_settings(
+            name,
+            options.chosen_options(args, device),
+            seed=3,
+            train=args.train,
+            test=args.test,
+            learning=not args.no_learning,
+            as_printed=args.as_printed,
+            changes=options.chosen_changes(args),
+        )
