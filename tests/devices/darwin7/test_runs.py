@@ -3,7 +3,7 @@
 import h5py
 import pytest
 
-from bbd_mpi.devices.darwin7 import study
+from bbd_mpi.devices.darwin7 import categories, study
 from bbd_mpi.devices.darwin7.encounters import find_encounters
 from bbd_mpi.devices.study import Subject
 from bbd_mpi.results.recording import Recording
@@ -50,6 +50,22 @@ def test_a_tone_conditions_too_and_comes_to_wake_the_value_system(tmp_path):
     with h5py.File(tmp_path / "run" / "run.h5") as file:
         first, last = (file["probes/means"][e.sighted : e.met, 2].mean() for e in good[::7])
     assert first < 0.05 < 0.2 < last
+
+
+def test_the_class_can_be_read_from_all_of_it_but_not_from_one_unit(conditioned):
+    with h5py.File(conditioned / "run.h5") as file:
+        run = Recording(file)
+        met = find_encounters(run)
+        whole, one = (categories.readout(run, met, share).mean() for share in (1.0, 0.001))
+    assert one < 0.5 < 0.7 < whole
+
+
+def test_a_copy_that_watches_the_run_again_learns_to_recognise_blocks(conditioned):
+    with h5py.File(conditioned / "run.h5") as file:
+        run = Recording(file)
+        replayed = categories.replay(run, find_encounters(run))
+    assert 0.03 < replayed["vap_grown_1"] < 0.2
+    assert replayed["invariance_ordered"] > 0.5
 
 
 def test_the_report_shows_the_learning_curve_and_the_patterns_in_it(conditioned):
