@@ -14,7 +14,6 @@ from bbd_mpi.engine.synapses import Synapses
 from bbd_mpi.engine.units import UNITS
 from bbd_mpi.kernels.delivery import deliver_sums, find_active
 from bbd_mpi.model.network import Area, Model
-from bbd_mpi.model.rules import DecayingBcm
 
 
 class Brain:
@@ -47,11 +46,10 @@ class Brain:
             kind: UNITS[kind](self.state, own, seed) for kind, own in self._by_kind().items()
         }
         for p in model.projections:
-            if learning and p.name in self.synapses.plastic and type(p.rule) in MEMORIES:
-                self.state.memory[p.name] = MEMORIES[type(p.rule)](p, model.cycle_seconds)
-            if p.name in self.synapses.plastic and isinstance(p.rule, DecayingBcm):
-                plastic = self.synapses.plastic[p.name]
+            if learning and (plastic := self.synapses.plastic.get(p.name)):
                 self.state.drawn[p.name] = plastic.fan_out.weight[np.sort(plastic.slots)]
+                if type(p.rule) in MEMORIES:
+                    self.state.memory[p.name] = MEMORIES[type(p.rule)](p, model.cycle_seconds)
         self._bind_rules()
 
     def step(self, cycle: int) -> None:

@@ -24,7 +24,7 @@ class State:
     memory: dict[str, Memory] = field(default_factory=dict)
     """What rules remember, by projection. Every rank that holds part of its target has it all."""
     drawn: dict[str, Floats] = field(default_factory=dict)
-    """The rank's weights as drawn, in table order, of the projections that decay towards them."""
+    """The rank's plastic weights as drawn, in table order, for rules that decay towards them."""
 
     @classmethod
     def silent(cls, model: Model) -> "State":

@@ -136,7 +136,7 @@ def _check_condition(condition: str, parameters: Parameters) -> None:
         except InputError as error:
             raise InputError(f"conditions.{condition}: {error}") from None
         head, key, *rest = name.split(".")
-        tunes_rule = key == "rule" and rest not in ([], ["value_area"])
+        tunes_rule = key == "rule" and rest not in ([], ["value_area"], ["delay"])
         if head in parameters["body"] or (key in STRUCTURE and not tunes_rule):
             raise InputError(
                 f"conditions.{condition}: {name} cannot change during a run. "
