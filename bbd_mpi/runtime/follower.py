@@ -55,6 +55,7 @@ class Follower:
         self._answer(bundle.encode(None))
         self._spin = not self._job.paced
         while True:
+            ready = time.monotonic()
             self._wait([ranks.receive(ticks.words, 0, TICK)], self._look_for_leader)
             began = time.monotonic()
             self._patience = self._job.patience + EXTRA_PATIENCE
@@ -74,7 +75,9 @@ class Follower:
                 self._export()
             if tick.flags & STOP:
                 return
-            if tick.rest_us:
+            # A tick that was already waiting is of unknown age, and resting by it would keep this
+            # rank late. Polling for the next one puts it back in step.
+            if tick.rest_us and began - ready > WAKE_EARLY / 4:
                 time.sleep(max(began + tick.rest_us / 1e6 - WAKE_EARLY - time.monotonic(), 0))
 
     def _export(self) -> None:
