@@ -110,4 +110,4 @@ def expose(light: Floats, noise: float, key: np.uint64, cycle: int, frame: Image
         for part in range(4):
             steps = ((bits >> 16 * part) & 255) - ((bits >> 16 * part + 8) & 255)
             value = light[4 * group + part] + per_step * np.float32(steps) + np.float32(0.5)
-            frame[4 * group + part] = min(max(np.int32(value), 0), 255)
+            frame[4 * group + part] = min(max(int(value), 0), 255)

@@ -51,7 +51,7 @@ class Gaze(NamedTuple):
         centred = offset <= CENTRAL
         # From afar both can be central, and then the nearer to the middle counts.
         target = centred[:, 0] & ~(offset[:, 1] < offset[:, 0])
-        return cls((offset <= 1).any(axis=1), target, centred[:, 1] & ~target)
+        return cls((offset[:, 0] <= 1) | (offset[:, 1] <= 1), target, centred[:, 1] & ~target)
 
     def shares(self, rows: Array) -> Score:
         """Return the three measures of behaviour over some cycles."""
@@ -93,8 +93,8 @@ def apart(first: Array, second: Array) -> Array:
 
 def both_seen(recording: Recording) -> Array:
     """Return the cycles in which both shapes are in view, and each has activity in V4."""
-    in_view = np.abs(recording["probes/position"]) <= 1
-    rows: Array = (in_view & recording["probes/V4"].any(axis=2)).all(axis=1)
+    seen = (np.abs(recording["probes/position"]) <= 1) & recording["probes/V4"].any(axis=2)
+    rows: Array = seen[:, 0] & seen[:, 1]
     return rows
 
 

@@ -42,14 +42,14 @@ def animate(recording: Recording, path: Path) -> None:
         portrait.figure.set_layout_engine("none")
         return image
 
-    film.write_gif(path, map(frame, chosen), frame_seconds=0.1, colours=32)
+    film.write_gif(path, map(frame, chosen[::2].tolist()), frame_seconds=0.2, colours=64)
 
 
 def _behaviour(recording: Recording) -> list[Section]:
     gaze, test = analysis.Gaze.of(recording), recording.during("test")
     shown = recording["probes/distracter"]
     tracking = {
-        shape: [gaze.shares(test & (shown == SHAPES.index(shape)))["tracking"]]
+        str(shape): [gaze.shares(test & (shown == SHAPES.index(shape)))["tracking"]]
         for shape in distracters(recording.settings["options"]["target"])
     }
     figure, (axes,) = plots.new_figure(height=2.8)

@@ -98,7 +98,7 @@ def test_the_report_has_the_papers_three_figures(trained):
     assert all(f"Fig. {number}" in drawn for number in (5, 6, 7))
 
 
-@pytest.mark.parametrize(("train", "test", "frames"), [(1, 0, 1), (0, 9, 3)])
+@pytest.mark.parametrize(("train", "test", "frames"), [(1, 0, 1), (0, 9, 2)])
 def test_a_very_short_run_has_a_report_and_a_film(train, test, frames, tmp_path):
     run_cli("darwin8", "--train", train, "--test", test, "--no-report", "--out", tmp_path)
     run_cli("report", tmp_path, "--animate")
