@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bbd_mpi.arrays import Array
 from bbd_mpi.devices.darwin9 import panels
 from bbd_mpi.devices.darwin9.analysis import appropriate, patterns, score, similarities
 from bbd_mpi.devices.darwin9.arena import SHOCKED_WALLS, texture_of
 from bbd_mpi.devices.darwin9.encounters import AFTERMATH, Encounter, find_encounters, response_rows
 from bbd_mpi.devices.darwin9.paper import findings
-from bbd_mpi.results.plots import BLUE, GREY, INK, VERMILION, legend_above, new_figure
+from bbd_mpi.results.plots import BLUE, GREY, INK, PURPLE, VERMILION, legend_above, new_figure
 from bbd_mpi.results.recording import Recording
 from bbd_mpi.results.sections import Section, findings_table
 
@@ -24,7 +25,8 @@ def sections(recording: Recording) -> list[Section]:
     return [
         Section(
             "Beside the paper",
-            f"{shocked} was paired with shock. The paper pools three subjects for each texture.",
+            f"{shocked} was paired with shock. The paper pools three subjects for each texture, "
+            "so one subject can miss its figure by a single encounter.",
             findings_table(findings({shocked: [score(recording)]})),
         ),
         _trajectories(recording, encounters),
@@ -50,14 +52,15 @@ def _trajectories(recording: Recording, encounters: Sequence[Encounter]) -> Sect
         rows = responses[during[responses]]
         right = appropriate(rows, encounters) | (stage == "train")
         axes.plot(*pose[rows[right]].T, "o", color=INK, ms=4.5)
-        axes.plot(*pose[rows[~right]].T, "X", color=VERMILION, ms=8)
+        axes.plot(*pose[rows[~right]].T, "X", color=PURPLE, mec=INK, ms=9)
         axes.set_title({"train": "training", "test": "test"}[stage], size=10)
     grid[0].set_ylabel("y (m)")
     return Section(
         "Where it responded (Fig. 5)",
-        f"The south and west walls carry {_texture(recording, True)}, the shocked texture, and the "
-        "shading is the shock pads. Dots mark where an aversive response began, and crosses the "
-        "test responses that were not to the shocked texture.",
+        f"Orange ticks are the pegs of {_texture(recording, True)}, the shocked texture, and blue "
+        "ticks those of the safe one. The shading is the shock pads, and the grey line the path. "
+        "Dots mark where an aversive response began, and crosses the test responses that were "
+        "not to the shocked texture.",
         figure=figure,
     )
 
@@ -79,7 +82,10 @@ def _aversion(recording: Recording) -> Section:
         axes.axvline(seconds[testing][0], color=GREY, ls=":", label="the test begins")
     axes.set(xlabel="time (s)", ylabel="responses so far")
     legend_above(axes)
-    text = "A response that begins without a shock comes from the pathway S2 → Amy → Mave."
+    text = (
+        "A response that begins without a shock comes from the pathway S2 → Amy → Mave. One that "
+        "then carries the device onto a pad also counts among the score's shocks."
+    )
     return Section("Aversive responses", text, figure=figure)
 
 
@@ -98,7 +104,7 @@ def _waves(recording: Recording, encounters: Sequence[Encounter]) -> list[Sectio
     firsts = {
         _texture(recording, e.shocked): (e.felt, e.side)
         for e in reversed(encounters)
-        if e.felt is not None
+        if e.felt is not None and thalamus[e.felt : e.felt + AFTERMATH // 2].any()
     }
     if not firsts:
         rows, barrels = np.nonzero(thalamus[:, :, 0])
@@ -113,21 +119,26 @@ def _waves(recording: Recording, encounters: Sequence[Encounter]) -> list[Sectio
     panels.plot_waves(figure, grid, waves)
     text = (
         "A whisker that snaps back starts a wave along the lag cells of its barrel in Th. "
-        "T1 starts the three waves together, and T2 one after another."
+        "T1 starts the three waves together, and T2 one after another. Each band is a barrel, "
+        "with its first cell at the top. The next pegs come about 37 cycles later."
     )
     return [Section("The lag cells' wave", text, figure=figure)]
 
 
-def _patterns(recording: Recording, encounters: Sequence[Encounter]) -> list[Section]:
-    def examples(side: int) -> list[Encounter]:
-        felt = [e for e in encounters if e.side == side and e.counts]
-        return [e for e in felt if e.shocked][:2] + [e for e in felt if not e.shocked][:2]
+def _typical(found: Array) -> list[Array]:
+    """Return the two patterns that are nearest to the mean."""
+    if not len(found):
+        return []
+    distances = ((found - found.mean(axis=0)) ** 2).sum(axis=(1, 2))
+    return list(found[np.argsort(distances)[:2]])
 
-    side = max((0, 1), key=lambda side: len(examples(side)))
+
+def _patterns(recording: Recording, encounters: Sequence[Encounter]) -> list[Section]:
+    side = int(2 * sum(e.side for e in encounters) > len(encounters))
     shown = [
-        (_texture(recording, e.shocked), pattern)
-        for e in examples(side)
-        for pattern in patterns(recording, [e], shocked=e.shocked, side=side)
+        (_texture(recording, shocked), pattern)
+        for shocked in (True, False)
+        for pattern in _typical(patterns(recording, encounters, shocked=shocked, side=side))
     ]
     if not shown:
         return []
@@ -143,8 +154,9 @@ def _patterns(recording: Recording, encounters: Sequence[Encounter]) -> list[Sec
     return [
         Section(
             "Patterns in S2 (Fig. 6)",
-            f"The first encounters of the {SIDES[side]} whiskers with each texture. A unit whose "
-            f"activity passed {panels.SHOWN_ABOVE} is coloured by the cycle of its peak.",
+            f"For each texture, the two encounters of the {SIDES[side]} whiskers that are most "
+            "like the mean; the next figure covers all of them. A unit is coloured by when its "
+            f"activity peaked, and is white if that stayed below {panels.SHOWN_ABOVE}.",
             figure=maps,
         ),
         Section(

@@ -58,7 +58,7 @@ def plot_patterns(
         axes.set(xticks=[], yticks=[])
         axes.spines[:].set(visible=True, color=FAINT)
         axes.set_title(title, size=10)
-    figure.colorbar(image, ax=list(grid), label="cycle of the peak", shrink=0.8)
+    figure.colorbar(image, ax=list(grid), label="cycles after the first peg", shrink=0.8)
 
 
 def answers_in_test(recording: Recording, encounters: Sequence[Encounter]) -> list[bool]:

@@ -1,6 +1,7 @@
 """The paper's results, and how subjects' scores compare with them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from bbd_mpi.devices.device import Score
 from bbd_mpi.results.sections import Finding
@@ -10,42 +11,52 @@ AVERSIVE_RATE = {"T1": 0.966, "T2": 0.979}
 INAPPROPRIATE = 0.032
 SIMILARITY = (0.72, 0.34)
 """For the same and for different textures (McKinstry et al. 2008)."""
+FEWEST = 15
+"""A share of fewer cases than this gets no verdict."""
 
 
-def pooled(scores: Iterable[Score], share: str, count: str) -> float | None:
-    """Return a share over all subjects' cases together, as the paper does."""
-    cases = [(score.get(share) or 0, score.get(count) or 0) for score in scores]
-    total = sum(number for _, number in cases)
-    return sum(round(part * number) for part, number in cases) / total if total else None
+class Tally(NamedTuple):
+    part: int
+    whole: int
+
+    @property
+    def text(self) -> str | None:
+        return f"{self.part / self.whole:.3f} ({self.part} of {self.whole})" if self.whole else None
+
+    def within(self, least: float, most: float) -> bool | None:
+        return least <= self.part / self.whole <= most if self.whole >= FEWEST else None
+
+
+def pooled(scores: Iterable[Score], share: str, count: str) -> Tally:
+    """Count all subjects' cases together, as the paper does."""
+    cases = [
+        (part, int(score[count] or 0)) for score in scores if (part := score.get(share)) is not None
+    ]
+    return Tally(sum(round(part * whole) for part, whole in cases), sum(n for _, n in cases))
 
 
 def findings(by_texture: Mapping[str, Sequence[Score]]) -> list[Finding]:
     """Judge the subjects that were shocked on each texture."""
-    everyone = [score for scores in by_texture.values() for score in scores]
     found = []
     for texture, scores in by_texture.items():
         paper, rate = AVERSIVE_RATE[texture], pooled(scores, "aversive_rate", "encounters")
-        claim = f"Test encounters with shocked {texture} that draw a response"
-        found.append(Finding(claim, paper, rate, None if rate is None else rate >= paper))
+        claim = f"Shocked {texture} draws a response in at least this share of test encounters"
+        found.append(Finding(claim, paper, rate.text, rate.within(paper, 1)))
+    everyone = [score for scores in by_texture.values() for score in scores]
     wrong = pooled(everyone, "inappropriate", "responses")
+    claim = "At most this share of test responses is inappropriate"
+    found.append(Finding(claim, INAPPROPRIATE, wrong.text, wrong.within(0, INAPPROPRIATE)))
+    return [*found, _similarity(everyone)]
+
+
+def _similarity(scores: Sequence[Score]) -> Finding:
+    claim = "S2's similarity is higher within a texture than between the two, by at least as much"
+    wording = "{:.2f} within, {:.2f} between".format
     same, different = (
-        spread(score.get(key) for score in everyone).mean
+        spread(score.get(key) for score in scores).mean
         for key in ("similarity_same", "similarity_different")
     )
-    apart = None if same is None or different is None else same - different
-    gap = SIMILARITY[0] - SIMILARITY[1]
-    return [
-        *found,
-        Finding(
-            "Test responses that are inappropriate",
-            INAPPROPRIATE,
-            wrong,
-            None if wrong is None else wrong <= INAPPROPRIATE,
-        ),
-        Finding(
-            "S2's similarity for the same texture exceeds that for different ones by as much",
-            "{} and {}".format(*SIMILARITY),
-            None if apart is None else f"{same:.2f} and {different:.2f}",
-            None if apart is None else apart >= gap,
-        ),
-    ]
+    if same is None or different is None:
+        return Finding(claim, wording(*SIMILARITY), None, None)
+    held = same - different >= SIMILARITY[0] - SIMILARITY[1]
+    return Finding(claim, wording(*SIMILARITY), wording(same, different), held)

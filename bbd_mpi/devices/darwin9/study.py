@@ -12,7 +12,7 @@ from bbd_mpi.results.plots import new_figure, plot_beside_paper
 from bbd_mpi.results.sections import Cell, Section, Table, findings_table
 
 TEXTURES = tuple(AVERSIVE_RATE)
-EXTINCTION_FACTOR = 10
+EXTINCTION_FACTOR = 6
 
 
 def design() -> list[Group]:
@@ -38,7 +38,7 @@ def sections(subjects: Sequence[Subject]) -> list[Section]:
     }
     paper = {f"{texture}, trained": rate for texture, rate in AVERSIVE_RATE.items()}
     plot_beside_paper(axes, paper, rates, "share that draw a response")
-    columns = ("Group", "T1 answered", "T2 answered", "Inappropriate", "Test responses")
+    columns = ("Group", "T1 answered", "T2 answered", "Inappropriate")
     groups = [group.name for group in design() if group.test_factor == 1]
     return [
         Section(
@@ -66,9 +66,11 @@ def _row(subjects: Sequence[Subject], group: str) -> list[Cell]:
     everyone = [dict(subject.score) for subject in members(subjects, group)]
     return [
         group,
-        *(pooled(s, "aversive_rate", "encounters") for s in _by_texture(subjects, group).values()),
-        pooled(everyone, "inappropriate", "responses"),
-        sum(score.get("responses") or 0 for score in everyone),
+        *(
+            pooled(s, "aversive_rate", "encounters").text
+            for s in _by_texture(subjects, group).values()
+        ),
+        pooled(everyone, "inappropriate", "responses").text,
     ]
 
 

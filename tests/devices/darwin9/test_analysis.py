@@ -93,5 +93,6 @@ def test_a_run_with_nothing_to_count_has_no_shares_and_still_has_a_report(cycles
 def test_subjects_are_pooled_by_encounter_before_they_are_judged():
     subjects = [{"aversive_rate": 1.0, "encounters": 45}, {"aversive_rate": 0.8, "encounters": 5}]
     t1, t2, *_ = findings({"T1": subjects, "T2": subjects[1:]})
-    assert (t1.ours, t1.reproduced) == (49 / 50, True)
-    assert (t2.ours, t2.reproduced) == (0.8, False)
+    assert (t1.ours, t1.reproduced) == ("0.980 (49 of 50)", True)
+    assert (t2.ours, t2.reproduced) == ("0.800 (4 of 5)", None)
+    assert findings({"T2": subjects[1:] * 3})[0].reproduced is False
