@@ -35,8 +35,8 @@ def findings(subjects: Sequence[Subject]) -> Iterator[Finding]:
     for name, (_, course) in TRANSFERS.items():
         trained = [record.early_test_error for record in records(subjects, name)]
         claim = f"Error (%) in laps 1–{EARLY_LAPS}: {name}, against naive"
-        # The paper's p is one-tailed, and ours two-tailed.
-        yield _lower(claim, 0.01, trained, of("early_error", course, scale=100), "p < 0.005")
+        naive = of("early_error", course, scale=100)
+        yield _lower(claim, 2 * 0.005, trained, naive, "p < 0.005, one-tailed")
     gradual, sharp = (of("lap_seconds", course) for course in ("gradual", "sharp"))
     yield _lower("Lap time (s): gradual, against sharp", 0.05, gradual, sharp, "faster")
     straight, bend = (spread(of(key, "gradual")).mean for key in ("straight_speed", "bend_speed"))
@@ -46,8 +46,8 @@ def findings(subjects: Sequence[Subject]) -> Iterator[Finding]:
         None if straight is None or bend is None else f"{rounded(straight)} and {rounded(bend)}",
         None if straight is None or bend is None else straight >= NEARLY * TOP_SPEED > bend,
     )
-    naive, later = (scores(subjects, f"dcn_before_{when}", LEARNING) for when in ("first", "later"))
-    yield _lower("DCN's push before an error: lap 1, against later", 0.05, naive, later, "grows")
+    at_first, later = (of(f"dcn_before_{when}", DELAY_COURSE) for when in ("first", "later"))
+    yield _lower("DCN's push before an error: lap 1, against later", 0.05, at_first, later, "grows")
     fading = [r.test_braking for r in records(subjects, EXTINCTION) if len(r.test_braking) > 1]
     last, first = ([braking[lap] for braking in fading] for lap in (-1, 0))
     yield _lower("DCN-Velo without errors: last lap, against first", 0.05, last, first, "fades")
