@@ -1,6 +1,13 @@
 """What the body and the code that drives it agree on: the order of the whiskers, and the wheels."""
 
-from bbd_mpi.model.validation import Description, Positive
+from typing import Annotated
+
+from msgspec import Meta
+
+from bbd_mpi.model.validation import Description
+
+Magnitude = Annotated[float, Meta(ge=0.001, le=1000)]
+"""A quantity that is divided by."""
 
 PER_SIDE = 7
 FRONT, SECOND, TOP, MIDDLE, BOTTOM, FOURTH, BACK = range(PER_SIDE)
@@ -12,9 +19,9 @@ COLUMNS = [side + whisker for side in (0, PER_SIDE) for whisker in (TOP, MIDDLE,
 class Drive(Description, frozen=True):
     """`[body.drive]`."""
 
-    speed: Positive
+    speed: Magnitude
     """Metres a second."""
-    axle: Positive
+    axle: Magnitude
     """Metres between the wheels."""
-    turn_rate: Positive
+    turn_rate: Magnitude
     """Degrees a second, when turning on the spot."""

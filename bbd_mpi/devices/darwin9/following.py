@@ -3,8 +3,8 @@
 import msgspec
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin9.build import BACK, BOTTOM, FRONT, PER_SIDE
-from bbd_mpi.model.validation import Description, NonNegative, Positive, PositiveCount
+from bbd_mpi.devices.darwin9.build import BACK, BOTTOM, FRONT, PER_SIDE, Magnitude
+from bbd_mpi.model.validation import Description, NonNegative, PositiveCount
 
 LEFT, RIGHT = 0, 1
 _GUIDES = [side + whisker for side in (0, PER_SIDE) for whisker in (BACK, BOTTOM, FRONT)]
@@ -29,7 +29,7 @@ class FollowingState(msgspec.Struct):
 class Following(Description, frozen=True):
     """`[body.following]`. Deflections are in counts, and speeds in the paper's units."""
 
-    default_speed: Positive
+    default_speed: Magnitude
     window: PositiveCount
     """The time constant of the running averages, in cycles."""
     steady: NonNegative

@@ -84,6 +84,6 @@ def _extinction(subjects: Sequence[Subject]) -> Section:
     panels.plot_extinction(axes, answers)
     text = (
         f"A test {EXTINCTION_FACTOR} times as long, in blocks of {panels.BLOCK} encounters with "
-        "the shocked texture. The paper says that the model supports extinction, and gives no curve."
+        "the shocked texture. The paper says that the model supports extinction, but has no curve."
     )
     return Section("Extinction", text, figure=figure)
