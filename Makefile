@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 RANKS ?= 12
+JOBS ?= 2
 ARGS ?=
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
@@ -12,7 +13,7 @@ run: install
 	$(VENV)/bin/mpirun -n $(RANKS) $(VENV)/bin/python -m bbd_mpi darwin8 $(ARGS)
 
 test: install
-	$(VENV)/bin/python -m pytest $(ARGS)
+	$(VENV)/bin/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
 
 lint: install
 	$(VENV)/bin/ruff check .

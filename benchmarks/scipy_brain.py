@@ -110,7 +110,7 @@ class ScipyBrain:
         order = np.argsort(pre, kind="stable")
         slots = np.split(np.argsort(order), np.cumsum([part[0].size for part in drawn]))
         for p, (own_pre, own_post, _), own in zip(projections, drawn, slots, strict=False):
-            if p.rule is not None:
+            if isinstance(p.rule, Bcm):
                 places = own, (own_post, own_pre + p.source.first)
                 shape = p.target.size, self._units
                 self._plastic.append((p, csc_array(places, shape), _bcm(CLOSENESS, p.rule)))

@@ -44,7 +44,7 @@ def update_rates(bands: Array, inputs: Floats, activity: Floats) -> None:
 
 @kernel
 def update_lags(bands: Array, inputs: Floats, inner: Floats, activity: Floats) -> None:
-    """Eqs. 6 and 7: a trigger starts the inner state growing, and the cell fires when it is ripe."""
+    """Eqs. 6 and 7: a trigger starts the inner state growing, and the cell fires once ripe."""
     for band in bands:
         for unit in range(np.int64(band.first), np.int64(band.stop)):
             ripe = inner[unit] >= band.fire_threshold
