@@ -57,9 +57,10 @@ def _categories(subjects: Subjects) -> Iterator[Finding]:
     claim = "1. IT units that respond to blob, horizontal, vertical: without learning, then with"
     yield _finding(claim, "weak, then strong", ours, bool((learnt > 2 * naive).all()))
     for name in ("place", "size", "angle"):
-        ours = means(subjects, "categories", f"invariance_{name}")
-        claim = f"2. Views recognised despite a change of {name}"
-        yield _finding(claim, "all", ours, _numbers(ours)[0] >= 1 - CLOSE)
+        key = f"invariance_{name}"
+        ours = [*means(subjects, "no learning", key), *means(subjects, "categories", key)]
+        claim = f"2. Views recognised despite a change of {name}: without learning, then with"
+        yield _finding(claim, "all", ours, _numbers(ours)[1] >= 1 - CLOSE)
     ours = means(subjects, "categories", "vap_grown_1", "vap_grown_5")
     claim = "2. VAp-H units with strengthened output, after one block and after five"
     yield _finding(claim, "0.10, 0.33", ours, _near(ours, (0.1, 0.33)) and _rises(ours))
@@ -133,7 +134,9 @@ def _second_order(subjects: Subjects) -> Iterator[Finding]:
         ours = [None if count is None else 7 * count for count in ours]
         mapp, mave = _numbers(ours)
         holds = mapp > 2 * mave if rate == "equal" else mapp < 2 * mave < 4 * mapp
-        claim = f"13. Synapses grown from IT to Mapp, Mave in seven subjects, {rate} aversion"
+        claim = (
+            f"13. Balance of the synapses grown to Mapp, Mave in seven subjects, {rate} aversion"
+        )
         yield _finding(claim, "{:,}, {:,}".format(*printed), ours, holds)
 
 
