@@ -23,6 +23,7 @@ def design() -> list[Group]:
         Group("auditory", auditory),
         Group("auditory without learning", auditory, learning=False),
         *(Group(order, {"experiment": order}, across=rates) for order in SECOND_ORDER),
+        Group("second order without learning", across={"experiment": SECOND_ORDER}, learning=False),
         Group("categories", {"experiment": "categories"}),
         Group("early exposure", {"experiment": "early-exposure"}, across={"layout": (0, 1)}),
         Group("late exposure", {"experiment": "late-exposure"}, {"omit": ("none", *CLASSES)}),
