@@ -21,20 +21,22 @@ BEFORE_TONE = 30
 MEANINGS = {
     "tracking": "Of test cycles with a shape centred, the share in which it is the target.",
     "engaged": "Of test cycles with a shape in view, the share with one centred.",
-    "target_centred": "Their product: the share with the target centred, the paper's own measure.",
+    "target_centred": "Tracking × engaged: the share with the target centred, as in the paper.",
     "approaches": "Approaches completed, in training and test.",
     "v2_coherence": "How alike the phases of one shape's V2 units are, from 0 to 1.",
-    "v4_coherence": "The same in V4. These and the next four cover test cycles with both in view.",
+    "v4_coherence": "How alike the phases of one shape's V4 units are, from 0 to 1.",
     "v2_separation": "Degrees between the two shapes' mean phases in V2. Chance is 90.",
-    "v4_separation": "The same in V4.",
+    "v4_separation": "Degrees between the two shapes' mean phases in V4. Chance is 90.",
     "v2_v4_lag": "Degrees between one shape's mean phases in V2 and in V4. Chance is 90.",
     "it_in_phase": "The share of IT's activity within 45° of a shape's V4 phase. Chance is ≤ 0.5.",
     "s_before_first_tone": "The share of the 30 cycles before the first tone with S active.",
-    "s_during_first_tone": "The same for that tone's first 30 cycles.",
-    "s_before_late_tones": "The same for the 30 cycles before each of the last third of the tones.",
+    "s_during_first_tone": "The share of the first tone's first 30 cycles with S active.",
+    "s_before_late_tones": "The share of the 30 cycles before a tone with S active, over the "
+    "last third of the tones.",
     "s_with_target": "Of test cycles with both in view and S active, the share with S within 45° "
     "of the target's V4 phase. Chance is 0.25.",
-    "s_with_distracter": "The same for the distracter's phase.",
+    "s_with_distracter": "Of test cycles with both in view and S active, the share with S within "
+    "45° of the distracter's V4 phase.",
 }
 
 

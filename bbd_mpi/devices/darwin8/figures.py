@@ -70,9 +70,9 @@ def _behaviour(recording: Recording) -> list[Section]:
         ),
         Section(
             "Learning curve",
-            "Above, each approach. In training the tone turns the device towards the target and "
-            "past it, so only the test shows a preference. Below, the value system comes to "
-            "answer the sight of the target before the tone sounds.",
+            "Above, each approach. In training the tone itself steers the device to the target, "
+            "so only the test shows what was learnt. Below, the value system's activity around "
+            "each tone: if it has learnt, it answers the sight of the target before the tone.",
             figure=panels.learning_curve(recording),
         ),
         Section(
@@ -97,15 +97,17 @@ def _snapshot(recording: Recording) -> list[Section]:
     if "probes/position" in recording:
         position = np.abs(recording["probes/position"]).max(axis=1)
         whole = analysis.both_seen(recording) & (position < 0.8) & ~panels.sounding(recording)
-        tested = (whole & recording.during("test"))[cycles - 1]
-        candidates = np.flatnonzero(tested if tested.any() else whole[cycles - 1])
+        tested = whole & recording.during("test")
+        valued = tested & (analysis.value_activity(recording) >= analysis.VALUE_ACTIVE)
+        choices = (np.flatnonzero(rows[cycles - 1]) for rows in (valued, tested, whole))
+        candidates = next((found for found in choices if found.size), cycles[:0])
         if candidates.size:
             shapes = analysis.resultant(recording["probes/V4"][cycles[candidates] - 1])
             order = np.argsort(analysis.apart(shapes[:, 0], shapes[:, 1]))
             index = candidates[order[3 * len(order) // 4]]
             choice = (
-                "Of this stage's snapshots with both shapes well in view and no tone, this one is "
-                "at the upper quartile of separation."
+                "Of this stage's snapshots with both shapes well in view and no tone (and S "
+                "active, if the test has such), this one is at the upper quartile of separation."
             )
     portrait = Portrait(recording)
     portrait.show(index)

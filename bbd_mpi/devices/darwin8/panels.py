@@ -90,7 +90,7 @@ def plot_tracking(axes: Axes, groups: Mapping[str, Sample]) -> None:
             axes.bar(place + shift, height, 0.38, yerr=summary.sd, color=colour, label=label)
         if not shares.size:
             axes.text(place, 0.02, "n/a", ha="center", size=8)
-    axes.axhline(TRACKING, color=plots.INK, ls="--", lw=1, label="paper: target above")
+    axes.axhline(TRACKING, color=plots.INK, ls="--", lw=1, label=f"paper: over {TRACKING:g}")
     axes.set_xticks(range(len(groups)), [name.replace("-", "\n") for name in groups])
     axes.set(ylabel="share of tracking time", ylim=(0, 1.05), xlim=(-0.6, len(groups) - 0.4))
     plots.legend_above(axes)
