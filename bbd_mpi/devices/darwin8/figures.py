@@ -79,7 +79,8 @@ def _behaviour(recording: Recording) -> list[Section]:
             "Path through the arena",
             "The box is the reflective boundary, the bars are where shapes hang, and the dotted "
             "lines are the beams. Each sounds the speaker on the farther wall, soon after the "
-            "device has turned towards it. The target changes sides behind the device's back.",
+            "device has turned towards it. The target changes sides behind the device's back. "
+            "A circle marks the start, and a square the end.",
             figure=panels.trajectory(recording),
         ),
     ]
