@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import msgspec
-import numpy as np
 
 from bbd_mpi import bundle
 from bbd_mpi.arrays import Array
@@ -13,6 +12,7 @@ from bbd_mpi.errors import RunError
 from bbd_mpi.parallel.mail import Mail
 from bbd_mpi.parallel.ranks import DONE, LETTER, NOTICE, TICK, Ranks
 from bbd_mpi.parallel.waiting import SETUP_SECONDS, wait_until
+from bbd_mpi.runtime.exports import Exports
 from bbd_mpi.runtime.messages import EXPORT, SNAPSHOT, STOP, Done, Job, Tick
 from bbd_mpi.runtime.share import Share, peak_rss_mb
 
@@ -59,12 +59,10 @@ class Crew:
         self._answers()
         self._ranks.in_step = True
 
-    def export(self) -> dict[str, Array]:
+    def export(self) -> Exports:
         """Return all that changes in the brain, while the workers are out of their loop."""
         self._write("export")
-        arrays = self.collect()
-        self._ranks.in_step = True
-        return arrays
+        return self._collect_at_rest()
 
     def start(self) -> None:
         """Put the workers into their loop. `stop` takes them out."""
@@ -101,22 +99,20 @@ class Crew:
             max(done.signal for done in dones),
         )
 
-    def collect(self) -> dict[str, Array]:
+    def collect(self) -> Exports:
         """Return all that changes in the brain, after a tick that asked for it."""
-        answers = self._answers()
-        self.peak_rss_mb = [peak_rss_mb(), *(memory for memory, _ in answers)]
-        parts: dict[str, list[Array]] = {}
-        for arrays in (self.share.brain.export(), *(arrays for _, arrays in answers)):
-            for name, part in arrays.items():
-                parts.setdefault(name, []).append(part)
-        return {name: np.concatenate(parts[name]) for name in sorted(parts)}
+        return Exports(self.share.brain.export(), self._letters())
 
-    def stop(self) -> dict[str, Array]:
+    def stop(self) -> Exports:
         """End the workers' loop, and return all that changes in the brain."""
         self.begin(Tick(flags=STOP | EXPORT))
-        arrays = self.collect()
+        return self._collect_at_rest()
+
+    def _collect_at_rest(self) -> Exports:
+        exports = self.collect()
         self._ranks.in_step = True
-        return arrays
+        self.peak_rss_mb = [peak_rss_mb(), *exports.worker_memory]
+        return exports
 
     def _write(self, order: str, details: Any = None, arrays: Any = None) -> None:
         if self._workers:
@@ -125,11 +121,14 @@ class Crew:
             self._sent = [self._ranks.send(letter, worker, LETTER) for worker in self._workers]
 
     def _answers(self) -> list[tuple[Any, dict[str, Array]]]:
+        return [bundle.decode(letter) for letter in self._letters()]
+
+    def _letters(self) -> list[bytes]:
         mail = Mail(self._ranks, self._workers)
         self._wait(
             lambda: mail.complete() and self._ranks.finished(self._sent), lambda: mail.missing
         )
-        return [bundle.decode(mail.letters[worker]) for worker in self._workers]
+        return [mail.letters[worker] for worker in self._workers]
 
     def _wait(self, done: Callable[[], bool], missing: Callable[[], list[int]]) -> None:
         def look(waited: float) -> None:

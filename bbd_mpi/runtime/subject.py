@@ -12,6 +12,9 @@ from bbd_mpi.devices.device import Part
 from bbd_mpi.engine.state import State
 from bbd_mpi.runtime.plan import Plan
 
+REHEARSAL_CYCLES = 200
+"""Some kernels are first called once the body has moved, or something has come into view."""
+
 
 class Subject:
     """A device in its world or, given `body`, in that body."""
@@ -43,8 +46,12 @@ class Subject:
 
 
 def rehearse(plan: Plan) -> None:
-    """Compile or load whatever the body's side needs, by one cycle of a subject that is dropped."""
+    """Compile or load whatever the body's side needs, by running a subject that is dropped."""
     subject = Subject(plan, State.silent(plan.model))
-    subject.senses.sense(subject.body.step(subject.motor.act(subject.readings)))
-    subject.experiment.advance()
-    subject.probes.measure()
+    for _ in range(REHEARSAL_CYCLES):
+        subject.readings = subject.body.step(subject.motor.act(subject.readings))
+        subject.senses.sense(subject.readings)
+        subject.experiment.advance()
+        subject.probes.measure()
+        if subject.experiment.finished:
+            break

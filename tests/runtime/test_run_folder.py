@@ -1,9 +1,11 @@
 import json
+import sys
 
 import h5py
 import numpy as np
 import pytest
 
+from bbd_mpi.devices import NAMES
 from bbd_mpi.runtime.settings import make_settings
 from tests.launching import progress, run_cli, summary
 from tests.runs import SHORT, datasets
@@ -101,3 +103,30 @@ def test_a_cut_plastic_projection_keeps_its_weights(tmp_path):
 def test_a_password_in_the_camera_address_is_not_stored():
     settings = make_settings("darwin8", modem="port", camera="rtsp://lab:secret@localhost/1")
     assert settings.storable()["camera"] == "rtsp://lab:***@localhost/1"
+
+
+LATE_KERNELS = """
+import gc, sys
+from numba.core.dispatcher import Dispatcher
+from bbd_mpi.cli.main import main
+from bbd_mpi.runtime.loop import Loop
+
+def loaded():
+    return {(o.__name__, len(o.overloads)) for o in gc.get_objects() if isinstance(o, Dispatcher)}
+
+def run(self, *args, run=Loop.run):
+    gc.unfreeze()
+    before = loaded()
+    run(self, *args)
+    print("late:", sorted(loaded() - before))
+
+Loop.run = run
+sys.exit(main())
+"""
+
+
+@pytest.mark.parametrize("device", NAMES)
+def test_no_kernel_is_compiled_or_loaded_once_the_loop_has_begun(device, tmp_path):
+    options = ("--seed", 4, "--cycles", 600, "--no-report", "--out", tmp_path)
+    result = run_cli(device, *options, program=(sys.executable, "-c", LATE_KERNELS), timeout=300)
+    assert "late: []" in result.stdout
