@@ -28,5 +28,5 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: setup.cfg
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install --quiet --editable ".[mpich,test,lint]"
+	$(VENV)/bin/python -m pip install --quiet --editable ".[mpich,gym,nwb,test,lint]"
 	touch $@
