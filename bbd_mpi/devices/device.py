@@ -26,6 +26,8 @@ class Build:
     groups: Mapping[str, Mapping[str, Any]]
     """The anatomy file's `[body.NAME]` tables."""
     cycle_seconds: float
+    scale: int = 1
+    """The areas that are marked `scales` have this many times their height and width."""
 
     def part(self, name: str, description: Any) -> Any:
         """Return one table as a checked description, or raise an InputError."""

@@ -53,7 +53,8 @@ class Plan:
 
     @property
     def setup(self) -> Setup:
-        settings, build = self.settings, Build(self.parameters["body"], self.model.cycle_seconds)
+        settings = self.settings
+        build = Build(self.parameters["body"], self.model.cycle_seconds, self.scale)
         return Setup(
             settings.seed, settings.train, settings.test, settings.options, build, settings.learning
         )
