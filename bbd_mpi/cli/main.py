@@ -19,12 +19,19 @@ from bbd_mpi.runtime.worker import serve
 
 COMMANDS = {
     **dict.fromkeys(NAMES, "run one subject of this device through its training and test"),
+    "new": "write a small device of your own into a folder, to edit and run",
+    "run": "run one subject of your own device, from its device.toml",
     "resume": "continue a stopped or killed run",
     "sweep": "run many subjects, and compare them",
     "report": "rebuild the report of a run or a sweep",
+    "view": "show a stored run in the browser",
+    "export": "write a run as an NWB file",
     "describe": "print a device's areas, projections, departures from print and partition",
     "emulate": "put a device's simulated body behind a serial port and a video stream",
+    "doctor": "check this machine, or each rank's under mpirun, and say how to fix what is wrong",
 }
+_ON_ALL_RANKS = (*NAMES, "run", "resume", "doctor")
+"""Before any other command, rank 0 dismisses the workers."""
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "OPENCV_FOR_THREADS")
 
 
@@ -97,7 +104,7 @@ def _execute(arguments: list[str], ranks: Ranks) -> int:
         return 0
     if command not in COMMANDS:
         raise InputError(f'There is no command "{command}". {suggest(command, COMMANDS)}')
-    if command not in (*NAMES, "resume"):
+    if command not in _ON_ALL_RANKS:
         ranks.leave()
     module = importlib.import_module(f"bbd_mpi.cli.{'run' if command in NAMES else command}")
     parser = Parser(command)
