@@ -6,6 +6,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.engine.geometry import expected_by_row
+from bbd_mpi.engine.pins import Pins
 from bbd_mpi.model.network import Area, Model
 
 UNIT_COST = 40.0
@@ -44,24 +45,38 @@ def row_costs(model: Model) -> dict[str, Array]:
     return costs
 
 
-def partition(model: Model, ranks: int) -> list[Band]:
+def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
     """Return bands that cover every unit once, in the order of their ids.
 
-    Rank 0 holds the input areas. The other rows are laid end to end and cut into runs of equal
-    cost, so each rank has few areas and few neighbours. Ranks beyond the number of rows stay idle.
+    Rank 0 holds the input areas, and a pinned area is cut evenly among its ranks. The other rows
+    are laid end to end and cut into runs that level the ranks' costs, so each rank has few areas
+    and few neighbours. Ranks beyond the number of rows stay idle.
     """
     costs = row_costs(model)
-    leader = 1.0 if ranks == 1 else LEADER_SHARES.get(ranks, 0.0)
+    owners = {name: np.zeros(area.height, int) for name, area in model.areas.items()}
+    load = np.zeros(ranks)
     total = sum(cost.sum() for cost in costs.values())
-    ends = total * np.linspace(leader, 1.0, ranks)[:-1]
-    bands, before = [], 0.0
-    for name, area in model.areas.items():
-        owners = np.zeros(area.height, int)
+    leader = 1.0 if ranks == 1 else LEADER_SHARES.get(ranks, 0.0)
+    load[0] = total * ((1 - leader) / max(ranks - 1, 1) - leader)
+    for name, (first, last) in (pins or {}).items():
         if name in costs:
-            middles = before + np.cumsum(costs[name]) - costs[name] / 2
-            owners = np.searchsorted(ends, middles)
-            before += costs[name].sum()
-        for rank in np.unique(owners):
-            rows = np.flatnonzero(owners == rank)
+            cost = costs.pop(name)
+            owners[name] = first + np.arange(len(cost)) * (last + 1 - first) // len(cost)
+            np.add.at(load, owners[name], cost)
+    ends = np.cumsum(_levelled(load, sum(cost.sum() for cost in costs.values())))[:-1]
+    before = 0.0
+    for name, cost in costs.items():
+        owners[name] = np.searchsorted(ends, before + np.cumsum(cost) - cost / 2)
+        before += cost.sum()
+    bands = []
+    for name, area in model.areas.items():
+        for rank in np.unique(owners[name]):
+            rows = np.flatnonzero(owners[name] == rank)
             bands.append(Band(area, range(rows[0], rows[-1] + 1), int(rank)))
     return bands
+
+
+def _levelled(load: Array, work: float) -> Array:
+    """Share out `work` as water fills a basin: the ranks with the least `load` get it first."""
+    level = ((np.cumsum(np.sort(load)) + work) / np.arange(1, len(load) + 1)).min()
+    return np.asarray(np.maximum(level - load, 0))

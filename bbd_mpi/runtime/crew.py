@@ -13,15 +13,15 @@ from bbd_mpi.parallel.mail import Mail
 from bbd_mpi.parallel.ranks import DONE, LETTER, NOTICE, TICK, Ranks
 from bbd_mpi.parallel.waiting import SETUP_SECONDS, wait_until
 from bbd_mpi.runtime.exports import Exports
-from bbd_mpi.runtime.messages import EXPORT, SNAPSHOT, STOP, Done, Job, Tick
+from bbd_mpi.runtime.messages import EXPORT, STOP, Done, Job, Tick
 from bbd_mpi.runtime.share import Share, peak_rss_mb
 
 
 class Finish(NamedTuple):
     """How the workers ended a cycle."""
 
-    compute: float = 0.0
-    """The longest that any computed for, in seconds."""
+    computes: tuple[float, ...] = ()
+    """How long each computed for, in seconds."""
     last: int = 0
     """The rank that kept the others waiting."""
     signal: int = 0
@@ -92,9 +92,9 @@ class Crew:
             return not missing and ranks.finished(self._sent)
 
         self._wait(all_done, lambda: sorted(missing))
-        dones = [Done(*channel.read(self._tick.flags & SNAPSHOT)) for channel in self._dones]
+        dones = [Done(*channel.read(self._tick.gather)) for channel in self._dones]
         return Finish(
-            max(done.compute_us for done in dones) / 1e6,
+            tuple(done.compute_us / 1e6 for done in dones),
             self._blamed or 1 + max(latest, key=lambda index: dones[index].compute_us),
             max(done.signal for done in dones),
         )

@@ -10,7 +10,7 @@ from bbd_mpi import bundle
 from bbd_mpi.errors import RunError
 from bbd_mpi.parallel.ranks import DONE, HALO, LETTER, NOTICE, TICK, Ranks
 from bbd_mpi.parallel.waiting import SETUP_SECONDS, wait_until
-from bbd_mpi.runtime.messages import EXPORT, SNAPSHOT, STOP, Channel, Done, Job, Tick
+from bbd_mpi.runtime.messages import EXPORT, STOP, Channel, Done, Job, Tick
 from bbd_mpi.runtime.share import Share, peak_rss_mb, warm_up
 from bbd_mpi.runtime.signals import StopRequest
 
@@ -65,7 +65,7 @@ class Follower:
                 share.step(tick)
                 done = Done(int((time.monotonic() - began) * 1e6) % 2**32, self._stop.signal)
                 requests += [ranks.send(halo.write(), to, HALO) for to, halo in outgoing]
-                requests.append(ranks.send(dones.write(done, tick.flags & SNAPSHOT), 0, DONE))
+                requests.append(ranks.send(dones.write(done, tick.gather), 0, DONE))
                 self._wait(requests, self._look_for_neighbours)
                 for _, halo in incoming:
                     halo.read()

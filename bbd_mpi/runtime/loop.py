@@ -11,13 +11,14 @@ from bbd_mpi.errors import RunError
 from bbd_mpi.results.events import Event
 from bbd_mpi.runtime.checkpoint import Checkpoint, Facts
 from bbd_mpi.runtime.crew import Crew
-from bbd_mpi.runtime.messages import EXPORT, SNAPSHOT, Tick, condition_bits
+from bbd_mpi.runtime.messages import EVERYTHING, EXPORT, SNAPSHOT, WATCHED, Tick, condition_bits
 from bbd_mpi.runtime.pacer import Pacer
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.recorder import Recorder, Timing
 from bbd_mpi.runtime.scribe import Scribe
 from bbd_mpi.runtime.signals import StopRequest
 from bbd_mpi.runtime.subject import Subject
+from bbd_mpi.runtime.viewer import View, Viewer
 from bbd_mpi.runtime.watchdog import Watchdog
 
 CHECKPOINT_SECONDS = 30.0
@@ -35,8 +36,10 @@ class Display(Protocol):
 class Loop:
     """A brain and a subject, and how far they have come."""
 
-    def __init__(self, plan: Plan, crew: Crew, subject: Subject) -> None:
-        self._plan, self._crew, self._subject = plan, crew, subject
+    def __init__(
+        self, plan: Plan, crew: Crew, subject: Subject, viewer: Viewer | None = None
+    ) -> None:
+        self._plan, self._crew, self._subject, self._viewer = plan, crew, subject, viewer
         self.recorder = Recorder(plan, crew.state, subject)
         self.cycle = 0
         self.signal = 0
@@ -107,9 +110,11 @@ class Loop:
         plan, crew, subject, pacer = self._plan, self._crew, self._subject, self._pacer
         events = self._enter_stage()
         snapshot = plan.device.snapshots.due(self.cycle - self._stage_began)
+        viewer = self._viewer if self._viewer is not None and self._viewer.wants() else None
         tick = Tick(
             self.cycle,
-            SNAPSHOT * snapshot | EXPORT * saving,
+            EXPORT * saving,
+            EVERYTHING if viewer is not None else SNAPSHOT if snapshot else WATCHED,
             condition_bits(plan.parameters, subject.experiment.conditions),
             0 if pacer is None else int(min(max(pacer.remaining(), 0), 1) * 1e6),
         )
@@ -134,11 +139,15 @@ class Loop:
 
         now = time.monotonic()
         whole, self._since = now - self._since, now
-        sense, compute = moved - sent + sensed - computed, max(computed - moved, finish.compute)
-        exchange = heard - began - max(sensed - sent, finish.compute)
+        longest = max(finish.computes, default=0.0)
+        sense, compute = moved - sent + sensed - computed, max(computed - moved, longest)
+        exchange = heard - began - max(sensed - sent, longest)
         slack = Timing().slack if pacer is None else pacer.remaining()
         slowest = finish.last if heard - sensed > whole / 2 else 0
         self.recorder.add_timing(Timing(sense, compute, max(exchange, 0), slack, whole), slowest)
+        if viewer is not None:
+            busy = [sensed - sent, *finish.computes]
+            viewer.show(View(self.cycle, self._stage, crew.state, subject, busy, whole))
         return checkpoint
 
     def _enter_stage(self) -> list[Event]:

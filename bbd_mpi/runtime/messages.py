@@ -11,11 +11,14 @@ import msgspec
 import numpy as np
 
 from bbd_mpi.arrays import Ids, Spans
+from bbd_mpi.engine.pins import Pins
 from bbd_mpi.engine.state import State
 from bbd_mpi.kernels.halo import pack, unpack
 
-SNAPSHOT, EXPORT, STOP = 1, 2, 4
-"""A tick's flags: send the snapshot's areas too; send your state after the step; do not step."""
+WATCHED, SNAPSHOT, EVERYTHING = range(3)
+"""What a tick asks to hear of. Each includes the one before it."""
+EXPORT, STOP = 1, 2
+"""A tick's flags: send your state after the step; do not step."""
 
 NO_UNITS: Spans = np.empty((0, 2), np.uint32)
 
@@ -25,6 +28,7 @@ class Tick(NamedTuple):
 
     cycle: int = 0
     flags: int = 0
+    gather: int = WATCHED
     conditions: int = 0
     """Bit i is set if the i-th of the anatomy's conditions holds."""
     rest_us: int = 0
@@ -52,6 +56,7 @@ class Job(msgspec.Struct, frozen=True):
     patience: float
     """Seconds of silence after which a rank is given up."""
     paced: bool
+    pins: Pins = {}
 
 
 class Channel:

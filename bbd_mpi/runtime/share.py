@@ -22,17 +22,18 @@ class Share:
     def __init__(self, job: Job, rank: int, size: int) -> None:
         self._job, self._conditions = job, 0
         model = build_model(job.parameters, job.scale)
-        self.bands = partition(model, size)
+        self.bands = partition(model, size, job.pins)
         own = [band for band in self.bands if band.rank == rank]
         self.brain = Brain(model, own, job.seed, wiring_seed=job.wiring_seed, learning=job.learning)
         self.routes = routes(model, self.bands, job.watched)
-        self._snapshot_routes = routes(model, self.bands, job.watched + job.snapshot)
+        wider = (job.watched + job.snapshot, list(model.areas))
+        self._gathered = [self.routes, *(routes(model, self.bands, areas) for areas in wider)]
 
     def tick_channel(self, worker: int) -> Channel:
         return Channel(self.brain.state, len(Tick()), self.routes.get((0, worker), NO_UNITS))
 
     def done_channel(self, worker: int) -> Channel:
-        spans = (table.get((worker, 0), NO_UNITS) for table in (self.routes, self._snapshot_routes))
+        spans = (table.get((worker, 0), NO_UNITS) for table in self._gathered)
         return Channel(self.brain.state, len(Done()), *spans)
 
     def step(self, tick: Tick) -> None:
