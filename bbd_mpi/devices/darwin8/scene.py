@@ -1,0 +1,35 @@
+"""What the live view shows of the room, and what it takes from a recording's probes."""
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.devices.darwin8.arena import DIRECTIONS
+from bbd_mpi.devices.darwin8.world import World
+from bbd_mpi.results.recording import Recording
+from bbd_mpi.results.shapes import Disc, Line, Polygon, Shape, box, square
+
+
+def scene(world: World) -> list[Shape]:
+    """Each shape is drawn as if it had fallen outwards from its wall."""
+    arena, state = world.arena, world.state
+    x, y, side = arena.depth / 2, arena.width / 2, arena.width / 2 + arena.margin
+    shapes: list[Shape] = [
+        Polygon(box(-x, -y, x, y), "#ffffff0c"),
+        Line(box(-arena.wall, -side, arena.wall, side)),
+    ]
+    for wall, pair in enumerate(state.pairs):
+        for card, label in zip(arena.cards(wall, pair), ("target", ""), strict=True):
+            centre = (card.x + DIRECTIONS[wall] * 0.8 * card.side, card.y)
+            colour = f"rgb({card.red:.0f} {card.green:.0f} {card.blue:.0f})"
+            shapes.append(Polygon(square(centre, card.side, card.tilt), colour, label))
+    if state.tone:
+        shapes.append(Disc(state.speaker, arena.shape_size / 4, "#f0e442", "tone"))
+    return shapes
+
+
+def value(recording: Recording) -> Array:
+    means: Array = recording["probes/S"].sum(axis=1, dtype=float)
+    return means
+
+
+def probed(recording: Recording, row: int) -> dict[str, Array]:
+    left, right = recording.file["probes/heard"][row]
+    return {"Mic-left": left, "Mic-right": right}

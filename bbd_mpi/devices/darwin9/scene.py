@@ -1,0 +1,31 @@
+"""What the live view shows of the enclosure, and what it takes from a recording's probes."""
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.devices.darwin9.arena import SHOCKED_WALLS
+from bbd_mpi.devices.darwin9.world import Enclosure
+from bbd_mpi.results.recording import Recording
+from bbd_mpi.results.shapes import Line, Polygon, Shape, box
+
+_TEXTURES = {True: ("#e69f00", "texture paired with shock"), False: ("#56b4e9", "safe texture")}
+
+
+def scene(world: Enclosure) -> list[Shape]:
+    arena, pegs = world.arena, world.pegs
+    pads = arena.pads() if world.state.pads_laid else []
+    shapes: list[Shape] = [Polygon(box(0, 0, *corner), "#4a2420", "shock pad") for corner in pads]
+    shapes.append(Line(box(0, 0, *arena.size)))
+    tips = pegs.roots + arena.peg_length * pegs.inward
+    for row in zip(pegs.roots.tolist(), tips.tolist(), strict=True):
+        for root, tip, wall in zip(*row, pegs.walls.tolist(), strict=True):
+            shapes.append(Line([root, tip], *_TEXTURES[wall in SHOCKED_WALLS]))
+    return shapes
+
+
+def value(recording: Recording) -> Array:
+    return recording["probes/S"]
+
+
+def probed(recording: Recording, row: int) -> dict[str, Array]:
+    probes = recording.file["probes"]
+    areas = {name: probes[name][row] for name in ("FS", "S", "Amy", "Th")}
+    return areas | {"S2": probes["S2"][row] / 255}
