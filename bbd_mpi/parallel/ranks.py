@@ -29,14 +29,14 @@ class Ranks:
         """False while other ranks may be in the middle of something, and cannot be dismissed."""
 
     @classmethod
-    def join(cls) -> "Ranks":
-        """Start MPI if a launcher started this process."""
+    def join(cls, *, threads: bool = False) -> "Ranks":
+        """Start MPI if a launcher started this process. With `threads`, any thread may use it."""
         launched = launch()
         if launched is None:
             return cls()
         import mpi4py
 
-        mpi4py.rc.thread_level = "funneled"
+        mpi4py.rc.thread_level = "multiple" if threads else "funneled"
         mpi4py.rc.finalize = False
         with exit_after(START_SECONDS):
             try:

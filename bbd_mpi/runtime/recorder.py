@@ -77,7 +77,7 @@ class Recorder:
 
     def _cycle_row(self, cycle: int, stage: int) -> dict[str, Any]:
         subject = self._subject
-        row: dict[str, Any] = {"cycle": cycle, "stage": stage, "body/command": subject.command}
+        row: dict[str, Any] = {"cycle": cycle, "stage": stage, "body/command": subject.command[:3]}
         for name, value in subject.probes.measure().items():
             row["probes/" + name] = value
         if subject.world is not None:
