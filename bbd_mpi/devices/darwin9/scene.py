@@ -4,7 +4,7 @@ from bbd_mpi.arrays import Array
 from bbd_mpi.devices.darwin9.arena import SHOCKED_WALLS
 from bbd_mpi.devices.darwin9.world import Enclosure
 from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.shapes import Line, Polygon, Shape, box
+from bbd_mpi.results.shapes import Disc, Line, Polygon, Shape, box
 
 _TEXTURES = {True: ("#e69f00", "texture paired with shock"), False: ("#56b4e9", "safe texture")}
 
@@ -18,7 +18,8 @@ def scene(world: Enclosure) -> list[Shape]:
     for row in zip(pegs.roots.tolist(), tips.tolist(), strict=True):
         for root, tip, wall in zip(*row, pegs.walls.tolist(), strict=True):
             shapes.append(Line([root, tip], *_TEXTURES[wall in SHOCKED_WALLS]))
-    return shapes
+    shapes += [Line(rod, "#c8ced8") for rod in world.whiskers.rods(world.pose, world.state.angles)]
+    return [*shapes, Disc(world.pose[:2], world.shell.radius, "#39414f")]
 
 
 def value(recording: Recording) -> Array:

@@ -1,5 +1,6 @@
 """The two simulated arrays of whiskers, from their shape to the bytes of a packet."""
 
+import cmath
 import math
 from typing import Annotated
 
@@ -89,3 +90,12 @@ class Whiskers:
         packets = np.empty(WHISKER_SHAPE, np.uint8)
         _digitise(self._angles, self._gains, self._noise, self._key, cycle, packets)
         return packets, self._angles[:, -1].tolist(), self._held_by.tolist()
+
+    def rods(self, pose: Pose, angles: list[float]) -> list[list[tuple[float, float]]]:
+        """Return where each whisker's base and tip are in the arena."""
+        centre, facing, rods = complex(*pose[:2]), cmath.rect(1, pose[2]), []
+        for (x, y, length, bearing, _), angle in zip(self._whiskers.tolist(), angles, strict=True):
+            base = centre + facing * complex(x, y)
+            tip = base + facing * cmath.rect(length, bearing + angle)
+            rods.append([(base.real, base.imag), (tip.real, tip.imag)])
+        return rods

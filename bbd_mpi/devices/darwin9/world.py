@@ -53,10 +53,10 @@ class Enclosure:
         self.arena: Arena = build.part("arena", Arena)
         self.pegs = self.arena.pegs(setup.options["shock"])
         self._pads = self.arena.pads()
-        self._shell: Shell = build.part("shell", Shell)
+        self.shell: Shell = build.part("shell", Shell)
         self._axle: float = build.part("drive", Drive).axle
         self._seconds = build.cycle_seconds
-        self._whiskers = Whiskers(build.part("whiskers", Shape), self.arena, self.pegs, setup.seed)
+        self.whiskers = Whiskers(build.part("whiskers", Shape), self.arena, self.pegs, setup.seed)
         self._slip_key = random_key(setup.seed, "slip")
         width, height = self.arena.size
         heading = math.tau * (uniform(random_key(setup.seed, "start"), 0, 0) - 0.5)
@@ -64,7 +64,7 @@ class Enclosure:
         chassis = Chassis(width / 2, height / 2, heading)
         self.state = EnclosureState(chassis, [0.0] * count, [NO_PEG] * count)
         # This compiles the kernels now, and not in the first cycle.
-        self._whiskers.feel(self.pose, self.pose, self.state.angles, 0)
+        self.whiskers.feel(self.pose, self.pose, self.state.angles, 0)
 
     @property
     def pose(self) -> tuple[float, float, float]:
@@ -73,7 +73,7 @@ class Enclosure:
     def step(self, command: Command) -> Readings:
         state, before = self.state, self.pose
         self._move(command)
-        packets, state.angles, state.held_by = self._whiskers.feel(
+        packets, state.angles, state.held_by = self.whiskers.feel(
             before, self.pose, state.angles, state.cycle
         )
         state.cycle += 1
@@ -92,7 +92,7 @@ class Enclosure:
         """It holds nothing."""
 
     def _move(self, command: Command) -> None:
-        chassis, cycle, shell = self.state.chassis, self.state.cycle, self._shell
+        chassis, cycle, shell = self.state.chassis, self.state.cycle, self.shell
         left = command.left * (1 + shell.slip * (2 * uniform(self._slip_key, cycle, 0) - 1))
         right = command.right * (1 + shell.slip * (2 * uniform(self._slip_key, cycle, 1) - 1))
         chassis.roll(Command(left, right), self._seconds, self._axle)
@@ -101,15 +101,15 @@ class Enclosure:
         chassis.y = min(max(chassis.y, shell.radius), height - shell.radius)
 
     def _infrared(self, mirror: int) -> float:
-        ahead, aside = self._shell.infrared_base
+        ahead, aside = self.shell.infrared_base
         x, y = self._place(ahead, mirror * aside)
-        ray = self.state.chassis.heading + mirror * math.radians(self._shell.infrared_bearing)
+        ray = self.state.chassis.heading + mirror * math.radians(self.shell.infrared_bearing)
         width, height = self.arena.size
         distance = min(_run(x, math.cos(ray), width), _run(y, math.sin(ray), height))
-        return min(max(1 - distance / self._shell.infrared_range, 0.0), 1.0)
+        return min(max(1 - distance / self.shell.infrared_range, 0.0), 1.0)
 
     def _over_pad(self) -> bool:
-        x, y = self._place(self._shell.floor_sensor, 0.0)
+        x, y = self._place(self.shell.floor_sensor, 0.0)
         return any(x < east and y < north for east, north in self._pads)
 
     def _place(self, ahead: float, left: float) -> tuple[float, float]:
