@@ -13,15 +13,21 @@ class RunError(Exception):
     """A run that had started cannot go on; exit status 1."""
 
 
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """Return the known name that was most likely meant, if any is near."""
+    folded = {known_name.casefold(): known_name for known_name in known}
+    close = difflib.get_close_matches(name[:200].casefold(), folded, n=1)
+    return folded[close[0]] if close else None
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the nearest known name, and lists them if they are few."""
     names = list(known)
-    folded = {known_name.casefold(): known_name for known_name in names}
-    nearest = difflib.get_close_matches(name.casefold(), folded, n=1)
-    guess = f'Did you mean "{folded[nearest[0]]}"? ' if nearest else ""
+    meant = nearest(name, names)
+    guess = f'Did you mean "{meant}"? ' if meant else ""
     if guess and len(names) > 12:
         return guess.strip()
-    return f"{guess}Choose from: {', '.join(names)}."
+    return f"{guess}Choose from: {', '.join(names)}." if names else "There are none."
 
 
 def without_password(url: str) -> str:

@@ -1,18 +1,20 @@
 """Read an anatomy file: a device's parameters, with its departures from print beside them."""
 
-import codecs
-import re
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
+from msgspec import Meta
 
 from bbd_mpi.errors import InputError, too_new
+from bbd_mpi.model.description import Network
+from bbd_mpi.model.limits import check_entries
 from bbd_mpi.model.parameters import SECTIONS, Parameters, changed, locate
-from bbd_mpi.model.validation import Description, Positive, PositiveCount, checked
+from bbd_mpi.model.text import composed, read_toml
+from bbd_mpi.model.validation import Count, Description, PositiveCount, checked, plain
 
 FORMAT_VERSION = 1
 
@@ -31,11 +33,24 @@ class Departure(Description, frozen=True):
     reason: str
 
 
+class Header(Description, frozen=True):
+    """`[device]`, which a device file has beside its anatomy."""
+
+    code: str = "device.py"
+    """The Python file that defines `DEVICE`, in the device file's folder."""
+    title: str | None = None
+    train: Count | None = None
+    test: Count | None = None
+    files: list[str] = []  # noqa: RUF012 (msgspec copies it)
+    """Other files of that folder which the code reads."""
+
+
 class _File(Description, frozen=True):
     format_version: PositiveCount
-    cycle_seconds: Positive
+    cycle_seconds: Annotated[float, Meta(ge=0.001, le=3600)]
     areas: dict[str, dict[str, Any]]
-    projections: dict[str, dict[str, Any]] = {}  # noqa: RUF012 (msgspec copies it)
+    device: Header = Header()
+    projections: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     body: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     conditions: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     readings: dict[str, Departure] = {}  # noqa: RUF012
@@ -51,6 +66,7 @@ class Anatomy:
     """By parameter name. Each can be undone."""
     readings: dict[str, Departure]
     """How the paper is read where it is silent or contradicts itself. These cannot be undone."""
+    header: Header
 
     def resolve(self, changes: Mapping[str, Any], *, as_printed: bool = False) -> Parameters:
         """Return the parameters of one run. The value "printed" undoes one departure."""
@@ -61,20 +77,50 @@ class Anatomy:
                 raise InputError(
                     f"{name} does not depart from print. These do: {', '.join(printed) or 'none'}."
                 )
-            chosen[name] = printed[name] if value == "printed" else value
+            chosen[composed(name)] = printed[name] if value == "printed" else value
         return changed(self.parameters, chosen)
 
 
-def read_anatomy(path: Path) -> Anatomy:
-    """Read the file's structure. `build_model` checks the values."""
-    data = _read_toml(path)
+def read_anatomy(source: Path | Network) -> Anatomy:
+    """Read the structure of a file, or of a description. `build_model` checks the values."""
+    if isinstance(source, Network):
+        return _anatomy(checked(_tables(source), _File, "Network"))
+    data = read_toml(source)
     version = data.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
-        raise too_new(path, version, FORMAT_VERSION)
-    file: _File = checked(data, _File, path.name)
+        raise too_new(source, version, FORMAT_VERSION)
+    file: _File = checked(data, _File, str(source), within=", ")
+    with blaming(source):
+        return _anatomy(file)
+
+
+@contextmanager
+def blaming(source: Path | Network, changes: Iterable[str] = ()) -> Iterator[None]:
+    """Put the file's name before a refusal, unless that is of an option or of a change."""
+    try:
+        yield
+    except InputError as error:
+        place = str(error).partition(":")[0]
+        given = any(f"{name}.".startswith(f"{place}.") for name in changes)
+        if given or place.startswith("--") or isinstance(source, Network):
+            raise
+        raise InputError(f"{source}, {error}") from None
+
+
+def _tables(network: Network) -> dict[str, Any]:
+    """Return what a file that says the same would hold."""
+    tables: dict[str, Any] = plain(network, "Network")
+    for entry in tables["areas"].values() if isinstance(tables["areas"], dict) else ():
+        if isinstance(entry, dict) and isinstance(entry.get("unit"), dict):
+            entry.update(entry.pop("unit"))
+    return {"format_version": FORMAT_VERSION, **tables}
+
+
+def _anatomy(file: _File) -> Anatomy:
     departures: dict[str, Departure] = {}
     parameters = msgspec.structs.asdict(file)
-    del parameters["readings"]
+    del parameters["readings"], parameters["device"]
+    check_entries(parameters)
     for section in SECTIONS:
         parameters[section] = {
             name: _values_used(entry, name, departures)
@@ -83,31 +129,7 @@ def read_anatomy(path: Path) -> Anatomy:
     parameters["conditions"] = {name: _dotted(table) for name, table in file.conditions.items()}
     for name in file.conditions:
         _check_condition(name, parameters)
-    return Anatomy(parameters, departures, file.readings)
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    text = _read_text(path)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        # Escaping the line shows a pasted no-break space, curly quote or minus sign for what it is.
-        found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1].rstrip("\r") if found else ""
-        quoted = f" The line is {line[:200]!a}." if line else ""
-        raise InputError(f"{path} is not valid TOML: {error}.{quoted}") from None
-
-
-def _read_text(path: Path) -> str:
-    try:
-        raw = path.read_bytes()
-        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return raw.decode("utf-16" if wide else "utf-8-sig")
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError as error:
-        line = error.object.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
+    return Anatomy(parameters, departures, file.readings, file.device)
 
 
 def _values_used(value: Any, name: str, departures: dict[str, Departure]) -> Any:

@@ -2,12 +2,15 @@
 
 import json
 import math
-from typing import Annotated, Any, TypeVar, cast, get_args
+from collections.abc import Iterable, Mapping
+from datetime import date, time
+from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
 
 import msgspec
 from msgspec import Meta, inspect
 
-from bbd_mpi.errors import InputError, suggest
+from bbd_mpi.errors import InputError, nearest, suggest
+from bbd_mpi.model.text import composed
 
 T = TypeVar("T")
 
@@ -26,16 +29,51 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """Immutable data with declared bounds. `__post_init__` may raise ValueError to refuse it."""
 
 
-def checked(value: Any, expected: type[T] | Any, place: str) -> T:
-    """Return `value` as the type `expected`, or raise an InputError that starts with `place`."""
+def checked(
+    value: Any, expected: type[T] | Any, place: str, *, within: str = ".", also: Iterable[str] = ()
+) -> T:
+    """Return `value` as the type `expected`, or raise an InputError that starts with `place`.
+
+    `within` joins the place to a key of its table. `also` names keys that are checked elsewhere.
+    """
     try:
         return cast(T, msgspec.convert(value, expected))
     except msgspec.ValidationError as error:
         candidates = [t for t in (expected, *get_args(expected)) if _is_struct(t)]
         if candidates and isinstance(value, dict):
-            _check_fields(value, _chosen(value, candidates, place), place)
+            _check_fields(value, _chosen(value, candidates, place), place, within, also)
             raise InputError(f"{place}: {error}.") from None
-        raise InputError(_refusal(place, value, allowed(expected))) from None
+        if get_origin(expected) is dict and isinstance(value, dict):
+            for key, item in value.items():
+                checked(item, get_args(expected)[1], f"{place}.{key}")
+        words = get_args(expected) if get_origin(expected) is Literal else ()
+        raise InputError(_refusal(place, value, allowed(expected), words)) from None
+
+
+def plain(value: Any, place: str) -> Any:
+    """Return what a program gave, NumPy's numbers included, as the values that a file can hold."""
+
+    def listed(item: Any) -> Any:
+        if hasattr(item, "tolist"):
+            return item.tolist()
+        if isinstance(item, Mapping):
+            return dict(item)
+        raise InputError(f"{place}: {item!r} is not allowed. Give numbers, text and lists.")
+
+    builtin = msgspec.to_builtins(value, enc_hook=listed)
+    return json.loads(composed(json.dumps(builtin, ensure_ascii=False)))
+
+
+def check_finite(table: Any, place: str = "") -> None:
+    """Refuse NaN, infinities and dates anywhere in a table whose reader may not have bounds."""
+    if isinstance(table, dict):
+        for key, item in table.items():
+            check_finite(item, f"{place}.{key}" if place else key)
+    elif isinstance(table, list | tuple):
+        for item in table:
+            check_finite(item, place)
+    elif isinstance(table, date | time) or (isinstance(table, float) and not math.isfinite(table)):
+        raise InputError(_refusal(place, table, "a finite number, text, true or false"))
 
 
 def allowed(expected: Any) -> str:
@@ -50,8 +88,12 @@ def shown(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, default=str)
 
 
-def _refusal(place: str, value: Any, remedy: str) -> str:
-    return f"{place}: {shown(value)} is not allowed. Give {remedy}."
+def _refusal(place: str, value: Any, remedy: str, words: Iterable[Any] = ()) -> str:
+    text = shown(value)
+    text = text if len(text) <= 80 else f"{text[:80]}…"
+    guess = nearest(value, map(str, words)) if isinstance(value, str) else None
+    hint = f' Did you mean "{guess}"?' if guess else ""
+    return f"{place}: {text} is not allowed. Give {remedy}.{hint}"
 
 
 def _is_struct(candidate: Any) -> bool:
@@ -66,20 +108,24 @@ def _chosen(table: dict[str, Any], candidates: list[Any], place: str) -> Any:
     by_tag = {candidate.__struct_config__.tag: candidate for candidate in candidates}
     remedy = f"one of: {', '.join(by_tag)}"
     if field not in table:
-        raise InputError(f"{place}: {field} is missing. Give {remedy}.")
+        misspelt = nearest(field, table)
+        hint = f' Is "{misspelt}" meant to be it?' if misspelt else ""
+        raise InputError(f"{place}: {field} is missing. Give {remedy}.{hint}")
     if not isinstance(table[field], str) or table[field] not in by_tag:
-        raise InputError(_refusal(f"{place}.{field}", table[field], remedy))
+        raise InputError(_refusal(f"{place}.{field}", table[field], remedy, by_tag))
     return by_tag[table[field]]
 
 
-def _check_fields(table: dict[str, Any], struct: Any, place: str) -> None:
+def _check_fields(
+    table: dict[str, Any], struct: Any, place: str, within: str, also: Iterable[str]
+) -> None:
     fields = {field.name: field for field in msgspec.structs.fields(struct)}
-    within = f"{place}, " if place.endswith(".toml") else f"{place}."
     for name, value in table.items():
         if name in fields:
-            checked(value, fields[name].type, within + name)
+            checked(value, fields[name].type, place + within + name)
         elif name != struct.__struct_config__.tag_field:
-            raise InputError(f'{place}: there is no parameter "{name}". {suggest(name, fields)}')
+            known = suggest(name, [*also, *fields])
+            raise InputError(f'{place}: there is no parameter "{name}". {known}')
     for name, field in fields.items():
         if field.required and name not in table:
             raise InputError(f"{place}: {name} is missing. Give {allowed(field.type)}.")

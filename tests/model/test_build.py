@@ -78,7 +78,7 @@ def test_a_bad_change_is_refused_with_its_place_and_a_remedy(name, value, messag
 @pytest.mark.parametrize(
     ("areas", "message"),
     [
-        ({"A/B": phase_area()}, 'The name "A/B" is not allowed'),
+        ({"A/B": phase_area()}, 'the name "A/B" is not allowed'),
         ({"A": phase_area(maps={"f": ["x"]}), "A-x": phase_area()}, '"A-x" is given to two'),
     ],
 )

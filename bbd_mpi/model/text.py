@@ -1,0 +1,78 @@
+"""Read text and TOML however an editor has saved them."""
+
+import codecs
+import re
+import tomllib
+import unicodedata
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from bbd_mpi.errors import InputError
+
+MOST_BYTES = 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_KEY = re.compile(r"""^[ \t]*\[?[ \t]*[\w. \t-]{1,200}(?=\][ \t]*(?:#.*)?$|=)""", re.MULTILINE)
+
+
+def read_text(path: Path) -> str:
+    """Return the text with plain line ends, and each accented letter in one spelling."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a file.")
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if len(raw) > MOST_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MOST_BYTES:,} bytes.")
+    try:
+        text = raw.decode(_encoding(raw))
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
+    return composed(re.sub("\r+\n?", "\n", text) if "\r" in text else text)
+
+
+def composed(name: str) -> str:
+    """Some systems write é as e and an accent. Names seed the wiring, so only one form is kept."""
+    return unicodedata.normalize("NFC", name)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        failure = error
+    if (quoted := _KEY.sub(_quote_accented, text)) != text:
+        with suppress(RecursionError):
+            try:
+                return tomllib.loads(quoted)
+            except ValueError as error:
+                failure = error
+    # Escaping the line shows a pasted no-break space, curly quote or minus sign for what it is.
+    found = re.search(r"at line (\d+)", str(failure))
+    line = text.split("\n")[int(found[1]) - 1] if found else ""
+    shown = f" The line is {line[:200]!a}." if line else ""
+    raise InputError(f"{path} is not valid TOML: {failure}.{shown}")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    if raw[:2].count(0) == 1:  # UTF-16 without a mark: the first character is ASCII.
+        return "utf-16-le" if raw[0] else "utf-16-be"
+    return "utf-8-sig"
+
+
+def _quote_accented(key: re.Match[str]) -> str:
+    """TOML 1.0 wants `[areas."Rétine"]`, and people write `[areas.Rétine]`."""
+    return re.sub(r"[\w-]+", lambda word: word[0] if word[0].isascii() else f'"{word[0]}"', key[0])
