@@ -1,7 +1,9 @@
 """What every body is: motor commands in, raw sensor readings out."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any, NamedTuple, Protocol
 
 from bbd_mpi.arrays import Array, Image
 
@@ -19,6 +21,8 @@ class Command(NamedTuple):
     right: float = 0.0
     gripper: float = 0.0
     """From 0 (open) to 1 (closed)."""
+    extra: Mapping[str, Any] = MappingProxyType({})
+    """Whatever else a body of your own can do, by name. The modem does not carry it."""
 
 
 class Sound(NamedTuple):
@@ -49,16 +53,20 @@ class Readings:
     """The conductivity across the gripper, from 0 to 1."""
     odometry: tuple[float, float] = (0.0, 0.0)
     """How far the left and the right wheel have rolled in all, in metres."""
+    extra: Mapping[str, Any] = field(default_factory=dict)
+    """Whatever else a body of your own senses, by name: numbers and arrays."""
 
 
 class Body(Protocol):
-    """A simulated or a real body."""
+    """A simulated or a real body. A subclass that has nothing to stop needs only `step`."""
 
     def step(self, command: Command) -> Readings:
         """Act for one cycle, and return what is sensed. This never waits for a device."""
 
     def halt(self) -> None:
         """Stop the wheels now, until the next step. Any thread may call this."""
+        return
 
     def close(self) -> None:
         """Stop the wheels, and let go of any device."""
+        self.halt()

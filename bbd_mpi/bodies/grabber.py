@@ -13,6 +13,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array, Image
 from bbd_mpi.bodies.body import FRAME_SHAPE
+from bbd_mpi.bodies.resizing import resized
 from bbd_mpi.errors import InputError, without_password
 
 OPEN_SECONDS = 8.0
@@ -26,26 +27,25 @@ COSTLY_SECONDS = 0.005
 LONGEST_REST = 0.1
 
 
-def shrink(picture: Array) -> Image:
+def shrink(picture: Array, shape: tuple[int, int] = FRAME_SHAPE) -> Image:
     """Average one of OpenCV's blue-green-red pictures down to a red-green-blue frame."""
-    small = cv2.resize(picture, FRAME_SHAPE[::-1], interpolation=cv2.INTER_AREA)
-    return np.ascontiguousarray(small[..., ::-1], np.uint8)
+    return np.ascontiguousarray(resized(picture, shape)[..., ::-1], np.uint8)
 
 
 class Grabber:
     """Keeps the newest frame of a device (an index or a path), a video file or a stream's URL."""
 
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, shape: tuple[int, int] = FRAME_SHAPE) -> None:
         self.name = without_password(source)
         self.frames = self.rewinds = 0
-        self._source = source
+        self._source, self._shape = source, shape
         is_index, is_url = source.isdecimal(), "://" in source
         if not (is_index or is_url or os.path.exists(source)):  # noqa: PTH110 (never raises)
             raise InputError(
                 f'The camera "{source}" is not a device index, a file that exists or a URL.'
             )
         self._is_file = not (is_index or is_url) and Path(source).is_file()
-        self._newest = (np.zeros((*FRAME_SHAPE, 3), np.uint8), -math.inf)
+        self._newest = (np.zeros((*shape, 3), np.uint8), -math.inf)
         self._rest_until = 0.0
         self._tried = threading.Event()
         self._playing = threading.Event()
@@ -145,7 +145,7 @@ class Grabber:
     def _keep(self, capture: cv2.VideoCapture) -> bool:
         decoded, picture = capture.retrieve()
         if decoded:
-            self._newest = (shrink(picture), time.monotonic())
+            self._newest = (shrink(picture, self._shape), time.monotonic())
             self.frames += 1
             self._tried.set()
         return decoded

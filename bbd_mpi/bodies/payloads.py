@@ -38,7 +38,7 @@ class Answer(NamedTuple):
 
 
 def pack_order(order: Order) -> bytes:
-    left, right, gripper = order.command
+    left, right, gripper = order.command[:3]
     return _COMMAND.pack(
         _whole(left * _SPEED_STEPS, -_FASTEST, _FASTEST),
         _whole(right * _SPEED_STEPS, -_FASTEST, _FASTEST),

@@ -5,13 +5,16 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.body import FRAME_SHAPE, WHISKER_SHAPE, Command, Readings, Sound
+from bbd_mpi.bodies.resizing import resized
 from bbd_mpi.errors import RunError
 
 BLOCK_ROWS = 64
 
 
-def as_row(readings: Readings, has_camera: bool) -> dict[str, Array]:
-    """Return a row of each `/readings/NAME`. Shapes and types depend on `has_camera` alone."""
+def as_row(
+    readings: Readings, has_camera: bool, frame_shape: tuple[int, int] = FRAME_SHAPE
+) -> dict[str, Array]:
+    """Return a row of each `/readings/NAME`. No reading changes a shape or a type."""
     row = {
         "microphones": np.array(readings.microphones, np.float64),
         "infrared": np.array(readings.infrared, np.float64),
@@ -22,7 +25,8 @@ def as_row(readings: Readings, has_camera: bool) -> dict[str, Array]:
         **_optional("whiskers", readings.whiskers, WHISKER_SHAPE),
     }
     if has_camera:
-        row |= _optional("frame", readings.frame, (*FRAME_SHAPE, 3))
+        frame = None if readings.frame is None else resized(readings.frame, frame_shape)
+        row |= _optional("frame", frame, (*frame_shape, 3))
     return row
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bbd_mpi.arrays import Array, Image
-from bbd_mpi.bodies.body import Command, Readings
+from bbd_mpi.bodies.body import FRAME_SHAPE, Command, Readings
 from bbd_mpi.bodies.modem import Modem
 from bbd_mpi.bodies.payloads import Order
 from bbd_mpi.errors import InputError, RunError
@@ -62,6 +62,7 @@ class Robot:
         modem: str,
         camera: str | None,
         cycle_seconds: float,
+        frame_shape: tuple[int, int] = FRAME_SHAPE,
         *,
         answer_seconds: float = ANSWER_SECONDS,
         retry_seconds: float = RETRY_SECONDS,
@@ -76,7 +77,7 @@ class Robot:
                     f"The modem {modem} {self._modem.trouble()} (waited {answer_seconds:g} s). "
                     "Check that the robot is on, in range and running the protocol's firmware."
                 )
-            self._grabber = None if camera is None else _open_camera(camera)
+            self._grabber = None if camera is None else _open_camera(camera, frame_shape)
             on_failure.pop_all()
         self._warnings: list[str] = []
         self._silence = Outage(f"The modem {modem}", retry_seconds, self._warnings)
@@ -149,10 +150,10 @@ class Robot:
         return new
 
 
-def _open_camera(source: str) -> "Grabber":
+def _open_camera(source: str, shape: tuple[int, int]) -> "Grabber":
     from bbd_mpi.bodies.grabber import Grabber  # A body without a camera need not load OpenCV.
 
-    return Grabber(source)
+    return Grabber(source, shape)
 
 
 def _at_rest(whiskers: Array | None) -> Array | None:

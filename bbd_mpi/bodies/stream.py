@@ -10,8 +10,8 @@ import cv2
 
 from bbd_mpi.arrays import Image
 
-ENLARGEMENT = 4
-"""80 × 60 becomes 320 × 240, so that JPEG's halved colour resolution blurs no pixel."""
+LEAST_WIDTH = 320
+"""Frames are enlarged to this, and at least twofold, so that JPEG's coarse colour blurs nothing."""
 QUALITY = 95
 
 
@@ -29,7 +29,8 @@ class Stream(socketserver.ThreadingTCPServer):
         threading.Thread(target=self.serve_forever, args=(0.1,), name="stream", daemon=True).start()
 
     def show(self, frame: Image) -> None:
-        large = frame[..., ::-1].repeat(ENLARGEMENT, axis=0).repeat(ENLARGEMENT, axis=1)
+        factor = max(LEAST_WIDTH // frame.shape[1], 2)
+        large = cv2.resize(frame[..., ::-1], None, None, factor, factor, cv2.INTER_NEAREST)
         _, jpeg = cv2.imencode(".jpg", large, [cv2.IMWRITE_JPEG_QUALITY, QUALITY])
         with self._shown:
             self._jpeg = jpeg.tobytes()

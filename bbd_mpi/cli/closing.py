@@ -11,6 +11,7 @@ from typing import Any
 
 from bbd_mpi.errors import RunError
 from bbd_mpi.parallel.launch import without_launcher
+from bbd_mpi.runtime.folder import REPORT, kept_device
 from bbd_mpi.runtime.run import Outcome
 from bbd_mpi.runtime.signals import STOPPING
 
@@ -29,21 +30,22 @@ def close(outcome: Outcome, args: argparse.Namespace) -> int:
     }
     if summary["status"] != "finished":
         lines["go on"] = f"bbd-mpi resume {shlex.quote(str(folder))}"
-    print("\n".join(f"{label:9}{text}" for label, text in lines.items()), flush=True)
+    print("\n".join(f"{label:8} {text}" for label, text in lines.items()), flush=True)
     if not args.no_report:
         for number in STOPPING:  # All is saved, so a signal may now simply end the process.
             signal.signal(number, signal.default_int_handler)
-        print(f"{'report':9}{_report(folder)}")
+        print(f"{'report':9}{_report(folder, summary['settings']['device'])}")
     return 128 + outcome.signal if outcome.signal else 0
 
 
-def _report(folder: Path) -> Path:
+def _report(folder: Path, source: str) -> Path:
     """A child draws it, so that Matplotlib's memory does not add to rank 0's."""
-    command = [sys.executable, "-m", "bbd_mpi", "report", "--", str(folder)]
+    own = [f"--device={kept_device(folder, source)}"] if Path(source).is_absolute() else []
+    command = [sys.executable, "-m", "bbd_mpi", "report", *own, "--", str(folder)]
     child = subprocess.run(command, env=without_launcher(os.environ), stdout=subprocess.DEVNULL)
     if child.returncode:
         raise RunError(f"The run is saved in {folder}, but its report could not be made.")
-    return folder / "report.html"
+    return folder / REPORT
 
 
 def _headline(score: dict[str, Any]) -> str:

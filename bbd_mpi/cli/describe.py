@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 
 from bbd_mpi.cli import options
-from bbd_mpi.devices import NAMES, load_device
 from bbd_mpi.engine.partition import partition, row_costs
+from bbd_mpi.engine.pins import read_pins
 from bbd_mpi.engine.routes import routes
 from bbd_mpi.model.anatomy import Departure, read_anatomy
 from bbd_mpi.model.network import Model, Projection
@@ -27,10 +27,11 @@ RankCount = Annotated[int, Meta(ge=1, le=4096)]
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("device", metavar="DEVICE", help=f"one of: {', '.join(NAMES)}")
+    add("device", metavar="DEVICE", help=options.DEVICE_HELP)
     add("--ranks", type=options.number, default=1, metavar="N", help="partition for N ranks")
     add("--scale", type=options.number, metavar="K", help="as for a run, if the device scales")
     options.add_parameter_options(parser)
+    options.add_pin_option(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -39,10 +40,9 @@ def execute(args: argparse.Namespace) -> int:
     settings = make_settings(
         args.device, {"scale": args.scale}, changes=changes, as_printed=args.as_printed
     )
-    anatomy = read_anatomy(load_device(args.device).anatomy)
-    parameters = anatomy.resolve(changes, as_printed=args.as_printed)
-    plan = Plan.stored(settings, parameters, settings.seed)
-    model = plan.model
+    plan = Plan.resolved(settings)
+    model, parameters, anatomy = plan.model, plan.parameters, read_anatomy(plan.device.anatomy)
+    pins = read_pins(args.pin, model, ranks)
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 140
@@ -59,10 +59,11 @@ def execute(args: argparse.Namespace) -> int:
         ),
         _departures("Departures from print (--set NAME=printed undoes one)", anatomy.departures),
         _departures("Readings of the paper", anatomy.readings),
-        _partition(plan, ranks),
+        _partition(plan, ranks, pins),
     ):
-        console.print()
-        console.print(table)
+        if table.row_count:
+            console.print()
+            console.print(table)
     return 0
 
 
@@ -109,8 +110,8 @@ def _departures(title: str, departures: dict[str, Departure]) -> Table:
     return _table(title, ["name", "printed", "used", "reason"], rows)
 
 
-def _partition(plan: Plan, ranks: int) -> Table:
-    bands, costs = partition(plan.model, ranks), row_costs(plan.model)
+def _partition(plan: Plan, ranks: int, pins: dict[str, tuple[int, int]]) -> Table:
+    bands, costs = partition(plan.model, ranks, pins), row_costs(plan.model)
     total = sum(cost.sum() for cost in costs.values())
     senders = routes(plan.model, bands, plan.job.watched)
     rows = []

@@ -11,7 +11,7 @@ from msgspec import Meta
 
 from bbd_mpi.cli import options
 from bbd_mpi.cli.main import Parser
-from bbd_mpi.devices import NAMES, load_device
+from bbd_mpi.devices import load_device, source_of
 from bbd_mpi.devices.device import Device
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import NonNegative, Positive, Share, checked
@@ -25,17 +25,18 @@ Delay = Annotated[float, Meta(ge=0, le=60)]
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("device", metavar="DEVICE", help=f"one of: {', '.join(NAMES)}")
+    add("device", metavar="DEVICE", help=options.DEVICE_HELP)
     add(
         "options", nargs=argparse.REMAINDER, default=[], help="see bbd-mpi emulate DEVICE --help"
     ).required = False
 
 
 def execute(args: argparse.Namespace) -> int:
-    device = load_device(args.device)
+    source = source_of(args.device)
+    device = load_device(source)
     args = _device_parser(device).parse_args(args.options)
     settings = make_settings(
-        device.name,
+        source,
         options.chosen_options(args, device),
         seed=args.seed,
         train=args.train,

@@ -4,10 +4,13 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from bbd_mpi.devices import NAMES
 from bbd_mpi.devices.device import Device
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.parameters import parse_value
 from bbd_mpi.model.validation import Count, allowed, checked
+
+DEVICE_HELP = f"one of {', '.join(NAMES)}, or the path of a device.toml"
 
 
 def number(text: str) -> Any:
@@ -94,6 +97,23 @@ def add_running_options(parser: argparse.ArgumentParser) -> None:
         help="end the job when a rank is silent this long (default: 5 in real time, else 15)",
     )
     add("--no-report", action="store_true", help="do not write report.html")
+    add("--live", action="store_true", help="serve the live view, and print its URL")
+    add(
+        "--live-address",
+        metavar="HOST:PORT",
+        help="serve the live view here (default: 127.0.0.1 and a free port)",
+    )
+    add_pin_option(parser)
+
+
+def add_pin_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--pin",
+        action="append",
+        default=[],
+        metavar="AREA=RANK",
+        help="put an area on a rank, or share it among the ranks FIRST-LAST",
+    )
 
 
 def chosen_running(args: argparse.Namespace) -> dict[str, Any]:

@@ -3,8 +3,10 @@
 import argparse
 
 from bbd_mpi.cli import options
+from bbd_mpi.devices import load_device
 from bbd_mpi.errors import InputError
-from bbd_mpi.runtime.report import FILM, write_film, write_report
+from bbd_mpi.runtime.folder import FILM
+from bbd_mpi.runtime.report import write_film, write_report
 from bbd_mpi.runtime.sweep.folder import holds_sweep
 from bbd_mpi.runtime.sweep.report import write_sweep_report
 
@@ -13,6 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=options.folder, metavar="DIR", help="the folder of a run or a sweep")
     add("--animate", action="store_true", help=f"also write a short film, {FILM}")
+    add("--device", metavar="FILE", help="run this device file's code for its score and figures")
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -20,9 +23,13 @@ def execute(args: argparse.Namespace) -> int:
         is_sweep = holds_sweep(args.folder)
     except OSError as error:
         raise InputError(f"{args.folder} cannot be read: {error.strerror}.") from None
-    if args.animate and is_sweep:
-        raise InputError(f"--animate: {args.folder} holds a sweep. Give one subject's folder.")
+    if is_sweep and (args.animate or args.device):
+        option = "--animate" if args.animate else "--device"
+        raise InputError(f"{option}: {args.folder} holds a sweep. Give one subject's folder.")
     if args.animate:
         print(write_film(args.folder))
-    print((write_sweep_report if is_sweep else write_report)(args.folder))
+    if is_sweep:
+        print(write_sweep_report(args.folder))
+    else:
+        print(write_report(args.folder, args.device and load_device(args.device)))
     return 0

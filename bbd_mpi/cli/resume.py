@@ -1,16 +1,13 @@
 """`bbd-mpi resume DIR`: continue a stopped or killed run."""
 
 import argparse
-from dataclasses import replace
 
 from bbd_mpi.cli import options
 from bbd_mpi.cli.closing import close
 from bbd_mpi.cli.progress import open_display
-from bbd_mpi.errors import InputError
-from bbd_mpi.runtime.checkpoint import read_checkpoint
-from bbd_mpi.runtime.folder import JOURNAL, claim, read_summary, stored_plan
+from bbd_mpi.cli.stretch import stretch_of
+from bbd_mpi.runtime.resuming import reopened
 from bbd_mpi.runtime.run import Outcome, Run
-from bbd_mpi.runtime.settings import amended
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,24 +16,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    folder, cycles = args.folder, options.chosen_cycles(args)
-    read_checkpoint(folder)  # A folder that holds no run gets no lock file.
-    with claim(folder), open_display() as display:
-        checkpoint = read_checkpoint(folder)
-        summary = None if (folder / JOURNAL).exists() else read_summary(folder)
-        if summary is not None and summary.get("status") == "finished":
-            display.say(f"{folder} has already finished")
-            outcome = Outcome(folder, summary)
+    options.chosen_cycles(args)
+    with reopened(args.folder) as stored, open_display() as display:
+        if stored.summary is not None:
+            display.say(f"{args.folder} has already finished")
+            outcome = Outcome(args.folder, stored.summary)
         else:
-            plan = stored_plan(checkpoint)
-            if plan.settings.modem is None and (args.modem or args.camera) is not None:
-                raise InputError(
-                    f"{folder} did not begin on a robot, so it cannot go on with --modem or "
-                    f"--camera. Start a new run with --brain {folder}."
-                )
-            plan = replace(plan, settings=amended(plan.settings, **options.chosen_running(args)))
-            if ":***@" in (plan.settings.camera or ""):
-                raise InputError(f"{folder} does not keep the camera's password. Give --camera.")
-            plan.check()
-            outcome = Run(args.job, plan, display, cycles).resume(folder, checkpoint)
+            plan = stored.plan(options.chosen_running(args))
+            with stretch_of(args, plan, display) as stretch:
+                run = Run(args.job, plan, display, stretch)
+                outcome = run.resume(args.folder, stored.checkpoint)
     return close(outcome, args)

@@ -1,4 +1,4 @@
-"""`bbd-mpi DEVICE`: run one subject."""
+"""`bbd-mpi DEVICE` and `bbd-mpi run FILE`: run one subject."""
 
 import argparse
 from typing import Any
@@ -6,19 +6,56 @@ from typing import Any
 from bbd_mpi.cli import options
 from bbd_mpi.cli.closing import close
 from bbd_mpi.cli.progress import open_display
-from bbd_mpi.devices import load_device
+from bbd_mpi.cli.stretch import stretch_of
+from bbd_mpi.devices import load_device, source_of
+from bbd_mpi.devices.device import Device
 from bbd_mpi.errors import InputError
-from bbd_mpi.runtime.origin import Origin
-from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.origin import plan_to_start
 from bbd_mpi.runtime.run import Run
-from bbd_mpi.runtime.settings import make_settings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    command = parser.get_default("command")
+    if command != "run":
+        _add_options(parser, load_device(command))
+        return
+    # Which options there are is known only once the file is read.
+    parser.add_argument("file", metavar="FILE", help="a device.toml, or its folder")
+    parser.add_argument(
+        "rest", nargs=argparse.REMAINDER, metavar="OPTIONS", help="see bbd-mpi run FILE --help"
+    ).required = False
+    parser.set_defaults(parser_type=type(parser))
+
+
+def execute(args: argparse.Namespace) -> int:
+    source = source_of(args.file if args.command == "run" else args.command)
+    device = load_device(source)
+    if args.command == "run":
+        parser = args.parser_type("run")
+        parser.prog += " FILE"
+        _add_options(parser, device)
+        args = parser.parse_args(args.rest, args)
+    chosen: dict[str, Any] = {
+        "seed": args.seed,
+        "train": args.train,
+        "test": args.test,
+        "learning": False if args.no_learning else None,
+        "as_printed": args.as_printed,
+        "changes": options.chosen_changes(args),
+        "record": [name.strip() for names in args.record for name in names.split(",")],
+        **options.chosen_running(args),
+    }
+    own = options.chosen_options(args, device)
+    plan, origin = plan_to_start(source, own, args.brain, args.replay, **chosen)
+    with open_display() as display, stretch_of(args, plan, display) as stretch:
+        outcome = Run(args.job, plan, display, stretch).start(args.out, origin)
+    return close(outcome, args)
+
+
+def _add_options(parser: argparse.ArgumentParser, device: Device) -> None:
     add, folder = parser.add_argument, options.folder
     add("--seed", type=options.number, metavar="N", help="wiring, noise and world (default 1)")
     add("--out", type=folder, metavar="DIR", help="the run folder (default: a new one under runs/)")
-    options.add_subject_options(parser, load_device(parser.get_default("command")))
     add("--brain", type=folder, metavar="DIR", help="start from that run's trained nervous system")
     add("--replay", type=folder, metavar="DIR", help="feed that run's logged readings to the brain")
     add(
@@ -28,40 +65,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="AREA,...",
         help='keep every cycle of these areas, or of "all"',
     )
-    options.add_running_options(parser)
-
-
-def execute(args: argparse.Namespace) -> int:
-    origin, inherited = _origin(args)
-    chosen = {
-        "seed": args.seed,
-        "train": args.train,
-        "test": args.test,
-        "learning": False if args.no_learning else None,
-        "as_printed": args.as_printed,
-        "changes": options.chosen_changes(args),
-        "record": [name.strip() for names in args.record for name in names.split(",")],
-        "brain": args.brain and str(args.brain.absolute()),
-        "replay": args.replay and str(args.replay.absolute()),
-        **options.chosen_running(args),
-    }
-    own = inherited.pop("options", {}) | options.chosen_options(args, load_device(args.command))
-    given = {name: value for name, value in chosen.items() if value is not None}
-    settings = make_settings(args.command, own, **inherited | given)
-    plan = Plan.of(settings) if origin is None else origin.plan(settings)
-    with open_display() as display:
-        outcome = Run(args.job, plan, display, options.chosen_cycles(args)).start(args.out, origin)
-    return close(outcome, args)
-
-
-def _origin(args: argparse.Namespace) -> tuple[Origin | None, dict[str, Any]]:
-    """Return the run that this one starts from, and the settings that default to that run's."""
-    if args.brain and args.replay:
-        raise InputError("--replay uses the brain that its run began with. Leave out --brain.")
-    if args.brain:
-        origin = Origin.trained(args.brain, args.command)
-        return origin, origin.inherited("options")
-    if args.replay:
-        origin = Origin.replayed(args.replay, args.command)
-        return origin, origin.inherited("options", "seed", "train", "test", "learning", "brain")
-    return None, {}
+    try:
+        options.add_subject_options(parser, device)
+        options.add_running_options(parser)
+    except argparse.ArgumentError as error:
+        raise InputError(f"{device.name} has an option that every device has: {error}.") from None

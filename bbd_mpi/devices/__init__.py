@@ -1,15 +1,19 @@
-"""The devices. Each is a package of the same shape, imported only when it is used:
+"""The devices. A device's *source* is a built-in name, or the path of a user's device file.
+
+Each built-in one is a package of the same shape, imported only when it is used:
 
 - the package holds `DEVICE`, a `Device`;
-- `analysis.score(recording)` returns the `Score` of a `Recording`;
-- `figures.sections(recording)` returns the `Section`s of a run's report, and
-  `figures.animate(recording, path)`, where there is one, writes a film;
+- `senses`, `motor`, `world`, `protocol` and `probes` hold its parts;
+- `analysis` gives a recording's score, and `figures` the sections of its report and any film;
+- `scene` draws the arena, and reads activity back from the probes for a replay;
 - `study` holds the paper's design for `sweep --paper`, and what a sweep's report shows.
 """
 
 import importlib
+from collections.abc import Callable
+from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bbd_mpi.errors import InputError, suggest
 
@@ -19,13 +23,38 @@ if TYPE_CHECKING:
 NAMES = ("darwin7", "darwin8", "darwin9", "segway")
 
 
+def source_of(word: str) -> str:
+    """Return the source that a user means by a name, a device file or its folder."""
+    if word in NAMES:
+        return word
+    from bbd_mpi.devices.own import locate
+
+    return locate(word)
+
+
+def load_device(source: str) -> "Device":
+    """Return a built-in device by its name, or run the code of a device file and return that."""
+    if source in NAMES:
+        device: Device = device_module(source).DEVICE
+        return device
+    from bbd_mpi.devices.own import load
+
+    return load(source_of(source))
+
+
+def command_for(source: str) -> list[str]:
+    """Return the words of the command that runs a device."""
+    return [source] if source in NAMES else ["run", source]
+
+
 def device_module(name: str, module: str = "") -> ModuleType:
-    """Import a device's package, or one module of it."""
+    """Import a built-in device's package, or one module of it."""
     if name not in NAMES:
-        raise InputError(f'There is no device "{name}". {suggest(name, NAMES)}')
+        known = "" if Path(name).is_absolute() else f" {suggest(name, NAMES)}"
+        raise InputError(f'"{name}" is not a built-in device.{known}')
     return importlib.import_module(f"{__name__}.{name}.{module}".rstrip("."))
 
 
-def load_device(name: str) -> "Device":
-    device: Device = device_module(name).DEVICE
-    return device
+def deferred(name: str, module: str, function: str) -> Callable[..., Any]:
+    """Return a built-in device's function without importing it yet: Matplotlib loads slowly."""
+    return lambda *arguments: getattr(device_module(name, module), function)(*arguments)

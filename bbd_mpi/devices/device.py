@@ -1,110 +1,21 @@
-"""What a device gives the runtime: an anatomy, senses, a motor side, a world and a protocol.
+"""What a device gives the runtime: an anatomy, its parts, and how to read its recordings."""
 
-In each cycle rank 0 calls, in this order: `Motor.act`, `Body.step`, `Senses.sense`,
-`Experiment.advance` and `Probes.measure`. The first `act` gets empty readings.
-"""
-
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-from numpy.typing import ArrayLike
-
-from bbd_mpi.bodies.body import Body, Command, Readings
-from bbd_mpi.engine.state import State
-from bbd_mpi.model.validation import checked
-from bbd_mpi.results.events import Event
+from bbd_mpi.devices.areas import Areas
+from bbd_mpi.devices.defaults import TrainThenTest, WorldProbes
+from bbd_mpi.devices.parts import Build as Build
+from bbd_mpi.devices.parts import Experiment, Motor, Probes, Senses, World
+from bbd_mpi.devices.parts import Setup as Setup
+from bbd_mpi.model.description import Network
+from bbd_mpi.results.recording import Recording
+from bbd_mpi.results.sections import Section
+from bbd_mpi.results.shapes import Shape
 
 Score: TypeAlias = dict[str, float | int | None]
-
-
-@dataclass(frozen=True, slots=True)
-class Build:
-    """How the body is built. It is all that senses and motor code are told."""
-
-    groups: Mapping[str, Mapping[str, Any]]
-    """The anatomy file's `[body.NAME]` tables."""
-    cycle_seconds: float
-    scale: int = 1
-    """The areas that are marked `scales` have this many times their height and width."""
-
-    def part(self, name: str, description: Any) -> Any:
-        """Return one table as a checked description, or raise an InputError."""
-        return checked(self.groups.get(name, {}), description, name)
-
-
-@dataclass(frozen=True, slots=True)
-class Setup:
-    """One subject's experiment."""
-
-    seed: int
-    train: int
-    test: int
-    options: Mapping[str, Any]
-    """A value for each of the device's own options."""
-    build: Build
-    learning: bool = True
-
-
-class Part(Protocol):
-    """Anything on rank 0 that remembers.
-
-    All that changes from cycle to cycle is in `state`, a mutable msgspec Struct of plain values.
-    A checkpoint stores it, and resuming assigns it to a newly made part.
-    """
-
-    state: Any
-
-
-class Senses(Part, Protocol):
-    def sense(self, readings: Readings) -> None:
-        """Set the activity of every input area."""
-
-
-class Motor(Part, Protocol):
-    def act(self, readings: Readings) -> Command:
-        """Turn the output areas' activity, and any reflex to the last readings, into a command."""
-
-
-class World(Part, Body, Protocol):
-    """A simulated body in its surroundings."""
-
-    @property
-    def pose(self) -> tuple[float, float, float]:
-        """x and y in metres, and the heading in radians."""
-
-
-class Experiment(Part, Protocol):
-    """The experimenter, who keeps the schedule and arranges the world, and never sees the brain."""
-
-    @property
-    def stage(self) -> str:
-        """The stage of the next cycle: one of `Device.stages`."""
-
-    @property
-    def conditions(self) -> tuple[str, ...]:
-        """The anatomy file's `[conditions]` that hold in the next cycle."""
-
-    @property
-    def cycles(self) -> int:
-        """The length of the whole experiment: an estimate, if stages do not count cycles."""
-
-    @property
-    def finished(self) -> bool: ...
-
-    def advance(self) -> list[Event]:
-        """Count the cycle just run, arrange the world for the next, and return what happened."""
-
-
-class Probes(Protocol):
-    """Measurements for the score and the report. They may see anything, and change nothing."""
-
-    def measure(self) -> Mapping[str, ArrayLike]:
-        """Return this cycle's row of each `/probes/NAME`, always with the same shape and type."""
-
-    def events(self) -> list[Event]:
-        """Return what the brain or the motor side did in this cycle that is worth listing."""
 
 
 class Option(NamedTuple):
@@ -132,30 +43,44 @@ class Snapshots(NamedTuple):
         return bool(self.areas) and cycles_into_stage % period == 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Device:
-    """A device. Its package also holds the modules `analysis` and `figures`: see `devices`."""
+    """A brain-based device. Only `senses` and `motor` must be given."""
 
-    name: str
-    title: str
-    anatomy: Path
-    train: int
-    test: int
-    watched: tuple[str, ...]
-    """The areas, or groups, that the motor side and the probes read in every cycle."""
-    senses: Callable[[Build, State], Senses]
-    motor: Callable[[Build, State], Motor]
-    world: Callable[[Setup], World]
-    experiment: Callable[[Setup, Any], Experiment]
+    senses: Callable[[Build, Areas], Senses]
+    motor: Callable[[Build, Areas], Motor]
+    world: Callable[[Setup], World] | None = None
+    """Without one, the device needs a real body."""
+    experiment: Callable[[Setup, Any], Experiment] = TrainThenTest
     """Made from the setup and the world, which is None with a real body."""
-    probes: Callable[[Setup, State, Any, Any], Probes]
-    """Made from the setup, the brain's state, the world or None, and the motor side."""
-    options: Mapping[str, Option] = field(default_factory=dict)
-    """One named "scale" enlarges the areas that are marked `scales`."""
+    probes: Callable[[Setup, Areas, Any, Any], Probes] = WorldProbes
+    """Made from the setup, the brain, the world or None, and the motor side."""
+
+    anatomy: Path | Network = Path("device.toml")
+    """A device file sets this to itself, and `name` to its folder's."""
+    name: str = "device"
+    title: str = ""
+    train: int = 1000
+    test: int = 1000
     stages: tuple[str, ...] = ("train", "test")
     stage_unit: str = "cycles"
-    snapshots: Snapshots = field(default_factory=Snapshots)
+    options: Mapping[str, Option] = field(default_factory=dict)
+    """One named "scale" enlarges the areas that are marked `scales`."""
     has_camera: bool = False
+    watched: tuple[str, ...] = ()
+    """The areas that the motor side and the probes read. By default all, which is slower."""
+    snapshots: Snapshots = field(default_factory=Snapshots)
+    """By default every area, and the smaller the brain, the more often."""
+
+    score: Callable[[Recording], Score] | None = None
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    """What each key of the score says."""
+    sections: Callable[[Recording], Sequence[Section]] | None = None
+    """The device's part of a report. By default the path, the probes and the weights."""
+    value_area: str | None = None
+    """The area whose activity the live view plots as the value signal."""
+    scene: Callable[[Any], Sequence[Shape]] | None = None
+    """Draws the world for the live view."""
 
     def changes_for(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Return the parameters that these values of the device's options set."""

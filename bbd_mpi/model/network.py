@@ -75,6 +75,11 @@ class Model:
     def units(self) -> int:
         return sum(area.size for area in self.areas.values())
 
+    @property
+    def names(self) -> list[str]:
+        """Those of the groups and of their maps."""
+        return list(dict.fromkeys(n for a in self.areas.values() for n in (a.group, a.name)))
+
     def group(self, name: str) -> list[Area]:
         """Return the area of this name, or all the maps of the group of this name."""
         return [area for area in self.areas.values() if name in (area.name, area.group)]

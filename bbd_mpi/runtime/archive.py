@@ -32,15 +32,19 @@ class Archive:
     def __init__(self, path: Path, plan: Plan, checkpoint: Checkpoint, *, whole: bool = True):
         """Unless `whole`, leave out the bulk that `--record` adds."""
         self._plan, self._whole = plan, whole
+        profile = plan.profile
+        self._stages = plan.device.stages if profile is None else profile.stages
         self.file = h5py.File(path, "w", locking=False, rdcc_nbytes=4 * CHUNK_BYTES)
         self._datasets: dict[str, h5py.Dataset] = {}
         self.file.attrs.update(
             format_version=FORMAT_VERSION,
-            device=plan.device.name,
+            device=plan.settings.device if profile is None else profile.name,
             seed=plan.settings.seed,
             cycle_seconds=plan.model.cycle_seconds,
             settings=json.dumps(plan.settings.storable()),
             parameters=json.dumps(plan.parameters),
+            wiring_seed=plan.wiring_seed,
+            profile=json.dumps(msgspec.to_builtins(profile or {})),
         )
         for name, area in plan.model.areas.items():
             self.file.create_group(f"areas/{name}").attrs.update(
@@ -99,4 +103,4 @@ class Archive:
             dataset[-len(rows) :] = rows
 
     def _attributes(self, path: str) -> dict[str, Any]:
-        return {"names": list(self._plan.device.stages)} if path == "stage" else {}
+        return {"names": list(self._stages)} if path == "stage" else {}

@@ -11,6 +11,7 @@ from bbd_mpi import bundle
 from bbd_mpi.arrays import Array
 from bbd_mpi.errors import InputError, too_new
 from bbd_mpi.files import write_atomically
+from bbd_mpi.results.profile import Profile
 from bbd_mpi.runtime.settings import Settings
 
 FORMAT_VERSION = 1
@@ -34,6 +35,7 @@ class Facts(msgspec.Struct, frozen=True, kw_only=True):
     """The state of the senses, the motor side, the world and the protocol."""
     journal_bytes: int = 0
     """This much of the journal holds the recording up to `cycle`."""
+    profile: Profile | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,6 +8,8 @@ from collections.abc import Callable
 
 import msgspec
 
+from bbd_mpi.devices import NAMES
+from bbd_mpi.engine.state import State
 from bbd_mpi.kernels.jit import cache_folder
 from bbd_mpi.model.parameters import Parameters
 from bbd_mpi.parallel.launch import without_launcher
@@ -15,13 +17,13 @@ from bbd_mpi.parallel.waiting import SETUP_SECONDS
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.settings import Settings
 from bbd_mpi.runtime.share import warm_up
-from bbd_mpi.runtime.subject import rehearse
+from bbd_mpi.runtime.subject import Subject
 
 
 def prepare_kernels(plan: Plan, say: Callable[[str], None]) -> None:
-    """Load every kernel. A child compiles them, as the compiler never gives its memory back."""
+    """Load the brain's kernels. A child compiles them, as the compiler keeps its memory."""
     cache = cache_folder()
-    marker = cache and cache / f"{plan.device.name}.compiled"
+    marker = cache and cache / f"{_kinds(plan)}.compiled"
     if marker and not marker.exists():
         say("Compiling kernels for this machine. Later runs start sooner.")
         # Whatever the child leaves undone is done below, where a fault is reported.
@@ -35,14 +37,25 @@ def prepare_kernels(plan: Plan, say: Callable[[str], None]) -> None:
                 check=True,
             )
             marker.touch()
-    _call_every_kernel(plan)
-
-
-def _call_every_kernel(plan: Plan) -> None:
     warm_up(plan.model)
-    rehearse(plan)
+
+
+def _kinds(plan: Plan) -> str:
+    """Return a name for the set of kernels that a plan needs."""
+    if plan.source in NAMES:
+        return plan.source
+    units = {type(area.unit) for area in plan.model.areas.values()}
+    rules = {type(projection.rule) for projection in plan.model.projections}
+    return "-".join(sorted(kind.__name__ for kind in units | rules))
+
+
+def _compile(settings: Settings, parameters: Parameters) -> None:
+    plan = Plan.stored(settings, parameters, wiring_seed=0)
+    warm_up(plan.model)
+    if plan.source in NAMES:
+        Subject(plan, State.silent(plan.model)).rehearse()
 
 
 if __name__ == "__main__":
     stored = msgspec.json.decode(sys.stdin.buffer.read(), type=tuple[Settings, Parameters])
-    _call_every_kernel(Plan.stored(*stored, wiring_seed=0))
+    _compile(*stored)

@@ -62,6 +62,8 @@ class Emulator:
         self.terminal, self.stream = terminal, stream
         self._faults = faults
         self._cycle_seconds = setup.build.cycle_seconds
+        if device.world is None:
+            raise InputError(f"{device.name} has no world to emulate.")
         self._world = device.world(setup)
         self._experiment = device.experiment(setup, self._world)
         self._firmware = Firmware()
@@ -117,7 +119,7 @@ class Emulator:
 
     def _note(self, command: Command) -> None:
         if self._log:
-            values = (f"{value:.4f}" for value in (*self._world.pose, *command))
+            values = (f"{value:.4f}" for value in (*self._world.pose, *command[:3]))
             self._log.writerow((f"{time.time():.3f}", self._cycles, *values))
 
 

@@ -7,13 +7,15 @@ import os
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import h5py
 
+from bbd_mpi.devices import own, source_of
 from bbd_mpi.errors import InputError, too_new
-from bbd_mpi.files import lock, nearest_existing
+from bbd_mpi.files import lock, nearest_existing, write_atomically
 from bbd_mpi.results import recording
 from bbd_mpi.results.journal import read_journal
 from bbd_mpi.results.recording import Recording
@@ -23,6 +25,9 @@ from bbd_mpi.runtime.checkpoint import Checkpoint, read_checkpoint
 from bbd_mpi.runtime.plan import Plan
 
 RECORDING, JOURNAL, SUMMARY, PROGRESS = "run.h5", "run.journal", "summary.json", "progress.json"
+REPORT, FILM = "report.html", "film.gif"
+DEVICE = "device"
+"""The folder with the copy of a user's device, which a resumed run goes on with."""
 FORMAT_VERSION = 1
 """Of `summary.json` and `progress.json`."""
 
@@ -92,18 +97,39 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
 
 def stored_plan(checkpoint: Checkpoint) -> Plan:
     facts = checkpoint.facts
-    return Plan.stored(facts.settings, facts.parameters, facts.wiring_seed)
+    plan = Plan.stored(facts.settings, facts.parameters, facts.wiring_seed)
+    return replace(plan, profile=facts.profile)
+
+
+def keep_device(folder: Path, source: str) -> None:
+    """Copy a user's device into the run's folder, so that later edits cannot change the run."""
+    if Path(source).is_absolute():
+        with _writing(folder):
+            (folder / DEVICE).mkdir(exist_ok=True)
+            for name, path in own.files_of(Path(source)).items():
+                write_atomically(folder / DEVICE / name, path.read_bytes(), durable=True)
+
+
+def kept_device(folder: Path, source: str) -> str:
+    """Return the source of the device that the run in this folder was begun with."""
+    return source_of(str(folder / DEVICE / own.FILE)) if Path(source).is_absolute() else source
 
 
 @contextlib.contextmanager
-def open_recording(folder: Path) -> Iterator[Recording]:
-    """Open any run. While it has a journal, that is read, less the bulk that `--record` adds."""
+def open_recording(folder: Path, *, whole: bool = False) -> Iterator[Recording]:
+    """Open any run, without running its device's code.
+
+    Unless it ended in order, its journal is read: less the bulk that `--record` adds, or `whole`.
+    """
     rebuilt = None
     with contextlib.ExitStack() as stack:
-        if (folder / JOURNAL).exists():
+        if (folder / JOURNAL).exists() and whole and _ended_in_order(folder):
+            with contextlib.suppress(InputError):
+                rebuilt = stack.enter_context(open_closed(folder))
+        if rebuilt is None and (folder / JOURNAL).exists():
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bbd-mpi-")))
             saved = read_checkpoint(folder)
-            archive = Archive(scratch / RECORDING, stored_plan(saved), saved, whole=False)
+            archive = Archive(scratch / RECORDING, stored_plan(saved), saved, whole=whole)
             stack.enter_context(archive.file)
             with contextlib.suppress(FileNotFoundError):  # The run has finished meanwhile.
                 for block in read_journal(folder / JOURNAL, saved.facts.journal_bytes, beyond=True):
@@ -129,6 +155,10 @@ def open_closed(folder: Path) -> Iterator[Recording]:
         if not version or "settings" not in file.attrs or "cycle" not in file:
             raise foreign
         yield Recording(file)
+
+
+def _ended_in_order(folder: Path) -> bool:
+    return (read_summary(folder) or {}).get("status") in ("stopped", "interrupted")
 
 
 @contextlib.contextmanager

@@ -1,27 +1,39 @@
 """A run's settings, resolved into a nervous system and an experiment, and checked."""
 
+import contextlib
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any
 
-from bbd_mpi.devices import load_device
-from bbd_mpi.devices.device import Build, Device, Setup
+from bbd_mpi.devices import NAMES, load_device
+from bbd_mpi.devices.areas import Areas
+from bbd_mpi.devices.device import Device
+from bbd_mpi.devices.parts import Build, Setup
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, suggest
-from bbd_mpi.model.anatomy import read_anatomy
+from bbd_mpi.model.anatomy import blaming, read_anatomy
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.network import Model
 from bbd_mpi.model.parameters import Parameters
+from bbd_mpi.results.profile import Profile
+from bbd_mpi.results.shapes import as_json
 from bbd_mpi.runtime.capacity import check_memory
 from bbd_mpi.runtime.messages import Job
 from bbd_mpi.runtime.settings import Settings
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Plan:
     settings: Settings
-    device: Device
     parameters: Parameters
     model: Model
     wiring_seed: int
+    source: str
+    """Where the device is loaded from. A resumed run has its own copy of a device file."""
+    profile: Profile | None = None
+    """None before `check`, and for a run that stored none."""
 
     @classmethod
     def of(
@@ -31,21 +43,34 @@ class Plan:
         wiring_seed: int | None = None,
     ) -> "Plan":
         """Check a new run, or raise an InputError. It may start from another's parameters."""
+        plan = cls.resolved(settings, parameters, wiring_seed)
+        return replace(plan, profile=plan.check())
+
+    @classmethod
+    def resolved(
+        cls,
+        settings: Settings,
+        parameters: Parameters | None = None,
+        wiring_seed: int | None = None,
+    ) -> "Plan":
+        """The same, with only the nervous system checked."""
         device = load_device(settings.device)
         anatomy = read_anatomy(device.anatomy)
         if parameters is not None:
             anatomy = replace(anatomy, parameters=parameters)
         changes = device.changes_for(settings.options) | settings.changes
         resolved = anatomy.resolve(changes, as_printed=settings.as_printed)
-        plan = cls.stored(settings, resolved, settings.seed if wiring_seed is None else wiring_seed)
-        plan.check()
-        return plan
+        return cls.stored(settings, resolved, settings.seed if wiring_seed is None else wiring_seed)
 
     @classmethod
     def stored(cls, settings: Settings, parameters: Parameters, wiring_seed: int) -> "Plan":
-        """Return the plan of a run whose parameters are already resolved."""
+        """Return the plan of a run whose parameters are resolved. This runs no user's code."""
         model = build_model(parameters, settings.options.get("scale", 1))
-        return cls(settings, load_device(settings.device), parameters, model, wiring_seed)
+        return cls(settings, parameters, model, wiring_seed, settings.device)
+
+    @cached_property
+    def device(self) -> Device:
+        return load_device(self.source)
 
     @property
     def scale(self) -> int:
@@ -70,6 +95,11 @@ class Plan:
         return self._areas(self.device.snapshots.areas)
 
     @property
+    def watched(self) -> list[str]:
+        """The areas that the device's parts may read."""
+        return self._areas([*self.device.watched, self.device.value_area or ""])
+
+    @property
     def job(self) -> Job:
         settings = self.settings
         return Job(
@@ -78,23 +108,35 @@ class Plan:
             seed=settings.seed,
             wiring_seed=self.wiring_seed,
             learning=settings.learning,
-            watched=self._areas([*self.device.watched, *self.recorded]),
+            watched=self._areas([*self.watched, *self.recorded]),
             snapshot=self.snapshot,
             patience=settings.patience,
             paced=settings.paced,
         )
 
-    def check(self) -> None:
-        """Raise an InputError for anything that would stop the run later."""
+    def check(self) -> Profile:
+        """Raise an InputError for anything that would stop the run later. Describe the device."""
         device, settings, setup = self.device, self.settings, self.setup
-        for condition in self.parameters["conditions"]:
-            build_model(self.parameters, self.scale, [condition])
-        known = dict.fromkeys(n for a in self.model.areas.values() for n in (a.group, a.name))
+        self._check_options()
+        check_memory(self.model, ranks=1, here=0)
+        with contextlib.ExitStack() as stack:
+            if self.source not in NAMES:
+                stack.enter_context(blaming(device.anatomy, settings.changes))
+            for condition in self.parameters["conditions"]:
+                build_model(self.parameters, self.scale, [condition])
+            brain = Areas(State.silent(self.model), self.watched)
+            device.senses(setup.build, brain)
+            device.motor(setup.build, brain)
+            world = device.world and stack.enter_context(contextlib.closing(device.world(setup)))
+            device.experiment(setup, world)
+            return self._profile(world if settings.simulated else None)
+
+    def _check_options(self) -> None:
+        device, settings = self.device, self.settings
         for name in settings.record:
-            if name != "all" and name not in known:
-                raise InputError(
-                    f'--record: no area is named "{name}". {suggest(name, ["all", *known])}'
-                )
+            if name != "all" and name not in self.model.names:
+                known = suggest(name, ["all", *self.model.names])
+                raise InputError(f'--record: no area is named "{name}". {known}')
         if settings.modem is not None and settings.replay is not None:
             raise InputError("--replay takes the place of a body. Leave out --modem.")
         if settings.camera is not None and not device.has_camera:
@@ -103,11 +145,24 @@ class Plan:
             raise InputError("--camera belongs to a real body. Give --modem PORT too.")
         if settings.modem is not None and settings.camera is None and device.has_camera:
             raise InputError(f"{device.name} needs to see. Give --camera SOURCE with --modem.")
-        check_memory(self.model, ranks=1, here=0)
-        state = State.silent(self.model)
-        device.senses(setup.build, state)
-        device.motor(setup.build, state)
-        device.experiment(setup, device.world(setup))
+        if device.world is None and settings.simulated:
+            raise InputError(f"{device.name} has no world. Give it one, or give it a real body.")
 
-    def _areas(self, names: list[str] | tuple[str, ...]) -> list[str]:
-        return [a.name for a in self.model.areas.values() if a.name in names or a.group in names]
+    def _profile(self, world: Any) -> Profile:
+        device = self.device
+        return Profile(
+            name=device.name,
+            title=device.title,
+            stages=list(device.stages),
+            stage_unit=device.stage_unit,
+            meanings=dict(device.meanings),
+            value_area=device.value_area or "",
+            scene=""
+            if world is None or not device.scene
+            else as_json(device.scene(world)).decode(),
+            started=datetime.now().astimezone().isoformat(timespec="seconds"),
+        )
+
+    def _areas(self, names: Iterable[str]) -> list[str]:
+        wanted = set(names)
+        return [a.name for a in self.model.areas.values() if wanted & {a.name, a.group}]

@@ -5,20 +5,26 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from bbd_mpi.devices import device_module, load_device
-from bbd_mpi.devices.device import Device
+import msgspec
+
+from bbd_mpi.devices import NAMES, device_module, load_device
+from bbd_mpi.devices.device import Device, Score
+from bbd_mpi.devices.own import FILE
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.files import write_atomically
-from bbd_mpi.model.anatomy import Anatomy, read_anatomy
-from bbd_mpi.model.parameters import Parameters, changed, locate
+from bbd_mpi.model.anatomy import read_anatomy
+from bbd_mpi.model.description import Network
+from bbd_mpi.model.parameters import changed, locate
 from bbd_mpi.model.validation import shown
+from bbd_mpi.results.overview import overview
 from bbd_mpi.results.page import page
+from bbd_mpi.results.profile import Profile
 from bbd_mpi.results.recording import Recording
 from bbd_mpi.results.sections import Cell, Section, Table
 from bbd_mpi.results.timing import timing_sections
-from bbd_mpi.runtime.folder import open_recording, read_summary
-
-REPORT, FILM = "report.html", "film.gif"
+from bbd_mpi.runtime.folder import DEVICE, FILM, open_recording, read_summary
+from bbd_mpi.runtime.folder import REPORT as REPORT
+from bbd_mpi.runtime.summary import score_of
 
 _ENDINGS = {
     "stopped": "was stopped at",
@@ -27,23 +33,29 @@ _ENDINGS = {
 }
 
 
-def write_report(folder: Path) -> Path:
-    """Write the run's page, and return its path."""
+def write_report(folder: Path, device: Device | None = None) -> Path:
+    """Write the run's page, and return its path.
+
+    Run folders get shared, so the code of a user's device is run only if it is given.
+    """
     with open_recording(folder) as recording:
         settings, summary = recording.settings, read_summary(folder) or {}
         if summary.get("cycles") != recording.cycles:  # The run has gone on since.
             summary = {}
-        device = load_device(settings["device"])
-        anatomy = read_anatomy(device.anatomy)
+        if device is None and settings["device"] in NAMES:
+            device = load_device(settings["device"])
+        about = device or msgspec.convert(recording.profile, Profile)
+        sections = device.sections if device and device.sections else overview
+        score = summary.get("score", {}) if device is None else score_of(device, recording)
         began = recording.cycles > 0
         content = page(
-            device.title,
+            about.title,
             _lead(settings, recording.cycles),
             [
-                _score(device, recording),
-                *(device_module(device.name, "figures").sections(recording) if began else ()),
-                _what_was_run(device, recording, summary),
-                *_departures(anatomy, recording.parameters),
+                *([_score(score, about.meanings, recording)] if score else ()),
+                *(sections(recording) if began else ()),
+                _what_was_run(about, recording, summary),
+                *_departures(device.anatomy if device else folder / DEVICE / FILE, recording),
                 *(timing_sections(recording) if began else ()),
             ],
             _notice(summary.get("status"), recording.cycles),
@@ -57,8 +69,8 @@ def write_film(folder: Path) -> Path:
     """Write the run's film, and return its path."""
     with open_recording(folder) as recording, writing(folder / FILM) as path:
         name = recording.settings["device"]
-        animate = getattr(device_module(name, "figures"), "animate", None)
-        if animate is None:
+        animate = name in NAMES and getattr(device_module(name, "figures"), "animate", None)
+        if not animate:
             raise InputError(f"{name} has no film. Leave out --animate.")
         if not recording.cycles:
             raise InputError(f"There is nothing to film: {folder} holds no cycles yet.")
@@ -77,8 +89,7 @@ def writing(path: Path) -> Iterator[Path]:
 
 def score_meanings(device: str) -> Mapping[str, str]:
     """Return what the device says of each key of its score."""
-    meanings: Mapping[str, str] = getattr(device_module(device, "analysis"), "MEANINGS", {})
-    return meanings
+    return load_device(device).meanings
 
 
 def _lead(settings: Mapping[str, Any], cycles: int) -> str:
@@ -96,9 +107,7 @@ def _notice(status: str | None, cycles: int) -> str:
     return f"This run {ending} cycle {cycles:,}. All that follows covers only that much of it."
 
 
-def _score(device: Device, recording: Recording) -> Section:
-    score = device_module(device.name, "analysis").score(recording)
-    meanings = score_meanings(device.name)
+def _score(score: Score, meanings: Mapping[str, str], recording: Recording) -> Section:
     text = "A dash means that there was nothing to count." if None in score.values() else ""
     if not recording.has_truth:
         text += " A real body's position and surroundings are not known, so no score uses them."
@@ -106,7 +115,9 @@ def _score(device: Device, recording: Recording) -> Section:
     return Section("Score", text, Table(("Score", "Value", "Meaning"), rows))
 
 
-def _what_was_run(device: Device, recording: Recording, summary: Mapping[str, Any]) -> Section:
+def _what_was_run(
+    device: Device | Profile, recording: Recording, summary: Mapping[str, Any]
+) -> Section:
     settings = recording.settings
     body = "simulated" if recording.has_truth else "real"
     facts: dict[str, Cell] = {
@@ -129,8 +140,10 @@ def _what_was_run(device: Device, recording: Recording, summary: Mapping[str, An
     return Section("What was run", table=Table(("Setting", "Value"), rows))
 
 
-def _departures(anatomy: Anatomy, parameters: Parameters) -> list[Section]:
-    rows = []
+def _departures(source: Path | Network, recording: Recording) -> list[Section]:
+    if isinstance(source, Path) and not source.exists():  # The device was a program's own.
+        return []
+    anatomy, parameters, rows = read_anatomy(source), recording.parameters, []
     for name, departure in anatomy.departures.items():
         with contextlib.suppress(InputError):  # The run is older than this parameter.
             if changed(parameters, {name: departure.printed}) != parameters:
@@ -152,4 +165,4 @@ def _departures(anatomy: Anatomy, parameters: Parameters) -> list[Section]:
         ),
         folded=True,
     )
-    return [in_force, readings] if anatomy.readings else [in_force]
+    return [in_force] * bool(anatomy.departures) + [readings] * bool(anatomy.readings)

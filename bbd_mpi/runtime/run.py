@@ -5,15 +5,18 @@ import gc
 import math
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import msgspec
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.body import Body
 from bbd_mpi.bodies.replay import Replay
 from bbd_mpi.bodies.robot import Robot
+from bbd_mpi.engine.pins import read_pins
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.files import write_atomically
@@ -32,7 +35,8 @@ from bbd_mpi.runtime.recorder import Recorder
 from bbd_mpi.runtime.scribe import Scribe
 from bbd_mpi.runtime.signals import StopRequest
 from bbd_mpi.runtime.subject import Subject
-from bbd_mpi.runtime.summary import as_json, summarise
+from bbd_mpi.runtime.summary import as_json, score_of, summarise
+from bbd_mpi.runtime.viewer import Viewer
 from bbd_mpi.runtime.watchdog import Watchdog
 
 RESCUE_SECONDS = 1.0
@@ -46,12 +50,24 @@ class Outcome:
     signal: int = 0
 
 
+@dataclass(frozen=True, slots=True)
+class Stretch:
+    """What holds for one stretch of a run, and is not stored."""
+
+    cycles: int | None = None
+    """Stop once this many have run in all."""
+    pins: Sequence[str] = ()
+    viewer: Viewer | None = None
+    body: Body | None = None
+    """A real body that the caller has opened."""
+
+
 class Run:
     """One stretch of a run. Bad input raises InputError, before anything is written."""
 
-    def __init__(self, ranks: Ranks, plan: Plan, display: Display, cycles: int | None) -> None:
-        self._ranks, self._plan, self._display = ranks, plan, display
-        self._last = math.inf if cycles is None else cycles
+    def __init__(self, ranks: Ranks, plan: Plan, display: Display, stretch: Stretch) -> None:
+        self._ranks, self._plan, self._display, self._stretch = ranks, plan, display, stretch
+        self._last = math.inf if stretch.cycles is None else stretch.cycles
         self._stack = contextlib.ExitStack()
 
     def start(self, out: Path | None, origin: Origin | None) -> Outcome:
@@ -65,9 +81,10 @@ class Run:
                 origin.check(self._plan, self._crew.checksums)
                 self._loop.adopt(origin.weights)
             stop = StopRequest()
-            folder = out or folders.fresh_folder(settings.device, settings.seed)
+            folder = out or folders.fresh_folder(self._plan.device.name, settings.seed)
             self._stack.enter_context(folders.claim(folder))
             folders.check_free(folder)
+            folders.keep_device(folder, settings.device)
             return self._go(folder, self._loop.checkpoint(self._crew.export()), stop)
 
     def resume(self, folder: Path, checkpoint: Checkpoint) -> Outcome:
@@ -86,32 +103,42 @@ class Run:
 
     def _build(self, folder: Path, cycle: int) -> None:
         plan, ranks = self._plan, self._ranks
+        pins = read_pins(self._stretch.pins, plan.model, ranks.size)
         check_memory(plan.model, ranks.size, ranks_on_this_host())
         self._body = self._open_body(cycle)
         silent = State.silent(plan.model)
-        dummy = Subject(plan, silent, self._body)
-        to_run = max(min(self._last, dummy.experiment.cycles) - cycle, 0)
-        check_disk(folder, Recorder(plan, silent, dummy).expected_bytes(int(to_run)))
+        spare = self._subject_in(silent)
+        to_run = max(min(self._last, spare.experiment.cycles) - cycle, 0)
+        check_disk(folder, Recorder(plan, silent, spare).expected_bytes(int(to_run)))
         self._display.say(
             f"Building {plan.device.title}, seed {plan.settings.seed}: {plan.model.units:,} units "
             f"on {ranks.size} rank{'s' * (ranks.size > 1)}"
         )
         prepare_kernels(plan, self._display.say)
-        self._crew = Crew(ranks, plan.job)
-        self._subject = Subject(plan, self._crew.state, self._body)
-        self._loop = Loop(plan, self._crew, self._subject)
+        if plan.device.world is not None:
+            (spare if self._body is None else self._subject_in(silent, simulated=True)).rehearse()
+        self._crew = Crew(ranks, msgspec.structs.replace(plan.job, pins=pins))
+        self._subject = self._subject_in(self._crew.state)
+        self._loop = Loop(plan, self._crew, self._subject, self._stretch.viewer)
+
+    def _subject_in(self, state: State, *, simulated: bool = False) -> Subject:
+        subject = Subject(self._plan, state, None if simulated else self._body)
+        if subject.world is not None:
+            self._stack.callback(subject.world.close)
+        return subject
 
     def _open_body(self, cycle: int) -> Body | None:
         settings = self._plan.settings
         if settings.modem is not None:
-            robot = Robot(settings.modem, settings.camera, self._plan.model.cycle_seconds)
+            build = self._plan.setup.build
+            robot = Robot(settings.modem, settings.camera, build.cycle_seconds, build.frame_shape)
             return self._stack.enter_context(contextlib.closing(robot))
         if settings.replay is not None:
             recording = self._stack.enter_context(folders.open_recording(Path(settings.replay)))
             replay = Replay(recording.file["readings"], cycle)
             self._last = min(self._last, len(replay))
             return replay
-        return None
+        return self._stretch.body
 
     def _go(self, folder: Path, start: Checkpoint, stop: StopRequest) -> Outcome:
         plan, crew, loop = self._plan, self._crew, self._loop
@@ -140,15 +167,21 @@ class Run:
         return Outcome(folder, summary, loop.signal if status == "interrupted" else 0)
 
     def _conclude(self, status: str, brain: Mapping[str, Array] | None) -> dict[str, Any]:
-        folder = self._folder
+        folder, score, unscored = self._folder, {}, None
         with folders.open_closed(folder) as recording:
-            summary = summarise(self._plan, self._crew, recording, status, brain)
+            try:
+                score = score_of(self._plan.device, recording)
+            except RunError as error:  # A user's own code, which must not cost the run.
+                unscored = RunError(f"{error} All else is saved in {folder}.")
+            summary = summarise(self._plan, self._crew, recording, status, brain, score)
         if isinstance(self._body, Robot):
             summary["link"] = self._body.counters()
         with self._scribe.explaining():
             write_atomically(folder / folders.SUMMARY, as_json(summary), durable=True)
             if status == "finished":
                 (folder / folders.JOURNAL).unlink()
+        if unscored is not None:
+            raise unscored
         return summary
 
     def _halt(self) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta
 
-from bbd_mpi.devices import load_device
+from bbd_mpi.devices import load_device, source_of
 from bbd_mpi.errors import InputError, suggest, without_password
 from bbd_mpi.model.validation import Count, PositiveCount, checked
 
@@ -16,6 +16,7 @@ Patience = Annotated[float, Meta(ge=0.5, le=86_400)]
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True):
     device: str
+    """A built-in name, or the absolute path of a device file."""
     seed: Seed = 1
     train: Count
     test: Count
@@ -34,6 +35,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     replay: str | None = None
     checkpoint_every: PositiveCount | None = None
     watchdog: Patience | None = None
+    body: str | None = None
+    """The class of the real body that a Python program gave."""
 
     def storable(self) -> dict[str, Any]:
         """Return plain values, less any password in the camera's URL: run folders get shared."""
@@ -46,7 +49,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def simulated(self) -> bool:
-        return self.modem is None and self.replay is None
+        return self.modem is None and self.replay is None and self.body is None
 
     @property
     def patience(self) -> float:
@@ -56,10 +59,12 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
 def make_settings(device: str, options: Mapping[str, Any] | None = None, **chosen: Any) -> Settings:
     """Return checked settings. Whatever is None or left out takes the device's default."""
+    device = source_of(device)
     described = load_device(device)
     given = {name: value for name, value in (options or {}).items() if value is not None}
     for name in given.keys() - described.options.keys():
-        raise InputError(f'{device} has no option "{name}". {suggest(name, described.options)}')
+        known = suggest(name, described.options)
+        raise InputError(f'{described.name} has no option "{name}". {known}')
     values = {
         name: checked(given.get(name, option.default), option.values, f"--{name}")
         for name, option in described.options.items()

@@ -1,16 +1,17 @@
 """All that rank 0 holds beside the brain: a body, its senses and motor side, and the protocol."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
-
-import msgspec
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.body import Body, Command, Readings
 from bbd_mpi.bodies.replay import from_row
-from bbd_mpi.devices.device import Part
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.engine.state import State
+from bbd_mpi.errors import InputError
 from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.states import from_plain, to_plain
 
 REHEARSAL_CYCLES = 200
 """Some kernels are first called once the body has moved, or something has come into view."""
@@ -20,38 +21,61 @@ class Subject:
     """A device in its world or, given `body`, in that body."""
 
     def __init__(self, plan: Plan, state: State, body: Body | None = None) -> None:
-        device, setup = plan.device, plan.setup
-        self.world = device.world(setup) if body is None else None
+        device, setup, brain = plan.device, plan.setup, Areas(state, plan.watched)
+        self.world = device.world(setup) if body is None and device.world else None
         driven = self.world if body is None else body
         assert driven is not None
         self.body: Body = driven
-        self.senses = device.senses(setup.build, state)
-        self.motor = device.motor(setup.build, state)
+        self.senses = device.senses(setup.build, brain)
+        self.motor = device.motor(setup.build, brain)
         self.experiment = device.experiment(setup, self.world)
-        self.probes = device.probes(setup, state, self.world, self.motor)
+        self.probes = device.probes(setup, brain, self.world, self.motor)
         self.readings = Readings()
         self.command = Command()
 
     def export(self) -> dict[str, Any]:
-        return {name: msgspec.to_builtins(part.state) for name, part in self._parts().items()}
+        parts = {name: to_plain(part.state) for name, part in self._parts().items()}
+        return parts | {"extra": to_plain(dict(self.readings.extra))}
 
     def restore(self, parts: Mapping[str, Any], readings: Mapping[str, Array]) -> None:
         for name, part in self._parts().items():
-            part.state = msgspec.convert(parts[name], type(part.state))
-        self.readings = from_row(dict(readings))
+            part.state = from_plain(parts[name], type(part.state))
+        extra = from_plain(parts.get("extra", {}), dict)
+        self.readings = replace(from_row(dict(readings)), extra=extra)
 
-    def _parts(self) -> dict[str, Part]:
-        parts = {"senses": self.senses, "motor": self.motor, "experiment": self.experiment}
-        return parts if self.world is None else {**parts, "world": self.world}
+    def rehearse(self) -> None:
+        """Compile or load what the parts need, and meet their first faults. Drop it afterwards."""
+        for _ in range(REHEARSAL_CYCLES):
+            command = _expect(self.motor.act(self.readings), Command, self.motor, "act")
+            self.readings = _expect(self.body.step(command), Readings, self.body, "step")
+            self.senses.sense(self.readings)
+            self.experiment.advance()
+            self.probes.measure()
+            if self.experiment.finished:
+                break
+        for part in self._parts().values():
+            try:
+                from_plain(to_plain(part.state), type(part.state))
+            except (TypeError, ValueError) as error:
+                raise InputError(
+                    f"{type(part).__name__}.state cannot be kept in a checkpoint: {error}. Make it "
+                    "a dataclass whose fields have types: numbers, text, lists, dicts or arrays."
+                ) from None
+
+    def _parts(self) -> dict[str, Any]:
+        """Return the parts that remember anything."""
+        parts = {
+            "senses": self.senses,
+            "motor": self.motor,
+            "experiment": self.experiment,
+            "world": self.world,
+        }
+        return {name: part for name, part in parts.items() if hasattr(part, "state")}
 
 
-def rehearse(plan: Plan) -> None:
-    """Compile or load whatever the body's side needs, by running a subject that is dropped."""
-    subject = Subject(plan, State.silent(plan.model))
-    for _ in range(REHEARSAL_CYCLES):
-        subject.readings = subject.body.step(subject.motor.act(subject.readings))
-        subject.senses.sense(subject.readings)
-        subject.experiment.advance()
-        subject.probes.measure()
-        if subject.experiment.finished:
-            break
+def _expect(value: Any, kind: type, part: object, method: str) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(
+            f"{type(part).__name__}.{method} must return a {kind.__name__}, not {value!r:.80}."
+        )
+    return value

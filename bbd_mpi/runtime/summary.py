@@ -2,7 +2,10 @@
 
 import hashlib
 import json
+import math
 import platform
+import traceback
+import warnings
 from collections.abc import Mapping
 from importlib import metadata
 from typing import Any
@@ -11,7 +14,8 @@ import numpy as np
 
 from bbd_mpi import __version__
 from bbd_mpi.arrays import Array
-from bbd_mpi.devices import device_module
+from bbd_mpi.devices.device import Device, Score
+from bbd_mpi.errors import RunError
 from bbd_mpi.model.network import Model
 from bbd_mpi.results.recording import Recording
 from bbd_mpi.runtime.crew import Crew
@@ -22,20 +26,25 @@ _LIBRARIES = ("numpy", "numba", "llvmlite", "h5py", "mpi4py", "opencv-python-hea
 
 
 def summarise(
-    plan: Plan, crew: Crew, recording: Recording, status: str, brain: Mapping[str, Array] | None
+    plan: Plan,
+    crew: Crew,
+    recording: Recording,
+    status: str,
+    brain: Mapping[str, Array] | None,
+    score: Score,
 ) -> dict[str, Any]:
     """`brain` is the final state, which a failed run does not have."""
     late = recording["timing/slowest_rank"][recording["timing/slack"] < 0]
     return {
         "format_version": FORMAT_VERSION,
         "status": status,
-        "device": plan.device.name,
+        "device": (plan.profile or plan.device).name,
         "seed": plan.settings.seed,
         "ranks": crew.size,
         "cycles": recording.cycles,
         "units": plan.model.units,
         "synapses": crew.synapses,
-        "score": device_module(plan.device.name, "analysis").score(recording),
+        "score": score,
         "state_digest": None if brain is None else state_digest(plan.model, brain, crew.checksums),
         "cycle_ms": _spread(recording["timing/cycle"]),
         "overruns": len(late),
@@ -45,6 +54,19 @@ def summarise(
         "versions": _versions(),
         "parameters": plan.parameters,
     }
+
+
+def score_of(device: Device, recording: Recording) -> Score:
+    """Return the score as plain numbers, with None where there was nothing to count."""
+    if device.score is None:
+        return {}
+    try:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # The mean of none.
+            found = {str(key): np.asarray(v).item() for key, v in device.score(recording).items()}
+        return {key: v if v is not None and math.isfinite(v) else None for key, v in found.items()}
+    except Exception as error:
+        traceback.print_exc()
+        raise RunError(f"The score of {device.name} failed: {error!r}.") from error
 
 
 def state_digest(model: Model, brain: Mapping[str, Array], checksums: Mapping[str, int]) -> str:

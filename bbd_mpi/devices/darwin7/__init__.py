@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Literal
 
+from bbd_mpi.devices import deferred
+from bbd_mpi.devices.darwin7 import analysis, scene
 from bbd_mpi.devices.darwin7.experiments import Name
 from bbd_mpi.devices.darwin7.motor import Motor
 from bbd_mpi.devices.darwin7.probes import Probes
@@ -44,4 +46,9 @@ DEVICE = Device(
         ("R", "VAp-B", "VAp-H", "VAp-V", "IT", "A1"), every=100, opening=300, opening_every=3
     ),
     has_camera=True,
+    score=analysis.score,
+    meanings=analysis.MEANINGS,
+    sections=deferred("darwin7", "figures", "sections"),
+    value_area="S",
+    scene=scene.scene,
 )

@@ -7,6 +7,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.body import Readings
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin7.experiments import CLASSES
 from bbd_mpi.devices.darwin7.senses import Senses
 from bbd_mpi.devices.darwin7.sight import Sight, View
@@ -39,7 +40,10 @@ class Bench:
         bands = [band for band in partition(model, 1) if band.area.name in VISUAL]
         self.brain = Brain(model, bands, wiring_seed, learning=learning)
         build = Build(parameters["body"], model.cycle_seconds)
-        self._sight, self._senses = Sight(build, wiring_seed), Senses(build, self.brain.state)
+        self._sight, self._senses = (
+            Sight(build, wiring_seed),
+            Senses(build, Areas(self.brain.state)),
+        )
         self._reach: float = build.part("frame", Frame).reach
 
     def weights(self) -> dict[str, Array]:

@@ -9,8 +9,8 @@ from msgspec import Meta
 
 from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.bodies.drive import steer
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.device import Build
-from bbd_mpi.engine.state import State
 from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
 
 BETWEEN_JAWS, HELD = 0.5, 1.0
@@ -74,7 +74,7 @@ class Conduct(msgspec.Struct):
 
 
 class Motor:
-    def __init__(self, build: Build, brain: State) -> None:
+    def __init__(self, build: Build, brain: Areas) -> None:
         self.state = Conduct()
         self._wheels: Wheels = build.part("wheels", Wheels)
         self._responses: Responses = build.part("responses", Responses)

@@ -6,11 +6,11 @@ from typing import get_args
 import numpy as np
 
 from bbd_mpi.arrays import Array
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin7.motor import Motor
 from bbd_mpi.devices.darwin7.patterns import Pattern
 from bbd_mpi.devices.darwin7.world import World
 from bbd_mpi.devices.device import Setup
-from bbd_mpi.engine.state import State
 from bbd_mpi.results.events import Event
 
 MEANS = ("Mapp", "Mave", "S", "Tapp", "Tave", "A1")
@@ -26,7 +26,7 @@ class Probes:
       or NaN.
     """
 
-    def __init__(self, setup: Setup, brain: State, world: World | None, motor: Motor) -> None:
+    def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Motor) -> None:
         self._world, self._motor = world, motor
         self._it = brain.maps("IT")[0][0]
         self._areas = [brain.maps(name)[0].ravel() for name in MEANS]

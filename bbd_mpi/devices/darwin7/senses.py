@@ -6,9 +6,9 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.body import FRAME_SHAPE, Readings
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin7.motor import BETWEEN_JAWS, HELD
 from bbd_mpi.devices.device import Build
-from bbd_mpi.engine.state import State
 from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
 
 _MARGIN = (FRAME_SHAPE[1] - FRAME_SHAPE[0]) // 2
@@ -47,7 +47,7 @@ class Lingering(msgspec.Struct):
 
 
 class Senses:
-    def __init__(self, build: Build, brain: State) -> None:
+    def __init__(self, build: Build, brain: Areas) -> None:
         cv2.setNumThreads(0)  # Each rank has one core, and these images are tiny.
         self._cochlea: Cochlea = build.part("cochlea", Cochlea)
         self._taste: Taste = build.part("taste", Taste)

@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
+from bbd_mpi.devices import deferred
+from bbd_mpi.devices.darwin8 import analysis, scene
 from bbd_mpi.devices.darwin8.arena import SHAPES, Shape
 from bbd_mpi.devices.darwin8.motor import Motor
 from bbd_mpi.devices.darwin8.probes import Probes
@@ -33,9 +35,16 @@ DEVICE = Device(
             Literal["none", "test", "always"], "none", "when the reentrant projections are cut"
         ),
         "scale": Option(
-            Annotated[int, Meta(ge=1, le=50)], 1, "multiply the height and width of the visual maps"
+            Annotated[int, Meta(ge=1, le=50)],
+            1,
+            "multiply the height and width of the camera and the visual maps",
         ),
     },
     snapshots=Snapshots(_AREAS, every=100, opening=400, opening_every=4),
     has_camera=True,
+    score=analysis.score,
+    meanings=analysis.MEANINGS,
+    sections=deferred("darwin8", "figures", "sections"),
+    value_area="S",
+    scene=scene.scene,
 )

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Literal
 
+from bbd_mpi.devices import deferred
+from bbd_mpi.devices.darwin9 import analysis, scene
 from bbd_mpi.devices.darwin9.motor import Reflexes
 from bbd_mpi.devices.darwin9.probes import Observer
 from bbd_mpi.devices.darwin9.protocol import Conditioning
@@ -23,4 +25,9 @@ DEVICE = Device(
     experiment=Conditioning,
     probes=Observer,
     options={"shock": Option(Literal["T1", "T2"], "T1", "the texture that is paired with shock")},
+    score=analysis.score,
+    meanings=analysis.MEANINGS,
+    sections=deferred("darwin9", "figures", "sections"),
+    value_area="S",
+    scene=scene.scene,
 )

@@ -9,10 +9,10 @@ from msgspec import Meta
 
 from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.bodies.drive import steer
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin9.build import Drive
 from bbd_mpi.devices.darwin9.following import LEFT, Following, FollowingState
 from bbd_mpi.devices.device import Build
-from bbd_mpi.engine.state import State
 from bbd_mpi.kernels.random import random_key, uniform
 from bbd_mpi.model.validation import Count, Description, NonNegative, Share
 
@@ -62,7 +62,7 @@ class ReflexesState(msgspec.Struct):
 
 
 class Reflexes:
-    def __init__(self, build: Build, brain: State) -> None:
+    def __init__(self, build: Build, brain: Areas) -> None:
         self.state = ReflexesState()
         self._drive: Drive = build.part("drive", Drive)
         self._following: Following = build.part("following", Following)

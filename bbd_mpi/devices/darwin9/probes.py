@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin9.build import COLUMNS
 from bbd_mpi.devices.darwin9.motor import Reflexes
 from bbd_mpi.devices.darwin9.world import Enclosure
 from bbd_mpi.devices.device import Setup
-from bbd_mpi.engine.state import State
 from bbd_mpi.results.events import Event
 
 _FULL = np.float32(255)
@@ -17,7 +17,7 @@ class Observer:
     """docs/darwin9.md lists the probes."""
 
     def __init__(
-        self, setup: Setup, brain: State, world: Enclosure | None, motor: Reflexes
+        self, setup: Setup, brain: Areas, world: Enclosure | None, motor: Reflexes
     ) -> None:
         self._world, self._motor = world, motor
         self._thalamus = brain.maps("Th")[0][:, 0]

@@ -3,9 +3,9 @@
 import msgspec
 
 from bbd_mpi.bodies.body import WHISKER_SHAPE, Readings
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin9.build import COLUMNS
 from bbd_mpi.devices.device import Build
-from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import Description, Share
 
@@ -26,7 +26,7 @@ class TouchState(msgspec.Struct):
 
 
 class Touch:
-    def __init__(self, build: Build, brain: State) -> None:
+    def __init__(self, build: Build, brain: Areas) -> None:
         self.state = TouchState()
         self._shock: Shock = build.part("shock", Shock)
         self._whisker, self._foot = brain.maps("Whisker")[0], brain.maps("FS")[0]

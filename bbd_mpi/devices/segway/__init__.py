@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+from bbd_mpi.devices import deferred
 from bbd_mpi.devices.device import Device, Option, Snapshots
+from bbd_mpi.devices.segway import analysis, scene
 from bbd_mpi.devices.segway.course import Name
 from bbd_mpi.devices.segway.motor import Motor
 from bbd_mpi.devices.segway.probes import AREAS, Probes
@@ -37,4 +39,9 @@ DEVICE = Device(
     stage_unit="laps",
     snapshots=Snapshots(("PN",), every=100),
     has_camera=True,
+    score=analysis.score,
+    meanings=analysis.MEANINGS,
+    sections=deferred("segway", "figures", "sections"),
+    value_area="IO",
+    scene=scene.scene,
 )

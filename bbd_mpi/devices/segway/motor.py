@@ -8,8 +8,8 @@ from msgspec import Meta
 
 from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.bodies.drive import steer
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.device import Build
-from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import Description, NonNegative, Positive
 
@@ -43,7 +43,7 @@ class Memoryless(msgspec.Struct):
 class Motor:
     """Motor-Velo slows the device, and activity on one side of Motor-Turn turns it to the other."""
 
-    def __init__(self, build: Build, brain: State) -> None:
+    def __init__(self, build: Build, brain: Areas) -> None:
         self.state = Memoryless()
         self._wheels: Wheels = build.part("wheels", Wheels)
         turn, self._velo = (brain.maps(f"Motor-{role}")[0][0] for role in ("Turn", "Velo"))

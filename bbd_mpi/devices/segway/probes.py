@@ -3,10 +3,10 @@
 import numpy as np
 
 from bbd_mpi.arrays import Array
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.device import Setup
 from bbd_mpi.devices.segway.motor import Motor
 from bbd_mpi.devices.segway.world import World
-from bbd_mpi.engine.state import State
 from bbd_mpi.results.events import Event
 
 AREAS = ("IO", "PC", "DCN", "Motor")
@@ -20,16 +20,19 @@ class Probes:
     - `along`: the metres that the device has come along the lane.
     """
 
-    def __init__(self, setup: Setup, brain: State, world: World | None, motor: Motor) -> None:
-        self._world, self._activity = world, brain.activity
+    def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Motor) -> None:
+        self._world = world
         self._infrared = brain.maps("IR")[0]
-        parts = [ids for name in AREAS for ids in _parts(brain, name)]
-        self._units = np.concatenate(parts)
-        self._sizes = np.array([ids.size for ids in parts])
+        self._parts = [
+            part
+            for name in AREAS
+            for part in (*np.array_split(brain[f"{name}-Turn"], 2, axis=1), brain[f"{name}-Velo"])
+        ]
+        self._sizes = np.array([part.size for part in self._parts])
         self._starts = np.cumsum(self._sizes) - self._sizes
 
     def measure(self) -> dict[str, Array]:
-        means = np.add.reduceat(self._activity[self._units], self._starts) / self._sizes
+        means = np.add.reduceat(np.concatenate(self._parts, axis=None), self._starts) / self._sizes
         row = dict(zip(AREAS, means.astype(np.float16).reshape(len(AREAS), -1), strict=True))
         row["error"] = self._infrared.sum() / np.float32(self._infrared.size)
         if self._world is not None:
@@ -38,10 +41,3 @@ class Probes:
 
     def events(self) -> list[Event]:
         return []
-
-
-def _parts(brain: State, name: str) -> list[Array]:
-    turn, velo = (brain.model.areas[f"{name}-{role}"] for role in ("Turn", "Velo"))
-    grid = np.arange(turn.first, turn.stop).reshape(turn.height, turn.width)
-    left, right = np.array_split(grid, 2, axis=1)
-    return [left.ravel(), right.ravel(), np.arange(velo.first, velo.stop)]

@@ -10,8 +10,8 @@ from msgspec import Meta
 from bbd_mpi.arrays import Array, Floats, Image
 from bbd_mpi.bodies.body import FRAME_SHAPE, Readings
 from bbd_mpi.bodies.vision import Pixels
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.device import Build
-from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.model.validation import Description, NonNegative
@@ -38,7 +38,7 @@ class Seen(msgspec.Struct):
 
 
 class Senses:
-    def __init__(self, build: Build, brain: State) -> None:
+    def __init__(self, build: Build, brain: Areas) -> None:
         cv2.setNumThreads(0)  # Each rank has one core, and these images are tiny.
         self.state = Seen()
         self._flow: Flow = build.part("flow", Flow)

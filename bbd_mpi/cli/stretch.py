@@ -1,0 +1,23 @@
+"""Turn the options that hold for one stretch of a run into what the run takes."""
+
+import argparse
+import contextlib
+from collections.abc import Iterator
+
+from bbd_mpi.cli import options
+from bbd_mpi.runtime.loop import Display
+from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.run import Stretch
+
+
+@contextlib.contextmanager
+def stretch_of(args: argparse.Namespace, plan: Plan, display: Display) -> Iterator[Stretch]:
+    """The live view, if one is asked for, is served until the block ends."""
+    cycles = options.chosen_cycles(args)
+    if not args.live and args.live_address is None:
+        yield Stretch(cycles, args.pin)
+        return
+    from bbd_mpi.runtime.live.session import live_view
+
+    with live_view(plan, args.live_address, display.say) as viewer:
+        yield Stretch(cycles, args.pin, viewer)
