@@ -30,7 +30,7 @@ COMMANDS = {
     "emulate": "put a device's simulated body behind a serial port and a video stream",
     "doctor": "check this machine, or each rank's under mpirun, and say how to fix what is wrong",
 }
-_ON_ALL_RANKS = (*NAMES, "run", "resume", "doctor")
+_ON_ALL_RANKS = (*NAMES, "run", "resume", "sweep", "doctor")
 """Before any other command, rank 0 dismisses the workers."""
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "OPENCV_FOR_THREADS")
 
@@ -56,17 +56,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     for pool in _THREAD_POOLS:
         os.environ.setdefault(pool + ("_NUM" if "THREADS" in pool else "_NUM_THREADS"), "1")
+    arguments = list(sys.argv[1:] if argv is None else argv)
     launched = launch()
     stop = StopRequest() if launched is not None and launched.rank > 0 else None
     try:
-        ranks = Ranks.join()
+        ranks = Ranks.join(threads=arguments[:1] == ["sweep"])
     except InputError as error:
         if stop is None:
             _complain(error)
         return 2
     if ranks.rank > 0:
         return serve(ranks, stop or StopRequest())
-    status = _status_of(list(sys.argv[1:] if argv is None else argv), ranks)
+    status = _status_of(arguments, ranks)
     ranks.leave(status)
     return status
 

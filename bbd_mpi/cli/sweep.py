@@ -5,17 +5,19 @@ import signal
 from pathlib import Path
 from typing import Any
 
-from bbd_mpi.cli import options
+from bbd_mpi.cli import options, sweep_slurm
 from bbd_mpi.cli.main import Parser
 from bbd_mpi.cli.sweep_progress import open_tally
 from bbd_mpi.devices import NAMES, load_device
 from bbd_mpi.devices.device import Device
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.model.validation import PositiveCount, checked
+from bbd_mpi.parallel.ranks import Ranks
 from bbd_mpi.runtime.signals import STOPPING
 from bbd_mpi.runtime.sweep.children import usable_cores
 from bbd_mpi.runtime.sweep.design import design
 from bbd_mpi.runtime.sweep.folder import LOGS, RESULTS, Manifest
+from bbd_mpi.runtime.sweep.ledger import Ledger
 from bbd_mpi.runtime.sweep.report import write_sweep_report
 from bbd_mpi.runtime.sweep.run import Sweep
 from bbd_mpi.runtime.sweep.syntax import parse_seeds, parse_varied
@@ -44,29 +46,50 @@ def execute(args: argparse.Namespace) -> int:
     options.add_subject_options(parser, device)
     args = parser.parse_args(args.rest, namespace=args)
 
-    jobs = usable_cores() if args.jobs is None else checked(args.jobs, PositiveCount, "--jobs")
+    jobs = None if args.jobs is None else checked(args.jobs, PositiveCount, "--jobs")
+    request = sweep_slurm.chosen_request(args, jobs)
     seeds, varied = parse_seeds(args.seeds), parse_varied(args.vary)
     members = design(device.name, seeds, _fixed(args, device), varied, paper=args.paper)
     folder = args.out or Path("runs", f"{device.name}-{'paper' if args.paper else 'sweep'}")
     manifest = Manifest(device=device.name, paper=args.paper, subjects=members)
-    with open_tally() as display:
-        sweep = Sweep(folder, manifest, display, pages=not args.no_report)
-        stopped_by = sweep.run(jobs)
+    ledger = Ledger(folder, manifest, pages=not args.no_report)
+    if request is None:
+        return _run(ledger, args.job, jobs)
+    args.job.leave()
+    if args.dry_run:
+        sweep_slurm.show(ledger, request)
+    elif not sweep_slurm.submit(ledger, request):
+        _conclude(ledger)
+    return 0
 
-    for number in STOPPING:  # All is saved, so a signal may now simply end the process.
-        signal.signal(number, signal.default_int_handler)
-    print(f"subjects {len(sweep.summaries):,} of {len(members):,} finished")
-    print(f"results  {folder / RESULTS}", flush=True)
-    print(f"report   {write_sweep_report(folder)}", flush=True)
+
+def _run(ledger: Ledger, ranks: Ranks, jobs: int | None) -> int:
+    with open_tally() as display:
+        sweep = Sweep(ledger, display)
+        stopped_by = sweep.run(ranks, jobs or (ranks.size if ranks.size > 1 else usable_cores()))
+    if not sweep.losses:
+        ranks.leave()
+    _conclude(ledger)
+    if sweep.losses:
+        raise RunError(f"{sweep.losses[0]}, so the job ends. Run the same command to go on.")
     if stopped_by:
         print("go on    run the same command again")
         return 128 + stopped_by
+    members = ledger.manifest.subjects
     if failed := [member for member in members if member.error]:
         raise RunError(
-            f"{len(failed):,} of {len(members):,} subjects failed. See {folder / LOGS}, and run "
-            f"the same command to try them again. {failed[0].folder}: {failed[0].error}"
+            f"{len(failed):,} of {len(members):,} subjects failed. See {ledger.folder / LOGS}, and "
+            f"run the same command to try them again. {failed[0].folder}: {failed[0].error}"
         )
     return 0
+
+
+def _conclude(ledger: Ledger) -> None:
+    for number in STOPPING:  # All is saved, so a signal may now simply end the process.
+        signal.signal(number, signal.default_int_handler)
+    print(f"subjects {len(ledger.summaries):,} of {len(ledger.manifest.subjects):,} finished")
+    print(f"results  {ledger.folder / RESULTS}", flush=True)
+    print(f"report   {write_sweep_report(ledger.folder)}", flush=True)
 
 
 def _add_sweep_options(parser: argparse.ArgumentParser) -> None:
@@ -86,8 +109,14 @@ def _add_sweep_options(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="the sweep's folder (default: runs/DEVICE-sweep or runs/DEVICE-paper)",
     )
-    add("--jobs", type=options.number, metavar="N", help="subjects at a time (default: one a core)")
+    add(
+        "--jobs",
+        type=options.number,
+        metavar="N",
+        help="subjects at a time (default: one a core, or one a rank under mpirun)",
+    )
     add("--no-report", action="store_true", help="do not write each subject's own report.html")
+    sweep_slurm.add_options(parser)
 
 
 def _fixed(args: argparse.Namespace, device: Device) -> dict[str, Any]:

@@ -6,16 +6,14 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from bbd_mpi.parallel.launch import without_launcher
-from bbd_mpi.runtime.folder import holds_run
-from bbd_mpi.runtime.report import writing
-from bbd_mpi.runtime.settings import Settings
-from bbd_mpi.runtime.sweep.syntax import as_toml
+from bbd_mpi.errors import RunError
+from bbd_mpi.parallel.launch import launch, without_launcher
 
+POLL_SECONDS = 0.1
 SAVING_SECONDS = 60.0
 """A child that was asked to stop has this long before it is killed."""
 
@@ -27,66 +25,59 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def arguments_for(settings: Settings, folder: Path) -> list[str]:
-    """Return the command that takes a subject to its end, from wherever it is."""
-    if holds_run(folder):
-        return ["resume", str(folder.absolute())]
-    named = {"seed": settings.seed, "train": settings.train, "test": settings.test}
-    named |= settings.options
-    return [
-        settings.device,
-        *(f"--{name}={value}" for name, value in named.items() if value is not None),
-        *(f"--set={name}={as_toml(value)}" for name, value in settings.changes.items()),
-        *([] if settings.learning else ["--no-learning"]),
-        *(["--as-printed"] if settings.as_printed else []),
-        f"--out={folder.absolute()}",
-    ]
-
-
 class Child:
-    """A running subject. It shares the sweep's lock, so the folder is taken until it has gone."""
+    """A running subject. If it shares the sweep's lock, the folder is taken until it has gone."""
 
-    def __init__(self, arguments: list[str], log: Path, lock: BinaryIO) -> None:
+    def __init__(self, arguments: Sequence[str], log: Path, lock: BinaryIO | None = None) -> None:
         self._log = log
-        with writing(log):
+        self._deadline: float | None = None
+        try:
             log.parent.mkdir(exist_ok=True)
             with log.open("ab") as output:
                 self._log_start = output.tell()
-                self.process = subprocess.Popen(
+                self._process = subprocess.Popen(
                     [sys.executable, "-m", "bbd_mpi", *arguments],
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,
                     env=without_launcher(os.environ),
-                    pass_fds=[lock.fileno()],
+                    pass_fds=[] if lock is None else [lock.fileno()],
                     preexec_fn=_stop_with_parent(),
+                    # A launcher kills a rank's whole group, which would leave no time to save.
+                    start_new_session=launch() is not None,
                 )
+        except OSError as error:
+            raise RunError(f"{log} cannot be written: {error.strerror}.") from None
 
-    def failure(self) -> str:
-        """Return why it ended badly, in its own words if it left any, or else nothing."""
-        status = self.process.returncode
-        if status == 0:
+    def stop(self) -> None:
+        """Ask it, once, to checkpoint and stop."""
+        if self._deadline is None:
+            self._deadline = time.monotonic() + SAVING_SECONDS
+            self._process.terminate()
+            self._process.send_signal(signal.SIGCONT)  # One that is suspended could not save.
+
+    def done(self) -> bool:
+        if self._deadline is not None and time.monotonic() > self._deadline:
+            self._process.kill()
+        return self._process.poll() is not None
+
+    def result(self) -> str:
+        """Return why it ended badly, or else nothing."""
+        if self._process.returncode == 0:
             return ""
-        if status < 0 or status > 128:
-            return f"ended by signal {abs(status) % 128}."
-        said = self._log.read_bytes()[self._log_start :].decode(errors="replace").splitlines()
-        complaints = [line for line in said if line.startswith("bbd-mpi: ")] or said
-        return complaints[-1].removeprefix("bbd-mpi: ") if complaints else f"exit status {status}."
+        said = self._log.read_bytes()[self._log_start :].decode(errors="replace")
+        return failure_in(self._process.returncode, said)
 
 
-def stop_all(children: Iterable[Child]) -> None:
-    """Ask each to checkpoint and stop, and wait until all have gone."""
-    processes = [child.process for child in children]
-    for process in processes:
-        process.terminate()
-        process.send_signal(signal.SIGCONT)  # One that is suspended could not save.
-    deadline = time.monotonic() + SAVING_SECONDS
-    for process in processes:
-        try:
-            process.wait(max(deadline - time.monotonic(), 0))
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
+def failure_in(status: int, output: str) -> str:
+    """Return why a subject ended badly, in its own words if it left any, or else nothing."""
+    if status == 0:
+        return ""
+    if status < 0 or status > 128:
+        return f"ended by signal {abs(status) % 128}."
+    said = output.splitlines()
+    complaints = [line for line in said if line.startswith("bbd-mpi: ")] or said
+    return complaints[-1].removeprefix("bbd-mpi: ") if complaints else f"exit status {status}."
 
 
 def _stop_with_parent() -> Callable[[], object] | None:

@@ -78,6 +78,19 @@ def design(
     return members
 
 
+def words_for(settings: Settings) -> list[str]:
+    """Return the command that begins a subject, less its `--out`."""
+    named = {"seed": settings.seed, "train": settings.train, "test": settings.test}
+    named |= settings.options
+    return [
+        settings.device,
+        *(f"--{name}={value}" for name, value in named.items() if value is not None),
+        *(f"--set={name}={as_toml(value)}" for name, value in settings.changes.items()),
+        *([] if settings.learning else ["--no-learning"]),
+        *(["--as-printed"] if settings.as_printed else []),
+    ]
+
+
 def folder_name(group: str, levels: Mapping[str, Any], seed: int) -> str:
     """Return a name that is safe in any file system and shell, and is this subject's alone."""
     ordered = sorted(levels.items())

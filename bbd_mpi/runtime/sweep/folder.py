@@ -1,5 +1,6 @@
 """A sweep's folder: `sweep.json` lists the subjects, and each has a run folder beside it."""
 
+import contextlib
 import time
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -92,6 +93,12 @@ def claim(folder: Path) -> BinaryIO:
             if not folder.is_dir() or time.monotonic() > deadline:
                 raise
             time.sleep(0.1)
+
+
+def wait_until_free(subject: Path) -> None:
+    """Give the same moment to a killed rank's child, which holds only its own subject's lock."""
+    with contextlib.suppress(InputError):  # Resuming the subject says what is wrong.
+        claim(subject).close()
 
 
 def finished_summary(folder: Path) -> dict[str, Any] | None:

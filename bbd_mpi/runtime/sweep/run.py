@@ -1,21 +1,27 @@
-"""Run a sweep's subjects side by side, and keep `results.csv` up to date."""
+"""Run a sweep's subjects side by side, here or on all ranks, and keep `results.csv` up to date."""
 
+import contextlib
 import json
+import os
+import signal
 import time
 from collections import deque
+from concurrent.futures import Future
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol
+from typing import BinaryIO, Protocol
 
-from bbd_mpi.files import write_atomically
-from bbd_mpi.runtime.folder import PROGRESS
-from bbd_mpi.runtime.report import REPORT, writing
+from bbd_mpi.devices import NAMES
+from bbd_mpi.parallel.pool import Pool, open_pool
+from bbd_mpi.parallel.ranks import Ranks
+from bbd_mpi.runtime.folder import PROGRESS, holds_run
 from bbd_mpi.runtime.signals import StopRequest
-from bbd_mpi.runtime.sweep import folder as folders
-from bbd_mpi.runtime.sweep.children import Child, arguments_for, stop_all
-from bbd_mpi.runtime.sweep.design import Member
-from bbd_mpi.runtime.sweep.table import as_csv
+from bbd_mpi.runtime.sweep.children import POLL_SECONDS, SAVING_SECONDS, Child
+from bbd_mpi.runtime.sweep.design import Member, words_for
+from bbd_mpi.runtime.sweep.farm import check_shared, run_subject
+from bbd_mpi.runtime.sweep.folder import wait_until_free
+from bbd_mpi.runtime.sweep.ledger import Ledger
 
-_POLL_SECONDS = 0.1
+_SHOW_SECONDS = 0.5
 
 
 class Display(Protocol):
@@ -28,87 +34,116 @@ class Display(Protocol):
 class Sweep:
     """One attempt at a sweep. Bad input raises InputError, before anything is written."""
 
-    def __init__(
-        self, folder: Path, manifest: folders.Manifest, display: Display, *, pages: bool
-    ) -> None:
-        """With `pages`, each subject also writes its own report."""
-        self._folder, self._manifest, self._display, self._pages = folder, manifest, display, pages
-        self._running: dict[Child, Member] = {}
+    def __init__(self, ledger: Ledger, display: Display) -> None:
+        self._ledger, self._display = ledger, display
+        self._running: dict[Child | Future[tuple[str, int]], Member] = {}
+        self._pool: Pool | None = None
         self._done = 0
-        self.summaries: dict[str, dict[str, Any]] = {}
-        """Of the subjects that have finished, by folder."""
+        self._next_show = 0.0
+        self.losses: list[str] = []
+        """Why each rank that has been given up was."""
 
-    def run(self, jobs: int) -> int:
-        """Run what is left, and return the signal that stopped it early, or 0."""
-        folders.check_usable(self._folder, self._manifest)
-        with folders.claim(self._folder) as lock:
-            folders.check_usable(self._folder, self._manifest)  # It was open to others until now.
-            stop = StopRequest()
-            waiting = self._take_stock(jobs)
+    def run(self, ranks: Ranks, jobs: int) -> int:
+        """Run what is left, `jobs` at a time, and return the signal that stopped it early, or 0."""
+        ledger, device = self._ledger, self._ledger.manifest.device
+        ledger.check()
+        with contextlib.ExitStack() as stack:
+            self._stop = StopRequest()
+            if ranks.size > 1:
+                self._pool = stack.enter_context(open_pool(ranks, self._stop))
+                self.losses = self._pool.losses
+                check_shared(self._pool, ledger.folder, None if device in NAMES else Path(device))
+            lock = stack.enter_context(ledger.claim())
             try:
-                while (waiting or self._running) and not stop.signal:
-                    while waiting and len(self._running) < jobs:
-                        self._start(waiting.popleft(), lock)
-                    time.sleep(_POLL_SECONDS)
-                    self._reap(stop)
-                    self._show()
+                self._work(min(jobs, ranks.size) if self._pool else jobs, lock)
+                stopped_by = self._stop.signal
                 if self._running:
                     self._display.say("Stopping: the running subjects are saving their state")
             finally:
-                stop_all(self._running)
-            self._reap(stop)
-        return stop.signal
+                self._stop_all()
+            self._reap()
+        return stopped_by
 
-    def _take_stock(self, jobs: int) -> deque[Member]:
-        folder, members = self._folder, self._manifest.subjects
-        if folders.holds_sweep(folder):
-            earlier = {member.folder for member in folders.read_manifest(folder).subjects}
-            if left := earlier - {member.folder for member in members}:
-                self._display.say(
-                    f"Earlier subjects that this command leaves out: {len(left)}. "
-                    f"Their folders stay, but {folders.RESULTS} will not list them."
-                )
-        waiting = deque(member for member in members if not self._is_complete(member))
-        self._done = len(members) - len(waiting)
-        self._save()
-        self._display.say(
-            f"Subjects in {folder}: {len(members):,}, of which {self._done:,} already finished"
-            + (f". Running {min(jobs, len(waiting))} at a time" if waiting else "")
-        )
-        return waiting
-
-    def _is_complete(self, member: Member) -> bool:
-        """Note its summary. Resuming a subject that lacks only its page writes just that."""
-        folder = self._folder / member.folder
-        if summary := folders.finished_summary(folder):
-            self.summaries[member.folder] = summary
-        return summary is not None and (not self._pages or (folder / REPORT).exists())
+    def _work(self, jobs: int, lock: BinaryIO) -> None:
+        waiting = deque(self._ledger.remaining())
+        self._done = len(self._ledger.manifest.subjects) - len(waiting)
+        pace = f". Running {min(jobs, len(waiting))} at a time{', one a rank' * bool(self._pool)}"
+        self._display.say(self._ledger.begin(waiting) + pace * bool(waiting))
+        while (waiting or self._running) and not (self._stop.signal or self.losses):
+            while waiting and len(self._running) < jobs:
+                self._start(waiting.popleft(), lock)
+            time.sleep(POLL_SECONDS)
+            self._reap()
+            self._show()
 
     def _start(self, member: Member, lock: BinaryIO) -> None:
-        arguments = arguments_for(member.settings, self._folder / member.folder)
-        arguments += [] if self._pages else ["--no-report"]
-        log = self._folder / folders.LOGS / f"{member.folder}.log"
-        self._running[Child(arguments, log, lock)] = member
+        folder = (self._ledger.folder / member.folder).absolute()
+        if holds_run(folder):
+            wait_until_free(folder)
+            arguments = ["resume", str(folder)]
+        else:
+            arguments = [*words_for(member.settings), f"--out={folder}"]
+        arguments += [] if self._ledger.pages else ["--no-report"]
+        log = self._ledger.log_of(member)
+        # Rank 0 has little else to do, so it runs a subject too.
+        if self._pool and any(isinstance(attempt, Child) for attempt in self._running):
+            self._running[self._pool.submit(run_subject, arguments, log.absolute())] = member
+        else:
+            self._running[Child(arguments, log, lock)] = member
 
-    def _reap(self, stop: StopRequest) -> None:
-        for child in [child for child in self._running if child.process.poll() is not None]:
-            member = self._running.pop(child)
-            if self._is_complete(member) or not stop.signal:
-                member.error = "" if stop.signal else child.failure()
-                self._done += 1
-                outcome = f"failed: {member.error}" if member.error else "finished"
-                total = len(self._manifest.subjects)
-                self._display.say(f"[{self._done}/{total}] {member.folder} {outcome}")
-            self._save()
+    def _reap(self) -> None:
+        ledger, stop = self._ledger, self._stop
+        for attempt in [attempt for attempt in self._running if attempt.done()]:
+            member = self._running.pop(attempt)
+            if isinstance(attempt, Child):
+                failure = attempt.result()
+            else:
+                failure, noted = attempt.result()
+                stop.signal = stop.signal or noted
+                _look_afresh(ledger.folder, ledger.folder / member.folder)
+            if ledger.is_complete(member):
+                self._note(member, "" if stop.signal else failure)
+            elif not stop.signal:
+                self._note(member, failure or "it ended well, but rank 0 does not see its files.")
+            ledger.save()
+
+    def _note(self, member: Member, error: str) -> None:
+        member.error = error
+        self._done += 1
+        outcome = f"failed: {error}" if error else "finished"
+        total = len(self._ledger.manifest.subjects)
+        self._display.say(f"[{self._done}/{total}] {member.folder} {outcome}")
+
+    def _stop_all(self) -> None:
+        """Ask each subject to checkpoint and stop, and wait for all but those of lost ranks."""
+        if not self._running:
+            return
+        self._stop.signal = self._stop.signal or signal.SIGTERM  # The pool passes it on.
+        children = [attempt for attempt in self._running if isinstance(attempt, Child)]
+        futures = [attempt for attempt in self._running if not isinstance(attempt, Child)]
+        for child in children:
+            child.stop()
+        deadline = time.monotonic() + 2 * SAVING_SECONDS
+        while time.monotonic() < deadline and (
+            sum(not child.done() for child in children) > 0
+            or sum(not future.done() for future in futures) > len(self.losses)
+        ):
+            time.sleep(POLL_SECONDS)
 
     def _show(self) -> None:
-        cycles = [_cycle_of(self._folder / member.folder) for member in self._running.values()]
-        self._display.show(self._done, len(self._manifest.subjects), cycles)
+        if time.monotonic() < self._next_show:
+            return
+        self._next_show = time.monotonic() + _SHOW_SECONDS
+        folder, members = self._ledger.folder, self._ledger.manifest.subjects
+        cycles = [_cycle_of(folder / member.folder) for member in self._running.values()]
+        self._display.show(self._done, len(members), cycles)
 
-    def _save(self) -> None:
-        folders.write_manifest(self._folder, self._manifest)
-        with writing(self._folder / folders.RESULTS) as path:
-            write_atomically(path, as_csv(self._manifest.subjects, self.summaries))
+
+def _look_afresh(*folders: Path) -> None:
+    """Opening a folder makes NFS forget that it lacked a file which another host has now made."""
+    for folder in folders:
+        with contextlib.suppress(OSError):
+            os.scandir(folder).close()
 
 
 def _cycle_of(folder: Path) -> int:

@@ -1,0 +1,1 @@
+"""A sweep as SLURM job arrays, with a task for each subject."""

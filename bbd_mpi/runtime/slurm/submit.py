@@ -1,0 +1,97 @@
+"""Hand what is left of a sweep to SLURM: all of it, or none."""
+
+import contextlib
+import shutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from bbd_mpi.errors import InputError
+from bbd_mpi.runtime.report import writing
+from bbd_mpi.runtime.signals import StopRequest
+from bbd_mpi.runtime.slurm import commands
+from bbd_mpi.runtime.slurm.request import Request
+from bbd_mpi.runtime.slurm.scripts import Script, array_script, gather_script, job_name
+from bbd_mpi.runtime.slurm.tasks import Tasks, write_tasks
+from bbd_mpi.runtime.sweep.design import Member
+from bbd_mpi.runtime.sweep.folder import LOGS
+from bbd_mpi.runtime.sweep.ledger import Ledger
+
+
+class Submission:
+    """The arrays for the subjects that are not complete, and the job that gathers the report."""
+
+    def __init__(self, ledger: Ledger, request: Request) -> None:
+        self._ledger, self._request = ledger, request
+        self.arrays: list[str] = []
+        self.gatherer = ""
+        """The ids of the jobs, once they are submitted."""
+
+    def scripts(self) -> list[Script]:
+        """Return what `submit` would submit, and write nothing."""
+        self._ledger.check()
+        batches = self._batches(self._ledger.remaining())
+        return [*map(self._array, batches), self._gather()] if batches else []
+
+    def submit(self, say: Callable[[str], None]) -> None:
+        """If SLURM refuses any job, withdraw the others and leave the folder as it was."""
+        if shutil.which("sbatch") is None:
+            raise InputError(
+                "--slurm: there is no sbatch on the PATH. Run this on the cluster's login node, "
+                "or add --dry-run to see the scripts."
+            )
+        ledger, folder = self._ledger, self._ledger.folder
+        ledger.check()
+        paths = (folder / LOGS, folder / ".lock", folder, *folder.absolute().parents)
+        new = [path for path in paths if not path.exists()]
+        with ledger.claim():
+            remaining = ledger.remaining()
+            batches = self._batches(remaining)
+            StopRequest()  # From here on, a signal must not leave jobs that nothing records.
+            try:
+                with writing(folder / LOGS) as logs:
+                    logs.mkdir(exist_ok=True)
+                tasks = self._submit(batches)
+                opening = ledger.begin(remaining)
+                write_tasks(folder, tasks)
+            except BaseException:
+                self._withdraw(new, say)
+                raise
+        say(opening)
+
+    def _submit(self, batches: Sequence[Sequence[Member]]) -> Tasks | None:
+        if not batches:
+            return None
+        by_subject = {}
+        for batch in batches:
+            # A limit on subjects at a time holds within one array, so arrays then take turns.
+            job = _sbatch(self._array(batch), self.arrays[-1:] if self._request.at_a_time else [])
+            self.arrays.append(job)
+            by_subject |= {member.folder: f"{job}_{task}" for task, member in enumerate(batch)}
+        self.gatherer = _sbatch(self._gather(), self.arrays)
+        return Tasks(job_name=job_name(self._ledger.manifest.device), by_subject=by_subject)
+
+    def _withdraw(self, new: Sequence[Path], say: Callable[[str], None]) -> None:
+        if jobs := [job for job in (self.gatherer, *reversed(self.arrays)) if job]:
+            try:
+                commands.cancel(jobs)
+            except InputError as error:
+                say(f"These jobs could not be withdrawn: {' '.join(jobs)}. {error}")
+                return
+        for path in new:
+            with contextlib.suppress(OSError):  # What a task has written meanwhile stays.
+                path.rmdir() if path.is_dir() else path.unlink()
+
+    def _batches(self, members: Sequence[Member]) -> list[Sequence[Member]]:
+        size = commands.largest_array() if members else 1
+        return [members[first : first + size] for first in range(0, len(members), size)]
+
+    def _array(self, members: Sequence[Member]) -> Script:
+        return array_script(self._ledger.folder, members, self._request, pages=self._ledger.pages)
+
+    def _gather(self) -> Script:
+        return gather_script(self._ledger.folder, self._ledger.manifest.device, self._request)
+
+
+def _sbatch(script: Script, after: Sequence[str]) -> str:
+    dependency = [f"--dependency=afterany:{':'.join(after)}"] if after else []
+    return commands.submit(script.text, [*script.flags, *dependency])

@@ -1,0 +1,66 @@
+"""Which of a sweep's subjects are complete, and the files that say so, however they are run."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from bbd_mpi.files import write_atomically
+from bbd_mpi.runtime.report import REPORT, writing
+from bbd_mpi.runtime.slurm.tasks import check_not_queued, write_tasks
+from bbd_mpi.runtime.sweep import folder as folders
+from bbd_mpi.runtime.sweep.design import Member
+from bbd_mpi.runtime.sweep.table import as_csv
+
+
+class Ledger:
+    def __init__(self, folder: Path, manifest: folders.Manifest, *, pages: bool) -> None:
+        """With `pages`, a subject is not complete until it has its own report."""
+        self.folder, self.manifest, self.pages = folder, manifest, pages
+        self.summaries: dict[str, dict[str, Any]] = {}
+        """Of the subjects that have finished, by folder."""
+
+    def check(self) -> None:
+        """Refuse a folder that this sweep must not write."""
+        folders.check_usable(self.folder, self.manifest)
+        check_not_queued(self.folder)
+
+    @contextlib.contextmanager
+    def claim(self) -> Iterator[BinaryIO]:
+        """Become the only writer of a folder that has been checked."""
+        with folders.claim(self.folder) as lock:
+            self.check()  # It was open to others until now.
+            yield lock
+
+    def remaining(self) -> list[Member]:
+        return [member for member in self.manifest.subjects if not self.is_complete(member)]
+
+    def is_complete(self, member: Member) -> bool:
+        """Note its summary. Resuming a subject that lacks only its page writes just that."""
+        folder = self.folder / member.folder
+        if summary := folders.finished_summary(folder):
+            self.summaries[member.folder] = summary
+        return summary is not None and (not self.pages or (folder / REPORT).exists())
+
+    def log_of(self, member: Member) -> Path:
+        return self.folder / folders.LOGS / f"{member.folder}.log"
+
+    def begin(self, remaining: Sequence[Member]) -> str:
+        """Take the folder over from any earlier attempt, and return how things stand."""
+        folder, members, notice = self.folder, self.manifest.subjects, ""
+        if folders.holds_sweep(folder):
+            earlier = {member.folder for member in folders.read_manifest(folder).subjects}
+            if left := earlier - {member.folder for member in members}:
+                notice = (
+                    f"Earlier subjects that this command leaves out: {len(left)}. "
+                    f"Their folders stay, but {folders.RESULTS} will not list them.\n"
+                )
+        self.save()
+        write_tasks(folder, None)
+        done = len(members) - len(remaining)
+        return f"{notice}Subjects in {folder}: {len(members):,}, of which {done:,} already finished"
+
+    def save(self) -> None:
+        folders.write_manifest(self.folder, self.manifest)
+        with writing(self.folder / folders.RESULTS) as path:
+            write_atomically(path, as_csv(self.manifest.subjects, self.summaries))

@@ -1,0 +1,49 @@
+#!/bin/bash
+# One subject on twelve ranks. With bbd-mpi on the PATH, give what you would give it:
+#   sbatch --partition=NAME slurm/subject.sbatch darwin8 --seed 3 --out runs/three
+#SBATCH --job-name=bbd-subject
+#SBATCH --ntasks=12
+#SBATCH --time=1:00:00
+#SBATCH --signal=B:USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# SLURM sends this shell USR1 before the time limit. Passed on, it makes a run checkpoint and stop.
+job=${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}
+signal='' child=''
+trap 'signal=USR1; [[ -z $child ]] || kill -USR1 "$child"' USR1
+trap 'signal=TERM' TERM # The ranks get this one themselves. Wait while they checkpoint.
+
+run_or_requeue() {
+    local status=138
+    if [[ -z $signal ]]; then
+        srun --kill-on-bad-exit "$@" &
+        child=$!
+        while kill -0 "$child" 2>/dev/null; do wait "$child"; done
+        wait "$child" && return
+        status=$?
+    fi
+    case $(squeue --noheader --jobs="$job" --Format=State,Reason,PreemptTime) in
+    RUNNING*N/A*) [[ $signal == USR1 || $status == 138 ]] || return $status ;;
+    RUNNING* | *TimeLimit*) ;; # Being pre-empted, or out of time.
+    *) return $status ;;       # Cancelled, or requeued by SLURM itself.
+    esac
+    ((${SLURM_RESTART_COUNT:-0} < 100)) && echo "Requeueing job $job" && scontrol requeue "$job"
+    return $status
+}
+
+# Load your cluster's modules here.
+
+(($#)) || set -- darwin8
+out=runs/job-$job kept=() previous=''
+for word; do # Find the run's folder, and the options that a resumed run would forget.
+    [[ $previous =~ ^--(out|cycles|pin)$ ]] && word=$previous=$word
+    [[ $word == --out=* ]] && out=${word#--out=}
+    [[ $word =~ ^--(cycles=|pin=|no-report) ]] && kept+=("$word")
+    previous=$word
+done
+if [[ $1 != resume ]]; then
+    set -- "$@" --out="$out"
+    ((SLURM_RESTART_COUNT)) && [[ -e $out/checkpoint.npz ]] && set -- resume "${kept[@]}" -- "$out"
+fi
+run_or_requeue --mpi="${SLURM_MPI_TYPE:-pmi2}" bbd-mpi "$@"
