@@ -5,6 +5,7 @@ import time
 import traceback
 
 from bbd_mpi.errors import RunError
+from bbd_mpi.parallel import pool
 from bbd_mpi.parallel.mail import Mail
 from bbd_mpi.parallel.ranks import NOTICE, Ranks
 from bbd_mpi.parallel.waiting import SETUP_SECONDS, wait_until
@@ -18,6 +19,9 @@ def serve(ranks: Ranks, stop: StopRequest) -> int:
     """Work for rank 0. A failure ends the whole job."""
     try:
         letter = _next_letter(ranks)
+        if letter == pool.INVITATION:
+            pool.work(ranks, stop)
+            letter = _next_letter(ranks)
         if letter:
             # Only now is Numba loaded, so that bad input and --help are answered at once.
             from bbd_mpi.runtime.follower import Follower
