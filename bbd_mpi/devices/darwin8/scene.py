@@ -10,13 +10,13 @@ from bbd_mpi.results.shapes import Disc, Line, Polygon, Shape, box, square
 def scene(world: World) -> list[Shape]:
     """Each shape is drawn as if it had fallen outwards from its wall."""
     arena, state = world.arena, world.state
-    x, y, side = arena.depth / 2, arena.width / 2, arena.width / 2 + arena.margin
-    shapes: list[Shape] = [
-        Polygon(box(-x, -y, x, y), "#ffffff0c"),
-        Line(box(-arena.wall, -side, arena.wall, side)),
-    ]
+    x, y = arena.depth / 2, arena.width / 2
+    end = max(y, arena.speaker_offset) + arena.shape_size / 4
+    shapes: list[Shape] = [Polygon(box(-x, -y, x, y), "#ffffff14")]
     for wall, pair in enumerate(state.pairs):
-        for card, label in zip(arena.cards(wall, pair), ("target", ""), strict=True):
+        shapes.append(Line([(DIRECTIONS[wall] * arena.wall, side) for side in (-end, end)]))
+        labels = (f"target: {pair.target.replace('-', ' ')}", "")
+        for card, label in zip(arena.cards(wall, pair), labels, strict=True):
             centre = (card.x + DIRECTIONS[wall] * 0.8 * card.side, card.y)
             colour = f"rgb({card.red:.0f} {card.green:.0f} {card.blue:.0f})"
             shapes.append(Polygon(square(centre, card.side, card.tilt), colour, label))

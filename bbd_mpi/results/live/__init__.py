@@ -1,0 +1,1 @@
+"""The live view's page, its server, and the messages between them. See docs/live.md."""

@@ -1,0 +1,90 @@
+// Each area as a picture, with activity as brightness and phase as hue.
+
+import { add, bytes, counted, find, paint } from "./common.js";
+
+const BINS = 32;
+const LEAST_ZOOM = 12; // Pixels across a single unit. Below this the panel scrolls.
+const WHITE = [255, 255, 255];
+
+// The hues are equally light, so that phase cannot be mistaken for activity.
+const HUES = Array.from({ length: BINS }, (_, bin) => {
+  const pen = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
+  pen.fillStyle = `oklch(0.76 0.17 ${25 + (360 * bin) / BINS})`;
+  pen.fillRect(0, 0, 1, 1);
+  return [...pen.getImageData(0, 0, 1, 1).data];
+});
+
+const dimmed = ([red, green, blue], share) => [red * share, green * share, blue * share];
+
+export function areasPanel({ tiles }) {
+  const board = find("#areas");
+  const groups = new Map();
+  const canvases = tiles.map((tile) => {
+    if (!groups.has(tile.group)) {
+      const group = add(board, "div");
+      add(group, "h3", { textContent: tile.group, title: tile.group });
+      groups.set(tile.group, add(group, "div", { className: "maps" }));
+    }
+    return addTile(groups.get(tile.group), tile);
+  });
+  if (!tiles.length) add(board, "small", { textContent: "No area was recorded." });
+  paint(find("#activity-key canvas"), 256, 1, (i) => dimmed(WHITE, Math.sqrt(i / 255)));
+  paint(find("#phase-key canvas"), BINS, 1, (bin) => HUES[bin]);
+  find("#phase-key").hidden = !tiles.some((tile) => tile.has_phase);
+  new ResizeObserver(fit).observe(find("#brain"));
+
+  return ({ cycle, pictures }) => {
+    pictures.forEach((picture, i) => draw(canvases[i], tiles[i], picture));
+    const oldest = Math.min(cycle, ...pictures.map((picture) => picture?.cycle ?? cycle));
+    const age = find("#areas-age");
+    if (oldest < cycle || age.textContent) age.textContent = `snapshot of cycle ${counted(oldest)}`;
+  };
+}
+
+function addTile(maps, { name, group, size: [rows, columns], step }) {
+  const reduced = step > 1 ? `; a pixel is the most active of ${step} × ${step}` : "";
+  const title = `${name}: ${rows} × ${columns} units${reduced}`;
+  const figure = add(maps, "figure", { title });
+  // A single unit can still be seen, and large maps of one shape line up whatever their size.
+  const side = Math.min(rows * columns, 256) ** 0.19;
+  const stretch = Math.sqrt(Math.min(Math.max(columns / rows, 1 / 8), 8));
+  figure.style.setProperty("--width", side * stretch);
+  figure.style.setProperty("--height", side / stretch);
+  const canvas = add(figure, "canvas", { role: "img", ariaLabel: name });
+  if (name !== group) add(figure, "figcaption", { textContent: name.slice(group.length + 1) });
+  return canvas;
+}
+
+/** Make the areas as large as the room allows. A group keeps to one row unless that costs much. */
+function fit() {
+  if (!find("#room").clientHeight) return;
+  const [wrapped, straight] = [largestZoom(true), largestZoom(false)];
+  if (straight < 0.75 * wrapped || straight <= LEAST_ZOOM) arrange(wrapped, true);
+}
+
+function largestZoom(wrap) {
+  let zoom = find("#room").clientHeight / 4;
+  while (!arrange(zoom, wrap) && zoom > LEAST_ZOOM) zoom *= 0.97;
+  return zoom;
+}
+
+/** Lay the areas out, and return whether all are in view. */
+function arrange(zoom, wrap) {
+  const room = find("#room");
+  room.style.setProperty("--zoom", `${zoom}px`);
+  for (const maps of room.querySelectorAll(".maps")) {
+    const count = maps.children.length;
+    const pitch = 1.05 * maps.firstChild.offsetWidth;
+    const rows = wrap ? Math.ceil(count / Math.max(Math.floor(room.clientWidth / pitch), 1)) : 1;
+    maps.style.gridTemplateColumns = `repeat(${Math.ceil(count / rows)}, max-content)`;
+  }
+  return room.scrollHeight <= room.clientHeight && room.scrollWidth <= room.clientWidth;
+}
+
+function draw(canvas, { size, step }, picture) {
+  const [rows, columns] = size.map((units) => Math.ceil(units / step));
+  const brightness = bytes(picture?.brightness ?? "");
+  const phase = bytes(picture?.phase ?? "");
+  const hue = phase.length ? (i) => HUES[phase[i] % BINS] : () => WHITE;
+  paint(canvas, columns, rows, (i) => dimmed(hue(i), (brightness[i] ?? 0) / 255));
+}

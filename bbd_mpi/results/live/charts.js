@@ -1,0 +1,80 @@
+// The value signal over time, and each rank's share of the cycle.
+
+import { add, blank, colour, counted, find, floats, roundBelow } from "./common.js";
+
+const SMOOTHING = 0.2; // The weight of the newest cycle in a running share.
+
+export function valuePanel({ value_area: area, window: span, cycle_seconds: seconds, timeline }) {
+  find("#value").hidden = area === null;
+  let peak = Math.max(0, ...floats(timeline?.values ?? "").filter(Number.isFinite));
+
+  return (frame) => {
+    if (area === null) return;
+    const values = floats(frame.values);
+    const known = values.filter(Number.isFinite);
+    find("#value-now").textContent = `mean activity of ${area}: ${known.at(-1)?.toFixed(2) ?? "–"}`;
+    peak = Math.max(peak, ...known);
+    const top = [0.1, 0.2, 0.5, 1].find((limit) => peak <= limit) ?? Math.ceil(peak);
+
+    const { pen, width, height, em } = blank(find("#value canvas"));
+    const [left, floor] = [2.2 * em, height - 1.5 * em];
+    const first = Math.max(frame.cycle - span, 0);
+    const x = (cycle) => left + ((width - left) * (cycle - first)) / span;
+    const y = (value) => floor - ((floor - em / 2) * value) / top;
+    pen.textBaseline = "middle";
+    for (const level of [0, top]) {
+      pen.fillStyle = colour("rule");
+      pen.fillRect(left, y(level), width, 1);
+      pen.fillStyle = colour("quiet");
+      pen.textAlign = "right";
+      pen.fillText(level, left - em / 2, y(level));
+    }
+    const tick = roundBelow((span * seconds) / 4);
+    pen.textAlign = "center";
+    const last = (first + 0.96 * span) * seconds;
+    for (let time = tick * Math.ceil((first * seconds) / tick); time < last; time += tick) {
+      pen.fillText(`${counted(time)} s`, x(time / seconds), height - em / 2);
+    }
+    pen.lineWidth = em / 8;
+    drawSignal(pen, values, (i) => x(frame.cycle - values.length + 1 + i), y);
+  };
+}
+
+/** Draw a line through the values that are known, and shade what is under it. */
+export function drawSignal(pen, values, x, y) {
+  const known = [...values.keys()].filter((i) => Number.isFinite(values[i]));
+  if (!known.length) return;
+  pen.strokeStyle = pen.fillStyle = colour("value");
+  pen.beginPath();
+  known.forEach((i) => pen.lineTo(x(i), y(values[i])));
+  pen.stroke();
+  pen.lineTo(x(known.at(-1)), y(0));
+  pen.lineTo(x(known[0]), y(0));
+  pen.globalAlpha *= 0.2;
+  pen.fill();
+  pen.globalAlpha = 1;
+}
+
+export function ranksPanel({ timeline }) {
+  const list = find("#shares");
+  const weight = timeline ? 1 : SMOOTHING;
+  let rows, means;
+
+  return ({ busy, milliseconds }) => {
+    const times = [milliseconds, ...busy.map(([, time]) => time)];
+    means = times.map((time, i) => (means ? means[i] + weight * (time - means[i]) : time));
+    rows ??= busy.map(([name]) => {
+      const row = add(list, "div", { className: "share" });
+      add(row, "span", { className: "name", textContent: name });
+      return { bar: add(add(row, "div"), "i"), figure: add(row, "output", { ariaLive: "off" }) };
+    });
+    const columns = Math.ceil(rows.length / 6);
+    list.style.gridTemplateRows = `repeat(${Math.ceil(rows.length / columns)}, 1fr)`;
+    list.style.setProperty("--label", `${Math.max(...busy.map(([name]) => name.length))}ch`);
+    find("#cycle-time").textContent = `which takes ${means[0].toFixed(means[0] < 10 ? 2 : 0)} ms`;
+    rows.forEach(({ bar, figure }, i) => {
+      const share = Math.min(Math.round((100 * means[i + 1]) / means[0]) || 0, 100);
+      bar.style.width = figure.textContent = `${share}%`;
+    });
+  };
+}
