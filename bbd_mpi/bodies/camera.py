@@ -1,7 +1,7 @@
 """A simulated colour camera that sees flat squares hung at its own height in a dark room."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -30,11 +30,10 @@ class Lens(Description, frozen=True):
         """Half the width of the view, one metre ahead."""
         return math.tan(math.radians(self.field_of_view) / 2)
 
-    def position(self, pose: Pose, x: float, y: float) -> float:
-        """Return where a point appears, from -1 (left edge) to 1 (right), or NaN if behind."""
-        east, north, cosine, sine = x - pose[0], y - pose[1], math.cos(pose[2]), math.sin(pose[2])
-        ahead, right = east * cosine + north * sine, east * sine - north * cosine
-        return right / ahead / self.half_width if ahead > 0 else math.nan
+
+class GrowingLens(Lens, frozen=True):
+    scales: bool = False
+    """Whether `--scale` multiplies the frame's height and width, in the same field of view."""
 
 
 class Card(NamedTuple):
@@ -53,19 +52,42 @@ class Card(NamedTuple):
 class Camera:
     """Renders frames at their averaged size: a pixel on an edge takes the share that is covered."""
 
-    def __init__(self, lens: Lens, seed: int) -> None:
+    def __init__(self, lens: Lens, seed: int, shape: tuple[int, int] = FRAME_SHAPE) -> None:
         self.lens = lens
+        self._half_width, self._noise = lens.half_width, 255.0 * lens.noise
         self._key = random_key(seed, "camera")
-        self._light = np.empty((*FRAME_SHAPE, 3), np.float32)
+        self._light = np.empty((*shape, 3), np.float32)
 
-    def see(self, pose: Pose, cards: Iterable[Card], cycle: int) -> Image:
-        """Return a new frame. Its noise depends only on the seed and the cycle."""
-        self._light.fill(BACKGROUND)
-        for card in cards:
-            _paint(*pose, self.lens.half_width, np.array(card, np.float64), self._light)
+    def see(self, pose: Pose, cards: Sequence[Card] | Array, cycle: int) -> Image:
+        """Return a new frame. Its noise depends only on the seed and the cycle.
+
+        Later cards cover earlier ones. An array with a row for each card is the quicker to pass.
+        """
+        if not isinstance(cards, np.ndarray):
+            cards = np.array(cards, np.float64).reshape(-1, len(Card._fields))
         frame = np.empty(self._light.shape, np.uint8)
-        expose(self._light.ravel(), 255.0 * self.lens.noise, self._key, cycle, frame.ravel())
+        _render(*pose, self._half_width, cards, self._noise, self._key, cycle, self._light, frame)
         return frame
+
+
+@kernel
+def _render(
+    x: float,
+    y: float,
+    heading: float,
+    half_width: float,
+    cards: Array,
+    noise: float,
+    key: np.uint64,
+    cycle: int,
+    light: Floats,
+    frame: Image,
+) -> None:
+    for index in range(light.size):
+        light.flat[index] = BACKGROUND
+    for card in cards:
+        _paint(x, y, heading, half_width, card, light)
+    expose(light, noise, key, cycle, frame)
 
 
 @kernel
@@ -73,31 +95,39 @@ def _paint(
     x: float, y: float, heading: float, half_width: float, card: Array, light: Floats
 ) -> None:
     rows, columns, _ = light.shape
+    wall, middle, side, tilt = card[0], card[1], card[2], card[3]
+    colours = card[4], card[5], card[6]
     pitch = 2 * half_width / columns
-    cosine, sine = math.cos(card[3]), math.sin(card[3])
+    ahead_x, ahead_y = math.cos(heading), math.sin(heading)
+    cosine, sine = math.cos(tilt), math.sin(tilt)
     for column in range(columns):
         right = (column + 0.5 - columns / 2) * pitch
-        ray_x = math.cos(heading) + right * math.sin(heading)
-        ray_y = math.sin(heading) - right * math.cos(heading)
-        if ray_x * (card[0] - x) <= 0:
+        ray_x, ray_y = ahead_x + right * ahead_y, ahead_y - right * ahead_x
+        if ray_x * (wall - x) <= 0:
             continue
-        depth = (card[0] - x) / ray_x
-        across = y + depth * ray_y - card[1]
-        if abs(across) > card[2]:
-            continue
-        # A pixel's footprint on the wall, and its extent along each of the card's two axes.
+        depth = (wall - x) / ray_x
+        across = y + depth * ray_y - middle
+        # A pixel's footprint on the wall, and how far from the card's middle one can touch it.
         tall, wide = depth * pitch, depth * pitch / abs(ray_x)
+        reach = (side + tall + wide) / 2 * (abs(cosine) + abs(sine))
+        if abs(across) > min(side, reach):
+            continue
+        # The footprint's extent along each of the card's two axes.
         first_blur = math.hypot(wide * cosine, tall * sine)
         second_blur = math.hypot(wide * sine, tall * cosine)
-        for row in range(rows):
+        top = int(max(rows / 2 - reach / tall, 0.0))
+        for row in range(top, rows - top):
             up = (rows / 2 - row - 0.5) * tall
-            first = (card[2] / 2 - abs(across * cosine + up * sine)) / first_blur
-            second = (card[2] / 2 - abs(up * cosine - across * sine)) / second_blur
-            if first > -0.5 and second > -0.5:
-                cover = min(first + 0.5, 1.0) * min(second + 0.5, 1.0)
+            first = side / 2 - abs(across * cosine + up * sine)
+            second = side / 2 - abs(up * cosine - across * sine)
+            pixel = light[np.uint64(row), np.uint64(column)]
+            # Only a pixel on an edge needs a division.
+            if first >= first_blur / 2 and second >= second_blur / 2:
+                pixel[0], pixel[1], pixel[2] = colours
+            elif first > -first_blur / 2 and second > -second_blur / 2:
+                cover = min(first / first_blur + 0.5, 1.0) * min(second / second_blur + 0.5, 1.0)
                 for colour in range(3):
-                    behind = light[row, column, colour]
-                    light[row, column, colour] = behind + cover * (card[4 + colour] - behind)
+                    pixel[colour] += cover * (colours[colour] - pixel[colour])
 
 
 @kernel
@@ -106,8 +136,9 @@ def expose(light: Floats, noise: float, key: np.uint64, cycle: int, frame: Image
     cycle_key = stir(key, cycle)
     per_step = np.float32(noise * math.sqrt(6) / 256)
     for group in range(light.size // 4):
-        bits = np.int64(stir(cycle_key, group))
+        bits = stir(cycle_key, group)
         for part in range(4):
-            steps = ((bits >> 16 * part) & 255) - ((bits >> 16 * part + 8) & 255)
-            value = light[4 * group + part] + per_step * np.float32(steps) + np.float32(0.5)
-            frame[4 * group + part] = min(max(int(value), 0), 255)
+            at, pair = 4 * group + part, np.int32(np.uint16(bits >> np.uint64(16 * part)))
+            steps = np.int32((pair & 255) - (pair >> 8))
+            value = light.flat[at] + per_step * np.float32(steps) + np.float32(0.5)
+            frame.flat[at] = np.int32(min(max(value, np.float32(0)), np.float32(255)))

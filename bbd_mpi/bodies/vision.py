@@ -1,12 +1,15 @@
 """Colour and edge filters that turn a camera frame into the activity of visual input areas."""
 
-from typing import Annotated, Any
+import math
+from typing import Annotated
 
-import cv2
 import numpy as np
 from msgspec import Meta
 
-from bbd_mpi.arrays import Array, Floats, Image
+from bbd_mpi.arrays import Floats, Image
+from bbd_mpi.bodies.body import FRAME_SHAPE
+from bbd_mpi.kernels.filters import LINES, RINGS, find_colours, find_edges
+from bbd_mpi.kernels.strips import STRIP
 from bbd_mpi.model.validation import Description, NonNegative, Share
 
 Pixels = Annotated[float, Meta(ge=0.5, le=20)]
@@ -32,53 +35,51 @@ class Vision(Description, frozen=True):
 
 
 class Filters:
-    """Red–green opponent filters, and odd Gabor filters at four orientations."""
+    """Red–green opponent filters, and odd Gabor filters at four orientations.
 
-    def __init__(self, vision: Vision) -> None:
-        cv2.setNumThreads(0)  # Each rank has one core, and these images are tiny.
-        self._vision = vision
-        self._surround, self._spread = _bell(vision.surround), _bell(vision.edge_spread)
-        self._bell = _bell(vision.edge_width)
-        offsets = np.arange(self._bell.size) - self._bell.size // 2
+    They are made for frames of one shape, whose width is a multiple of 80.
+    """
+
+    def __init__(self, vision: Vision, shape: tuple[int, int] = FRAME_SHAPE) -> None:
+        if shape[1] % STRIP:
+            raise ValueError(f"The filters need a multiple of {STRIP} columns, not {shape[1]}.")
+        self._shapes = (*shape, 3), (len(FEATURES), *shape)
+        surround, spread = _bell(vision.surround), _bell(vision.edge_spread)
+        bell = _bell(vision.edge_width)
+        offsets = np.arange(bell.size) - bell.size // 2
         angles = (2 * np.pi / vision.edge_wavelength * offsets).astype(np.float32)
         slanted = angles * 0.5**0.5
-        self._odd = self._bell * np.sin(angles)
-        self._slanted = self._bell * np.sin(slanted), self._bell * np.cos(slanted)
+        odd = bell * np.sin(angles)
+        gabors = np.array((odd, bell, bell * np.sin(slanted), bell * np.cos(slanted)))
         # A step from black to white then gives 1 at the edge.
-        self._per_step = float(2 / np.abs(self._odd).sum())
+        edge_gain = vision.edge_gain * float(2 / np.abs(odd).sum()) / (3 * 255)
+        taps = max(surround.size, spread.size, bell.size)
+        held = 1 << taps.bit_length()
+        room = _aligned(LINES, shape[1] + held), _aligned(RINGS, held, shape[1])
+        self._colours = surround, vision.colour_gain / 255, float(vision.threshold), *room
+        self._edges = gabors, spread, edge_gain, float(vision.threshold), *room
 
     def apply(self, frame: Image, out: Floats) -> None:
         """Fill `out`, of `FEATURES` × rows × columns, with activities from 0 to 1."""
-        vision = self._vision
-        red, green, blue = (plane.astype(np.float32) for plane in cv2.split(frame))
-        for index, (centre, surround) in enumerate(((red, green), (green, red))):
-            np.subtract(centre, _filter(surround, self._surround, self._surround), out=out[index])
-        out[:2] *= vision.colour_gain / 255
-
-        edges = out[2:]
-        for index, response in enumerate(self._gabors(red + green + blue)):
-            edges[index] = _filter(np.abs(response), self._spread, self._spread)
-        edges *= edges == edges.max(axis=0)
-        edges *= vision.edge_gain * self._per_step / (3 * 255)
-        planes = out.reshape(-1, out.shape[2])
-        cv2.threshold(planes, vision.threshold, 0, cv2.THRESH_TOZERO, dst=planes)
-        cv2.threshold(planes, 1, 1, cv2.THRESH_TRUNC, dst=planes)
-
-    def _gabors(self, brightness: Array) -> tuple[Array, ...]:
-        # sin(x ± y) = sin x cos y ± cos x sin y, so two separable filters give both diagonals.
-        odd, even = self._slanted
-        first, second = _filter(brightness, odd, even), _filter(brightness, even, odd)
-        return (
-            _filter(brightness, self._odd, self._bell),
-            _filter(brightness, self._bell, self._odd),
-            first - second,
-            first + second,
-        )
+        fits = (frame.shape, out.shape) == self._shapes and out.flags.carray
+        if not fits or frame.dtype != np.uint8 or out.dtype != np.float32:
+            raise ValueError(
+                "The filters turn {} bytes into a contiguous {} of float32.".format(*self._shapes)
+            )
+        if not frame.flags.carray:
+            frame = frame.copy()
+        find_colours(frame, *self._colours, out)
+        find_edges(frame, *self._edges, out)
 
 
-def _bell(width: float) -> Array:
-    return cv2.getGaussianKernel(2 * round(2.5 * width) + 1, width, cv2.CV_32F).ravel()
+def _bell(width: float) -> Floats:
+    reach = round(2.5 * width)
+    heights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+    return np.asarray(heights / heights.sum(), np.float32)
 
 
-def _filter(image: Array, across: Array, down: Array) -> Any:
-    return cv2.sepFilter2D(image, -1, across, down, borderType=cv2.BORDER_REPLICATE)
+def _aligned(*shape: int) -> Floats:
+    """Return zeros that start on a cache line. A vector that straddles two takes twice as long."""
+    size = math.prod(shape)
+    room = np.zeros(size + 16, np.float32)
+    return room[-room.ctypes.data % 64 // 4 :][:size].reshape(shape)

@@ -1,16 +1,48 @@
 """Summaries of an area's state that are cheap enough to record every cycle."""
 
+import math
+
+import numpy as np
+
 from bbd_mpi.arrays import Bins, Floats
 from bbd_mpi.kernels.jit import kernel
+from bbd_mpi.kernels.lanes import BINS, load, lowest_bit, mask_nonzero, without_lowest_bit
 
 
 @kernel
-def phase_histogram(activity: Floats, phase: Bins, left: int, right: int, out: Floats) -> None:
-    """Sum the activity at each phase, over some columns of arrays of maps × rows × columns."""
+def phase_histograms(activity: Floats, phase: Bins, line: float, left: int, out: Floats) -> None:
+    """Split the mean activity of maps × rows × columns by phase, and by side of an upright line.
+
+    `line` is a share of the width; if it is NaN, nothing counts. Of the two rows of `out`, row
+    `left` takes the columns before it.
+    """
     for index in range(out.size):
-        out[index] = 0
-    for plane in range(activity.shape[0]):
-        for row in range(activity.shape[1]):
-            for column in range(max(left, 0), min(right, activity.shape[2])):
-                if activity[plane, row, column] != 0:
-                    out[phase[plane, row, column]] += activity[plane, row, column]
+        out.flat[index] = 0
+    if math.isnan(line):
+        return
+    width, row = activity.shape[2], 0
+    boundary = round(line * width)
+    # Most units are silent, so they are looked at 32 at a time. The maps are contiguous.
+    for first in range(0, activity.size, BINS):
+        if first + BINS <= activity.size:
+            mask = mask_nonzero(load(activity[0, 0], first))
+        else:
+            mask = np.uint32((1 << (activity.size - first)) - 1)
+        while mask:
+            unit = first + np.int64(lowest_bit(mask))
+            mask = without_lowest_bit(mask)
+            while unit >= row + width:
+                row += width
+            side = left ^ (unit - row >= boundary)
+            out[np.uint64(side), phase.flat[unit]] += activity.flat[unit]
+    for index in range(out.size):
+        out.flat[index] /= np.float32(activity.size)
+
+
+@kernel
+def half_bits(value: np.float32) -> int:
+    """Return the bits of the float16 nearest to a value from 0 to 65,504. Ties go to the even."""
+    if value < 2.0**-14:
+        return int(np.rint(value * 2.0**24))
+    bits = np.int64(np.float32(value).view(np.uint32)) - ((127 - 15) << 23)
+    return int((bits + 0xFFF + (bits >> 13 & 1)) >> 13)

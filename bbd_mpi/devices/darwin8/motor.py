@@ -5,10 +5,12 @@ import math
 import msgspec
 import numpy as np
 
+from bbd_mpi.arrays import Array, Floats
 from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.bodies.drive import steer
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.device import Build
-from bbd_mpi.engine.state import State
+from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
 
 
@@ -42,7 +44,7 @@ class Avoidance(msgspec.Struct):
 class Motor:
     """Drives forward and turns towards C's centre of activity, unless the reflex has the wheels."""
 
-    def __init__(self, build: Build, brain: State) -> None:
+    def __init__(self, build: Build, brain: Areas) -> None:
         self.state = Avoidance()
         self._wheels: Wheels = build.part("wheels", Wheels)
         reflex: Reflex = build.part("reflex", Reflex)
@@ -53,6 +55,7 @@ class Motor:
         self._spin = math.radians(reflex.angle) / self._turning / seconds
         self._tracking = brain.maps("C")[0]
         self._leftward = np.linspace(1, -1, self._tracking.shape[2])
+        self._columns = np.zeros((2, self._leftward.size))
 
     def act(self, readings: Readings) -> Command:
         state, wheels = self.state, self._wheels
@@ -63,6 +66,35 @@ class Motor:
             if state.remaining >= self._turning:
                 return steer(-wheels.speed, 0.0, wheels.axle)
             return steer(0.0, self._spin, wheels.axle)
-        columns = self._tracking.sum(axis=(0, 1), dtype=np.float64) / self._tracking.size
-        balance = float((columns * self._leftward).sum() / (columns.sum() + wheels.damping))
+        balance = _balance(self._tracking, self._leftward, wheels.damping, self._columns)
         return steer(wheels.speed, math.radians(wheels.turn_rate) * balance, wheels.axle)
+
+
+@kernel
+def _balance(activity: Floats, leftward: Array, damping: float, columns: Array) -> float:
+    """Return the centre of activity, damped. `columns` is room for two rows."""
+    maps, rows, width = activity.shape
+    for column in range(width):
+        total = 0.0
+        for plane in range(maps):
+            for row in range(rows):
+                total += activity[plane, row, column]
+        columns[0, column] = total / activity.size
+        columns[1, column] = columns[0, column] * leftward[column]
+    return _sum(columns[1]) / (_sum(columns[0]) + damping)
+
+
+@kernel
+def _sum(values: Array) -> float:
+    """Sum in eight interleaved parts, as NumPy does up to 128 values. This overwrites them."""
+    blocked, total = values.size // 8 * 8, 0.0
+    if blocked:
+        for index in range(8, blocked):
+            values[index % 8] += values[index]
+        for step in (1, 2, 4):
+            for index in range(0, 8, 2 * step):
+                values[index] += values[index + step]
+        total = values[0]
+    for value in values[blocked:]:
+        total += value
+    return total

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
+from bbd_mpi.arrays import Array, Bins, Floats
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin8.arena import SHAPES
 from bbd_mpi.devices.darwin8.motor import Motor
 from bbd_mpi.devices.darwin8.world import World
 from bbd_mpi.devices.device import Setup
-from bbd_mpi.engine.state import State
+from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.kernels.lanes import BINS
-from bbd_mpi.kernels.measures import phase_histogram
+from bbd_mpi.kernels.measures import half_bits, phase_histograms
 from bbd_mpi.results.events import Event
 
 WHOLE_AREAS = ("IT", "C", "S")
@@ -29,48 +30,83 @@ class Probes:
     - `tone`: whether a speaker sounds.
     """
 
-    def __init__(self, setup: Setup, brain: State, world: World | None, motor: Motor) -> None:
+    def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Motor) -> None:
         self._world = world
-        self._maps = {name: brain.maps(name) for name in (*WHOLE_AREAS, *SPLIT_AREAS)}
-        self._microphones = brain.maps("Mic")[0]
+        names = (*WHOLE_AREAS, *SPLIT_AREAS)
+        activities, phases = zip(*map(brain.maps, names), strict=True)
+        sums = np.zeros((len(names), 2, BINS), np.float32)
+        histograms, heard = sums.astype(np.float16), np.zeros(2, np.float16)
+        self._sources = activities, phases, brain.maps("Mic")[0]
+        self._results = sums, histograms.view(np.uint16), heard.view(np.uint16)
+        by_name = dict(zip(names, histograms, strict=True))
+        self._row: dict[str, Array] = {name: by_name[name][0] for name in WHOLE_AREAS}
+        self._row["heard"] = heard
+        if world is not None:
+            self._half_width = world.camera.lens.half_width
+            self._row |= {name: by_name[name] for name in SPLIT_AREAS}
+            self._row["position"] = np.zeros(2, np.float32)
+            self._row |= {name: np.zeros((), np.uint8) for name in ("distracter", "tone")}
 
     def measure(self) -> dict[str, Array]:
-        row = {name: self._histograms(name, [(0.0, 1.0)])[0] for name in WHOLE_AREAS}
-        row["heard"] = self._microphones[:, 0, 0].astype(np.float16)
-        if self._world is not None:
-            wall, (target, distracter) = _pair_ahead(self._world)
-            middle = min(max((target + distracter) / 4 + 0.5, 0.0), 1.0)
-            if math.isnan(middle):
-                parts = [(0.0, 0.0 if math.isnan(seen) else 1.0) for seen in (target, distracter)]
-            else:
-                parts = [(0.0, middle), (middle, 1.0)][:: 1 if target < distracter else -1]
-            row |= {name: self._histograms(name, parts) for name in SPLIT_AREAS}
-            scene = self._world.state
-            row["position"] = np.array((target, distracter), np.float32)
-            row["distracter"] = np.array(SHAPES.index(scene.pairs[wall].distracter), np.uint8)
-            row["tone"] = np.array(scene.tone > 0, np.uint8)
+        """Refill the same arrays, and return them."""
+        row, world, line, side = self._row, self._world, math.nan, 0
+        if world is not None:
+            wall, line, side = _locate(*world.pose, self._half_width, world.cards, row["position"])
+            row["distracter"][()] = SHAPES.index(world.state.pairs[wall].distracter)
+            row["tone"][()] = world.state.tone > 0
+        _summarise(*self._sources, line, side, *self._results)
         return row
 
     def events(self) -> list[Event]:
         return []
 
-    def _histograms(self, name: str, parts: list[tuple[float, float]]) -> Array:
-        """Return one histogram for each part of an area, given as shares of its width."""
-        activity, phase = self._maps[name]
-        width = activity.shape[2]
-        sums = np.empty((len(parts), BINS), np.float32)
-        for index, (left, right) in enumerate(parts):
-            phase_histogram(activity, phase, round(left * width), round(right * width), sums[index])
-        return (sums / activity.size).astype(np.float16)
+
+@kernel
+def _locate(
+    x: float, y: float, heading: float, half_width: float, cards: Array, positions: Floats
+) -> tuple[int, float, int]:
+    """Find the wall with the shape nearest the middle of the image, and fill in its `positions`.
+
+    Return the wall, the line between its shapes as a share of the width, and the target's side of
+    that: 0 is left and 1 right. A shape alone has the whole view. With none, the line is NaN.
+    """
+    wall, nearest = 0, math.inf
+    for index in range(len(cards)):
+        offset = abs(_position(x, y, heading, half_width, cards[index]))
+        if offset < nearest:
+            wall, nearest = index // 2, offset
+    target = _position(x, y, heading, half_width, cards[2 * wall])
+    distracter = _position(x, y, heading, half_width, cards[2 * wall + 1])
+    positions[0], positions[1] = target, distracter
+    if math.isnan(target) or math.isnan(distracter):
+        return wall, 1.0 if nearest < math.inf else math.nan, int(math.isnan(target))
+    return wall, min(max((target + distracter) / 4 + 0.5, 0.0), 1.0), int(target >= distracter)
 
 
-def _pair_ahead(world: World) -> tuple[int, list[float]]:
-    """Return the wall with the shape nearest the middle of the image, and its shapes' positions."""
-    lens, pose = world.camera.lens, world.pose
-    walls = [
-        [lens.position(pose, card.x, card.y) for card in world.arena.cards(wall, pair)]
-        for wall, pair in enumerate(world.state.pairs)
-    ]
-    offsets = [min(math.inf if math.isnan(p) else abs(p) for p in pair) for pair in walls]
-    wall = offsets.index(min(offsets))
-    return wall, walls[wall]
+@kernel
+def _position(x: float, y: float, heading: float, half_width: float, card: Array) -> float:
+    """Return where a card appears, from -1 (left edge) to 1 (right), or NaN if it is behind."""
+    east, north, cosine, sine = card[0] - x, card[1] - y, math.cos(heading), math.sin(heading)
+    ahead, right = east * cosine + north * sine, east * sine - north * cosine
+    return float(right / ahead / half_width) if ahead > 0 else math.nan
+
+
+@kernel
+def _summarise(
+    activities: tuple[Floats, ...],
+    phases: tuple[Bins, ...],
+    microphones: Floats,
+    line: float,
+    side: int,
+    sums: Floats,
+    histograms: Array,
+    heard: Array,
+) -> None:
+    """Fill `histograms` and `heard` with the bits of float16, which Numba has no type for."""
+    for index in range(len(sums)):
+        share, left = (1.0, 0) if index < len(WHOLE_AREAS) else (line, side)
+        phase_histograms(activities[index], phases[index], share, left, sums[index])
+    for index in range(sums.size):
+        histograms.flat[index] = half_bits(sums.flat[index])
+    for ear in range(heard.size):
+        heard[ear] = half_bits(microphones[ear, 0, 0])

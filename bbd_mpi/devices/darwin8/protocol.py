@@ -1,5 +1,7 @@
 """Training with tones, then a silent test against each of the three distracters in turn."""
 
+import math
+
 import msgspec
 
 from bbd_mpi.devices.darwin8.arena import Pair, Shape, distracters
@@ -31,6 +33,9 @@ class Experiment:
         self._schedule: Schedule = setup.build.part("schedule", Schedule)
         self._target: Shape = setup.options["target"]
         self._key = random_key(setup.seed, "sides")
+        length = max(setup.test, 1)
+        self._changes = [setup.train + math.ceil(third * length / 3) for third in range(3)]
+        """The cycles at which the test shows each distracter first."""
         if world is not None:
             self._arrange(world, sides=[self._side(0), self._side(1)])
 
@@ -56,24 +61,25 @@ class Experiment:
         if world is None:
             return []
         scene, events = world.state, []
-        sides = [pair.side for pair in scene.pairs]
         if bool(scene.tone) != progress.sounding:
             progress.sounding = bool(scene.tone)
             events.append(Event("tone" if progress.sounding else "silence"))
         if scene.reached == progress.approaches % 2:
             events.append(Event("arrival", f"wall {scene.reached}"))
             progress.approaches += 1
+            sides = [pair.side for pair in scene.pairs]
             sides[1 - scene.reached] = self._side(progress.approaches)
-        self._arrange(world, sides)
+            self._arrange(world, sides)
+        elif progress.cycle in self._changes:
+            self._arrange(world, [pair.side for pair in scene.pairs])
         return events
 
     def _arrange(self, world: World, sides: list[int]) -> None:
-        setup, others = self._setup, distracters(self._target)
+        others = distracters(self._target)
         if self.stage == "train":
             shown = others[:2]
         else:
-            third = 3 * (self.state.cycle - setup.train) // max(setup.test, 1)
-            shown = (others[min(third, 2)],) * 2
+            shown = (others[sum(self.state.cycle >= first for first in self._changes[1:])],) * 2
         world.state.speakers_on = self.stage == "train"
         world.state.pairs = [Pair(self._target, *hung) for hung in zip(shown, sides, strict=True)]
 

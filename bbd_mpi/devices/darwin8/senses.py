@@ -2,14 +2,14 @@
 
 import math
 
-import cv2
 import msgspec
 import numpy as np
 
-from bbd_mpi.bodies.body import FRAME_SHAPE, Readings
+from bbd_mpi.bodies.body import Readings
+from bbd_mpi.bodies.resizing import interpolated, resized
 from bbd_mpi.bodies.vision import FEATURES, Filters, Vision
+from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.device import Build
-from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import Description, NonNegative, Share
 
@@ -29,15 +29,18 @@ class Heard(msgspec.Struct):
 
 
 class Senses:
-    def __init__(self, build: Build, brain: State) -> None:
+    def __init__(self, build: Build, brain: Areas) -> None:
         self.state = Heard()
         self._hearing: Hearing = build.part("hearing", Hearing)
-        self._filters = Filters(build.part("vision", Vision))
+        self._shape = build.frame_shape
+        self._filters = Filters(build.part("vision", Vision), self._shape)
         self._v1, self._microphones = brain.maps("V1")[0], brain.maps("Mic")[0]
         for name, maps, count in (("V1", self._v1, len(FEATURES)), ("Mic", self._microphones, 2)):
             if len(maps) != count:
                 raise InputError(f"{name}.maps: the senses fill {count} maps, not {len(maps)}.")
-        self._features = np.zeros((len(FEATURES), *FRAME_SHAPE), np.float32)
+        self._features = self._v1
+        if self._v1.shape[1:] != self._shape:
+            self._features = np.zeros((len(FEATURES), *self._shape), np.float32)
 
     def sense(self, readings: Readings) -> None:
         self._see(readings)
@@ -46,14 +49,16 @@ class Senses:
     def _see(self, readings: Readings) -> None:
         if readings.frame is None:
             self._v1.fill(0)
-        elif self._v1.shape == self._features.shape:
-            self._filters.apply(readings.frame, self._v1)
-        else:
-            self._filters.apply(readings.frame, self._features)
+            return
+        self._filters.apply(resized(readings.frame, self._shape), self._features)
+        if self._features is not self._v1:
             for feature, area in zip(self._features, self._v1, strict=True):
-                area[:] = cv2.resize(feature, area.shape[::-1])
+                area[:] = interpolated(feature, area.shape)
 
     def _hear(self, readings: Readings) -> None:
+        left, right = readings.microphones
+        if not (left.amplitude or right.amplitude or any(self.state.levels)):
+            return
         hearing, levels = self._hearing, []
         for sound, level in zip(readings.microphones, self.state.levels, strict=True):
             in_band = hearing.band[0] <= sound.frequency <= hearing.band[1]

@@ -3,9 +3,11 @@
 import math
 
 import msgspec
+import numpy as np
 
+from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.body import Command, Readings, Sound
-from bbd_mpi.bodies.camera import Camera, Lens
+from bbd_mpi.bodies.camera import Camera, GrowingLens
 from bbd_mpi.bodies.drive import Chassis
 from bbd_mpi.devices.darwin8.arena import DIRECTIONS, Arena, Pair, distracters
 from bbd_mpi.devices.darwin8.motor import Wheels
@@ -14,6 +16,7 @@ from bbd_mpi.kernels.random import random_key, uniform
 
 FLOOR, BOUNDARY = 0.1, 0.9
 """The reflectance of the floor, and of the paper around the explored area."""
+SILENCE = Sound(), Sound()
 
 
 class Scene(msgspec.Struct):
@@ -38,27 +41,37 @@ class World:
     def __init__(self, setup: Setup) -> None:
         build = setup.build
         self.arena: Arena = build.part("arena", Arena)
-        self.camera = Camera(build.part("camera", Lens), setup.seed)
+        self.camera = Camera(build.part("camera", GrowingLens), setup.seed, build.frame_shape)
         self._axle: float = build.part("wheels", Wheels).axle
         self._seconds = build.cycle_seconds
         self._key = random_key(setup.seed, "slip")
         target = setup.options["target"]
         pairs = [Pair(target, distracter, 1) for distracter in distracters(target)[:2]]
         self.state = Scene(Chassis(x=-0.48 * self.arena.depth), pairs)
+        self._hung: list[Pair] = []
+        self._cards = np.empty(0)
 
     @property
     def pose(self) -> tuple[float, float, float]:
         return self.state.chassis.pose
+
+    @property
+    def cards(self) -> Array:
+        """A row for each `Card`: wall 0's target and distracter, then wall 1's."""
+        if self._hung != self.state.pairs:
+            self._hung = self.state.pairs.copy()
+            walls = (self.arena.cards(wall, pair) for wall, pair in enumerate(self._hung))
+            self._cards = np.array([card for cards in walls for card in cards], np.float64)
+        return self._cards
 
     def step(self, command: Command) -> Readings:
         scene, arena, chassis = self.state, self.arena, self.state.chassis
         scene.cycle += 1
         self._move(command)
         self._watch_beams()
-        cards = (card for wall, pair in enumerate(scene.pairs) for card in arena.cards(wall, pair))
         inside = abs(chassis.x) < arena.depth / 2 and abs(chassis.y) < arena.width / 2
         return Readings(
-            frame=self.camera.see(chassis.pose, cards, scene.cycle),
+            frame=self.camera.see(chassis.pose, self.cards, scene.cycle),
             microphones=self._listen(),
             floor=FLOOR if inside else BOUNDARY,
             odometry=chassis.odometry,
@@ -71,22 +84,22 @@ class World:
         """Do nothing: this body holds no device."""
 
     def _move(self, command: Command) -> None:
-        arena, chassis = self.arena, self.state.chassis
-        left, right = (
-            speed * (1 + arena.slip * (2 * uniform(self._key, self.state.cycle, wheel) - 1))
-            for wheel, speed in enumerate((command.left, command.right))
-        )
+        arena, chassis, cycle = self.arena, self.state.chassis, self.state.cycle
+        left = command.left * (1 + arena.slip * (2 * uniform(self._key, cycle, 0) - 1))
+        right = command.right * (1 + arena.slip * (2 * uniform(self._key, cycle, 1) - 1))
         chassis.roll(Command(left, right), self._seconds, self._axle)
         # The walls stop a body that ignores the boundary, with its camera still inside the room.
         most_x, most_y = (arena.depth + arena.margin) / 2, (arena.width + arena.margin) / 2
-        chassis.x = min(max(chassis.x, -most_x), most_x)
-        chassis.y = min(max(chassis.y, -most_y), most_y)
+        if abs(chassis.x) > most_x:
+            chassis.x = math.copysign(most_x, chassis.x)
+        if abs(chassis.y) > most_y:
+            chassis.y = math.copysign(most_y, chassis.y)
 
     def _watch_beams(self) -> None:
         scene, arena = self.state, self.arena
         wall = 1 - scene.reached
         progress = DIRECTIONS[wall] * scene.chassis.x
-        scene.tone = max(scene.tone - 1, 0) if scene.speakers_on else 0
+        scene.tone = scene.tone - 1 if scene.tone and scene.speakers_on else 0
         if progress >= arena.wall - arena.beam and not scene.beam_broken:
             scene.beam_broken = True
             if scene.speakers_on:
@@ -99,7 +112,7 @@ class World:
         """Two cardioid microphones face left and right. In so small a room distance is ignored."""
         scene, chassis = self.state, self.state.chassis
         if not scene.tone:
-            return Sound(), Sound()
+            return SILENCE
         direction = math.atan2(scene.speaker[1] - chassis.y, scene.speaker[0] - chassis.x)
         leftward, frequency = math.sin(direction - chassis.heading), self.arena.tone_frequency
         return Sound((1 + leftward) / 2, frequency), Sound((1 - leftward) / 2, frequency)

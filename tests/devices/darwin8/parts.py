@@ -12,8 +12,9 @@ MODEL = build_model(ANATOMY.resolve({}))
 
 def setup(changes=None, seed=1, train=10_000, test=15_000, **options):
     chosen = {name: option.default for name, option in DEVICE.options.items()} | options
-    return Setup(seed, train, test, chosen, Build(ANATOMY.resolve(changes or {})["body"], 0.1))
+    build = Build(ANATOMY.resolve(changes or {})["body"], 0.1, chosen["scale"])
+    return Setup(seed, train, test, chosen, build)
 
 
-def silent():
-    return State.silent(MODEL)
+def silent(changes=None, scale=1):
+    return State.silent(build_model(ANATOMY.resolve(changes or {}), scale))

@@ -25,15 +25,13 @@ def test_a_card_has_the_size_that_perspective_gives(tilt, x, pixels):
     assert coverage((x, 0, 0), tilt).sum() == pytest.approx(pixels**2, rel=0.02)
 
 
-def test_a_card_to_the_left_appears_on_the_left_where_the_lens_says():
+def test_a_card_to_the_left_appears_on_the_left():
     columns = coverage((0, 0, 0), y=1).sum(axis=0)
     assert np.average(np.arange(80) + 0.5, weights=columns) == pytest.approx(20, abs=0.1)
-    assert CLEAR.position((0, 0, 0), 2, 1) == pytest.approx(-0.5)
 
 
 def test_a_card_behind_the_camera_is_not_seen():
     assert not coverage((0, 0, math.pi)).any()
-    assert math.isnan(CLEAR.position((0, 0, math.pi), 2, 0))
 
 
 def test_noise_has_its_stated_size_and_depends_only_on_seed_and_cycle():

@@ -1,0 +1,141 @@
+"""The body's compiled code against its plain version."""
+
+import math
+
+import cv2
+import msgspec
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bbd_mpi.bodies.body import Readings
+from bbd_mpi.bodies.camera import Camera, Card, Lens
+from bbd_mpi.bodies.drive import steer
+from bbd_mpi.bodies.vision import Filters, Vision
+from bbd_mpi.devices.darwin8 import DEVICE
+from bbd_mpi.devices.darwin8.arena import Pair
+from bbd_mpi.kernels.random import random_key, stir
+from tests.devices.darwin8 import plain
+from tests.devices.darwin8.parts import setup, silent
+
+VISION = setup().build.part("vision", Vision)
+SEEDS, SHAPES = st.integers(0, 2**32), st.sampled_from([(60, 80), (120, 160), (3, 240)])
+WIDTHS = st.floats(0.5, 20)
+quickly = settings(derandomize=True, deadline=None, database=None, max_examples=30)
+
+
+def scenery(seed, shape):
+    """Return a noisy frame of coloured patches, which run over its edges."""
+    rng = np.random.default_rng(seed)
+    patches = cv2.resize(rng.uniform(0, 200, (5, 7, 3)), shape[::-1], interpolation=0)
+    return (patches + rng.uniform(0, 55, patches.shape)).astype(np.uint8)
+
+
+def filtered(vision, frame):
+    out = np.full((6, *frame.shape[:2]), np.nan, np.float32)
+    Filters(vision, frame.shape[:2]).apply(frame, out)
+    return out
+
+
+@quickly
+@given(SEEDS, SHAPES, WIDTHS, WIDTHS, WIDTHS, st.floats(3, 80))
+def test_filters_of_any_width_agree_with_opencvs(seed, shape, surround, width, spread, wavelength):
+    vision, frame = Vision(2, surround, 3, width, wavelength, spread, 0.05), scenery(seed, shape)
+    # Rounding differs between processors, and may tip a tie or the threshold.
+    assert (np.abs(filtered(vision, frame) - plain.features(vision, frame)) < 1e-4).mean() > 0.9995
+
+
+@pytest.mark.parametrize("shape", [(60, 80), (180, 240)])
+def test_the_devices_filters_agree_with_opencvs_in_every_unit(shape):
+    ours, theirs = (f(VISION, scenery(1, shape)) for f in (filtered, plain.features))
+    assert all(0 < (plane > 0).mean() < 1 for plane in theirs)
+    np.testing.assert_allclose(ours, theirs, atol=1e-5)
+
+
+def test_filters_take_a_frame_in_any_layout_and_remember_nothing_of_the_last():
+    filters, frame, out = Filters(VISION), scenery(1, (60, 80)), np.zeros((6, 60, 80), np.float32)
+    filters.apply(scenery(2, (60, 80)), out)
+    filters.apply(np.asfortranarray(frame), out)
+    assert np.array_equal(out, filtered(VISION, frame))
+
+
+@pytest.mark.parametrize(
+    ("frame", "out"),
+    [
+        (np.zeros((30, 80, 3), np.uint8), np.zeros((6, 60, 80), np.float32)),
+        (np.zeros((60, 80, 3)), np.zeros((6, 60, 80), np.float32)),
+        (np.zeros((60, 80, 3), np.uint8), np.zeros((6, 60, 80), np.float16)),
+        (np.zeros((60, 80, 3), np.uint8), np.zeros((6, 60, 160), np.float32)[..., ::2]),
+    ],
+)
+def test_filters_refuse_arrays_that_they_would_misread(frame, out):
+    with pytest.raises(ValueError, match=r"\(60, 80, 3\) bytes"):
+        Filters(VISION).apply(frame, out)
+
+
+@quickly
+@given(SEEDS, SHAPES, st.floats(10, 150), st.sampled_from([0, 0.015, 1]))
+def test_the_camera_renders_what_a_ray_for_every_pixel_does(seed, shape, field_of_view, noise):
+    rng, lens = np.random.default_rng(seed), Lens(field_of_view, noise)
+    pose = tuple(rng.uniform(-2, 2, 3))
+    cards = [
+        Card(*rng.uniform(-3, 3, 2), *rng.uniform(0, 3, 2), *rng.integers(0, 256, 3))
+        for _ in range(8)
+    ]
+    key = np.uint64(stir(random_key(seed, "camera"), 7))
+    words = [stir(key, index) for index in range(math.prod(shape) * 3 // 4)]
+    expected = plain.exposed(plain.light(lens, pose, cards, shape), noise, words)
+    assert np.array_equal(Camera(lens, seed, shape).see(pose, cards, 7), expected)
+
+
+def busy(seed, changes=None):
+    brain, rng = silent(changes), np.random.default_rng(seed)
+    brain.activity[:] = rng.random(brain.activity.size) ** 9 * (rng.random(brain.phase.size) < 0.3)
+    brain.phase[:] = rng.integers(0, 32, brain.phase.size)
+    return brain
+
+
+@pytest.mark.parametrize("columns", [1, 7, 8, 20, 60, 120])
+def test_steering_is_the_damped_centre_of_cs_activity_to_the_last_bit(columns):
+    brain = busy(columns, {"C.size": [15, columns]})
+    turn = math.radians(35) * plain.balance(brain.maps("C")[0], 0.005)
+    assert DEVICE.motor(setup().build, brain).act(Readings()) == steer(0.045, turn, 0.3)
+
+
+def probed(heading, side, y=0.0):
+    """Stand in the middle, with shapes 1 m to either side at 2 m, and a focal length of half."""
+    changes = {"camera.field_of_view": 90, "arena.depth": 1.6, "arena.shape_spacing": 2}
+    chosen, brain = setup(changes), busy(1)
+    world = DEVICE.world(chosen)
+    world.state.chassis = msgspec.structs.replace(world.state.chassis, x=0.0, y=y, heading=heading)
+    world.state.pairs[:] = (Pair("red-diamond", s, side) for s in ("red-square", "green-square"))
+    return brain, DEVICE.probes(chosen, brain, world, None).measure()
+
+
+def test_probes_split_each_whole_areas_mean_activity_among_the_phases():
+    brain, row = probed(0.0, 1)
+    for name in ("IT", "C", "S"):
+        assert np.array_equal(row[name], plain.histogram(*brain.maps(name)))
+    assert np.array_equal(row["heard"], brain.maps("Mic")[0].ravel().astype(np.float16))
+
+
+@pytest.mark.parametrize(
+    ("heading", "side", "y", "position", "distracter", "target_part", "other_part"),
+    [
+        (0.0, 1, 0.0, (-0.5, 0.5), 1, (0, 20), (20, 40)),
+        (0.0, -1, 1.0, (1, 0), 1, (30, 40), (0, 30)),
+        (math.pi, 1, 0.0, (0.5, -0.5), 3, (20, 40), (0, 20)),
+        (math.pi / 2 - 0.1, 1, 0.0, (1.5738, math.nan), 1, (0, 40), (0, 0)),
+        (math.pi / 2 - 0.1, -1, 0.0, (math.nan, 1.5738), 1, (0, 0), (0, 40)),
+        (math.pi / 2, 1, 1.5, (math.nan, math.nan), 1, (0, 0), (0, 0)),
+    ],
+)
+def test_probes_divide_v2_midway_between_the_shapes_ahead(
+    heading, side, y, position, distracter, target_part, other_part
+):
+    brain, row = probed(heading, side, y)
+    assert row["position"] == pytest.approx(position, abs=0.01, nan_ok=True)
+    assert row["distracter"] == distracter
+    parts = [plain.histogram(*brain.maps("V2"), slice(*p)) for p in (target_part, other_part)]
+    assert np.array_equal(row["V2"], parts)
