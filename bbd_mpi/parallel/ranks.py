@@ -5,11 +5,14 @@ import os
 import sys
 import time
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.parallel.launch import launch
 from bbd_mpi.parallel.waiting import exit_after, wait_until
+
+if TYPE_CHECKING:
+    from bbd_mpi.parallel.versions import Member
 
 START_SECONDS = 120.0
 END_SECONDS = 30.0
@@ -27,14 +30,22 @@ class Ranks:
         self.size: int = self._world.size if mpi else 1
         self.in_step = True
         """False while other ranks may be in the middle of something, and cannot be dismissed."""
+        self.members: list[Member] = []
+        """On rank 0 under a launcher, each rank's host and versions."""
 
     @classmethod
-    def join(cls, *, threads: bool = False) -> "Ranks":
-        """Start MPI if a launcher started this process. With `threads`, any thread may use it."""
+    def join(cls, *, threads: bool = False, mixed: bool = False) -> "Ranks":
+        """Start MPI if a launcher started this process. With `threads`, any thread may use it.
+
+        Unless `mixed`, ranks whose versions differ are dismissed, and rank 0 raises InputError.
+        """
         launched = launch()
         if launched is None:
             return cls()
         import mpi4py
+
+        from bbd_mpi.parallel.greeting import greet
+        from bbd_mpi.parallel.versions import this_member
 
         mpi4py.rc.thread_level = "multiple" if threads else "funneled"
         mpi4py.rc.finalize = False
@@ -46,6 +57,7 @@ class Ranks:
                     f"No MPI library could be loaded ({str(error).splitlines()[0]}). "
                     "Install bbd-mpi[mpich], or load your cluster's MPI."
                 ) from None
+            member = this_member()
             ranks, joined = cls(MPI), [MPI.COMM_WORLD.Ibarrier()]
             wait_until(lambda: ranks.finished(joined), lambda _: None, spin=False)
         _unlink_shared_memory()
@@ -55,6 +67,7 @@ class Ranks:
                 f"{launched.size} processes were launched, but MPI joined only {ranks.size}. "
                 "Use the mpirun of the MPI that mpi4py loads, or srun --mpi=pmi2."
             )
+        ranks.members = greet(ranks, member, mixed=mixed)
         return ranks
 
     def send(self, buffer: Any, receiver: int, tag: int) -> Any:
