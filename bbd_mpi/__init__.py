@@ -1,8 +1,28 @@
 """Brain-based devices: a distributed neural simulator in a closed loop with a body.
 
-The public interface is the command line and the files that it writes. The subpackages are internal.
+The names in `__all__` are the public API. The subpackages are internal.
 """
 
-__all__ = ["__version__"]
+import importlib
+import pkgutil
+from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+if TYPE_CHECKING:
+    from bbd_mpi.api import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import the API at its first use: every rank pays for start-up, and most need little."""
+        is_module = any(module.name == name for module in pkgutil.iter_modules(__path__))
+        if name == "__all__" or not (is_module or name.startswith("_")):
+            api = importlib.import_module("bbd_mpi.api")
+            globals().update({public: getattr(api, public) for public in api.__all__})
+            globals()["__all__"] = [*api.__all__, "__version__"]
+        if name not in globals():
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted(__getattr__("__all__"))

@@ -3,10 +3,12 @@
 import argparse
 
 from bbd_mpi.cli import options
+from bbd_mpi.cli.progress import Lines
 from bbd_mpi.devices import load_device
 from bbd_mpi.errors import InputError
 from bbd_mpi.runtime.folder import FILM
 from bbd_mpi.runtime.report import write_film, write_report
+from bbd_mpi.runtime.slurm.gather import gather
 from bbd_mpi.runtime.sweep.folder import holds_sweep
 from bbd_mpi.runtime.sweep.report import write_sweep_report
 
@@ -29,6 +31,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.animate:
         print(write_film(args.folder))
     if is_sweep:
+        gather(args.folder, Lines().say)
         print(write_sweep_report(args.folder))
     else:
         print(write_report(args.folder, args.device and load_device(args.device)))

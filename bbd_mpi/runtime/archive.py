@@ -1,7 +1,7 @@
 """Write `run.h5`. docs/recordings.md gives its layout."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from bbd_mpi.arrays import Array
 from bbd_mpi.engine.wiring import draw
 from bbd_mpi.model.network import Projection
 from bbd_mpi.model.units import kind_of
-from bbd_mpi.results.recording import FORMAT_VERSION
+from bbd_mpi.results.recording import FORMAT_VERSION, Synapses
 from bbd_mpi.runtime.checkpoint import Checkpoint
 from bbd_mpi.runtime.plan import Plan
 
@@ -24,6 +24,18 @@ def kept_projections(plan: Plan) -> list[Projection]:
     """Return the plastic projections, and those onto areas of which every cycle is kept."""
     recorded = plan.recorded
     return [p for p in plan.model.projections if p.rule is not None or p.target.name in recorded]
+
+
+def drawn_synapses(projection: Projection, seed: int) -> Synapses:
+    return Synapses(*map(np.concatenate, zip(*_chunks(projection, seed), strict=True)))
+
+
+def _chunks(projection: Projection, seed: int) -> Iterator[Synapses]:
+    for pre, post, weight in draw(projection, seed):
+        kept = slice(0 if projection.cut and projection.rule is None else None)
+        # Signed, because users subtract them.
+        ids = pre[kept].astype(np.int32), post[kept].astype(np.int32)
+        yield Synapses(*ids, weight[kept], weight[kept])
 
 
 class Archive:
@@ -79,12 +91,8 @@ class Archive:
             row=projection.row,
             plastic=projection.rule is not None,
         )
-        for pre, post, weight in draw(projection, self._plan.wiring_seed):
-            if projection.cut and projection.rule is None:
-                pre, post, weight = pre[:0], post[:0], weight[:0]
-            # Signed, because users subtract them.
-            ids = {"pre": pre.astype(np.int32), "post": post.astype(np.int32)}
-            for name, values in {**ids, "weight": weight, "initial_weight": weight}.items():
+        for chunk in _chunks(projection, self._plan.wiring_seed):
+            for name, values in chunk._asdict().items():
                 self._extend(f"{path}/{name}", values)
         if (weights := initial.get(f"weight/{projection.name}")) is not None and weights.size:
             group["initial_weight"][:] = weights

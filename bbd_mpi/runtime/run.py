@@ -60,6 +60,8 @@ class Stretch:
     viewer: Viewer | None = None
     body: Body | None = None
     """A real body that the caller has opened."""
+    guest: bool = False
+    """Whether the process is a user's program. Alone, it is never ended for being slow."""
 
 
 class Run:
@@ -147,6 +149,8 @@ class Run:
         self._display.say(f"Recording in {folder}")
         gc.freeze()  # A full collection of what start-up left would take most of a period.
         period, patience = plan.model.cycle_seconds, plan.settings.patience
+        if self._stretch.guest and crew.size == 1:
+            patience = math.inf
         try:
             crew.start()
             with Watchdog(period, patience, self._halt, self._give_up) as watchdog:

@@ -1,0 +1,50 @@
+"""A script under mpirun: rank 0 runs it, and the other ranks work for rank 0 until it ends."""
+
+import atexit
+import contextlib
+import functools
+import math
+import os
+import sys
+from collections.abc import Callable
+
+from bbd_mpi.errors import RunError
+from bbd_mpi.parallel.ranks import Ranks
+from bbd_mpi.runtime.signals import StopRequest
+from bbd_mpi.runtime.worker import serve
+
+
+class Workers:
+    """The workers hold one brain at a time."""
+
+    def __init__(self, ranks: Ranks) -> None:
+        self.ranks = ranks
+        self._release: Callable[[], None] | None = None
+
+    def take(self, release: Callable[[], None] | None = None) -> Ranks:
+        """Have their holder give them up. `release` is called when another wants them in turn."""
+        holder, self._release = self._release, None
+        if holder is not None:
+            holder()
+        if not self.ranks.in_step:
+            raise RunError("The ranks were left in the middle of a cycle. Start the job again.")
+        self._release = release if self.ranks.size > 1 else None
+        return self.ranks
+
+    def dismiss(self) -> None:
+        with contextlib.suppress(RunError):
+            self.take()
+        self.ranks.leave()
+
+
+@functools.cache
+def workers() -> Workers:
+    """Join the job, if there is one. On any rank but 0 this never returns."""
+    ranks = Ranks.join()
+    if ranks.rank > 0:
+        status = serve(ranks, StopRequest(), patience=math.inf)
+        sys.stdout.flush()
+        os._exit(status)  # The script's own `finally` and `except` blocks are rank 0's to run.
+    joined = Workers(ranks)
+    atexit.register(joined.dismiss)
+    return joined

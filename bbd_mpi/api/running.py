@@ -1,0 +1,139 @@
+"""Run a whole device from a program, as the command line does."""
+
+import contextlib
+import gc
+import os
+import signal
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from bbd_mpi import devices
+from bbd_mpi.api.job import workers
+from bbd_mpi.api.reading import Run, load_run
+from bbd_mpi.bodies.body import Body
+from bbd_mpi.devices import own
+from bbd_mpi.devices.device import Device
+from bbd_mpi.model.validation import Count, checked, plain
+from bbd_mpi.runtime import run as runs
+from bbd_mpi.runtime.origin import plan_to_start
+from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.resuming import reopened
+from bbd_mpi.runtime.signals import STOPPING
+
+Folder: TypeAlias = str | os.PathLike[str]
+
+
+def load_device(device: str | os.PathLike[str]) -> Device:
+    """Return a built-in device by its name, or the one that a device file describes."""
+    return devices.load_device(_source_of(device))
+
+
+def run(
+    device: Device | str | os.PathLike[str],
+    out: Folder | None = None,
+    *,
+    seed: int | None = None,
+    train: int | None = None,
+    test: int | None = None,
+    learning: bool = True,
+    options: Mapping[str, Any] | None = None,
+    changes: Mapping[str, Any] | None = None,
+    record: str | Sequence[str] = (),
+    brain: Folder | None = None,
+    cycles: int | None = None,
+    body: Body | None = None,
+    realtime: bool = False,
+    report: bool = False,
+) -> Run:
+    """Run one subject into a run folder, and return that, opened.
+
+    The arguments mean what the command's options do: `changes` is `--set`, and `options` holds the
+    device's own. `body` is a real body of yours, which takes the world's place and is left open.
+    """
+    ranks = workers().take()
+    chosen = {"seed": seed, "train": train, "test": test, "changes": changes, "options": options}
+    chosen = {name: plain(value, name) for name, value in chosen.items()}
+    plan, origin = plan_to_start(
+        _source_of(device),
+        chosen.pop("options") or {},
+        None if brain is None else Path(brain),
+        None,
+        **chosen,
+        body=_kind_of(body),
+        learning=bool(learning),
+        realtime=bool(realtime),
+        record=[record] if isinstance(record, str) else list(record),
+    )
+    with _as_a_guest():
+        stretch = runs.Run(ranks, plan, _Quiet(), _stretch(cycles, body))
+        outcome = stretch.start(None if out is None else Path(out), origin)
+    return _closed(outcome, plan, report)
+
+
+def resume(
+    folder: Folder,
+    device: Device | None = None,
+    *,
+    cycles: int | None = None,
+    body: Body | None = None,
+    report: bool = False,
+) -> Run:
+    """Go on with a stopped or killed run. Give again any `Device` or `Body` that it began with."""
+    ranks, folder = workers().take(), Path(folder)
+    with reopened(folder) as stored, _as_a_guest():
+        if stored.summary is not None:
+            return load_run(folder)
+        plan = stored.plan({"body": _kind_of(body)}, device and own.hold(device))
+        stretch = runs.Run(ranks, plan, _Quiet(), _stretch(cycles, body))
+        outcome = stretch.resume(folder, stored.checkpoint)
+    return _closed(outcome, plan, report)
+
+
+def _source_of(device: Device | str | os.PathLike[str]) -> str:
+    if isinstance(device, Device):
+        return own.hold(device)
+    source = devices.source_of(os.fspath(device))
+    own.forget(source)
+    return source
+
+
+def _kind_of(body: Body | None) -> str | None:
+    return None if body is None else type(body).__name__
+
+
+def _stretch(cycles: int | None, body: Body | None) -> runs.Stretch:
+    last = None if cycles is None else checked(plain(cycles, "cycles"), Count, "cycles")
+    return runs.Stretch(last, body=body, guest=True)
+
+
+def _closed(outcome: runs.Outcome, plan: Plan, report: bool) -> Run:
+    if outcome.signal:  # All is saved, so the signal may now do what it would have done.
+        signal.raise_signal(outcome.signal)
+    if report:
+        from bbd_mpi.runtime.report import write_report
+
+        write_report(outcome.folder, plan.device)
+    return load_run(outcome.folder)
+
+
+@contextlib.contextmanager
+def _as_a_guest() -> Iterator[None]:
+    """Leave the process's signal handlers and its garbage collector as they were."""
+    in_main = threading.current_thread() is threading.main_thread()
+    handlers = {number: signal.getsignal(number) for number in STOPPING} if in_main else {}
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        for number, handler in handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+class _Quiet:
+    def say(self, message: str) -> None:
+        """A program has `progress.json` to watch."""
+
+    def show(self, stage: str, cycle: int, cycles: int) -> None:
+        """The same."""

@@ -1,0 +1,1 @@
+"""The device that `bbd-mpi new` writes."""
