@@ -1,5 +1,6 @@
 """Which units each rank must hear of, and from whom. A pure function of the partition."""
 
+import bisect
 from collections.abc import Iterable
 from typing import TypeAlias
 
@@ -44,16 +45,24 @@ def routes(model: Model, bands: list[Band], watched: Iterable[str]) -> dict[Span
 
     Rank 0 also hears of the `watched` areas, which steer the body or are recorded.
     """
-    result: dict[Span, Spans] = {}
-    for receiver in {0} | {band.rank for band in bands}:
-        wanted = needed_by(model, (band for band in bands if band.rank == receiver))
-        if receiver == 0:
-            wanted += [(model.areas[name].first, model.areas[name].stop) for name in watched]
-        by_sender: dict[int, list[Span]] = {}
-        for first, stop in merged(wanted).tolist():
-            for band in bands:
-                if band.rank != receiver and band.first < stop and first < band.stop:
-                    overlap = (max(first, band.first), min(stop, band.stop))
-                    by_sender.setdefault(band.rank, []).append(overlap)
-        result |= {(sender, receiver): merged(spans) for sender, spans in by_sender.items()}
-    return result
+    return {
+        (sender, receiver): spans
+        for receiver in sorted({0} | {band.rank for band in bands})
+        for sender, spans in heard_by(model, bands, receiver, () if receiver else watched).items()
+    }
+
+
+def heard_by(
+    model: Model, bands: list[Band], receiver: int, whole: Iterable[str]
+) -> dict[int, Spans]:
+    """Return, by sender, the units that one rank's bands need, and those of the `whole` areas."""
+    wanted = needed_by(model, (band for band in bands if band.rank == receiver))
+    wanted += [(model.areas[name].first, model.areas[name].stop) for name in whole]
+    by_sender: dict[int, list[Span]] = {}
+    for first, stop in merged(wanted).tolist():
+        index = bisect.bisect_right(bands, first, key=lambda band: band.stop)
+        while index < len(bands) and (band := bands[index]).first < stop:
+            overlap = (max(first, band.first), min(stop, band.stop))
+            by_sender.setdefault(band.rank, []).append(overlap)
+            index += 1
+    return {sender: merged(by_sender[sender]) for sender in sorted(by_sender.keys() - {receiver})}

@@ -16,8 +16,10 @@ if TYPE_CHECKING:
 
 START_SECONDS = 120.0
 END_SECONDS = 30.0
-LETTER, NOTICE, TICK, DONE, HALO = range(5)
+LETTER, NOTICE, UNITS = range(3)
 """Tags. An empty notice says "I am waiting for a neighbour"; any other holds a failure's cause."""
+SPARE_POLLS = 3
+"""MPICH takes in one message a poll, so a look at n requests polls n times and this many more."""
 
 
 class Ranks:
@@ -80,12 +82,29 @@ class Ranks:
     def receive(self, buffer: Any, sender: int, tag: int) -> Any:
         return self._world.Irecv(buffer, sender, tag)
 
+    def standing_receive(self, buffer: Any, sender: int, tag: int) -> Any:
+        """Return a request that receives one message after each `renew`. Free it at the end."""
+        return self._world.Recv_init(buffer, sender, tag)
+
+    def renew(self, requests: list[Any]) -> None:
+        self._mpi.Prequest.Startall(requests)
+
     def finished(self, requests: list[Any]) -> bool:
-        return not requests or bool(self._mpi.Request.Testall(requests))
+        if not requests:
+            return True
+        test = self._mpi.Request.Testall
+        for _ in range(len(requests) + SPARE_POLLS):  # noqa: SIM110 (a generator is slower)
+            if test(requests):
+                return True
+        return False
 
     def newly_finished(self, requests: list[Any]) -> list[int]:
         """Return the positions of the requests that have finished since the last call."""
-        return self._mpi.Request.Testsome(requests) or []
+        test, found, spare = self._mpi.Request.Testsome, [], SPARE_POLLS
+        while spare and (positions := test(requests)) is not None:
+            found += positions
+            spare -= not positions
+        return found
 
     def accept(self, sender: int, tag: int) -> tuple[bytearray, Any] | None:
         """Start to receive a message of any length, if one waits. Return its buffer and request."""

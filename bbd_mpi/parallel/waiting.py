@@ -28,7 +28,13 @@ class Stopwatch:
         return self._seconds
 
 
-def wait_until(done: Callable[[], bool], look: Callable[[float], None], *, spin: bool) -> None:
+def wait_until(
+    done: Callable[[], bool],
+    look: Callable[[float], None],
+    *,
+    spin: bool,
+    sleep: Callable[[float], None] = time.sleep,
+) -> None:
     """Poll `done`. Now and then `look` is told the seconds waited; it raises to give up."""
     if done():
         return
@@ -38,7 +44,7 @@ def wait_until(done: Callable[[], bool], look: Callable[[float], None], *, spin:
         if spin and waited < SPIN_SECONDS:
             os.sched_yield()
             continue
-        time.sleep(min(max(waited / 16, 0.0002), 0.02))
+        sleep(min(max(waited / 16, 0.0002), 0.02))
         if waited >= next_look:
             look(waited)
             next_look = waited + LOOK_SECONDS

@@ -1,22 +1,28 @@
 """A worker's side of the cycle, and of each thing that rank 0 can ask for."""
 
+import contextlib
 import gc
 import time
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
 
 from bbd_mpi import bundle
 from bbd_mpi.errors import RunError
-from bbd_mpi.parallel.ranks import DONE, HALO, LETTER, NOTICE, TICK, Ranks
+from bbd_mpi.parallel.bell import Bell, Ropes
+from bbd_mpi.parallel.machine import peak_rss_mb, this_machine
+from bbd_mpi.parallel.ranks import LETTER, NOTICE, Ranks
 from bbd_mpi.parallel.waiting import SETUP_SECONDS, wait_until
-from bbd_mpi.runtime.messages import EXPORT, STOP, Channel, Done, Job, Tick
-from bbd_mpi.runtime.share import Share, peak_rss_mb, warm_up
+from bbd_mpi.runtime.messages import EXPORT, STOP, Job, Start, Tick
+from bbd_mpi.runtime.share import Share, warm_up
 from bbd_mpi.runtime.signals import StopRequest
 
 EXTRA_PATIENCE = 2.5
 """Workers wait this many seconds longer than rank 0, which can say more about a silent rank."""
 WAKE_EARLY = 0.003
+DOZE_SECONDS = 0.02
+"""A worker that rank 0 will ring for sleeps this long before it begins to poll."""
 
 
 class Follower:
@@ -24,61 +30,78 @@ class Follower:
         self._ranks, self._stop = ranks, stop
         self._patience, self._spin = SETUP_SECONDS, False
         self._notice: list[Any] = []
+        self._halos: list[Any] = []
+        """The requests, to send and to receive, that a stalled neighbour could hold up."""
+        self._bell = Bell()
 
     def obey(self, letter: bytes) -> None:
         """Do what a letter asks, and answer it."""
         (order, details), arrays = bundle.decode(letter)
-        if order == "build":
-            self._job = msgspec.convert(details, Job)
-            self._share = Share(self._job, self._ranks.rank, self._ranks.size)
-            warm_up(self._share.brain.model)
-            self._answer(bundle.encode(self._share.wiring()))
+        if order == "survey":
+            with contextlib.suppress(AttributeError):
+                del self._share  # An earlier job's memory is free for this one.
+            self._answer(bundle.encode((this_machine(), self._bell.address)))
+        elif order == "build":
+            self._build(msgspec.convert(details, Job))
         elif order == "restore":
             self._share.brain.restore(arrays)
             self._answer(bundle.encode(None))
         elif order == "export":
             self._export()
         else:
-            self._cycles()
+            start = msgspec.convert(details, Start)
+            self._spin = start.spin[self._ranks.rank]
+            with contextlib.closing(Ropes([start.bell])) as leader:
+                self._cycles(leader, ring=not start.spin[0])
+            self._patience, self._spin = SETUP_SECONDS, False
 
-    def _cycles(self) -> None:
-        ranks, share, me = self._ranks, self._share, self._ranks.rank
-        ticks, dones = share.tick_channel(me), share.done_channel(me)
-        halos = {
-            pair: Channel(share.brain.state, 0, spans)
-            for pair, spans in share.routes.items()
-            if me in pair and 0 not in pair
-        }
-        outgoing = [(receiver, halos[me, receiver]) for sender, receiver in halos if sender == me]
-        incoming = [(sender, halos[sender, me]) for sender, receiver in halos if receiver == me]
+    def _build(self, job: Job) -> None:
+        self._job = job
+        self._share = Share(job, self._ranks.rank, self._ranks.size)
+        warm_up(self._share.brain.model)
+        self._answer(bundle.encode(self._share.wiring()))
+
+    def _cycles(self, leader: Ropes, *, ring: bool) -> None:
+        """Send, hear and step. The first messages hold the state as it is, and say "ready"."""
+        ranks, share = self._ranks, self._share
+        inbox, outbox = share.boxes(ranks)
+        inbox.open()
+        halos, doze = inbox.requests[1:], len(leader) > 0 and not self._spin
+        tick, busy, wake = Tick(), 0.0, 0.0
         gc.freeze()
-        self._answer(bundle.encode(None))
-        self._spin = not self._job.paced
         while True:
-            ready = time.monotonic()
-            self._wait([ranks.receive(ticks.words, 0, TICK)], self._look_for_leader)
-            began = time.monotonic()
-            self._patience = self._job.patience + EXTRA_PATIENCE
-            tick = Tick(*ticks.read())
-            if not tick.flags & STOP:
-                requests = [ranks.receive(halo.words, sender, HALO) for sender, halo in incoming]
-                share.step(tick)
-                done = Done(int((time.monotonic() - began) * 1e6) % 2**32, self._stop.signal)
-                requests += [ranks.send(halo.write(), to, HALO) for to, halo in outgoing]
-                requests.append(ranks.send(dones.write(done, tick.gather), 0, DONE))
-                self._wait(requests, self._look_for_neighbours)
-                for _, halo in incoming:
-                    halo.read()
-            else:  # MPI refuses to end while a message is unread.
-                self._wait(self._notice, self._look_for_leader)
+            inbox.expect()
+            outbox.pack((int(busy * 1e6) % 2**32, self._stop.signal), tick.gather)
+            sent = outbox.send()
+            if ring:
+                leader.ring()
+            self._halos = halos + sent
             if tick.flags & EXPORT:
                 self._export()
+            if wake:
+                self._wait(self._halos, self._look_for_neighbours)
+                time.sleep(max(wake - time.monotonic(), 0))
+            ready = time.monotonic()
+            # Rank 0 ticks only when all have sent their halos, so one ring serves for them too.
+            if doze and ranks.finished(sent):
+                self._bell.sleep(DOZE_SECONDS)
+            self._wait(inbox.requests + sent, self._look_for_neighbours)
+            began = time.monotonic()
+            self._patience = self._job.patience + EXTRA_PATIENCE
+            tick = Tick(*inbox.header(0))
             if tick.flags & STOP:
-                return
+                break
+            inbox.unpack()
+            share.step(tick)
+            busy = time.monotonic() - began
             # A tick that was already waiting is of unknown age, and resting by it would keep this
             # rank late. Polling for the next one puts it back in step.
-            if tick.rest_us and began - ready > WAKE_EARLY / 4:
-                time.sleep(max(began + tick.rest_us / 1e6 - WAKE_EARLY - time.monotonic(), 0))
+            in_step = tick.rest_us and began - ready > WAKE_EARLY / 4
+            wake = began + tick.rest_us / 1e6 - WAKE_EARLY if in_step else 0.0
+        inbox.unpack()
+        inbox.close()
+        self._wait(self._notice, self._look_for_leader)  # MPI cannot end with a message unread.
+        self._export()
 
     def _export(self) -> None:
         self._answer(bundle.encode(peak_rss_mb(), self._share.brain.export()))
@@ -86,8 +109,10 @@ class Follower:
     def _answer(self, letter: bytes) -> None:
         self._wait([self._ranks.send(letter, 0, LETTER)], self._look_for_leader)
 
-    def _wait(self, requests: list[Any], look: Any) -> None:
-        wait_until(lambda: self._ranks.finished(requests), look, spin=self._spin)
+    def _wait(self, requests: list[Any], look: Callable[[float], None]) -> None:
+        finished = self._ranks.finished
+        if not finished(requests):
+            wait_until(lambda: finished(requests), look, spin=self._spin, sleep=self._bell.sleep)
 
     def _look_for_leader(self, waited: float) -> None:
         if waited > self._patience:
@@ -99,5 +124,5 @@ class Follower:
     def _look_for_neighbours(self, waited: float) -> None:
         """Tell rank 0 that this rank is alive, so that it blames the one that is not."""
         self._look_for_leader(waited)
-        if self._ranks.finished(self._notice):
+        if not self._ranks.finished(self._halos) and self._ranks.finished(self._notice):
             self._notice = [self._ranks.hand_over(b"", 0, NOTICE)]

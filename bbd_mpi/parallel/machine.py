@@ -1,0 +1,118 @@
+"""What a rank has to run on: cores, and every limit on its memory."""
+
+import contextlib
+import os
+import re
+import resource
+import socket
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+_CGROUP_FILES = {
+    "": ("", "memory.max", "memory.current", ""),
+    "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
+"""By controller, for versions 2 and 1: the mount, the limit, the use, and a prefix of the stats."""
+
+
+class Limit(NamedTuple):
+    """A bound on memory."""
+
+    pool: str
+    """Ranks on one machine that name the same pool draw on it together."""
+    description: str
+    room: int
+    """The bytes that are not yet used."""
+    counts_addresses: bool = False
+    """Whether it counts what is mapped, as well as what is used."""
+
+
+class Machine(NamedTuple):
+    identity: str
+    """The same for all ranks under one kernel, whatever their containers."""
+    name: str
+    cores: list[int]
+    """Those on which this rank may run."""
+    limits: list[Limit]
+    resident: int
+    """The bytes that this rank uses already."""
+
+
+def this_machine(root: Path = Path("/"), environment: Mapping[str, str] = os.environ) -> Machine:
+    """Read /proc and /sys under `root`. What cannot be read sets no limit."""
+    name, status = socket.gethostname(), _sizes(root / "proc/self/status")
+    cores = os.sched_getaffinity(0) if sys.platform == "linux" else range(os.cpu_count() or 1)
+    limits = [_installed(root), *_cgroups(root), *_slurm(environment, status), *_ulimits(status)]
+    identity = _text(root / "proc/sys/kernel/random/boot_id").strip() or name
+    return Machine(identity, name, sorted(cores), limits, status.get("VmRSS", 0))
+
+
+def crowded(machines: Sequence[Machine]) -> list[bool]:
+    """For each rank's machine, return whether it has more ranks than cores for them."""
+    ranks: dict[str, list[Machine]] = {}
+    for machine in machines:
+        ranks.setdefault(machine.identity, []).append(machine)
+    cores = {key: {core for m in sharing for core in m.cores} for key, sharing in ranks.items()}
+    return [len(ranks[m.identity]) > len(cores[m.identity]) for m in machines]
+
+
+def peak_rss_mb() -> float:
+    """Linux's own count is preferred: `ru_maxrss` starts from the size of the parent process."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = _sizes(Path("/proc/self/status")).get("VmHWM")
+    return round((peak or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit) / 1e6, 1)
+
+
+def _installed(root: Path) -> Limit:
+    sizes = _sizes(root / "proc/meminfo")
+    if "MemAvailable" in sizes:
+        return Limit("host", "its free memory", sizes["MemAvailable"] + sizes.get("SwapFree", 0))
+    return Limit("host", "its memory", os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+
+
+def _cgroups(root: Path) -> Iterator[Limit]:
+    """A limit may be set on any ancestor. A container sees only the top of its own path."""
+    for line in _text(root / "proc/self/cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        for controller in _CGROUP_FILES.keys() & controllers.split(","):
+            mount, limit, use, prefix = _CGROUP_FILES[controller]
+            own = Path(path.lstrip("/"))
+            for folder in (root / "sys/fs/cgroup" / mount / part for part in (own, *own.parents)):
+                with contextlib.suppress(OSError, ValueError):  # Absent, or "max".
+                    room = int(_text(folder / limit)) - int(_text(folder / use))
+                    stats = _sizes(folder / "memory.stat")
+                    room += sum(
+                        stats.get(f"{prefix}{age}_file", 0) for age in ("active", "inactive")
+                    )
+                    pool = f"cgroup {folder.stat().st_ino}"
+                    yield Limit(pool, "the limit of its container or job (cgroup)", room)
+
+
+def _slurm(environment: Mapping[str, str], status: Mapping[str, int]) -> Iterator[Limit]:
+    """SLURM may enforce its grant by polling, without a cgroup. A grant of 0 is the whole node."""
+    names = ("SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU", "SLURM_CPUS_ON_NODE")
+    node, each, cpus = (int(v) if (v := environment.get(n, "")).isdecimal() else 0 for n in names)
+    if granted := 2**20 * (node or each * cpus):
+        yield Limit("slurm", "SLURM's grant (--mem)", granted - status.get("VmRSS", 0))
+
+
+def _ulimits(status: Mapping[str, int]) -> Iterator[Limit]:
+    for flag, kind, used in (("v", "RLIMIT_AS", "VmSize"), ("d", "RLIMIT_DATA", "VmData")):
+        limit, _ = resource.getrlimit(getattr(resource, kind))
+        if limit != resource.RLIM_INFINITY and used in status:
+            yield Limit("", f"ulimit -{flag}", limit - status[used], counts_addresses=True)
+
+
+def _sizes(path: Path) -> dict[str, int]:
+    """Return the bytes on each line such as "VmRSS: 12 kB" or "active_file 4096"."""
+    lines = re.findall(r"^(\w+):?\s+(\d+)( kB)?$", _text(path), re.MULTILINE)
+    return {name: int(count) * (1024 if unit else 1) for name, count, unit in lines}
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace")
+    except OSError:
+        return ""
