@@ -1,11 +1,11 @@
 """The closed loop, as rank 0 runs it."""
 
-import time
 from collections.abc import Mapping
+from math import nan
+from time import monotonic
 from typing import Protocol
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.bodies.replay import as_row
 from bbd_mpi.bodies.robot import Robot
 from bbd_mpi.errors import RunError
 from bbd_mpi.results.events import Event
@@ -14,7 +14,7 @@ from bbd_mpi.runtime.crew import Crew
 from bbd_mpi.runtime.messages import EVERYTHING, EXPORT, SNAPSHOT, WATCHED, Tick, condition_bits
 from bbd_mpi.runtime.pacer import Pacer
 from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.recorder import Recorder, Timing
+from bbd_mpi.runtime.recorder import Recorder
 from bbd_mpi.runtime.scribe import Scribe
 from bbd_mpi.runtime.signals import StopRequest
 from bbd_mpi.runtime.subject import Subject
@@ -46,6 +46,10 @@ class Loop:
         """The stopping signal that any rank has had."""
         self.body_failure: RunError | None = None
         self._stage, self._stage_began = "", 0
+        self._stage_numbers = {name: number for number, name in enumerate(plan.device.stages)}
+        self._snapshots = plan.device.snapshots
+        self._conditions: tuple[str, ...] = ()
+        self._condition_bits = 0
         self._initial: Mapping[str, Array] = {}
         self._pacer: Pacer | None = None
         self._since = 0.0
@@ -73,18 +77,22 @@ class Loop:
             stage=self._stage,
             stage_began=self._stage_began,
             parts=subject.export(),
+            profile=plan.profile,
         )
-        readings = as_row(subject.readings, plan.device.has_camera)
-        return Checkpoint(facts, brain, readings, self._initial)
+        return Checkpoint(facts, brain, self.recorder.readings(), self._initial)
 
     def run(
         self, last: float, scribe: Scribe, watchdog: Watchdog, stop: StopRequest, display: Display
     ) -> None:
         """Run until the protocol ends, cycle `last` is reached, or something asks to stop."""
-        settings, subject, experiment = self._plan.settings, self._subject, self._subject.experiment
+        settings, experiment, recorder = (
+            self._plan.settings,
+            self._subject.experiment,
+            self.recorder,
+        )
         every = settings.checkpoint_every
         self._pacer = Pacer(self._plan.model.cycle_seconds) if settings.paced else None
-        written = saved = self._since = time.monotonic()
+        written = saved = self._since = monotonic()
         display.show(experiment.stage, self.cycle, int(min(last, experiment.cycles)))
         while not experiment.finished and self.cycle < last and self.body_failure is None:
             self.signal = self.signal or stop.signal
@@ -94,68 +102,75 @@ class Loop:
             saving = (self.cycle + 1) % every == 0 if every else now > saved + CHECKPOINT_SECONDS
             checkpoint = self._cycle(saving)
             watchdog.cycle = self.cycle
-            if saving or self.recorder.full or now > written + WRITE_SECONDS:
-                scribe.write(self.recorder.take(), checkpoint)
-                written, saved = now, now if saving else saved
+            if saving or recorder.full or now > written + WRITE_SECONDS:
+                scribe.write(recorder.take(), checkpoint)
+                written, saved, checkpoint = now, now if saving else saved, None
                 display.show(self._stage, self.cycle, int(min(last, experiment.cycles)))
             if self._pacer is not None:
-                for warning in subject.body.warnings() if isinstance(subject.body, Robot) else ():
-                    display.say(warning)
-                resting = time.monotonic()
-                self._pacer.rest()
-                self._since += time.monotonic() - resting
+                self._rest(self._pacer, display)
 
     def _cycle(self, saving: bool) -> Checkpoint | None:
         """Take everything from one cycle to the next, and record it."""
-        plan, crew, subject, pacer = self._plan, self._crew, self._subject, self._pacer
-        events = self._enter_stage()
-        snapshot = plan.device.snapshots.due(self.cycle - self._stage_began)
-        viewer = self._viewer if self._viewer is not None and self._viewer.wants() else None
+        crew, subject, pacer, viewer = self._crew, self._subject, self._pacer, self._viewer
+        experiment = subject.experiment
+        events = [] if experiment.stage == self._stage else self._enter_stage(experiment.stage)
+        if (conditions := experiment.conditions) != self._conditions:
+            self._conditions = tuple(conditions)
+            self._condition_bits = condition_bits(self._plan.parameters, conditions)
+        snapshot = self._snapshots.due(self.cycle - self._stage_began)
+        viewed = viewer is not None and viewer.wants()
         tick = Tick(
             self.cycle,
-            EXPORT * saving,
-            EVERYTHING if viewer is not None else SNAPSHOT if snapshot else WATCHED,
-            condition_bits(plan.parameters, subject.experiment.conditions),
+            EXPORT if saving else 0,
+            EVERYTHING if viewed else SNAPSHOT if snapshot else WATCHED,
+            self._condition_bits,
             0 if pacer is None else int(min(max(pacer.remaining(), 0), 1) * 1e6),
         )
-        began = time.monotonic()
+        began = monotonic()
         crew.begin(tick)
-        sent = time.monotonic()
+        sent = monotonic()
         self._move()
-        moved = time.monotonic()
+        moved = monotonic()
         crew.share.step(tick)
-        computed = time.monotonic()
+        computed = monotonic()
         subject.senses.sense(subject.readings)
-        events += subject.experiment.advance()
-        sensed = time.monotonic()
-        finish = crew.finish()
-        heard = time.monotonic()
+        events += experiment.advance()
+        sensed = monotonic()
+        computes, last, self.signal = crew.finish()
+        heard = monotonic()
 
-        self.cycle += 1
-        self.signal = finish.signal
+        cycle = self.cycle = self.cycle + 1
         events += subject.probes.events()
-        self.recorder.add(self.cycle, plan.device.stages.index(self._stage), events, snapshot)
         checkpoint = self.checkpoint(crew.collect()) if saving else None
+        self.recorder.add(cycle, events, snapshot)
 
-        now = time.monotonic()
+        now = monotonic()
         whole, self._since = now - self._since, now
-        longest = max(finish.computes, default=0.0)
-        sense, compute = moved - sent + sensed - computed, max(computed - moved, longest)
-        exchange = heard - began - max(sensed - sent, longest)
-        slack = Timing().slack if pacer is None else pacer.remaining()
-        slowest = finish.last if heard - sensed > whole / 2 else 0
-        self.recorder.add_timing(Timing(sense, compute, max(exchange, 0), slack, whole), slowest)
-        if viewer is not None:
-            busy = [sensed - sent, *finish.computes]
-            viewer.show(View(self.cycle, self._stage, crew.state, subject, busy, whole))
+        compute, exchange, slowest = computed - moved, heard - sensed + sent - began, 0
+        if computes:
+            longest = max(computes)
+            compute = max(compute, longest)
+            exchange = max(heard - began - max(sensed - sent, longest), 0.0)
+            slowest = last if heard - sensed + sent - began > whole / 2 else 0
+        sense, slack = moved - sent + sensed - computed, nan if pacer is None else pacer.remaining()
+        stage = self._stage_numbers[self._stage]
+        self.recorder.add_times(cycle, stage, slowest, sense, compute, exchange, slack, whole)
+        if viewed and viewer is not None:
+            busy = [sensed - sent, *computes]
+            viewer.show(View(cycle, self._stage, crew.state, subject, busy, whole))
         return checkpoint
 
-    def _enter_stage(self) -> list[Event]:
-        stage = self._subject.experiment.stage
-        if stage == self._stage:
-            return []
+    def _enter_stage(self, stage: str) -> list[Event]:
         self._stage, self._stage_began = stage, self.cycle
         return [Event("stage", stage)]
+
+    def _rest(self, pacer: Pacer, display: Display) -> None:
+        body = self._subject.body
+        for warning in body.warnings() if isinstance(body, Robot) else ():
+            display.say(warning)
+        resting = monotonic()
+        pacer.rest()
+        self._since += monotonic() - resting
 
     def _move(self) -> None:
         subject = self._subject

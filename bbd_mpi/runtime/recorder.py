@@ -1,13 +1,14 @@
 """Decide what each cycle leaves in the recording, and gather it into blocks."""
 
-import math
-from typing import Any, NamedTuple
+import struct
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.bodies.body import FRAME_SHAPE
 from bbd_mpi.bodies.replay import as_row
+from bbd_mpi.bodies.resizing import resized
 from bbd_mpi.engine.state import State
 from bbd_mpi.results.events import EVENT, Event
 from bbd_mpi.results.rows import Rows
@@ -16,91 +17,102 @@ from bbd_mpi.runtime.capacity import expected_synapses
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.subject import Subject
 
-_NO_FRAME = np.zeros((*FRAME_SHAPE, 3), np.uint8)
-
-
-class Timing(NamedTuple):
-    """Where one cycle's time went, in seconds."""
-
-    sense: float = 0.0
-    compute: float = 0.0
-    exchange: float = 0.0
-    slack: float = math.nan
-    cycle: float = 0.0
+TIMES = ("sense", "compute", "exchange", "slack", "cycle")
+_FACTS = struct.Struct(f"{9 + len(TIMES)}d")
+"""A cycle's number, stage, slowest rank, command, pose and times, in one write."""
+_NO_POSE = (0.0, 0.0, 0.0)
 
 
 class Recorder:
+    """Each cycle is one call of `add`, then one of `add_times`."""
+
     def __init__(self, plan: Plan, state: State, subject: Subject) -> None:
         self._plan, self._subject = plan, subject
-        self._areas = _views(state, plan.recorded, "areas")
-        self._snapshot_areas = _views(state, plan.snapshot, "snapshots/areas")
+        self._frame_shape = plan.setup.build.frame_shape
+        self._snapshot_areas = _views(state, plan.snapshot)
+        sources: dict[str, Callable[[], Mapping[str, Any]]] = {"probes/": subject.probes.measure}
+        if subject.world is None:
+            sources["readings/"] = self.readings
+        if areas := _views(state, plan.recorded):
+            sources[""] = lambda: areas
+        self._sources = [(Rows(read(), prefix), read) for prefix, read in sources.items()]
+        self._room = min(rows.room for rows, _ in self._sources)
+        self._facts, self._count = bytearray(self._room * _FACTS.size), 0
         self._events: list[tuple[int, bytes, bytes]] = []
-        self._cycles = Rows(self._cycle_row(0, 0) | {"stage": np.uint8(0)})
-        self._timings = Rows({"seconds": Timing(), "timing/slowest_rank": np.int32(0)})
-        self._snapshots = Rows(
-            {
-                path: np.asarray(value, np.float16 if path.endswith("/activity") else None)
-                for path, value in self._snapshot_row(0).items()
-            }
-        )
+        example = {
+            path: np.asarray(value, np.float16 if path.endswith("/activity") else None)
+            for path, value in self._snapshot_row(0).items()
+        }
+        self._snapshots = Rows(example, "snapshots/")
+        self.full = False
+        """Whether `take` must come before the next cycle."""
 
-    @property
-    def full(self) -> bool:
-        return self._cycles.full or self._timings.full or self._snapshots.full
-
-    def add(self, cycle: int, stage: int, events: list[Event], snapshot: bool) -> None:
-        self._cycles.add(self._cycle_row(cycle, stage))
+    def add(self, cycle: int, events: list[Event], snapshot: bool) -> None:
+        """Keep what the probes, the body and the brain now hold."""
+        for rows, read in self._sources:
+            rows.add(read())
         if snapshot:
             self._snapshots.add(self._snapshot_row(cycle))
+            self.full = self._snapshots.count == self._snapshots.room
         if events:
             self._events += [(cycle, kind.encode(), detail.encode()) for kind, detail in events]
 
-    def add_timing(self, timing: Timing, slowest_rank: int) -> None:
-        self._timings.add({"seconds": timing, "timing/slowest_rank": slowest_rank})
+    def add_times(self, cycle: int, stage: int, slowest_rank: int, *seconds: float) -> None:
+        """End the cycle's row. `seconds` follows `TIMES`."""
+        world, command = self._subject.world, self._subject.command[:3]
+        pose = _NO_POSE if world is None else world.pose
+        place = self._count * _FACTS.size
+        _FACTS.pack_into(self._facts, place, cycle, stage, slowest_rank, *command, *pose, *seconds)
+        self._count += 1
+        if self._count == self._room:
+            self.full = True
 
     def take(self) -> dict[str, Array]:
-        """Return, by path in `run.h5`, the rows added since the last call."""
-        block = self._cycles.take() | self._snapshots.take() | self._timings.take()
-        milliseconds = (1000 * block.pop("seconds")).astype(np.float32)
-        block |= {f"timing/{name}": milliseconds[:, i] for i, name in enumerate(Timing._fields)}
+        """Return, by path in `run.h5`, the whole cycles added since the last call."""
+        count, self._count, self.full = self._count, 0, False
+        facts = np.frombuffer(self._facts).reshape(self._room, -1)[:count].copy()
+        block: dict[str, Array] = {
+            "cycle": facts[:, 0].astype(np.int64),
+            "stage": facts[:, 1].astype(np.uint8),
+            "timing/slowest_rank": facts[:, 2].astype(np.int32),
+            "body/command": facts[:, 3:6],
+            **({} if self._subject.world is None else {"body/pose": facts[:, 6:9]}),
+            **self._snapshots.take(),
+        }
+        for name, seconds in zip(TIMES, facts[:, 9:].T, strict=True):
+            block[f"timing/{name}"] = (1000 * seconds).astype(np.float32)
+        for rows, _ in self._sources:
+            block |= {path: values[:count] for path, values in rows.take().items()}
         block["events"], self._events = np.array(self._events, EVENT), []
         return block
+
+    def readings(self) -> dict[str, Array]:
+        return as_row(self._subject.readings, self._plan.device.has_camera, self._frame_shape)
 
     def expected_bytes(self, cycles: int) -> float:
         """Return the most that this many cycles take on the disk, with their journal."""
         device = self._plan.device
         often = min(cycles, device.snapshots.opening * len(device.stages))
         snapshots = 1 + cycles / device.snapshots.every + often / device.snapshots.opening_every
-        rows = cycles * (self._cycles.row_bytes + self._timings.row_bytes)
+        row = _FACTS.size + sum(rows.row_bytes for rows, _ in self._sources)
         wiring = 16 * sum(map(expected_synapses, kept_projections(self._plan)))
-        return 2 * (rows + snapshots * self._snapshots.row_bytes) + wiring
-
-    def _cycle_row(self, cycle: int, stage: int) -> dict[str, Any]:
-        subject = self._subject
-        row: dict[str, Any] = {"cycle": cycle, "stage": stage, "body/command": subject.command[:3]}
-        for name, value in subject.probes.measure().items():
-            row["probes/" + name] = value
-        if subject.world is not None:
-            row["body/pose"] = subject.world.pose
-        else:
-            for name, value in as_row(subject.readings, self._plan.device.has_camera).items():
-                row["readings/" + name] = value
-        row.update(self._areas)
-        return row
+        return 2 * (cycles * row + snapshots * self._snapshots.row_bytes) + wiring
 
     def _snapshot_row(self, cycle: int) -> dict[str, Any]:
-        row: dict[str, Any] = {"snapshots/cycle": cycle, **self._snapshot_areas}
+        row: dict[str, Any] = {"cycle": cycle, **self._snapshot_areas}
         if self._plan.device.has_camera:
-            frame = self._subject.readings.frame
-            row["snapshots/camera"] = _NO_FRAME if frame is None else frame
+            frame, shape = self._subject.readings.frame, self._frame_shape
+            row["camera"] = (
+                np.zeros((*shape, 3), np.uint8) if frame is None else resized(frame, shape)
+            )
         return row
 
 
-def _views(state: State, names: list[str], group: str) -> dict[str, Array]:
+def _views(state: State, names: list[str]) -> dict[str, Array]:
     views: dict[str, Array] = {}
     for name in names:
         activity, phase = state.maps(name)
-        views[f"{group}/{name}/activity"] = activity[0]
+        views[f"areas/{name}/activity"] = activity[0]
         if state.model.areas[name].has_phase:
-            views[f"{group}/{name}/phase"] = phase[0]
+            views[f"areas/{name}/phase"] = phase[0]
     return views
