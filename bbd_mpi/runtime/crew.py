@@ -78,8 +78,11 @@ class Crew:
         self._write("export")
         return self._collect_at_rest()
 
-    def start(self) -> None:
-        """Put the workers into their loop. `stop` takes them out."""
+    def start(self, patience: float | None = None) -> None:
+        """Put the workers into their loop. `stop` takes them out.
+
+        `patience` is rank 0's own, if it is not to be the job's.
+        """
         if not self._workers:
             return
         self._bell, self._ropes = Bell(), Ropes(self._sleepers)
@@ -89,7 +92,7 @@ class Crew:
         self._inbox.expect()
         self._tick = Tick()
         self.finish()
-        self._patience, self._spin = self._job.patience, self._spins[0]
+        self._patience, self._spin = patience or self._job.patience, self._spins[0]
         self._sleep = self._bell.sleep
 
     def begin(self, tick: Tick) -> None:
