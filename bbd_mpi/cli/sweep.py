@@ -1,6 +1,7 @@
 """`bbd-mpi sweep DEVICE`: run many subjects, and compare them."""
 
 import argparse
+import shlex
 import signal
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from bbd_mpi.cli import options, sweep_slurm
 from bbd_mpi.cli.main import Parser
 from bbd_mpi.cli.sweep_progress import open_tally
-from bbd_mpi.devices import NAMES, load_device
+from bbd_mpi.devices import load_device, source_of
 from bbd_mpi.devices.device import Device
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.model.validation import PositiveCount, checked
@@ -25,7 +26,7 @@ from bbd_mpi.runtime.sweep.syntax import parse_seeds, parse_varied
 
 def configure(parser: argparse.ArgumentParser) -> None:
     # The options depend on the device, so what follows its name is read in a second pass.
-    parser.add_argument("device", nargs="?", metavar="DEVICE", help=f"one of: {', '.join(NAMES)}")
+    parser.add_argument("device", nargs="?", metavar="DEVICE", help=options.DEVICE_HELP)
     parser.add_argument(
         "rest",
         nargs=argparse.REMAINDER,
@@ -38,20 +39,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     if args.device is None:
-        raise InputError(f"Give a device to sweep: {', '.join(NAMES)}.")
-    device = load_device(args.device)
+        raise InputError(f"Give a device to sweep: {options.DEVICE_HELP}.")
+    source = source_of(args.device)
+    device = load_device(source)
     parser = Parser("sweep")
-    parser.prog += f" {device.name}"
+    parser.prog += f" {source}" if source == device.name else " FILE"
     _add_sweep_options(parser)
-    options.add_subject_options(parser, device)
+    try:
+        options.add_subject_options(parser, device)
+    except argparse.ArgumentError as error:
+        raise InputError(f"{device.name} has an option that sweep has too: {error}.") from None
     args = parser.parse_args(args.rest, namespace=args)
 
     jobs = None if args.jobs is None else checked(args.jobs, PositiveCount, "--jobs")
     request = sweep_slurm.chosen_request(args, jobs)
     seeds, varied = parse_seeds(args.seeds), parse_varied(args.vary)
-    members = design(device.name, seeds, _fixed(args, device), varied, paper=args.paper)
+    members = design(source, seeds, _fixed(args, device), varied, paper=args.paper)
     folder = args.out or Path("runs", f"{device.name}-{'paper' if args.paper else 'sweep'}")
-    manifest = Manifest(device=device.name, paper=args.paper, subjects=members)
+    manifest = Manifest(device=source, paper=args.paper, subjects=members)
     ledger = Ledger(folder, manifest, pages=not args.no_report)
     if request is None:
         return _run(ledger, args.job, jobs)
@@ -126,7 +131,7 @@ def _fixed(args: argparse.Namespace, device: Device) -> dict[str, Any]:
         if "." not in name:
             raise InputError(
                 f'--set: "{name}" is not a parameter, whose name has a dot. '
-                f"See bbd-mpi describe {device.name}."
+                f"See bbd-mpi describe {shlex.quote(args.device)}."
             )
     chosen = {
         "train": args.train,

@@ -7,7 +7,7 @@ from bbd_mpi.cli import options
 from bbd_mpi.cli.progress import Lines
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import PositiveCount, checked
-from bbd_mpi.runtime.report import REPORT
+from bbd_mpi.runtime.folder import REPORT
 from bbd_mpi.runtime.slurm.request import Request
 from bbd_mpi.runtime.slurm.submit import Submission
 from bbd_mpi.runtime.sweep.ledger import Ledger

@@ -63,8 +63,7 @@ def open_pool(ranks: Ranks, stop: Stop) -> Iterator[Pool]:
         wait_until(lambda: ranks.finished(sent), lambda _: None, spin=False)
     pulse = Pulse(ranks, workers, stop, losses.append)
     # Not `with`: leaving that waits for every task, even for a lost rank's.
-    executor = MPICommExecutor(backoff=_POLL_SECONDS).__enter__()
-    assert executor is not None
+    executor: Any = MPICommExecutor(backoff=_POLL_SECONDS).__enter__()
     try:
         yield Pool(executor, len(workers), losses)
     finally:

@@ -1,4 +1,3 @@
-import csv
 import json
 import os
 import shutil
@@ -9,19 +8,11 @@ import pytest
 from bbd_mpi.devices.darwin9 import study
 from tests.launching import descendants, is_alive, progress, run_cli, start_cli, summary, wait_for
 from tests.pages import Page
+from tests.sweep.parts import contents, rows
 
 SHORT = ("darwin8", "--train", 30, "--test", 20, "--no-report")
 SWEEP = ("sweep", *SHORT, "--seeds", 4, "--vary", "V2.gain=1.5,2", "--target", "green-square")
 FIRST, SECOND = "V2.gain=1.5_seed=4", "V2.gain=2_seed=4"
-
-
-def rows(folder):
-    with (folder / "results.csv").open(newline="") as file:
-        return list(csv.DictReader(file))
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 @pytest.fixture(scope="module")

@@ -31,6 +31,8 @@ def gather(folder: Path, say: Callable[[str], None]) -> None:
             say(f"Which tasks have ended is not known: {error}")
             queued = set(tasks.by_subject.values())
         ledger = Ledger(folder, read_manifest(folder), pages=False)
+        for member in ledger.manifest.subjects:
+            member.error = ""  # A task that failed may have been requeued by hand.
         for member in ledger.remaining():
             if (task := tasks.by_subject.get(member.folder)) and task not in queued:
                 member.error = _failure(ledger.log_of(member), task)

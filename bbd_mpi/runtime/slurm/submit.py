@@ -61,7 +61,7 @@ class Submission:
     def _submit(self, batches: Sequence[Sequence[Member]]) -> Tasks | None:
         if not batches:
             return None
-        by_subject = {}
+        by_subject: dict[str, str] = {}
         for batch in batches:
             # A limit on subjects at a time holds within one array, so arrays then take turns.
             job = _sbatch(self._array(batch), self.arrays[-1:] if self._request.at_a_time else [])

@@ -4,12 +4,13 @@ import hashlib
 import itertools
 import math
 import re
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, cast
 
 import msgspec
 
-from bbd_mpi.devices import device_module
+from bbd_mpi.devices import NAMES, command_for, device_module
 from bbd_mpi.devices.study import Group, Study
 from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.runtime.plan import Plan
@@ -36,6 +37,11 @@ class Member(msgspec.Struct, kw_only=True):
 
 
 def study_of(device: str) -> Study:
+    if device not in NAMES:
+        raise InputError(
+            f"--paper: {device} has no paper's design. For a control, try "
+            "--vary learning=true,false."
+        )
     return cast(Study, device_module(device, "study"))
 
 
@@ -83,7 +89,7 @@ def words_for(settings: Settings) -> list[str]:
     named = {"seed": settings.seed, "train": settings.train, "test": settings.test}
     named |= settings.options
     return [
-        settings.device,
+        *command_for(settings.device),
         *(f"--{name}={value}" for name, value in named.items() if value is not None),
         *(f"--set={name}={as_toml(value)}" for name, value in settings.changes.items()),
         *([] if settings.learning else ["--no-learning"]),
@@ -113,7 +119,7 @@ def _settings(device: str, chosen: Mapping[str, Any], group: Group) -> Settings:
         if name not in (*own, *FIELDS) and "." not in name:
             raise InputError(
                 f'--vary: {device} has no option "{name}". {suggest(name, [*own, *FIELDS])} '
-                f"A parameter's name has a dot: see bbd-mpi describe {device}."
+                f"A parameter's name has a dot: see bbd-mpi describe {shlex.quote(device)}."
             )
         (options if name in own else fields if name in FIELDS else changes)[name] = value
     settings = make_settings(

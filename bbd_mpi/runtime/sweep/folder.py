@@ -7,12 +7,14 @@ from typing import Any, BinaryIO
 
 import msgspec
 
+from bbd_mpi.devices import NAMES
 from bbd_mpi.errors import InputError, too_new
 from bbd_mpi.files import write_atomically
+from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.runtime import folder as runs
 from bbd_mpi.runtime.checkpoint import read_checkpoint
 from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.report import REPORT, writing
+from bbd_mpi.runtime.report import writing
 from bbd_mpi.runtime.sweep.design import FIELDS, Member
 from bbd_mpi.runtime.sweep.syntax import as_words
 
@@ -68,7 +70,7 @@ def check_usable(folder: Path, manifest: Manifest) -> None:
         if runs.holds_run(folder):
             raise InputError(f"--out: {folder} holds a single run. Choose another folder.")
         if not holds_sweep(folder):
-            for name in (RESULTS, REPORT):
+            for name in (RESULTS, runs.REPORT):
                 if (folder / name).exists():
                     raise InputError(
                         f"--out: {folder / name} is not a sweep's, and would be overwritten. "
@@ -110,6 +112,11 @@ def finished_summary(folder: Path) -> dict[str, Any] | None:
     return summary if summary is not None and summary.get("status") == "finished" else None
 
 
+def code_of(device_file: Path) -> bytes:
+    """Return the Python that a user's device file names, without running it."""
+    return (device_file.parent / read_anatomy(device_file).header.code).read_bytes()
+
+
 def _check_same(folder: Path, member: Member) -> None:
     if (stored := finished_summary(folder)) is None:
         try:
@@ -134,6 +141,13 @@ def _check_same(folder: Path, member: Member) -> None:
             f"{folder} was run when the device's anatomy file had other values, so it cannot be "
             "pooled with new subjects. Choose another --out."
         )
+    if (source := member.settings.device) not in NAMES:
+        kept = Path(runs.kept_device(folder, source))
+        if kept.exists() and code_of(kept) != code_of(Path(source)):
+            raise InputError(
+                f"{folder} was run when the device's code was different, so it cannot be pooled "
+                "with new subjects. Choose another --out."
+            )
 
 
 def _plain(value: Any) -> Any:

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from bbd_mpi.files import write_atomically
-from bbd_mpi.runtime.report import REPORT, writing
+from bbd_mpi.runtime.folder import REPORT
+from bbd_mpi.runtime.report import writing
 from bbd_mpi.runtime.slurm.tasks import check_not_queued, write_tasks
 from bbd_mpi.runtime.sweep import folder as folders
 from bbd_mpi.runtime.sweep.design import Member

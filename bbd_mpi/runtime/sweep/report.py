@@ -1,20 +1,22 @@
 """A sweep's `report.html`, made from the subjects that have finished so far."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bbd_mpi.devices import load_device
-from bbd_mpi.devices.device import Device
+from bbd_mpi.devices import NAMES, load_device
 from bbd_mpi.devices.study import Subject
+from bbd_mpi.errors import InputError
 from bbd_mpi.files import write_atomically
 from bbd_mpi.results.page import page
 from bbd_mpi.results.sections import Section, Table
-from bbd_mpi.runtime.report import REPORT, score_meanings, writing
+from bbd_mpi.runtime.folder import REPORT, kept_device, open_recording
+from bbd_mpi.runtime.report import writing
 from bbd_mpi.runtime.sweep.comparison import comparisons, label
 from bbd_mpi.runtime.sweep.design import FIELDS, Member, study_of
-from bbd_mpi.runtime.sweep.folder import finished_summary, read_manifest
+from bbd_mpi.runtime.sweep.folder import Manifest, code_of, finished_summary, read_manifest
 from bbd_mpi.runtime.sweep.syntax import as_words
 from bbd_mpi.runtime.sweep.table import status_of
 
@@ -24,40 +26,64 @@ Summaries = Mapping[str, Mapping[str, Any]]
 def write_sweep_report(folder: Path) -> Path:
     """Write the sweep's page, and return its path."""
     manifest = read_manifest(folder)
-    device, members = load_device(manifest.device), manifest.subjects
+    members = manifest.subjects
     summaries = {m.folder: found for m in members if (found := finished_summary(folder / m.folder))}
     scores = {name: summary["score"] for name, summary in summaries.items()}
     missing = [member for member in members if member.folder not in summaries]
-    notices = []
-    if missing:
-        notices.append(
-            f"Only {len(summaries):,} of {len(members):,} subjects finished. The others are "
-            "listed below, and count in no figure."
-        )
-    first = members[0].settings
-    if manifest.paper and (first.train, first.test) != (device.train, device.test):
-        notices.append("The stages are not of the paper's length.")
-    if manifest.paper and (first.changes or first.as_printed):
-        notices.append("The parameters are not the device's defaults: see What was run.")
+    title, meanings = _about(manifest.device, [folder / name for name in summaries])
     content = page(
-        device.title,
+        title,
         f"A sweep of {len(members):,} subject{'s' * (len(members) > 1)}"
         f"{', to the design of the paper' * manifest.paper}. results.csv has a row for each.",
         [
-            *(_study(device, folder, members, summaries) if manifest.paper else ()),
-            *comparisons(members, scores, score_meanings(device.name)),
+            *(_study(manifest.device, folder, members, summaries) if manifest.paper else ()),
+            *comparisons(members, scores, meanings),
             *([_missing(missing)] if missing else ()),
             _what_was_run(members),
         ],
-        " ".join(notices),
+        " ".join(_notices(manifest, folder, summaries)),
     )
     with writing(folder / REPORT) as path:
         write_atomically(path, content)
     return path
 
 
+def _about(source: str, finished: Sequence[Path]) -> tuple[str, Mapping[str, str]]:
+    """Return a title, and what each score means. Folders get shared, so no user's code is run."""
+    if source in NAMES:
+        device = load_device(source)
+        return device.title, device.meanings
+    for subject in finished:
+        with contextlib.suppress(InputError, KeyError), open_recording(subject) as recording:
+            return recording.profile["title"], recording.profile["meanings"]
+    return source, {}
+
+
+def _notices(manifest: Manifest, folder: Path, summaries: Summaries) -> Iterator[str]:
+    members, first = manifest.subjects, manifest.subjects[0].settings
+    if len(summaries) < len(members):
+        yield (
+            f"Only {len(summaries):,} of {len(members):,} subjects finished. The others are "
+            "listed below, and count in no figure."
+        )
+    if manifest.device not in NAMES:
+        versions = set()
+        for name in summaries:
+            with contextlib.suppress(InputError, OSError):
+                kept = Path(kept_device(folder / name, manifest.device))
+                versions.add((kept.read_bytes(), code_of(kept)))
+        if len(versions) > 1:
+            yield "The device was edited between subjects. Each keeps its own copy, in device/."
+    elif manifest.paper:
+        device = load_device(manifest.device)
+        if (first.train, first.test) != (device.train, device.test):
+            yield "The stages are not of the paper's length."
+        if first.changes or first.as_printed:
+            yield "The parameters are not the device's defaults: see What was run."
+
+
 def _study(
-    device: Device, folder: Path, members: Sequence[Member], summaries: Summaries
+    device: str, folder: Path, members: Sequence[Member], summaries: Summaries
 ) -> list[Section]:
     """Return the device's own sections, once for each combination of varied values."""
     designs: dict[str, list[Subject]] = {}
@@ -69,7 +95,7 @@ def _study(
     return [
         replace(section, title=f"{section.title} ({name})") if members[0].varied else section
         for name, subjects in designs.items()
-        for section in study_of(device.name).sections(subjects)
+        for section in study_of(device).sections(subjects)
     ]
 
 
