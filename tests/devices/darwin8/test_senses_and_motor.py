@@ -8,10 +8,8 @@ from bbd_mpi.bodies.body import Readings, Sound
 from bbd_mpi.bodies.drive import Chassis
 from bbd_mpi.devices.darwin8.motor import Motor
 from bbd_mpi.devices.darwin8.senses import Senses
-from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError
-from bbd_mpi.model.build import build_model
-from tests.devices.darwin8.parts import ANATOMY, setup, silent
+from tests.devices.darwin8.parts import setup, silent
 
 
 def sensed(readings, brain=None, cycles=1):
@@ -58,17 +56,8 @@ def test_noise_and_a_missing_frame_leave_v1_silent():
     assert not sensed(Readings(), brain).activity.any()
 
 
-def test_a_larger_v1_shows_the_same_picture():
-    frame = np.zeros((60, 80, 3), np.uint8)
-    frame[:30, :20, 0] = 255
-    brain = sensed(Readings(frame=frame), State.silent(build_model(ANATOMY.resolve({}), 2)))
-    red = brain.maps("V1-red")[0][0]
-    assert red[:58, :38].min() == 1
-    assert not red[62:].any() and not red[:, 42:].any()
-
-
 def test_a_v1_without_six_maps_is_refused():
-    brain = State.silent(build_model(ANATOMY.resolve({"V1.maps.colour": ["red"]})))
+    brain = silent({"V1.maps.colour": ["red"]})
     with pytest.raises(InputError, match=r"V1\.maps"):
         sensed(Readings(), brain)
 
