@@ -1,1 +1,1 @@
-from tests.live.short_runs import short_run  # noqa: F401
+from tests.live.short_runs import odd_run, short_run  # noqa: F401

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from bbd_mpi.runtime.export import export_nwb
 from tests.hardware.rig import drive, emulated
 from tests.launching import run_cli, summary
+from tests.live.short_runs import EYE, PAIR
 from tests.needs import need_module
 from tests.stored.test_stored_runs import stored  # noqa: F401
 
@@ -152,3 +153,25 @@ def test_any_name_becomes_one_that_nwb_allows_and_that_can_be_undone(text):
     assert name not in ("", ".", "..")
     assert not set(name) & set("/\\:\n")
     assert unquote(name) == (text or "%")
+
+
+def test_a_users_names_are_escaped_and_their_code_is_not_run(odd_run, short_run, tmp_path):
+    with (
+        exported(odd_run, tmp_path / "a.nwb") as nwb,
+        h5py.File(short_run("odd") / "run.h5") as run,
+    ):
+        brain, probes = nwb.processing["brain"], nwb.processing["probes"]
+        assert brain[f"{EYE}_activity"].data[-1].tolist() == [[0, 0.25, 1]]
+        phase = run[f"snapshots/areas/{PAIR}-right/phase"][:]
+        assert_holds(brain["a%5Cb <i>é-right_phase"], phase, run["snapshots/cycle"], run)
+        assert probes["x%3Ay"].data[:].tolist() == list(range(1, 51))
+        assert probes["even"].data[:4].tolist() == [0, 1, 0, 1]
+        assert nwb.session_description.startswith("<script>")
+
+
+def test_a_body_with_no_place_has_no_position(short_run, tmp_path):
+    folder = shutil.copytree(short_run("darwin9"), tmp_path / "run")
+    with h5py.File(folder / "run.h5", "r+") as run:
+        run["body/pose"][:] = np.nan
+    with exported(folder, tmp_path / "a.nwb") as nwb:
+        assert "Position" not in nwb.processing["behavior"].data_interfaces

@@ -1,26 +1,43 @@
-"""A fixture for the tests of `view` and `export`."""
+"""Runs that the tests of `view` and `export` share. Leave them as they are."""
 
 import functools
+import shutil
+from pathlib import Path
 
 import pytest
 
 from tests.launching import run_cli
 
-LENGTHS = {
-    "darwin7": ("--train", 1, "--cycles", 450),
-    "darwin8": ("--train", 350, "--test", 100),
-    "darwin9": ("--train", 700, "--test", 300),
-    "segway": ("--train", 2, "--test", 0),
+ODD = Path(__file__).with_name("odd") / "device.toml"
+EYE, PAIR = "<img src><b>Eye &amp; 'co'", "a\\b <i>é"
+"""The names of its areas."""
+COMMANDS = {
+    "darwin7": ("darwin7", "--train", 1, "--cycles", 450),
+    "darwin8": ("darwin8", "--train", 350, "--test", 100),
+    "darwin9": ("darwin9", "--train", 700, "--test", 300),
+    "segway": ("segway", "--train", 2, "--test", 0),
+    "odd": ("run", ODD, "--cycles", 50, "--set", "world.roams=true"),
 }
 
 
 @functools.cache
-def _run(device, base):
-    run_cli(device, *LENGTHS[device], "--no-report", "--out", base / f"short-{device}", timeout=300)
-    return base / f"short-{device}"
+def _run(name, base):
+    run_cli(*COMMANDS[name], "--no-report", "--out", base / f"short-{name}", timeout=300)
+    return base / f"short-{name}"
 
 
 @pytest.fixture
 def short_run(tmp_path_factory):
-    """Gives the folder of a device's run with the default recording. Leave it as it is."""
-    return lambda device: _run(device, tmp_path_factory.getbasetemp())
+    """Gives the folder of a device's run with the default recording."""
+    return lambda name: _run(name, tmp_path_factory.getbasetemp())
+
+
+@pytest.fixture
+def odd_run(short_run, tmp_path, monkeypatch):
+    """A killed run of a user's device, whose code must not be run during the test."""
+    folder = shutil.copytree(short_run("odd"), tmp_path / "odd")
+    for name in ("summary.json", "run.h5"):
+        (folder / name).unlink()
+    monkeypatch.setenv("ODD_MARK", str(tmp_path / "mark"))
+    yield folder
+    assert not (tmp_path / "mark").exists()

@@ -2,10 +2,13 @@
 
 import { add, blank, colour, counted, find, floats, roundBelow } from "./common.js";
 
-const SMOOTHING = 0.2; // The weight of the newest cycle in a running share.
+const RECENT_FRAMES = 15; // While a run goes on, its times are the medians of these.
+
+const median = (values) => values.sort((a, b) => a - b)[values.length >> 1];
 
 export function valuePanel({ value_area: area, window: span, cycle_seconds: seconds, timeline }) {
   find("#value").hidden = area === null;
+  let trough = 0;
   let peak = Math.max(0, ...floats(timeline?.values ?? "").filter(Number.isFinite));
 
   return (frame) => {
@@ -13,14 +16,14 @@ export function valuePanel({ value_area: area, window: span, cycle_seconds: seco
     const values = floats(frame.values);
     const known = values.filter(Number.isFinite);
     find("#value-now").textContent = `mean activity of ${area}: ${known.at(-1)?.toFixed(2) ?? "–"}`;
-    peak = Math.max(peak, ...known);
+    [trough, peak] = [Math.min(trough, ...known), Math.max(peak, ...known)];
     const top = [0.1, 0.2, 0.5, 1].find((limit) => peak <= limit) ?? Math.ceil(peak);
 
     const { pen, width, height, em } = blank(find("#value canvas"));
     const [left, floor] = [2.2 * em, height - 1.5 * em];
     const first = Math.max(frame.cycle - span, 0);
     const x = (cycle) => left + ((width - left) * (cycle - first)) / span;
-    const y = (value) => floor - ((floor - em / 2) * value) / top;
+    const y = (value) => floor - ((floor - em / 2) * (value - trough)) / (top - trough);
     pen.textBaseline = "middle";
     for (const level of [0, top]) {
       pen.fillStyle = colour("rule");
@@ -57,12 +60,12 @@ export function drawSignal(pen, values, x, y) {
 
 export function ranksPanel({ timeline }) {
   const list = find("#shares");
-  const weight = timeline ? 1 : SMOOTHING;
-  let rows, means;
+  let [rows, recent] = [null, []];
 
   return ({ busy, milliseconds }) => {
     const times = [milliseconds, ...busy.map(([, time]) => time)];
-    means = times.map((time, i) => (means ? means[i] + weight * (time - means[i]) : time));
+    recent = [times, ...recent].slice(0, timeline ? 1 : RECENT_FRAMES);
+    const [whole, ...parts] = times.map((_, i) => median(recent.map((row) => row[i])));
     rows ??= busy.map(([name]) => {
       const row = add(list, "div", { className: "share" });
       add(row, "span", { className: "name", textContent: name });
@@ -71,9 +74,9 @@ export function ranksPanel({ timeline }) {
     const columns = Math.ceil(rows.length / 6);
     list.style.gridTemplateRows = `repeat(${Math.ceil(rows.length / columns)}, 1fr)`;
     list.style.setProperty("--label", `${Math.max(...busy.map(([name]) => name.length))}ch`);
-    find("#cycle-time").textContent = `which takes ${means[0].toFixed(means[0] < 10 ? 2 : 0)} ms`;
+    find("#cycle-time").textContent = `which takes ${whole.toFixed(whole < 10 ? 2 : 0)} ms`;
     rows.forEach(({ bar, figure }, i) => {
-      const share = Math.min(Math.round((100 * means[i + 1]) / means[0]) || 0, 100);
+      const share = Math.min(Math.round((100 * parts[i]) / whole) || 0, 100);
       bar.style.width = figure.textContent = `${share}%`;
     });
   };

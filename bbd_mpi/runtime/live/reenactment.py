@@ -58,8 +58,9 @@ class Reenactment:
 
     def _make(self) -> None:
         device, setup = self._plan.device, self._plan.setup
-        self._world = device.world(setup)
-        self._experiment = device.experiment(setup, self._world)
+        assert device.world is not None
+        self._world: Any = device.world(setup)
+        self._experiment: Any = device.experiment(setup, self._world)
 
     def _step(self) -> None:
         if self._cycle == len(self._marks) * MARK_CYCLES:

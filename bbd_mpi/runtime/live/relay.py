@@ -42,6 +42,9 @@ class Relay:
 
 def main() -> None:
     os.nice(5)  # When cores are short, the ranks come first.
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):  # Waking to a frame must not take rank 0's core from it.
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     listener, line = (socket.socket(fileno=int(number)) for number in sys.argv[1:])
     with contextlib.suppress(ConnectionError):
         relay = Relay(line)
