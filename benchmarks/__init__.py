@@ -1,7 +1,9 @@
-"""Speed and memory, measured against their targets. docs/benchmarks.md gives the method.
+"""Speed and memory, measured against their targets. docs/performance.md gives the method.
 
 A benchmark is a module named in `NAMES`. It has a one-line docstring, a default length `CYCLES`,
 and `measure(cycles)`, which yields `Figure`s.
 """
 
-NAMES = ("speed", "ranks", "realtime", "darwin9")
+DEFAULT = ("speed", "loop", "start", "darwin9", "ranks", "scale", "large", "memory")
+NAMES = (*DEFAULT, "first_use", "realtime", "hosts")
+"""Those that are not in `DEFAULT` take minutes of real time, or need root, and run when named."""

@@ -21,4 +21,4 @@ class Figure:
         target = " and ".join(f"{words} {n:g}" for words, n in limits.items() if n is not None)
         verdict = f"target {target}: {'met' if self.met else 'MISSED'}" if target else ""
         value = f"{self.value:,}" if isinstance(self.value, int) else f"{self.value:,.2f}"
-        return f"{self.name:<44}{value:>10} {self.unit:<6} {verdict}".rstrip()
+        return f"{self.name:<48}{value:>12} {self.unit:<6} {verdict}".rstrip()

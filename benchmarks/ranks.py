@@ -1,19 +1,39 @@
-"""Darwin VIII on twelve ranks, as fast as it goes, as on a fresh machine."""
+"""Darwin VIII on twelve ranks, beside one rank and a bare exchange of the same messages."""
 
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
 
+import numpy as np
+
+from benchmarks.bare_loop import bare_loop
 from benchmarks.figure import Figure
-from benchmarks.runs import run_darwin8
+from benchmarks.runs import ROUNDS, check_same, output_of, python_on, run_darwin8
+from benchmarks.traffic import messages
 
-CYCLES = 25_000
+CYCLES = 3000
+RANKS = 12
 
 
 def measure(cycles: int) -> Iterator[Figure]:
-    run = run_darwin8(cycles, ranks=12, first_use=True)
-    cycle_ms, (leader, *workers) = run.summary["cycle_ms"], run.summary["peak_rss_mb"]
-    yield Figure("mean cycle", cycle_ms["mean"], "ms", at_most=20)
-    yield Figure("99th percentile", cycle_ms["p99"], "ms")
-    yield Figure("longest cycle", cycle_ms["max"], "ms")
-    yield Figure("whole command, with compiling and report", run.seconds, "s")
-    yield Figure("peak memory of rank 0", round(leader), "MB", at_most=300)
-    yield Figure("peak memory of the largest worker", round(max(workers)), "MB", at_most=300)
+    bare = bare_loop(cycles, count_active=True)
+    pairs, lengths = messages(bare.plan.model, RANKS, bare.plan.job.watched, bare.active)
+    rounds = []
+    with tempfile.TemporaryDirectory() as scratch:
+        np.savez(file := Path(scratch, "messages.npz"), pairs=pairs, lengths=lengths)
+        exchange = [*python_on(RANKS), "-m", "benchmarks.bare_exchange", file]
+        for _ in range(ROUNDS):
+            alone, together = run_darwin8(cycles), run_darwin8(cycles, ranks=RANKS)
+            check_same([bare.digest, alone.digest, together.digest])
+            ways = output_of(exchange, timeout=60 + cycles / 20).split()
+            rounds.append((alone.cycle_ms, together.cycle_ms, *map(float, ways)))
+    one, twelve, blocking, ringing = map(median, zip(*rounds, strict=True))
+    yield Figure("cycle on one rank", one, "ms")
+    yield Figure("cycle on twelve ranks", twelve, "ms")
+    yield Figure("messages in a cycle", len(pairs))
+    yield Figure("their size in all", lengths.sum(axis=1).mean() / 1000, "kB")
+    yield Figure("bare exchange, with blocking waits", blocking, "ms")
+    yield Figure("bare exchange, with bells", ringing, "ms")
+    floor = one + min(blocking, ringing)
+    yield Figure("twelve / (one + the faster exchange)", twelve / floor, "×", at_most=1.5)

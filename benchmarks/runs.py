@@ -9,15 +9,18 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 SEED = 1
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ROUNDS = 3
+"""Rivals take turns this many times, which spreads any drift in speed over all of them."""
 
 
 class RunFailed(Exception):
-    """A command could not start, failed or hung."""
+    """A command could not start, failed, hung, or computed something else than its rival."""
 
 
 class Run(NamedTuple):
@@ -27,6 +30,19 @@ class Run(NamedTuple):
     cpu_seconds: float
     """Of all ranks and the launcher, with start-up."""
 
+    @property
+    def cycle_ms(self) -> float:
+        return float(self.summary["cycle_ms"]["mean"])
+
+    @property
+    def digest(self) -> str:
+        return str(self.summary["state_digest"])
+
+    @property
+    def peak_mb(self) -> list[float]:
+        """By rank."""
+        return list(self.summary["peak_rss_mb"])
+
 
 def run(
     device: str, *options: object, ranks: int = 1, first_use: bool = False, timeout: float = 3600
@@ -35,8 +51,7 @@ def run(
 
     Only a `first_use` compiles the kernels afresh and writes the report.
     """
-    launcher = [_mpirun(), "-n", ranks] if ranks > 1 else []
-    command = [*launcher, sys.executable, "-m", "bbd_mpi", device, "--seed", SEED, *options]
+    command = [*python_on(ranks), "-m", "bbd_mpi", device, "--seed", SEED, *options]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "run")
         command += ["--out", folder, *([] if first_use else ["--no-report"])]
@@ -45,6 +60,16 @@ def run(
         output_of(command, timeout=timeout, environment=environment)
         spent = time.monotonic() - started, _cpu_seconds() - cpu_before
         return Run(json.loads((folder / "summary.json").read_bytes()), *spent)
+
+
+def python_on(ranks: int) -> list[object]:
+    return [*([_mpirun(), "-n", ranks] if ranks > 1 else []), sys.executable]
+
+
+def check_same(digests: Iterable[str]) -> None:
+    """Refuse to compare runs that did not end in the same state."""
+    if len(different := set(digests)) != 1:
+        raise RunFailed(f"The runs ended in different states: {', '.join(sorted(different))}.")
 
 
 def stages(cycles: int) -> tuple[int, int]:

@@ -6,11 +6,12 @@ from typing import TypeAlias
 
 from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model.network import Area, Model
+from bbd_mpi.model.text import composed
 
 Pins: TypeAlias = dict[str, tuple[int, int]]
 """By area, the first and the last of the ranks that share its rows."""
 
-_PIN = re.compile(r"([^=]+)=\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?")
+_PIN = re.compile(r"([^=\x00-\x1f]+)= *([0-9]{1,9}) *(?:- *([0-9]{1,9}) *)?")
 
 
 def read_pins(texts: Iterable[str], model: Model, ranks: int) -> Pins:
@@ -42,7 +43,7 @@ def _parsed(text: str) -> tuple[str, tuple[int, int]]:
     first, last = int(found[2]), int(found[3] or found[2])
     if last < first:
         raise InputError(f"--pin {text}: the range runs backwards. Give {last}-{first}.")
-    return found[1].strip(), (first, last)
+    return composed(found[1].strip()), (first, last)
 
 
 def _check(text: str, area: Area, holders: tuple[int, int], ranks: int) -> None:
@@ -61,5 +62,5 @@ def _check(text: str, area: Area, holders: tuple[int, int], ranks: int) -> None:
     if last - first >= area.height:
         raise InputError(
             f"--pin {text}: an area is shared by whole rows, and {area.name} has {area.height}. "
-            f"Give it at most that many ranks."
+            "Give it at most that many ranks."
         )

@@ -48,10 +48,6 @@ class Outbox:
             for peer, index, start in self._messages
         ]
 
-    def lengths(self) -> dict[int, int]:
-        """Return the bytes that are packed for each peer."""
-        return {peer: 4 * (int(self._ends[i]) - start) for peer, i, start in self._messages}
-
 
 class Inbox:
     """`open` it before a run of cycles, and `close` it when no message is expected."""

@@ -10,7 +10,7 @@ from bbd_mpi.kernels.halo import pack, unpack
 UNITS = 200
 
 
-def test_a_message_is_a_count_then_ids_with_phases_then_activities():
+def test_a_messages_body_is_a_count_then_ids_with_phases_then_activities():
     activity, phase = np.float32([0.25, 0, 1, 0.5]), np.uint8([9, 0, 31, 2])
     words = np.zeros(7, np.uint32)
     assert pack(activity, phase, np.uint32([[1, 4]]), words) == 5

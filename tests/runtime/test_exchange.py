@@ -1,0 +1,63 @@
+"""A cycle's messages between shares in one process, over a stand-in for MPI."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from bbd_mpi.runtime.messages import EVERYTHING, WATCHED, Tick
+from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.settings import make_settings
+from bbd_mpi.runtime.share import Share
+from benchmarks.bare_loop import row_starts
+from benchmarks.traffic import messages
+
+RANKS = 5
+
+
+class Wire:
+    def __init__(self, rank, buffers, lengths):
+        self.rank, self.buffers, self.lengths = rank, buffers, lengths
+
+    def standing_receive(self, buffer, sender, tag):
+        self.buffers[sender, self.rank] = buffer
+
+    def send(self, data, receiver, tag):
+        self.buffers[self.rank, receiver][: len(data)] = data
+        self.lengths[self.rank, receiver] = len(data)
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return Plan.resolved(make_settings("darwin9"))
+
+
+def exchanged(plan, gather):
+    """Give each rank its own part of a random state, and exchange once."""
+    random, units = np.random.default_rng(1), plan.model.units
+    activity = np.float32(random.random(units) * (random.random(units) < 0.3))
+    shares, buffers, lengths = [Share(plan.job, rank, RANKS) for rank in range(RANKS)], {}, {}
+    boxes = [share.boxes(Wire(rank, buffers, lengths)) for rank, share in enumerate(shares)]
+    for band in shares[0].bands:
+        own = slice(band.first, band.stop)
+        shares[band.rank].brain.state.activity[own] = activity[own]
+    for inbox, _ in boxes:
+        inbox.open()
+    for rank, (_, outbox) in enumerate(boxes):
+        outbox.pack((rank, 7) if rank else Tick(9, 1, gather, 3, 4), gather if rank else 0)
+        outbox.send()
+    boxes[0][0].unpack(gather)
+    return activity, shares[0].brain.state, [inbox for inbox, _ in boxes], lengths
+
+
+def test_gathering_everything_gives_rank_0_the_whole_state_and_every_header(plan):
+    activity, state, (leader, *workers), _ = exchanged(plan, EVERYTHING)
+    assert_array_equal(state.activity, activity)
+    assert [leader.header(position)[:2] for position in range(4)] == [(w, 7) for w in (1, 2, 3, 4)]
+    assert {inbox.header(0) for inbox in workers} == {(9, 1, EVERYTHING, 3, 4)}
+
+
+def test_the_benchmarks_count_the_bytes_that_are_sent(plan):
+    activity, _, _, lengths = exchanged(plan, WATCHED)
+    by_row = np.add.reduceat(activity != 0, row_starts(plan.model)[:-1], dtype=int)
+    pairs, (counted,) = messages(plan.model, RANKS, plan.job.watched, by_row[None])
+    assert dict(zip(map(tuple, pairs.tolist()), counted.tolist(), strict=True)) == lengths
