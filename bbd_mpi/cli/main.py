@@ -60,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     launched = launch()
     stop = StopRequest() if launched is not None and launched.rank > 0 else None
     try:
-        ranks = Ranks.join(threads=arguments[:1] == ["sweep"])
+        ranks = Ranks.join(threads=arguments[:1] == ["sweep"], mixed=arguments[:1] == ["doctor"])
     except InputError as error:
         if stop is None:
             _complain(error)

@@ -1,6 +1,7 @@
 """The signals that ask a run to checkpoint and stop."""
 
 import signal
+import threading
 from types import FrameType
 
 STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
@@ -11,8 +12,9 @@ class StopRequest:
 
     def __init__(self) -> None:
         self.signal = 0
-        for number in STOPPING:
-            signal.signal(number, self._note)
+        if threading.current_thread() is threading.main_thread():  # No other may handle signals.
+            for number in STOPPING:
+                signal.signal(number, self._note)
 
     def _note(self, number: int, _: FrameType | None) -> None:
         self.signal = self.signal or number
