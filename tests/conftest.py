@@ -1,7 +1,35 @@
+import functools
+import inspect
+import re
+
 import pytest
 
-from tests.launching import run_cli
+from tests.launching import launches, run_cli
 from tests.runs import RECORDED
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "ranks: starts mpirun, so `make test-openmpi` runs it too")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that pass `ranks=`, themselves or through a function of their own file."""
+    source = functools.cache(inspect.getsource)
+    for item in items:
+        used = {*re.findall(r"\w+", source(item.function)), *item.fixturenames}
+        named = (inspect.unwrap(vars(item.module)[n]) for n in used & vars(item.module).keys())
+        own = (f for f in named if inspect.isfunction(f) and f.__module__ == item.module.__name__)
+        if any("ranks=" in source(function) for function in own):
+            item.add_marker("ranks")
+
+
+@pytest.fixture(autouse=True)
+def _launches_are_marked(request):
+    before = len(launches)
+    yield
+    marked = request.node.get_closest_marker("ranks")
+    assert marked or len(launches) == before, "This test starts mpirun: add @pytest.mark.ranks."
 
 
 @pytest.fixture(scope="session")

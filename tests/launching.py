@@ -11,20 +11,44 @@ import time
 from pathlib import Path
 
 from bbd_mpi.parallel.launch import without_launcher
+from bbd_mpi.parallel.library import launcher_is_open_mpi
 
 BIN = Path(sys.executable).parent
 MPIRUN = shutil.which("mpirun", path=f"{BIN}{os.pathsep}{os.environ.get('PATH', '')}")
 MODULE = (sys.executable, "-m", "bbd_mpi")
-LOOPBACK_ONLY = {"FI_TCP_IFACE": "lo", "FI_SOCKETS_IFACE": "lo", "UCX_NET_DEVICES": "lo"}
+ROOT = Path(__file__).parent.parent
+HOST_FILE = os.environ.get("BBD_TEST_HOST_FILE")
+"""If set, ranks go to these hosts. Tests that look for a rank's process cannot then run."""
+LOOPBACK_ONLY = {
+    "FI_TCP_IFACE": "lo",
+    "FI_SOCKETS_IFACE": "lo",
+    "UCX_NET_DEVICES": "lo",
+    "OMPI_MCA_btl": "^tcp",
+}
+LENIENT = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+}
+"""Has Open MPI start any number of ranks for any user, unbound, as MPICH does."""
+launches = []
+"""Every command that has been given to mpirun."""
 
 
 @contextlib.contextmanager
 def start_cli(*args, ranks=None, program=MODULE, env=None, **popen):
     """Yield the running process. Afterwards it is gone, with all that it started."""
-    launcher = [] if ranks is None else [MPIRUN, "-n", str(ranks)]
+    command, network = [*program, *args], LOOPBACK_ONLY
+    if ranks is not None:
+        launches.append(command)
+        command = ["-n", ranks, *command]
+        if HOST_FILE:
+            command, network = ["--hostfile", HOST_FILE, *command], {}
+        command = [MPIRUN, *command]
     process = subprocess.Popen(
-        [*launcher, *map(str, program), *map(str, args)],
-        env={**without_launcher(os.environ), **LOOPBACK_ONLY, **(env or {})},
+        list(map(str, command)),
+        env={**without_launcher(os.environ), **network, **LENIENT, **(env or {})},
         **{"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         | popen,
         text=True,
@@ -42,6 +66,10 @@ def run_cli(*args, ranks=None, timeout=120, check=True, **options):
         out, err = process.communicate(timeout=timeout)
     assert not check or process.returncode == 0, f"exit {process.returncode}\n{out}\n{err}"
     return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def is_open_mpi():
+    return launcher_is_open_mpi(MPIRUN)
 
 
 def kill_all(process):

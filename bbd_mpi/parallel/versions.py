@@ -28,16 +28,18 @@ OLDER = Member("an unknown host", {"bbd-mpi": "of an older release"})
 
 
 def this_member() -> Member:
-    versions = {
+    return Member(socket.gethostname(), own_versions() | {"MPI": library_name()})
+
+
+def own_versions() -> dict[str, str]:
+    return {
         "bbd-mpi": f"{bbd_mpi.__version__} (source {_source_digest()})",
         "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
-        **{name: installed(name) for name in _PACKAGES},
-        "MPI": library_name(),
+        **{name: _installed(name) for name in _PACKAGES},
     }
-    return Member(socket.gethostname(), versions)
 
 
-def installed(package: str) -> str:
+def _installed(package: str) -> str:
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:

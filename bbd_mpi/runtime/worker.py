@@ -9,19 +9,25 @@ from bbd_mpi.parallel import pool
 from bbd_mpi.parallel.mail import Mail
 from bbd_mpi.parallel.ranks import NOTICE, Ranks
 from bbd_mpi.parallel.waiting import SETUP_SECONDS, wait_until
+from bbd_mpi.runtime import doctor
 from bbd_mpi.runtime.signals import StopRequest
 
 GRACE_SECONDS = 4.0
 """A worker that has failed leaves rank 0 this long to stop the wheels and save the recording."""
 
 
-def serve(ranks: Ranks, stop: StopRequest) -> int:
-    """Work for rank 0. A failure ends the whole job."""
+def serve(ranks: Ranks, stop: StopRequest, patience: float = SETUP_SECONDS) -> int:
+    """Work for rank 0, which has `patience` seconds for each letter. A failure ends the job."""
     try:
-        letter = _next_letter(ranks)
+        letter = _next_letter(ranks, patience)
         if letter == pool.INVITATION:
             pool.work(ranks, stop)
-            letter = _next_letter(ranks)
+            letter = _next_letter(ranks, patience)
+        if letter.startswith(doctor.INVITATION):
+            from bbd_mpi.runtime.doctor.visits import be_visited
+
+            be_visited(ranks, letter)
+            letter = _next_letter(ranks, patience)
         if letter:
             # Only now is Numba loaded, so that bad input and --help are answered at once.
             from bbd_mpi.runtime.follower import Follower
@@ -29,7 +35,7 @@ def serve(ranks: Ranks, stop: StopRequest) -> int:
             follower = Follower(ranks, stop)
             while letter:
                 follower.obey(letter)
-                letter = _next_letter(ranks)
+                letter = _next_letter(ranks, patience)
     except RunError as error:
         if ranks.rank > 1:  # One message is enough, and rank 1 gives it if it can.
             time.sleep(1.0)
@@ -47,10 +53,10 @@ def serve(ranks: Ranks, stop: StopRequest) -> int:
     return 0
 
 
-def _next_letter(ranks: Ranks) -> bytes:
+def _next_letter(ranks: Ranks, patience: float) -> bytes:
     def look(waited: float) -> None:
-        if waited > SETUP_SECONDS:
-            raise RunError(f"rank 0 was silent for {SETUP_SECONDS:.0f} s, so the job ends.")
+        if waited > patience:
+            raise RunError(f"rank 0 was silent for {patience:.0f} s, so the job ends.")
 
     mail = Mail(ranks, [0])
     wait_until(mail.complete, look, spin=False)
