@@ -3,8 +3,7 @@
 The names in `__all__` are the public API. The subpackages are internal.
 """
 
-import importlib
-import pkgutil
+import importlib.util
 from typing import TYPE_CHECKING
 
 __version__ = "0.2.0"
@@ -15,7 +14,7 @@ else:
 
     def __getattr__(name: str) -> object:
         """Import the API at its first use: every rank pays for start-up, and most need little."""
-        is_module = any(module.name == name for module in pkgutil.iter_modules(__path__))
+        is_module = name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}")
         if name == "__all__" or not (is_module or name.startswith("_")):
             api = importlib.import_module("bbd_mpi.api")
             globals().update({public: getattr(api, public) for public in api.__all__})

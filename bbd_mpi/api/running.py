@@ -53,14 +53,13 @@ def run(
     device's own. `body` is a real body of yours, which takes the world's place and is left open.
     """
     ranks = workers().take()
-    chosen = {"seed": seed, "train": train, "test": test, "changes": changes, "options": options}
-    chosen = {name: plain(value, name) for name, value in chosen.items()}
+    given = {"seed": seed, "train": train, "test": test, "changes": changes}
     plan, origin = plan_to_start(
         _source_of(device),
-        chosen.pop("options") or {},
+        plain(options or {}, "options"),
         None if brain is None else Path(brain),
         None,
-        **chosen,
+        **{name: plain(value, name) for name, value in given.items()},
         body=_kind_of(body),
         learning=bool(learning),
         realtime=bool(realtime),
@@ -85,7 +84,7 @@ def resume(
     with reopened(folder) as stored, _as_a_guest():
         if stored.summary is not None:
             return load_run(folder)
-        plan = stored.plan({"body": _kind_of(body)}, device and own.hold(device))
+        plan = stored.plan({"body": _kind_of(body)}, None if device is None else own.hold(device))
         stretch = runs.Run(ranks, plan, _Quiet(), _stretch(cycles, body))
         outcome = stretch.resume(folder, stored.checkpoint)
     return _closed(outcome, plan, report)

@@ -81,7 +81,7 @@ class Simulation(Areas):
 
     def step(self, inputs: Mapping[str, ArrayLike] | None = None, *, cycles: int = 1) -> None:
         """Set some input areas, which keep their activity until they are set again, and step."""
-        count = checked(cycles if type(cycles) is int else plain(cycles, "cycles"), Count, "cycles")
+        count: int = 1 if cycles == 1 else checked(plain(cycles, "cycles"), Count, "cycles")
         for name, values in (inputs or {}).items():
             self[name] = values
         crew = self._at_work()

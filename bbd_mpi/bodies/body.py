@@ -34,7 +34,7 @@ class Sound(NamedTuple):
     """In hertz."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # Not frozen, which would make it five times as slow to make.
 class Readings:
     """One cycle's readings. A sensor that the body lacks reads 0 or None."""
 

@@ -9,6 +9,7 @@ import msgspec
 
 from bbd_mpi import bundle
 from bbd_mpi.arrays import Array
+from bbd_mpi.devices import NAMES
 from bbd_mpi.errors import InputError, too_new
 from bbd_mpi.files import write_atomically
 from bbd_mpi.results.profile import Profile
@@ -80,6 +81,10 @@ def read_checkpoint(folder: Path) -> Checkpoint:
         for name, values in arrays.items():
             group, rest = name.split("/", 1)
             groups[group][rest] = values
-        return Checkpoint(msgspec.convert(facts, Facts), **groups)
+        checkpoint = Checkpoint(msgspec.convert(facts, Facts), **groups)
     except (KeyError, ValueError, msgspec.ValidationError):
         raise foreign from None
+    # Without a profile its readers would load the device, which must not mean running any code.
+    if checkpoint.facts.profile is None and checkpoint.facts.settings.device not in NAMES:
+        raise foreign
+    return checkpoint

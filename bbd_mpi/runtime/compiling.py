@@ -20,7 +20,7 @@ from bbd_mpi.runtime.share import warm_up
 from bbd_mpi.runtime.subject import Subject
 
 
-def prepare_kernels(plan: Plan, say: Callable[[str], None]) -> None:
+def prepare_kernels(plan: Plan, say: Callable[[str], None], *, exchange: bool) -> None:
     """Load the brain's kernels. A child compiles them, as the compiler keeps its memory."""
     cache = cache_folder()
     marker = cache and cache / f"{_kinds(plan)}.compiled"
@@ -37,7 +37,7 @@ def prepare_kernels(plan: Plan, say: Callable[[str], None]) -> None:
                 check=True,
             )
             marker.touch()
-    warm_up(plan.model)
+    warm_up(plan.model, exchange=exchange)
 
 
 def _kinds(plan: Plan) -> str:

@@ -125,7 +125,7 @@ def open_recording(folder: Path, *, whole: bool = False) -> Iterator[Recording]:
     with contextlib.ExitStack() as stack:
         if (folder / JOURNAL).exists() and whole and _ended_in_order(folder):
             with contextlib.suppress(InputError):
-                rebuilt = stack.enter_context(open_closed(folder))
+                rebuilt = stack.enter_context(open_closed(folder, apart=True))
         if rebuilt is None and (folder / JOURNAL).exists():
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bbd-mpi-")))
             saved = read_checkpoint(folder)
@@ -135,21 +135,26 @@ def open_recording(folder: Path, *, whole: bool = False) -> Iterator[Recording]:
                 for block in read_journal(folder / JOURNAL, saved.facts.journal_bytes, beyond=True):
                     archive.append(block)
                 rebuilt = Recording(archive.file)
-        yield rebuilt or stack.enter_context(open_closed(folder))
+        yield rebuilt or stack.enter_context(open_closed(folder, apart=whole))
 
 
 @contextlib.contextmanager
-def open_closed(folder: Path) -> Iterator[Recording]:
-    """Open a `run.h5` that its writer has closed."""
+def open_closed(folder: Path, *, apart: bool = False) -> Iterator[Recording]:
+    """Open a `run.h5` that its writer has closed.
+
+    HDF5 will not open one file both with and without a lock. So a file that a user's program may
+    open too is read `apart`, through a Python file, which is a little slower.
+    """
     path = folder / RECORDING
     if not path.exists():
         raise InputError(f"{folder} holds no run: {path} does not exist.")
     foreign = InputError(f"{path} is truncated, or is not a recording of bbd-mpi.")
-    try:
-        file = h5py.File(path, "r", locking=False)
-    except OSError:
-        raise foreign from None
-    with file:
+    with contextlib.ExitStack() as stack:
+        try:
+            source = stack.enter_context(path.open("rb")) if apart else path
+            file = stack.enter_context(h5py.File(source, "r", locking=False))
+        except OSError:
+            raise foreign from None
         if (version := file.attrs.get("format_version", 0)) > recording.FORMAT_VERSION:
             raise too_new(path, version, recording.FORMAT_VERSION)
         if not version or "settings" not in file.attrs or "cycle" not in file:

@@ -22,8 +22,7 @@ from bbd_mpi.results.profile import Profile
 from bbd_mpi.results.recording import Recording
 from bbd_mpi.results.sections import Cell, Section, Table
 from bbd_mpi.results.timing import timing_sections
-from bbd_mpi.runtime.folder import DEVICE, FILM, open_recording, read_summary
-from bbd_mpi.runtime.folder import REPORT as REPORT
+from bbd_mpi.runtime.folder import DEVICE, FILM, REPORT, open_recording, read_summary
 from bbd_mpi.runtime.summary import score_of
 
 _ENDINGS = {
@@ -44,7 +43,9 @@ def write_report(folder: Path, device: Device | None = None) -> Path:
             summary = {}
         if device is None and settings["device"] in NAMES:
             device = load_device(settings["device"])
-        about = device or msgspec.convert(recording.profile, Profile)
+        stored = msgspec.convert(recording.profile, Profile) if recording.profile else None
+        if (about := stored or device) is None:
+            raise InputError(f"{folder} does not describe its device. Give --device FILE.")
         sections = device.sections if device and device.sections else overview
         score = summary.get("score", {}) if device is None else score_of(device, recording)
         began = recording.cycles > 0
@@ -87,11 +88,6 @@ def writing(path: Path) -> Iterator[Path]:
         raise RunError(f"{path} cannot be written: {error.strerror}.") from None
 
 
-def score_meanings(device: str) -> Mapping[str, str]:
-    """Return what the device says of each key of its score."""
-    return load_device(device).meanings
-
-
 def _lead(settings: Mapping[str, Any], cycles: int) -> str:
     chosen = {"seed": settings["seed"], **settings["options"]}
     facts = [f"{name} {value}" for name, value in chosen.items() if value is not None]
@@ -111,8 +107,9 @@ def _score(score: Score, meanings: Mapping[str, str], recording: Recording) -> S
     text = "A dash means that there was nothing to count." if None in score.values() else ""
     if not recording.has_truth:
         text += " A real body's position and surroundings are not known, so no score uses them."
-    rows = [(key, value, meanings.get(key, "")) for key, value in score.items()]
-    return Section("Score", text, Table(("Score", "Value", "Meaning"), rows))
+    columns = ("Score", "Value", "Meaning")[: 3 if meanings else 2]
+    rows = [(key, value, meanings.get(key, ""))[: len(columns)] for key, value in score.items()]
+    return Section("Score", text, Table(columns, rows))
 
 
 def _what_was_run(

@@ -106,17 +106,17 @@ class Run:
     def _build(self, folder: Path, cycle: int) -> None:
         plan, ranks = self._plan, self._ranks
         pins = read_pins(self._stretch.pins, plan.model, ranks.size)
-        check_memory(plan.model, ranks.size, ranks_on_this_host())
+        check_memory(plan.model, ranks.size, ranks_on_this_host(), pins)
         self._body = self._open_body(cycle)
         silent = State.silent(plan.model)
         spare = self._subject_in(silent)
         to_run = max(min(self._last, spare.experiment.cycles) - cycle, 0)
         check_disk(folder, Recorder(plan, silent, spare).expected_bytes(int(to_run)))
         self._display.say(
-            f"Building {plan.device.title}, seed {plan.settings.seed}: {plan.model.units:,} units "
+            f"Building {plan.device.name}, seed {plan.settings.seed}: {plan.model.units:,} units "
             f"on {ranks.size} rank{'s' * (ranks.size > 1)}"
         )
-        prepare_kernels(plan, self._display.say)
+        prepare_kernels(plan, self._display.say, exchange=ranks.size > 1)
         if plan.device.world is not None:
             (spare if self._body is None else self._subject_in(silent, simulated=True)).rehearse()
         self._crew = Crew(ranks, msgspec.structs.replace(plan.job, pins=pins))

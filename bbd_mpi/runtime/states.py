@@ -1,5 +1,6 @@
 """Turn a part's `state` into values that a checkpoint holds exactly, and back."""
 
+import dataclasses
 from typing import Any
 
 import msgspec
@@ -14,8 +15,11 @@ def to_plain(state: Any) -> Any:
 
 def from_plain(plain: Any, kind: type) -> Any:
     """Raises a ValueError if `plain` is not of that kind."""
+    typed = issubclass(kind, msgspec.Struct) or dataclasses.is_dataclass(kind)
     try:
-        return msgspec.convert(_with_arrays(plain), kind, dec_hook=_as_is, str_keys=True)
+        return msgspec.convert(
+            _with_arrays(plain), kind if typed else Any, dec_hook=_as_is, str_keys=True
+        )
     except msgspec.ValidationError as error:
         raise ValueError(str(error)) from None
 

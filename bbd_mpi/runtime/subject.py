@@ -39,7 +39,12 @@ class Subject:
 
     def restore(self, parts: Mapping[str, Any], readings: Mapping[str, Array]) -> None:
         for name, part in self._parts().items():
-            part.state = from_plain(parts[name], type(part.state))
+            try:
+                part.state = from_plain(parts[name], type(part.state))
+            except (KeyError, ValueError) as error:
+                raise InputError(
+                    f"The checkpoint does not fit {type(part).__name__}.state: {error}."
+                ) from None
         extra = from_plain(parts.get("extra", {}), dict)
         self.readings = replace(from_row(dict(readings)), extra=extra)
 

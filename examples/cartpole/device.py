@@ -4,7 +4,7 @@ import numpy as np
 
 import bbd_mpi as bbd
 
-FULL_SCALE = np.array([[0.25], [2.0]])  # radians, and radians a second
+FULL_SCALE = np.array([[0.25], [1.0]])  # radians, and radians a second
 SIDES = np.array([-1, 1])
 
 
