@@ -16,10 +16,12 @@ if TYPE_CHECKING:
 
 START_SECONDS = 120.0
 END_SECONDS = 30.0
-LETTER, NOTICE, UNITS = range(3)
+LETTER, NOTICE, UNITS, ARRAY = range(4)
 """Tags. An empty notice says "I am waiting for a neighbour"; any other holds a failure's cause."""
 SPARE_POLLS = 3
 """MPICH takes in one message a poll, so a look at n requests polls n times and this many more."""
+BULK_POLLS = 200
+"""A long message may come in pieces of a few kilobytes, each of which takes a poll."""
 
 
 class Ranks:
@@ -89,11 +91,11 @@ class Ranks:
     def renew(self, requests: list[Any]) -> None:
         self._mpi.Prequest.Startall(requests)
 
-    def finished(self, requests: list[Any]) -> bool:
+    def finished(self, requests: list[Any], spare_polls: int = SPARE_POLLS) -> bool:
         if not requests:
             return True
         test = self._mpi.Request.Testall
-        for _ in range(len(requests) + SPARE_POLLS):  # noqa: SIM110 (a generator is slower)
+        for _ in range(len(requests) + spare_polls):  # noqa: SIM110 (a generator is slower)
             if test(requests):
                 return True
         return False

@@ -1,6 +1,6 @@
 """An append-only log of a recording's blocks, from which `run.h5` can be rebuilt after a kill.
 
-The file is a signature and a format version, then records: a length, then a compressed bundle.
+The file is a signature and a format version, then records: a length, then a bundle in zlib.
 """
 
 import os
@@ -30,8 +30,12 @@ class Journal:
             self._write(_SIGNATURE + _VERSION.pack(FORMAT_VERSION))
 
     def append(self, block: Mapping[str, Array]) -> None:
-        record = zlib.compress(bundle.encode(None, block), 1)
-        self._write(_LENGTH.pack(len(record)) + record)
+        """Only whole areas, which are bulky and mostly silent, repay the time to compress them."""
+        level = int(any(path.startswith("areas/") for path in block))
+        packer = zlib.compressobj(level, strategy=zlib.Z_RLE)
+        body, tail = packer.compress(bundle.encode(None, block)), packer.flush()
+        for part in (_LENGTH.pack(len(body) + len(tail)), body, tail):
+            self._write(part)
 
     def sync(self) -> int:
         """Put everything on the disk, and return its length."""

@@ -1,39 +1,48 @@
-"""All ranks' exports, joined at first use so that the cycle that took them is not delayed."""
+"""Join all ranks' parts of the brain's state on rank 0, each received straight into its place.
 
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+A worker sends a letter that lists its arrays, and then each array as a message of its own.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from bbd_mpi import bundle
 from bbd_mpi.arrays import Array
 
+Listing: TypeAlias = Sequence[tuple[str, str, Sequence[int]]]
+"""The name, type and shape of each of a rank's arrays."""
 
-class Exports(Mapping[str, Array]):
-    def __init__(self, own: dict[str, Array], letters: list[bytes]) -> None:
-        """`letters` holds the workers' answers, in rank order."""
-        self._own, self._letters = own, letters
 
-    @property
-    def worker_memory(self) -> list[float]:
-        return self._opened[0]
+def listing(arrays: Mapping[str, Array]) -> Listing:
+    return [(name, values.dtype.str, values.shape) for name, values in arrays.items()]
 
-    @cached_property
-    def _opened(self) -> tuple[list[float], dict[str, Array]]:
-        answers = [bundle.decode(letter) for letter in self._letters]
-        parts: dict[str, list[Array]] = {}
-        for arrays in (self._own, *(arrays for _, arrays in answers)):
-            for name, part in arrays.items():
-                parts.setdefault(name, []).append(part)
-        self._own, self._letters = {}, []
-        joined = {name: np.concatenate(parts[name]) for name in sorted(parts)}
-        return [memory for memory, _ in answers], joined
 
-    def __getitem__(self, name: str) -> Array:
-        return self._opened[1][name]
+def as_bytes(values: Array) -> Array:
+    return np.ascontiguousarray(values).reshape(-1).view(np.uint8)
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._opened[1])
 
-    def __len__(self) -> int:
-        return len(self._opened[1])
+def make_room(
+    own: dict[str, Array], workers: Sequence[Listing]
+) -> tuple[dict[str, Array], list[list[Array]]]:
+    """Return the whole arrays, and for each worker the bytes of them that its arrays must fill.
+
+    Rank 0's `own` arrays are moved in, which empties it.
+    """
+    parts: dict[str, list[tuple[str, Sequence[int]]]] = {}
+    for name, kind, shape in (entry for entries in (listing(own), *workers) for entry in entries):
+        parts.setdefault(name, []).append((kind, shape))
+    whole, filled = {}, dict.fromkeys(parts, 0)
+    for name, ((kind, shape), *others) in sorted(parts.items()):
+        if name in own and not others:
+            whole[name] = own.pop(name)
+            continue
+        whole[name] = np.empty((shape[0] + sum(rest[0] for _, rest in others), *shape[1:]), kind)
+        if name in own:
+            whole[name][: shape[0]], filled[name] = own.pop(name), shape[0]
+    places: list[list[Array]] = [[] for _ in workers]
+    for entries, theirs in zip(workers, places, strict=True):
+        for name, _, shape in entries:
+            theirs.append(as_bytes(whole[name][filled[name] : filled[name] + shape[0]]))
+            filled[name] += shape[0]
+    return whole, places

@@ -12,8 +12,9 @@ from bbd_mpi import bundle
 from bbd_mpi.errors import RunError
 from bbd_mpi.parallel.bell import Bell, Ropes
 from bbd_mpi.parallel.machine import peak_rss_mb, this_machine
-from bbd_mpi.parallel.ranks import LETTER, NOTICE, Ranks
+from bbd_mpi.parallel.ranks import ARRAY, BULK_POLLS, LETTER, NOTICE, Ranks
 from bbd_mpi.parallel.waiting import SETUP_SECONDS, wait_until
+from bbd_mpi.runtime.exports import as_bytes, listing
 from bbd_mpi.runtime.messages import EXPORT, STOP, Job, Start, Tick
 from bbd_mpi.runtime.share import Share, warm_up
 from bbd_mpi.runtime.signals import StopRequest
@@ -104,7 +105,10 @@ class Follower:
         self._export()
 
     def _export(self) -> None:
-        self._answer(bundle.encode(peak_rss_mb(), self._share.brain.export()))
+        ranks, arrays = self._ranks, self._share.brain.export()
+        self._answer(bundle.encode((peak_rss_mb(), listing(arrays))))
+        sent = [ranks.send(as_bytes(values), 0, ARRAY) for values in arrays.values()]
+        wait_until(lambda: ranks.finished(sent, BULK_POLLS), self._look_for_leader, spin=self._spin)
 
     def _answer(self, letter: bytes) -> None:
         self._wait([self._ranks.send(letter, 0, LETTER)], self._look_for_leader)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from bbd_mpi.runtime.exports import as_bytes, listing, make_room
 from bbd_mpi.runtime.messages import EVERYTHING, WATCHED, Tick
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.settings import make_settings
@@ -61,3 +62,22 @@ def test_the_benchmarks_count_the_bytes_that_are_sent(plan):
     by_row = np.add.reduceat(activity != 0, row_starts(plan.model)[:-1], dtype=int)
     pairs, (counted,) = messages(plan.model, RANKS, plan.job.watched, by_row[None])
     assert dict(zip(map(tuple, pairs.tolist()), counted.tolist(), strict=True)) == lengths
+
+
+def test_exports_are_joined_in_rank_order_whichever_ranks_have_a_part():
+    own = {"a": np.float32([1, 2]), "inputs": np.uint8([9])}
+    workers = [
+        {"a": np.float32([3]), "none": np.float32([]), "trace": np.int64([[1, 2], [3, 4]])},
+        {"b": np.uint8([7]), "a": np.float32([4, 5])},
+    ]
+    whole, places = make_room(own, [listing(arrays) for arrays in workers])
+    for arrays, theirs in zip(workers, places, strict=True):
+        for values, place in zip(arrays.values(), theirs, strict=True):
+            place[:] = as_bytes(values)
+    assert {name: values.tolist() for name, values in whole.items()} == {
+        "a": [1, 2, 3, 4, 5],
+        "b": [7],
+        "inputs": [9],
+        "none": [],
+        "trace": [[1, 2], [3, 4]],
+    }
