@@ -1,6 +1,7 @@
 """The score of a run: what the device looked at, and the phases behind it."""
 
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ VALUE_ACTIVE = 0.1
 """S counts as active from this mean activity, which is its units' firing threshold."""
 BEFORE_TONE = 30
 """The cycles before a tone in which S may anticipate it."""
+BLOCK = 2048
+"""The cycles of histograms that are in memory at once."""
 
 MEANINGS = {
     "tracking": "Of test cycles with a shape centred, the share in which it is the target.",
@@ -71,12 +74,26 @@ def score(recording: Recording) -> Score:
     if recording.cycles and "probes/position" in recording:
         result |= Gaze.of(recording).shares(recording.during("test"))
         result["approaches"] = len(recording.events("arrival"))
-        result |= _binding(recording) | _value(recording)
+        tested = both_seen(recording) & recording.during("test")
+        result |= _binding(recording, tested) | _value(recording, tested)
     return result
 
 
 def mean(values: Array) -> float | None:
     return float(values.mean()) if values.size else None
+
+
+def reduced(
+    recording: Recording, reduce: Callable[..., Array], *probes: str, rows: Array | None = None
+) -> Array:
+    """Return what `reduce` makes of each cycle's row of some probes, for all cycles or a mask's."""
+    datasets = [recording.file[f"probes/{name}"] for name in probes]
+    results = []
+    for first in range(0, recording.cycles, BLOCK):
+        block = slice(first, first + BLOCK)
+        chosen = slice(None) if rows is None else rows[block]
+        results.append(reduce(*(dataset[block][chosen] for dataset in datasets)))
+    return np.concatenate(results)
 
 
 def resultant(histograms: Array) -> Array:
@@ -95,14 +112,15 @@ def apart(first: Array, second: Array) -> Array:
 
 def both_seen(recording: Recording) -> Array:
     """Return the cycles in which both shapes are in view, and each has activity in V4."""
-    seen = (np.abs(recording["probes/position"]) <= 1) & recording["probes/V4"].any(axis=2)
-    rows: Array = seen[:, 0] & seen[:, 1]
-    return rows
+
+    def seen(position: Array, v4: Array) -> Array:
+        return np.asarray(((np.abs(position) <= 1) & v4.any(axis=2)).all(axis=1))
+
+    return reduced(recording, seen, "position", "V4")
 
 
 def value_activity(recording: Recording) -> Array:
-    activity: Array = recording["probes/S"].sum(axis=1, dtype=np.float32)
-    return activity
+    return reduced(recording, lambda value: value.sum(axis=1, dtype=np.float32), "S")
 
 
 def tone_onsets(recording: Recording) -> Array:
@@ -119,23 +137,26 @@ def _angles(histograms: Array) -> Array:
     return np.linspace(0, 2 * np.pi, histograms.shape[-1], endpoint=False)
 
 
-def _binding(recording: Recording) -> Score:
-    rows = both_seen(recording) & recording.during("test")
-    v2, v4 = (resultant(recording[f"probes/{name}"][rows]) for name in ("V2", "V4"))
-    it = recording["probes/IT"][rows].astype(np.float32)
-    near = (apart(np.exp(1j * _angles(it)), v4[:, :, None]) <= IN_PHASE).any(axis=1)
-    active = it.any(axis=1)
+def _in_phase(it: Array, v4: Array) -> Array:
+    """Return the share of IT's activity near a shape's phase, in each cycle that has any."""
+    it, active = it.astype(np.float32), it.any(axis=1)
+    near = (apart(np.exp(1j * _angles(it)), resultant(v4)[:, :, None]) <= IN_PHASE).any(axis=1)
+    return np.asarray((it * near).sum(axis=1)[active] / it.sum(axis=1)[active])
+
+
+def _binding(recording: Recording, rows: Array) -> Score:
+    v2, v4 = (reduced(recording, resultant, name, rows=rows) for name in ("V2", "V4"))
     return {
         "v2_coherence": mean(np.abs(v2)),
         "v4_coherence": mean(np.abs(v4)),
         "v2_separation": mean(np.degrees(apart(v2[:, 0], v2[:, 1]))),
         "v4_separation": mean(np.degrees(apart(v4[:, 0], v4[:, 1]))),
         "v2_v4_lag": mean(np.degrees(apart(v2, v4))),
-        "it_in_phase": mean((it * near).sum(axis=1)[active] / it.sum(axis=1)[active]),
+        "it_in_phase": mean(reduced(recording, _in_phase, "IT", "V4", rows=rows)),
     }
 
 
-def _value(recording: Recording) -> Score:
+def _value(recording: Recording, tested: Array) -> Score:
     active = value_activity(recording) >= VALUE_ACTIVE
     onsets = tone_onsets(recording)
     late = onsets[max(2 * len(onsets) // 3, 1) :]
@@ -145,8 +166,7 @@ def _value(recording: Recording) -> Score:
         return np.compress((rows >= 0) & (rows < recording.cycles), rows)
 
     before = range(-BEFORE_TONE, 0)
-    rows = active & both_seen(recording) & recording.during("test")
-    value, shapes = resultant(recording["probes/S"][rows]), resultant(recording["probes/V4"][rows])
+    value, shapes = (reduced(recording, resultant, n, rows=active & tested) for n in ("S", "V4"))
     agrees = apart(value[:, None], shapes) <= IN_PHASE
     return {
         "s_before_first_tone": mean(active[around(onsets[:1], before)]),

@@ -103,7 +103,9 @@ def _snapshot(recording: Recording) -> list[Section]:
         choices = (np.flatnonzero(rows[cycles - 1]) for rows in (valued, tested, whole))
         candidates = next((found for found in choices if found.size), cycles[:0])
         if candidates.size:
-            shapes = analysis.resultant(recording["probes/V4"][cycles[candidates] - 1])
+            rows = np.zeros(recording.cycles, bool)
+            rows[cycles[candidates] - 1] = True
+            shapes = analysis.reduced(recording, analysis.resultant, "V4", rows=rows)
             order = np.argsort(analysis.apart(shapes[:, 0], shapes[:, 1]))
             index = candidates[order[3 * len(order) // 4]]
             choice = (

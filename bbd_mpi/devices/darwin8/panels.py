@@ -1,5 +1,6 @@
 """Plots of a run's course: where the device went, what it looked at, and phases over time."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -19,6 +20,8 @@ from bbd_mpi.results.statistics import Sample, present, spread
 ROLES = {"target": plots.BLUE, "distracter": plots.ORANGE}
 HEARD = 0.1
 """The activity of a microphone's area from which a real body counts as hearing a tone."""
+PATH_POINTS = 15_000
+"""The most poses that are drawn of one stage."""
 
 
 def seconds(recording: Recording) -> Array:
@@ -46,8 +49,10 @@ def trajectory(recording: Recording) -> Figure:
             for side in DIRECTIONS:
                 ends = (side * arena.shape_spacing + np.array([-1, 1]) * arena.shape_size) / 2
                 axes.plot([direction * arena.wall] * 2, ends, color=plots.INK, lw=4)
-        rows = recording.during(stage)
-        plots.plot_trajectory(axes, recording["body/pose"][rows], seconds(recording)[rows])
+        rows = np.flatnonzero(recording.during(stage))
+        rows = rows[:: math.ceil(rows.size / PATH_POINTS)]
+        pose = recording["body/pose"][rows]
+        plots.plot_trajectory(axes, pose, seconds(recording)[rows], jump=math.inf)
         axes.set_title(stage, size=10)
     return figure
 
@@ -102,7 +107,7 @@ def phase_traces(recording: Recording, spans: Mapping[str, slice]) -> Figure:
     times, tone = seconds(recording), sounding(recording)
     step = recording.parameters["cycle_seconds"]
     for row, name in enumerate(("S", "IT", "C")):
-        histograms = recording[f"probes/{name}"]
+        histograms = recording.file[f"probes/{name}"]
         darkest = max(float(histograms[span].max()) for span in spans.values()) or 1.0
         in_row: Sequence[Axes] = panels[row * len(spans) : (row + 1) * len(spans)]
         for axes, (title, span) in zip(in_row, spans.items(), strict=True):
@@ -112,7 +117,7 @@ def phase_traces(recording: Recording, spans: Mapping[str, slice]) -> Figure:
             axes.imshow(shades, "Greys", vmin=0, vmax=0.9, origin="lower", extent=extent)
             axes.fill_between(times[span], -30, -15, tone[span], color=plots.INK, label="tone")
             if "probes/V4" in recording:
-                _plot_shape_phases(axes, times[span], recording["probes/V4"][span])
+                _plot_shape_phases(axes, times[span], recording.file["probes/V4"][span])
             axes.set(aspect="auto", ylim=(-35, 360), yticks=(0, 180, 360))
             axes.set_title("" if row else title, size=10, loc="left")
         in_row[0].set_ylabel(f"{name}\nphase (degrees)")

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 import pytest
 
-from bbd_mpi.devices.darwin8 import study
+from bbd_mpi.devices.darwin8 import analysis, study
 from bbd_mpi.devices.darwin8.analysis import MEANINGS, score
 from bbd_mpi.devices.darwin8.arena import SHAPES
 from bbd_mpi.devices.study import Subject
@@ -82,6 +82,16 @@ def test_s_is_timed_against_the_first_tone_and_the_last_third():
     result = scored(300, train=300, position=np.zeros((300, 2)), tone=tone, S=value)
     keys = ("s_before_first_tone", "s_during_first_tone", "s_before_late_tones")
     assert [result[key] for key in keys] == [0, 0.9, 0.5]
+
+
+def test_the_score_does_not_depend_on_how_many_cycles_are_read_at_once(monkeypatch):
+    rng = np.random.default_rng(1)
+    shapes = {"V2": (2, 32), "V4": (2, 32), "IT": (32,), "S": (32,)}
+    probes = {name: rng.random((100, *shape)) / 150 for name, shape in shapes.items()}
+    probes["position"] = rng.uniform(-1.5, 1.5, (100, 2))
+    whole = scored(100, train=20, **probes)
+    monkeypatch.setattr(analysis, "BLOCK", 7)
+    assert scored(100, train=20, **probes) == whole and whole["s_with_target"] is not None
 
 
 def test_the_study_marks_what_is_reproduced_what_is_not_and_what_was_not_run():
