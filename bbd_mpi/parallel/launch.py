@@ -1,11 +1,15 @@
 """What a launcher, such as mpirun or srun, has told this process through its environment."""
 
 import os
+import sys
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from bbd_mpi.errors import InputError
+
 _RANK = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
 _SIZE = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_LOCAL_RANK = ("MPI_LOCALRANKID", "OMPI_COMM_WORLD_LOCAL_RANK")
 _LOCAL_SIZE = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
 _PREFIXES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "HYDI_", "MPI_LOCAL", "SLURM_STEP_")
 
@@ -14,6 +18,17 @@ class Launch(NamedTuple):
     rank: int
     size: int | None
     """None if the launcher does not say."""
+
+    def refusal(self, cause: str) -> InputError:
+        """Return the error for a failure to join, which only rank 0 reports.
+
+        Rank 0 cannot know of a fault that another host alone has, so mpirun's first rank on that
+        host reports it here.
+        """
+        if self.rank > 0 and _first(_LOCAL_RANK) == 0:
+            where = f"rank {self.rank} on {os.uname().nodename}"
+            print(f"bbd-mpi: {where}: {cause}", file=sys.stderr, flush=True)
+        return InputError(cause)
 
 
 def launch() -> Launch | None:

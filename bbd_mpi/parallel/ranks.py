@@ -7,7 +7,6 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from bbd_mpi.errors import InputError
 from bbd_mpi.parallel.launch import launch
 from bbd_mpi.parallel.waiting import exit_after, wait_until
 
@@ -57,7 +56,7 @@ class Ranks:
             try:
                 from mpi4py import MPI
             except (ImportError, RuntimeError) as error:
-                raise InputError(
+                raise launched.refusal(
                     f"No MPI library could be loaded ({str(error).splitlines()[0]}). "
                     "Install bbd-mpi[mpich], or load your cluster's MPI."
                 ) from None
@@ -67,7 +66,7 @@ class Ranks:
         _unlink_shared_memory()
         if launched.size not in (None, ranks.size):
             ranks._finalize()
-            raise InputError(
+            raise launched.refusal(
                 f"{launched.size} processes were launched, but MPI joined only {ranks.size}. "
                 "Use the mpirun of the MPI that mpi4py loads, or srun --mpi=pmi2."
             )

@@ -1,6 +1,7 @@
 """Runs on hosts that share nothing but a network."""
 
 import re
+import select
 
 import pytest
 
@@ -73,3 +74,11 @@ def test_doctor_finds_a_slow_link_and_a_modem_on_the_wrong_host(tmp_path):
     assert all(float(trip[2]) > 16 for trip in trips)  # Four delays, each good to a millisecond.
     assert re.search(r"warning +round trip .* ranks 1, 2 on node02, node03", result.stdout)
     assert result.returncode == 1 and "Put node03 first in the host file" in result.stdout
+
+
+def test_a_host_without_mpi_says_so_itself(tmp_path):
+    broken = ("env", "MPI4PY_LIBMPI=nowhere.so")
+    launch = ("mpirun", "-n", 1, *MODULE, "doctor", ":", "-n", 1, *broken, *MODULE, "doctor")
+    with hosts_up(2, cwd=tmp_path) as hosts, hosts.start(*launch) as job:
+        assert select.select([job.stderr], [], [], 60)[0]
+        assert job.stderr.readline().startswith("bbd-mpi: rank 1 on node02: No MPI library")
