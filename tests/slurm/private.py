@@ -3,12 +3,10 @@
 import os
 import subprocess
 import time
-from pathlib import Path
 
 from bbd_mpi.parallel.launch import without_launcher
-from tests.launching import BIN, LOOPBACK_ONLY, run_cli, wait_for
+from tests.launching import BIN, LOOPBACK_ONLY, ROOT, run_cli, wait_for
 
-ROOT = Path(__file__).parents[2]
 CONTROL = ROOT / "cluster" / "slurm.sh"
 SUBJECT, SWEEP = ROOT / "slurm" / "subject.sbatch", ROOT / "slurm" / "sweep.sbatch"
 AWKWARD = """a b's "c" $HOME `d` 100%j #é"""
@@ -61,6 +59,8 @@ class Slurm:
         assert self.state(job) == ("PENDING", 1)
 
     def hurry(self, job):
+        # The old step's daemon lingers, and would remove the new one's socket as it goes.
+        wait_for(lambda: not list(self.folder.glob("spool/sock.pmi2.*")))
         time.sleep(1.1)  # SLURM rejects a job that starts in the second in which it was revoked.
         self.run("scontrol", "update", f"job={job}", "StartTime=now")
 

@@ -47,7 +47,7 @@ def test_the_report_names_a_failed_task_and_rows_equal_those_of_one_process(
     assert (out / "logs" / f"slurm-{first}_1.out").exists()
 
     (out / "seed=2").unlink()
-    assert "2 already finished" in slurm.cli("sweep", *THREE, "--out", out, ranks=2).stderr
+    assert "2 already finished" in slurm.cli("sweep", *THREE, "--out", out).stderr
     assert rows(out) == expected
     assert "3 of 3 finished" in slurm.cli("sweep", *THREE, "--slurm", "--out", out).stdout
     assert not slurm.jobs()

@@ -31,16 +31,18 @@ def test_twelve_ranks_give_the_bits_of_one(slurm, digest, tmp_path):
 @pytest.mark.parametrize("cause", ["time", "main", "grace"])
 def test_a_requeued_job_goes_on_with_the_bits_of_an_unbroken_run(cause, slurm, tmp_path):
     out, partition = tmp_path / AWKWARD, "main" if cause == "time" else cause
-    job = slurm.sbatch("-n2", "-p", partition, SUBJECT, *ENDLESS, "--out", AWKWARD, cwd=tmp_path)
+    slowly = (*ENDLESS, "--realtime", "--watchdog", 60, "--out", AWKWARD)
+    job = slurm.sbatch("-n2", "-p", partition, SUBJECT, *slowly, cwd=tmp_path)
     passes(out, 0)
     if cause == "time":
-        slurm.run("scancel", "--batch", "--signal=USR1", job)
+        slurm.run("scontrol", "update", f"job={job}", "TimeLimit=2")  # SLURM looks every 30 s.
     else:
         slurm.sbatch("-n12", "-p", "urgent", "--wrap=true", cwd=tmp_path)
     slurm.requeued(job)
     first = summary(out)
     assert first["status"] == "interrupted"
 
+    slurm.run("scontrol", "update", f"job={job}", "TimeLimit=60")
     slurm.hurry(job)
     passes(out, first["cycles"])
     assert progress(out)["checkpoint_cycle"] >= first["cycles"] > 0
@@ -50,14 +52,6 @@ def test_a_requeued_job_goes_on_with_the_bits_of_an_unbroken_run(cause, slurm, t
     assert not (out / "report.html").exists()
     run_cli(*ENDLESS, "--cycles", second["cycles"], "--out", tmp_path / "unbroken")
     assert second["state_digest"] == summary(tmp_path / "unbroken")["state_digest"]
-
-
-def test_slurms_own_warning_of_the_time_limit_requeues_the_job(slurm, tmp_path):
-    job = slurm.sbatch("-n1", SUBJECT, *ENDLESS, "--realtime", "--out=run", cwd=tmp_path)
-    passes(tmp_path / "run", 0)
-    slurm.run("scontrol", "update", f"job={job}", "TimeLimit=2")  # SLURM looks every 30 s.
-    slurm.requeued(job)
-    assert summary(tmp_path / "run")["status"] == "interrupted"
 
 
 def test_a_warning_while_modules_load_requeues_a_job_that_then_begins(slurm, digest, tmp_path):

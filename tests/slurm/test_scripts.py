@@ -12,9 +12,9 @@ from bbd_mpi.errors import InputError
 from bbd_mpi.runtime import checkpoint
 from bbd_mpi.runtime.slurm.quoting import for_shell
 from bbd_mpi.runtime.slurm.request import Request, seconds_in
-from tests.launching import run_cli
+from tests.launching import ROOT, run_cli
 from tests.needs import need_program
-from tests.slurm.private import AWKWARD, CONTROL, ROOT, SUBJECT, SWEEP
+from tests.slurm.private import AWKWARD, CONTROL, SUBJECT, SWEEP
 from tests.sweep.parts import QUICK
 
 TEXT = st.text(st.characters(codec="utf-8", exclude_characters="\0")) | st.binary().map(
