@@ -12,8 +12,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bbd_mpi import bundle
+from bbd_mpi.errors import InputError
 from bbd_mpi.runtime.export import export_nwb
-from tests.hardware.rig import drive, emulated
 from tests.launching import run_cli, summary
 from tests.live.short_runs import EYE, PAIR
 from tests.needs import need_module
@@ -122,13 +123,9 @@ def test_a_run_of_the_first_release_says_that_its_start_is_not_known(name, store
         assert len(nwb.processing["behavior"]["Position"]["position"].data) >= 10
 
 
-def test_a_real_body_has_its_readings_and_no_position(tmp_path):
-    with emulated(tmp_path, "darwin9") as robot:
-        drive("darwin9", robot, tmp_path / "run", "--cycles", 15)
-    with (
-        exported(tmp_path / "run", tmp_path / "a.nwb") as nwb,
-        h5py.File(tmp_path / "run/run.h5") as run,
-    ):
+def test_a_real_body_has_its_readings_and_no_position(short_run, tmp_path):
+    folder = short_run("robot")
+    with exported(folder, tmp_path / "a.nwb") as nwb, h5py.File(folder / "run.h5") as run:
         assert "Position" not in nwb.processing["behavior"].data_interfaces
         assert "a real body" in nwb.subject.description
         assert set(nwb.acquisition) == set(run["readings"]) > {"whiskers"}
@@ -167,6 +164,15 @@ def test_a_users_names_are_escaped_and_their_code_is_not_run(odd_run, short_run,
         assert probes["x%3Ay"].data[:].tolist() == list(range(1, 51))
         assert probes["even"].data[:4].tolist() == [0, 1, 0, 1]
         assert nwb.session_description.startswith("<script>")
+
+
+def test_a_users_code_is_not_run_for_want_of_a_profile(odd_run, tmp_path):
+    facts, arrays = bundle.decode((odd_run / "checkpoint.npz").read_bytes())
+    del facts["profile"]
+    facts["settings"]["device"] = str(odd_run / "device/device.toml")
+    (odd_run / "checkpoint.npz").write_bytes(bundle.encode(facts, arrays))
+    with pytest.raises(InputError, match="checkpoint"):
+        export_nwb(odd_run, tmp_path / "a.nwb")
 
 
 def test_a_body_with_no_place_has_no_position(short_run, tmp_path):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.hardware.rig import drive, emulated
 from tests.launching import run_cli
 
 ODD = Path(__file__).with_name("odd") / "device.toml"
@@ -22,13 +23,18 @@ COMMANDS = {
 
 @functools.cache
 def _run(name, base):
-    run_cli(*COMMANDS[name], "--no-report", "--out", base / f"short-{name}", timeout=300)
-    return base / f"short-{name}"
+    folder = base / f"short-{name}"
+    if name == "robot":
+        with emulated(base, "darwin9") as robot:
+            drive("darwin9", robot, folder, "--cycles", 15)
+    else:
+        run_cli(*COMMANDS[name], "--no-report", "--out", folder, timeout=300)
+    return folder
 
 
 @pytest.fixture
 def short_run(tmp_path_factory):
-    """Gives the folder of a device's run with the default recording."""
+    """Gives the folder of a device's run with the default recording, or of a "robot" run."""
     return lambda name: _run(name, tmp_path_factory.getbasetemp())
 
 

@@ -80,6 +80,14 @@ def test_a_world_that_no_longer_follows_the_recording_is_not_passed_off_as_it(sh
     assert late["camera"]["cycle"] == 29
 
 
+def test_a_real_body_is_replayed_from_its_readings(short_run):
+    with played(short_run("robot")) as (_, frame, recording):
+        last, bent = frame(15), recording["readings/whiskers"][14].mean(axis=1) - 128
+    assert last["readings"][0]["values"] + last["readings"][1]["values"] == bent.tolist()
+    assert (last["scene"], last["trail"]) == ([], "")
+    assert "A real body's place and surroundings are not known." in last["notes"]
+
+
 @pytest.mark.parametrize("name", ["darwin8", "darwin9", "finished"])
 def test_runs_of_the_first_release_are_replayed(name, stored):  # noqa: F811
     with played(stored / name) as (layout, frame, _):

@@ -4,6 +4,7 @@ import { add, bytes, counted, find, paint } from "./common.js";
 
 const BINS = 32;
 const LEAST_ZOOM = 12; // Pixels across a single unit. Below this the panel scrolls.
+const MOST_RULED = 64; // Up to this many units are set apart by lines, so that silent ones show.
 const WHITE = [255, 255, 255];
 
 // The hues are equally light, so that phase cannot be mistaken for activity.
@@ -51,6 +52,10 @@ function addTile(maps, { name, group, size: [rows, columns], step }) {
   figure.style.setProperty("--width", side * stretch);
   figure.style.setProperty("--height", side / stretch);
   const canvas = add(figure, "canvas", { role: "img", ariaLabel: name });
+  if (rows * columns <= MOST_RULED && step === 1) {
+    canvas.className = "ruled";
+    canvas.style.setProperty("--cell", `${100 / columns}% ${100 / rows}%`);
+  }
   if (name !== group) add(figure, "figcaption", { textContent: name.slice(group.length + 1) });
   return canvas;
 }

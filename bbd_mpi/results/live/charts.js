@@ -2,11 +2,12 @@
 
 import { add, blank, colour, counted, find, floats, roundBelow } from "./common.js";
 
+const LEAST_CYCLES = 600; // Across the value signal's chart.
 const RECENT_FRAMES = 15; // While a run goes on, its times are the medians of these.
 
 const median = (values) => values.sort((a, b) => a - b)[values.length >> 1];
 
-export function valuePanel({ value_area: area, window: span, cycle_seconds: seconds, timeline }) {
+export function valuePanel({ value_area: area, cycle_seconds: seconds, timeline }) {
   find("#value").hidden = area === null;
   let trough = 0;
   let peak = Math.max(0, ...floats(timeline?.values ?? "").filter(Number.isFinite));
@@ -21,6 +22,7 @@ export function valuePanel({ value_area: area, window: span, cycle_seconds: seco
 
     const { pen, width, height, em } = blank(find("#value canvas"));
     const [left, floor] = [2.2 * em, height - 1.5 * em];
+    const span = Math.max(values.length, LEAST_CYCLES);
     const first = Math.max(frame.cycle - span, 0);
     const x = (cycle) => left + ((width - left) * (cycle - first)) / span;
     const y = (value) => floor - ((floor - em / 2) * (value - trough)) / (top - trough);

@@ -39,8 +39,6 @@ class Layout(msgspec.Struct, frozen=True, kw_only=True):
     cycle_seconds: float
     tiles: list[Tile]
     value_area: str | None
-    window: int
-    """The cycles that the value signal's chart spans."""
     timeline: Timeline | None = None
     """None while the run is going."""
 

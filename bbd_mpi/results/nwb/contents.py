@@ -50,7 +50,7 @@ def _areas(recording: Recording) -> Iterator[Any]:
         whole = "activity" in area
         group = f"areas/{name}" if whole else f"snapshots/areas/{name}"
         what = f"of the {area.attrs['kind']} units of {name}: time × rows × columns"
-        what += ", in every cycle." if whole else ", in some cycles."
+        what += ", in every cycle." if whole else ", from the snapshots."
         if _has_rows(recording, path := f"{group}/activity"):
             yield series(recording, path, f"{name}_activity", f"Activity {what}", _FREE)
         if _has_rows(recording, path := f"{group}/phase"):

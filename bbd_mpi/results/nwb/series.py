@@ -46,9 +46,9 @@ def series(
     blocks = _Blocks(recording, path, columns)
     rows, *sides = blocks.maxshape
     data = H5DataIO(blocks, compression="gzip", compression_opts=1)
-    cycles = recording["snapshots/cycle"] if path.startswith("snapshots/") else None
+    cycles = recording["snapshots/cycle"] if path.startswith("snapshots/") else np.arange(rows) + 1
+    times, gaps = cycles * seconds, np.unique(np.diff(cycles))
     if rows < max(sides, default=0):
-        times = (np.arange(1, rows + 1) if cycles is None else cycles) * seconds
         in_units = f"Unit: {unit}" + (f", once multiplied by {conversion!r}" * (conversion != 1))
         return DynamicTable(
             name=nwb_name(name),
@@ -59,10 +59,10 @@ def series(
                 VectorData(name="data", description=f"{in_units}.", data=data),
             ],
         )
-    if cycles is None:
-        more |= {"starting_time": seconds, "rate": 1 / seconds}
+    if len(gaps) == 1:
+        more |= {"starting_time": float(times[0]), "rate": 1 / float(gaps[0] * seconds)}
     else:
-        more["timestamps"] = cycles * seconds
+        more["timestamps"] = times
     return kind(
         name=nwb_name(name),
         description=description,

@@ -1,6 +1,6 @@
 """Make frames of a running device, when the relay asks for one and the loop can spare the time."""
 
-import collections
+import array
 import math
 import time
 from collections.abc import Callable
@@ -24,6 +24,7 @@ POLL_SECONDS = 0.02
 FORGET_SECONDS = 3.0
 """After this long without a request, nobody is watching."""
 UNPACED_WINDOW = 6000
+"""The cycles of the value signal that are shown when they go by too fast for fewer."""
 
 
 class Feed:
@@ -36,9 +37,8 @@ class Feed:
         value_area = plan.device.value_area
         maps = plan.model.group(value_area) if value_area else []
         self._value_units = slice(maps[0].first, maps[-1].stop) if maps else None
-        window = TRAIL_CYCLES if plan.settings.paced else UNPACED_WINDOW
-        self._values: collections.deque[float] = collections.deque(maxlen=window)
-        self._trail: collections.deque[float] = collections.deque(maxlen=3 * TRAIL_CYCLES)
+        self._window = TRAIL_CYCLES if plan.settings.paced else UNPACED_WINDOW
+        self._values, self._trail = array.array("f"), array.array("f")
         self._watched: View | None = None
         self._due = self._forget = 0.0
         self._just_shown = False
@@ -48,7 +48,6 @@ class Feed:
             cycle_seconds=plan.model.cycle_seconds,
             tiles=self._tiles,
             value_area=value_area,
-            window=window,
         )
         line.send(msgspec.json.encode(layout))
 
@@ -68,10 +67,10 @@ class Feed:
     def show(self, view: View) -> None:
         began = time.thread_time()
         if self._watched is None:
-            self._values.clear()
-            self._trail.clear()
+            del self._values[:], self._trail[:]
         try:
             self._trace(view)
+            del self._values[: -self._window], self._trail[: -3 * TRAIL_CYCLES]
             self._line.send(msgspec.json.encode(self._frame(view)))
         except Exception as error:  # A user's body may give anything, and the run must go on.
             self._say(f"The live view has stopped: {error!r}")

@@ -60,13 +60,11 @@ class Kept:
         return values
 
     def notes(self) -> list[str]:
-        notes = []
+        notes, count = [], len(self._snapshots)
         if self._missing:
             notes.append(f"The recording did not keep {self._listed(self._missing)}.")
-        if self._sampled:
-            notes.append(
-                f"It has {self._listed(self._sampled)} only in {len(self._snapshots):,} snapshots."
-            )
+        if self._sampled and count < self._run.recording.cycles:
+            notes.append(f"Only {count:,} snapshots show {self._listed(self._sampled)}.")
         return [*notes, "A run with --record all keeps every area in every cycle."] if notes else []
 
     def _listed(self, names: list[str]) -> str:

@@ -53,7 +53,6 @@ class Playback:
             cycle_seconds=run.model.cycle_seconds,
             tiles=self._kept.tiles,
             value_area=run.value_area if known else None,
-            window=TRAIL_CYCLES,
             timeline=Timeline(
                 recording.cycles,
                 [(first + 1, self._stages[stages[first]]) for first in firsts],

@@ -33,7 +33,7 @@ def live_view(plan: Plan, address: str | None, say: Callable[[str], None]) -> It
                 stdout=subprocess.DEVNULL,
                 env=without_launcher(os.environ) | {"PYTHONPATH": os.pathsep.join(sys.path)},
                 pass_fds=shared,
-                start_new_session=True,  # A signal to the job is for the ranks to act on.
+                process_group=0,  # A signal to the job is for the ranks to act on.
             )
             stack.callback(child.wait)
             stack.callback(child.kill)
