@@ -60,7 +60,9 @@ def test_a_task_that_is_warned_as_it_starts_is_requeued_alone_and_the_report_wai
     srun.write_text(
         "#!/bin/bash\n"
         # The last task's own id is the whole array's, so a careless requeue would take both.
-        "((SLURM_ARRAY_TASK_ID == 1 && !SLURM_RESTART_COUNT)) && kill -USR1 $PPID\n"
+        "while ((SLURM_ARRAY_TASK_ID == 1 && !SLURM_RESTART_COUNT)) && kill -USR1 $PPID; do\n"
+        "    sleep 1\n"
+        "done\n"
         'PATH=${PATH#*:} exec srun "$@"\n'
     )
     srun.chmod(0o755)
