@@ -25,7 +25,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="ranks are found
 
 SABOTAGE = """
 import os, time
-if os.environ.get("PMI_RANK", "0") == "{rank}" and "hydra" not in os.readlink("/proc/self/exe"):
+if (os.environ.get("PMI_RANK") or os.environ.get("OMPI_COMM_WORLD_RANK", "0")) == "{rank}":
     from bbd_mpi.engine.brain import Brain
     step = Brain.step
     def faulty(self, cycle):

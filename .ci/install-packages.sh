@@ -1,0 +1,34 @@
+#!/usr/bin/env bash
+# Install the Debian packages that the tests need. No daemon is started: the tests start their own.
+set -euo pipefail
+
+packages=(
+    make procps shellcheck
+    iproute2 openssh-client openssh-server util-linux vde-switch vde-wirefilter # cluster/netns.sh
+    munge slurm-client slurmctld slurmd
+    docker-compose # Without an engine, it can still validate a file.
+    chromium
+)
+
+missing=()
+for package in "${packages[@]}"; do
+    status=$(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null) || true
+    [[ $status == installed ]] || missing+=("$package")
+done
+((${#missing[@]})) || exit 0
+if ((EUID != 0)); then
+    echo "Only root can install these missing packages: ${missing[*]}" >&2
+    exit 1
+fi
+
+# A package asks this program before it starts a daemon, and 101 means no. A machine's own stays.
+readonly POLICY=/usr/sbin/policy-rc.d
+if [[ ! -e $POLICY ]]; then
+    trap 'rm -f $POLICY' EXIT
+    printf '#!/bin/sh\nexit 101\n' >$POLICY
+    chmod +x $POLICY
+fi
+
+export DEBIAN_FRONTEND=noninteractive
+apt-get update -qq
+apt-get install -qq --no-install-recommends -o DPkg::Lock::Timeout=300 "${missing[@]}" >/dev/null
