@@ -1,4 +1,4 @@
-"""The experiment and the probes of a device that brings none of its own."""
+"""Parts that several devices share, and that serve a device which brings none of its own."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,9 +6,21 @@ from typing import Any
 import msgspec
 from numpy.typing import ArrayLike
 
+from bbd_mpi.bodies.drive import Chassis
 from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.parts import Probes, Setup, World
 from bbd_mpi.results.events import Event
+
+
+class WheeledWorld(World):
+    """A world whose `state` has a `chassis`, which moves only within a step."""
+
+    state: Any
+
+    @property
+    def pose(self) -> tuple[float, float, float]:
+        chassis: Chassis = self.state.chassis
+        return chassis.pose
 
 
 class Clock(msgspec.Struct):

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.defaults import TrainThenTest, WorldProbes
-from bbd_mpi.devices.parts import Build as Build
-from bbd_mpi.devices.parts import Experiment, Motor, Probes, Senses, World
-from bbd_mpi.devices.parts import Setup as Setup
+from bbd_mpi.devices.parts import Build, Experiment, Motor, Probes, Senses, Setup, World
 from bbd_mpi.model.description import Network
 from bbd_mpi.results.recording import Recording
 from bbd_mpi.results.sections import Section

@@ -46,7 +46,7 @@ def _mark_stages(axes: Axes, recording: Recording, *, labelled: bool) -> None:
 def _paths(recording: Recording) -> Iterator[Section]:
     if not recording.has_truth or not np.isfinite(pose := recording["body/pose"]).all():
         return
-    seconds = recording["cycle"] * recording.parameters["cycle_seconds"]
+    seconds = recording.seconds
     stages = [s for s in recording.file["stage"].attrs["names"] if recording.during(s).any()]
     figure, panels = plots.new_figure(1, len(stages), height=3.4, sharex=True, sharey=True)
     for stage, axes in zip(stages, panels, strict=True):

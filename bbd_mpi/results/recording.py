@@ -64,6 +64,12 @@ class Recording:
         return [name for name in names if isinstance(self.file[name], h5py.Dataset)]
 
     @property
+    def seconds(self) -> Array:
+        """The simulated time of each row."""
+        times: Array = self["cycle"] * self.parameters["cycle_seconds"]
+        return times
+
+    @property
     def has_truth(self) -> bool:
         """Whether the body was simulated, so that poses and the world's state are known."""
         return "body/pose" in self.file

@@ -6,6 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from bbd_mpi.arrays import Array
+
 Sample: TypeAlias = Iterable[float | None]
 
 _MOST_SPLITS = 20_000
@@ -38,6 +40,12 @@ def rounded(value: float) -> str:
 
 def present(sample: Sample) -> list[float]:
     return [float(value) for value in sample if value is not None and math.isfinite(value)]
+
+
+def mean(values: Iterable[float] | Array) -> float | None:
+    """Return the mean of numbers, or the share of flags that are true. None if there are none."""
+    array = values if isinstance(values, np.ndarray) else np.array(list(values), float)
+    return float(array.mean()) if array.size else None
 
 
 def spread(sample: Sample) -> Spread:

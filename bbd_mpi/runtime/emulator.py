@@ -16,7 +16,8 @@ from bbd_mpi.bodies.firmware import Firmware
 from bbd_mpi.bodies.frames import Parser, encode
 from bbd_mpi.bodies.radio import Air, Terminal
 from bbd_mpi.bodies.stream import Stream
-from bbd_mpi.devices.device import Device, Setup
+from bbd_mpi.devices.device import Device
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.errors import InputError, RunError
 
 LOG_COLUMNS = ("time", "cycle", "x", "y", "heading", "left", "right", "gripper")

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from bbd_mpi.devices.darwin7 import categories
-from bbd_mpi.devices.darwin7.encounters import Encounter, area_mean, find_encounters, mean, share
+from bbd_mpi.devices.darwin7.encounters import Encounter, area_mean, find_encounters
 from bbd_mpi.devices.darwin7.experiments import CLASSES, SECOND_ORDER
 from bbd_mpi.devices.darwin7.motor import AVERSIVE_CR
 from bbd_mpi.devices.device import Score
 from bbd_mpi.results.recording import Recording
+from bbd_mpi.results.statistics import mean
 
 MEANINGS = {
     "cr_after_6": "share of the 7th to 10th encounters with each kind that drew the right CR",
@@ -65,7 +66,7 @@ def score(recording: Recording) -> Score:
         for name, part in categories.SAMPLED.items():
             accuracy = categories.readout(recording, encounters, part)
             result[f"readout_{name}"] = mean(accuracy[-LATE_READOUT:])
-        if recording.settings["learning"] and categories.can_rebuild(recording):
+        if recording.settings["learning"] and categories.began_naive(recording):
             result |= categories.replay(recording, encounters)
     return result
 
@@ -90,9 +91,9 @@ def _conditioning(encounters: Sequence[Encounter]) -> Score:
     training = [e for e in encounters if e.stage == "train"]
     late = [e for e in training if e.ordinal > 10]
     return {
-        "cr_after_6": share(e.right for e in training if 6 < e.ordinal <= 10),
-        "cr_after_10": share(e.right for e in late),
-        "wrong_cr": share(e.wrong for e in late),
+        "cr_after_6": mean(e.right for e in training if 6 < e.ordinal <= 10),
+        "cr_after_10": mean(e.right for e in late),
+        "wrong_cr": mean(e.wrong for e in late),
         "encounters": len(encounters),
     }
 
@@ -100,9 +101,9 @@ def _conditioning(encounters: Sequence[Encounter]) -> Score:
 def _second_order(encounters: Sequence[Encounter]) -> Score:
     tested = [e for e in encounters if e.stage == "test"]
     return {
-        "test_appetitive": share(e.right for e in tested if e.good),
-        "test_aversive": share(e.right for e in tested if not e.good),
-        "test_wrong": share(e.wrong for e in tested if not e.good),
+        "test_appetitive": mean(e.right for e in tested if e.good),
+        "test_aversive": mean(e.right for e in tested if not e.good),
+        "test_wrong": mean(e.wrong for e in tested if not e.good),
     }
 
 

@@ -12,7 +12,7 @@ from bbd_mpi.devices.darwin7.experiments import CLASSES
 from bbd_mpi.devices.darwin7.senses import Senses
 from bbd_mpi.devices.darwin7.sight import Sight, View
 from bbd_mpi.devices.darwin7.world import Frame
-from bbd_mpi.devices.device import Build
+from bbd_mpi.devices.parts import Build
 from bbd_mpi.engine.brain import Brain
 from bbd_mpi.engine.partition import partition
 from bbd_mpi.model.build import build_model
@@ -44,7 +44,7 @@ class Bench:
             Sight(build, wiring_seed),
             Senses(build, Areas(self.brain.state)),
         )
-        self._reach: float = build.part("frame", Frame).reach
+        self._reach = build.part("frame", Frame).reach
 
     def weights(self) -> dict[str, Array]:
         return {name: part.weights() for name, part in self.brain.synapses.plastic.items()}

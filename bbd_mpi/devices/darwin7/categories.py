@@ -7,13 +7,14 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.devices.darwin7.bench import OFFSETS, Bench
-from bbd_mpi.devices.darwin7.encounters import Encounter, it_pattern, mean
+from bbd_mpi.devices.darwin7.encounters import Encounter, it_pattern
 from bbd_mpi.devices.darwin7.experiments import CLASSES
 from bbd_mpi.devices.darwin7.probes import PATTERNS
 from bbd_mpi.devices.darwin7.sight import View
 from bbd_mpi.devices.device import Score
 from bbd_mpi.kernels.random import random_key, uniform
 from bbd_mpi.results.recording import Recording
+from bbd_mpi.results.statistics import mean
 
 RESPONDING = 0.25
 """An IT unit responds from this activity, above which its synapses grow."""
@@ -26,13 +27,19 @@ SAMPLED = {"100": 1.0, "10": 0.1, "1": 0.01, "0_1": 0.001}
 SUBSETS = 10
 
 
-def can_rebuild(recording: Recording) -> bool:
-    """Return whether the run's own seed drew its synapses, as the bench needs."""
+def began_naive(recording: Recording) -> bool:
+    """Return whether the run began with the synapses that its own seed draws."""
     return recording.settings["brain"] is None and recording.settings["replay"] is None
 
 
+def can_rebuild(recording: Recording) -> bool:
+    """Return whether the seed of its synapses is known, as the bench needs."""
+    return "wiring_seed" in recording.file.attrs or began_naive(recording)
+
+
 def trained(recording: Recording) -> Bench:
-    bench = Bench(recording.parameters, recording.settings["seed"])
+    seed = int(recording.file.attrs.get("wiring_seed", recording.settings["seed"]))
+    bench = Bench(recording.parameters, seed)
     bench.load({name: recording[f"projections/{name}/weight"] for name in bench.weights()})
     return bench
 

@@ -1,6 +1,5 @@
 """Find each encounter with a block in a recording, with the response that it drew."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -58,15 +57,6 @@ def find_encounters(recording: Recording) -> list[Encounter]:
         stage = str(names[stages[met]])
         found.append(Encounter(sighted, met, answer[0] - 1, stage, good, look, ordinal, answer[1]))
     return found
-
-
-def share(flags: Iterable[bool]) -> float | None:
-    return mean([float(flag) for flag in flags])
-
-
-def mean(values: Iterable[float]) -> float | None:
-    listed = list(values)
-    return float(np.mean(listed)) if listed else None
 
 
 def area_mean(recording: Recording, area: str) -> Array:

@@ -4,7 +4,7 @@ import math
 from typing import Literal, NamedTuple, TypeAlias
 
 from bbd_mpi.devices.darwin7.arena import Kind
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.errors import InputError
 
 Name: TypeAlias = Literal[

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
 from bbd_mpi.devices.darwin7 import panels
 from bbd_mpi.devices.darwin7.encounters import Encounter, area_mean, find_encounters, it_pattern
 from bbd_mpi.devices.darwin7.experiments import CLASSES
@@ -34,10 +33,6 @@ def sections(recording: Recording) -> list[Section]:
         _motor_areas(recording),
         *_path(recording, encounters),
     ]
-
-
-def _seconds(recording: Recording) -> Array:
-    return np.asarray(recording["cycle"] * recording.parameters["cycle_seconds"])
 
 
 def _responses(recording: Recording, encounters: Sequence[Encounter]) -> list[Section]:
@@ -123,7 +118,7 @@ def _pathway(recording: Recording) -> list[Section]:
 
 def _motor_areas(recording: Recording) -> Section:
     figure, (axes,) = new_figure(height=2.4)
-    seconds, threshold = _seconds(recording), recording.parameters["body"]["responses"]["threshold"]
+    seconds, threshold = recording.seconds, recording.parameters["body"]["responses"]["threshold"]
     taste = area_mean(recording, "Tapp") - area_mean(recording, "Tave")
     axes.fill_between(seconds, taste, color=GREY, alpha=0.35, lw=0, label="Tapp − Tave")
     urge = area_mean(recording, "Mapp") - area_mean(recording, "Mave")
@@ -141,7 +136,7 @@ def _path(recording: Recording, encounters: Sequence[Encounter]) -> list[Section
         return []
     figure, (axes,) = new_figure(height=4.6)
     pose, arena = recording["body/pose"], recording.parameters["body"]["arena"]
-    plot_trajectory(axes, pose, _seconds(recording))
+    plot_trajectory(axes, pose, recording.seconds)
     for good, label, colour in panels.KINDS:
         places = pose[[e.met for e in encounters if e.good == good], :2]
         axes.plot(*places.T, "o" if good else "s", color=colour, ms=5, label=label)

@@ -10,7 +10,7 @@ from msgspec import Meta
 from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.bodies.drive import steer
 from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.device import Build
+from bbd_mpi.devices.parts import Build
 from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
 
 BETWEEN_JAWS, HELD = 0.5, 1.0
@@ -76,9 +76,9 @@ class Conduct(msgspec.Struct):
 class Motor:
     def __init__(self, build: Build, brain: Areas) -> None:
         self.state = Conduct()
-        self._wheels: Wheels = build.part("wheels", Wheels)
-        self._responses: Responses = build.part("responses", Responses)
-        self._reflex: Reflex = build.part("reflex", Reflex)
+        self._wheels = build.part("wheels", Wheels)
+        self._responses = build.part("responses", Responses)
+        self._reflex = build.part("reflex", Reflex)
         self._seconds = build.cycle_seconds
         self._tracking = brain.maps("C")[0][0]
         self._steering = self._tracking[: round(self._wheels.tracking_rows * len(self._tracking))]

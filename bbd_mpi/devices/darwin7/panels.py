@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin7.encounters import Encounter, share
+from bbd_mpi.devices.darwin7.encounters import Encounter
 from bbd_mpi.results.plots import BLUE, FAINT, VERMILION, legend_above
+from bbd_mpi.results.statistics import mean
 
 KINDS = ((True, "good blocks", BLUE), (False, "bad blocks", VERMILION))
 
@@ -17,7 +18,7 @@ def plot_learning(axes: Axes, encounters: Sequence[Encounter], naive: Sequence[E
 
     def curve(chosen: list[Encounter]) -> tuple[list[int], Array]:
         ordinals = sorted({e.ordinal for e in chosen})
-        shares = [share(e.right for e in chosen if e.ordinal == n) for n in ordinals]
+        shares = [mean(e.right for e in chosen if e.ordinal == n) for n in ordinals]
         return ordinals, np.array(shares, float)
 
     for good, label, colour in KINDS:

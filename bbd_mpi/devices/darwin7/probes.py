@@ -10,7 +10,7 @@ from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin7.motor import Motor
 from bbd_mpi.devices.darwin7.patterns import Pattern
 from bbd_mpi.devices.darwin7.world import World
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.results.events import Event
 
 MEANS = ("Mapp", "Mave", "S", "Tapp", "Tave", "A1")

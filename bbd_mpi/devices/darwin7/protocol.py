@@ -7,7 +7,7 @@ import msgspec
 from bbd_mpi.devices.darwin7.arena import Block, Kind
 from bbd_mpi.devices.darwin7.experiments import CONDITIONING, Stage, stages
 from bbd_mpi.devices.darwin7.world import World
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.kernels.random import random_key, uniform
 from bbd_mpi.model.validation import Description, Positive, PositiveCount, Share
 from bbd_mpi.results.events import Event
@@ -50,7 +50,7 @@ class Experiment:
 
     def __init__(self, setup: Setup, world: World | None) -> None:
         self._world, self._options = world, setup.options
-        self._schedule: Schedule = setup.build.part("schedule", Schedule)
+        self._schedule = setup.build.part("schedule", Schedule)
         self._seconds = setup.build.cycle_seconds
         self._usual = max(round(self._schedule.encounter_seconds / self._seconds), 1)
         self._stages = [stage for stage in stages(setup) if stage.each]

@@ -8,7 +8,7 @@ from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.body import FRAME_SHAPE, Readings
 from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin7.motor import BETWEEN_JAWS, HELD
-from bbd_mpi.devices.device import Build
+from bbd_mpi.devices.parts import Build
 from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
 
 _MARGIN = (FRAME_SHAPE[1] - FRAME_SHAPE[0]) // 2
@@ -49,9 +49,9 @@ class Lingering(msgspec.Struct):
 class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
         cv2.setNumThreads(0)  # Each rank has one core, and these images are tiny.
-        self._cochlea: Cochlea = build.part("cochlea", Cochlea)
-        self._taste: Taste = build.part("taste", Taste)
-        retina: Retina = build.part("retina", Retina)
+        self._cochlea = build.part("cochlea", Cochlea)
+        self._taste = build.part("taste", Taste)
+        retina = build.part("retina", Retina)
         self._by_brightness = retina.respond(np.arange(256) / 255)
         self._retina = brain.maps("R")[0][0]
         self._cochleas = brain.maps("Coch")[0][:, 0]

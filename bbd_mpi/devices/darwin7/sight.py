@@ -11,7 +11,7 @@ from bbd_mpi.arrays import Array, Floats, Image
 from bbd_mpi.bodies.body import FRAME_SHAPE
 from bbd_mpi.bodies.camera import BACKGROUND, Lens, expose
 from bbd_mpi.devices.darwin7.patterns import SIDE, Pattern, top
-from bbd_mpi.devices.device import Build
+from bbd_mpi.devices.parts import Build
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.kernels.random import random_key
 from bbd_mpi.model.validation import Description, Positive
@@ -43,8 +43,8 @@ class View(NamedTuple):
 
 class Sight:
     def __init__(self, build: Build, seed: int) -> None:
-        self._lens: Lens = build.part("camera", Lens)
-        self._mount: Mount = build.part("mount", Mount)
+        self._lens = build.part("camera", Lens)
+        self._mount = build.part("mount", Mount)
         self._key = random_key(seed, "camera")
         rows, columns = FRAME_SHAPE
         self._pitch = 2 * self._lens.half_width / columns

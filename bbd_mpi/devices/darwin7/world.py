@@ -11,7 +11,8 @@ from bbd_mpi.devices.darwin7.arena import Arena, Block, Cubes
 from bbd_mpi.devices.darwin7.motor import BETWEEN_JAWS, HELD, Wheels
 from bbd_mpi.devices.darwin7.patterns import SIDE
 from bbd_mpi.devices.darwin7.sight import Sight, View
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.defaults import WheeledWorld
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.kernels.random import random_key, uniform
 from bbd_mpi.model.validation import Description, Positive
 
@@ -44,24 +45,20 @@ class Scene(msgspec.Struct):
     reversing: bool = False
 
 
-class World:
+class World(WheeledWorld):
     """It starts empty: the experimenter puts out the blocks."""
 
     def __init__(self, setup: Setup) -> None:
         build = setup.build
-        self.arena: Arena = build.part("arena", Arena)
-        self.frame: Frame = build.part("frame", Frame)
+        self.arena = build.part("arena", Arena)
+        self.frame = build.part("frame", Frame)
         self.sight = Sight(build, setup.seed)
-        self._cubes: Cubes = build.part("cubes", Cubes)
-        self._axle: float = build.part("wheels", Wheels).axle
+        self._cubes = build.part("cubes", Cubes)
+        self._axle = build.part("wheels", Wheels).axle
         self._seconds = build.cycle_seconds
         self._key = random_key(setup.seed, "body", str(setup.options["layout"]))
         heading = math.tau * (uniform(self._key, 0, 0) - 0.5)
-        self.state = Scene(Chassis(heading=heading))
-
-    @property
-    def pose(self) -> tuple[float, float, float]:
-        return self.state.chassis.pose
+        self.state: Scene = Scene(Chassis(heading=heading))
 
     def view(self, block: Block, pose: Pose | None = None) -> View:
         x, y, heading = pose or self.pose
@@ -99,12 +96,6 @@ class World:
             taste=self._cubes.conductivity[not held.kind.good] if held else 0.0,
             odometry=scene.chassis.odometry,
         )
-
-    def halt(self) -> None:
-        """Do nothing: this body moves only within `step`."""
-
-    def close(self) -> None:
-        """Do nothing: this body holds no device."""
 
     def _drive(self, command: Command) -> None:
         scene, arena, chassis = self.state, self.arena, self.state.chassis

@@ -9,6 +9,7 @@ import numpy as np
 from bbd_mpi.arrays import Array
 from bbd_mpi.devices.device import Score
 from bbd_mpi.results.recording import Recording
+from bbd_mpi.results.statistics import mean
 
 CENTRAL = 0.2
 """A shape is centred when its middle is in the central fifth of the image."""
@@ -77,10 +78,6 @@ def score(recording: Recording) -> Score:
         tested = both_seen(recording) & recording.during("test")
         result |= _binding(recording, tested) | _value(recording, tested)
     return result
-
-
-def mean(values: Array) -> float | None:
-    return float(values.mean()) if values.size else None
 
 
 def reduced(

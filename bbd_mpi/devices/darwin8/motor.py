@@ -9,7 +9,7 @@ from bbd_mpi.arrays import Array, Floats
 from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.bodies.drive import steer
 from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.device import Build
+from bbd_mpi.devices.parts import Build
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
 
@@ -46,8 +46,8 @@ class Motor:
 
     def __init__(self, build: Build, brain: Areas) -> None:
         self.state = Avoidance()
-        self._wheels: Wheels = build.part("wheels", Wheels)
-        reflex: Reflex = build.part("reflex", Reflex)
+        self._wheels = build.part("wheels", Wheels)
+        reflex = build.part("reflex", Reflex)
         self._threshold = reflex.threshold
         seconds = build.cycle_seconds
         self._turning = math.ceil(reflex.angle / reflex.turn_rate / seconds)

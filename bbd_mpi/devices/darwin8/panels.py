@@ -24,11 +24,6 @@ PATH_POINTS = 15_000
 """The most poses that are drawn of one stage."""
 
 
-def seconds(recording: Recording) -> Array:
-    times: Array = np.arange(1, recording.cycles + 1) * recording.parameters["cycle_seconds"]
-    return times
-
-
 def sounding(recording: Recording) -> Array:
     if "probes/tone" in recording:
         return recording["probes/tone"] > 0
@@ -52,14 +47,14 @@ def trajectory(recording: Recording) -> Figure:
         rows = np.flatnonzero(recording.during(stage))
         rows = rows[:: math.ceil(rows.size / PATH_POINTS)]
         pose = recording["body/pose"][rows]
-        plots.plot_trajectory(axes, pose, seconds(recording)[rows], jump=math.inf)
+        plots.plot_trajectory(axes, pose, recording.seconds[rows], jump=math.inf)
         axes.set_title(stage, size=10)
     return figure
 
 
 def learning_curve(recording: Recording) -> Figure:
     figure, (above, below) = plots.new_figure(2, height=4.2, sharex=True)
-    gaze, times = analysis.Gaze.of(recording), seconds(recording)
+    gaze, times = analysis.Gaze.of(recording), recording.seconds
     spans = [span for span in analysis.approaches(recording) if gaze.in_view[span].any()]
     middles = [times[span].mean() for span in spans]
     for (role, colour), centred, marker in zip(ROLES.items(), gaze[1:], "ox", strict=True):
@@ -104,7 +99,7 @@ def plot_tracking(axes: Axes, groups: Mapping[str, Sample]) -> None:
 def phase_traces(recording: Recording, spans: Mapping[str, slice]) -> Figure:
     """Draw the phases of S, IT and C through each span of rows, as in Fig. 7."""
     figure, panels = plots.new_figure(3, len(spans), height=5.4, sharex="col", sharey=True)
-    times, tone = seconds(recording), sounding(recording)
+    times, tone = recording.seconds, sounding(recording)
     step = recording.parameters["cycle_seconds"]
     for row, name in enumerate(("S", "IT", "C")):
         histograms = recording.file[f"probes/{name}"]

@@ -9,7 +9,7 @@ from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin8.arena import SHAPES
 from bbd_mpi.devices.darwin8.motor import Motor
 from bbd_mpi.devices.darwin8.world import World
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.kernels.lanes import BINS
 from bbd_mpi.kernels.measures import half_bits, phase_histograms

@@ -2,11 +2,10 @@
 
 import math
 
-import msgspec
-
 from bbd_mpi.devices.darwin8.arena import Pair, Shape, distracters
 from bbd_mpi.devices.darwin8.world import World
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.defaults import Clock, TrainThenTest
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.kernels.random import random_key, uniform
 from bbd_mpi.model.validation import Description, PositiveCount
 from bbd_mpi.results.events import Event
@@ -17,20 +16,20 @@ class Schedule(Description, frozen=True):
     """In training, a pair changes sides after this many viewings."""
 
 
-class Progress(msgspec.Struct):
-    cycle: int = 0
+class Progress(Clock):
     approaches: int = 0
     """Those completed. They alternate between the walls, starting with wall 0."""
     sounding: bool = False
 
 
-class Experiment:
+class Experiment(TrainThenTest):
     """Shapes change sides only behind the device's back, as it reaches the opposite boundary."""
 
     def __init__(self, setup: Setup, world: World | None) -> None:
-        self.state = Progress()
-        self._setup, self._world = setup, world
-        self._schedule: Schedule = setup.build.part("schedule", Schedule)
+        super().__init__(setup)
+        self.state: Progress = Progress()
+        self._world = world
+        self._schedule = setup.build.part("schedule", Schedule)
         self._target: Shape = setup.options["target"]
         self._key = random_key(setup.seed, "sides")
         length = max(setup.test, 1)
@@ -40,20 +39,8 @@ class Experiment:
             self._arrange(world, sides=[self._side(0), self._side(1)])
 
     @property
-    def stage(self) -> str:
-        return "train" if self.state.cycle < self._setup.train else "test"
-
-    @property
     def conditions(self) -> tuple[str, ...]:
-        return ("lesioned",) if self._setup.options["lesion"] in ("always", self.stage) else ()
-
-    @property
-    def cycles(self) -> int:
-        return self._setup.train + self._setup.test
-
-    @property
-    def finished(self) -> bool:
-        return self.state.cycle >= self.cycles
+        return ("lesioned",) if self.setup.options["lesion"] in ("always", self.stage) else ()
 
     def advance(self) -> list[Event]:
         progress, world = self.state, self._world

@@ -9,7 +9,7 @@ from bbd_mpi.bodies.body import Readings
 from bbd_mpi.bodies.resizing import interpolated, resized
 from bbd_mpi.bodies.vision import FEATURES, Filters, Vision
 from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.device import Build
+from bbd_mpi.devices.parts import Build
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import Description, NonNegative, Share
 
@@ -31,7 +31,7 @@ class Heard(msgspec.Struct):
 class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
         self.state = Heard()
-        self._hearing: Hearing = build.part("hearing", Hearing)
+        self._hearing = build.part("hearing", Hearing)
         self._shape = build.frame_shape
         self._filters = Filters(build.part("vision", Vision), self._shape)
         self._v1, self._microphones = brain.maps("V1")[0], brain.maps("Mic")[0]

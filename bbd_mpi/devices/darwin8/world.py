@@ -11,7 +11,8 @@ from bbd_mpi.bodies.camera import Camera, GrowingLens
 from bbd_mpi.bodies.drive import Chassis
 from bbd_mpi.devices.darwin8.arena import DIRECTIONS, Arena, Pair, distracters
 from bbd_mpi.devices.darwin8.motor import Wheels
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.defaults import WheeledWorld
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.kernels.random import random_key, uniform
 
 FLOOR, BOUNDARY = 0.1, 0.9
@@ -35,25 +36,21 @@ class Scene(msgspec.Struct):
     """Where it comes from."""
 
 
-class World:
+class World(WheeledWorld):
     """The device starts at wall 1's boundary, and faces wall 0."""
 
     def __init__(self, setup: Setup) -> None:
         build = setup.build
-        self.arena: Arena = build.part("arena", Arena)
+        self.arena = build.part("arena", Arena)
         self.camera = Camera(build.part("camera", GrowingLens), setup.seed, build.frame_shape)
-        self._axle: float = build.part("wheels", Wheels).axle
+        self._axle = build.part("wheels", Wheels).axle
         self._seconds = build.cycle_seconds
         self._key = random_key(setup.seed, "slip")
         target = setup.options["target"]
         pairs = [Pair(target, distracter, 1) for distracter in distracters(target)[:2]]
-        self.state = Scene(Chassis(x=-0.48 * self.arena.depth), pairs)
+        self.state: Scene = Scene(Chassis(x=-0.48 * self.arena.depth), pairs)
         self._hung: list[Pair] = []
         self._cards = np.empty(0)
-
-    @property
-    def pose(self) -> tuple[float, float, float]:
-        return self.state.chassis.pose
 
     @property
     def cards(self) -> Array:
@@ -76,12 +73,6 @@ class World:
             floor=FLOOR if inside else BOUNDARY,
             odometry=chassis.odometry,
         )
-
-    def halt(self) -> None:
-        """Do nothing: this body moves only within `step`."""
-
-    def close(self) -> None:
-        """Do nothing: this body holds no device."""
 
     def _move(self, command: Command) -> None:
         arena, chassis, cycle = self.arena, self.state.chassis, self.state.cycle

@@ -5,11 +5,11 @@ from typing import Literal
 
 from bbd_mpi.devices import deferred
 from bbd_mpi.devices.darwin9 import analysis, scene
-from bbd_mpi.devices.darwin9.motor import Reflexes
-from bbd_mpi.devices.darwin9.probes import Observer
-from bbd_mpi.devices.darwin9.protocol import Conditioning
-from bbd_mpi.devices.darwin9.senses import Touch
-from bbd_mpi.devices.darwin9.world import Enclosure
+from bbd_mpi.devices.darwin9.motor import Motor
+from bbd_mpi.devices.darwin9.probes import Probes
+from bbd_mpi.devices.darwin9.protocol import Experiment
+from bbd_mpi.devices.darwin9.senses import Senses
+from bbd_mpi.devices.darwin9.world import World
 from bbd_mpi.devices.device import Device, Option
 
 DEVICE = Device(
@@ -19,11 +19,11 @@ DEVICE = Device(
     train=25_000,
     test=15_000,
     watched=("Th", "S2", "S", "Amy", "Mave"),
-    senses=Touch,
-    motor=Reflexes,
-    world=Enclosure,
-    experiment=Conditioning,
-    probes=Observer,
+    senses=Senses,
+    motor=Motor,
+    world=World,
+    experiment=Experiment,
+    probes=Probes,
     options={"shock": Option(Literal["T1", "T2"], "T1", "the texture that is paired with shock")},
     score=analysis.score,
     meanings=analysis.MEANINGS,

@@ -67,7 +67,7 @@ def _trajectories(recording: Recording, encounters: Sequence[Encounter]) -> Sect
 
 def _aversion(recording: Recording) -> Section:
     figure, (axes,) = new_figure(height=2.4)
-    seconds = recording["cycle"] * recording.parameters["cycle_seconds"]
+    seconds = recording.seconds
     responses = response_rows(recording)
     shocked = recording["probes/FS"] > 0
     # FS reaches Mave in one cycle, and the motor side reads Mave in the next.

@@ -12,7 +12,7 @@ from bbd_mpi.bodies.drive import steer
 from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin9.build import Drive
 from bbd_mpi.devices.darwin9.following import LEFT, Following, FollowingState
-from bbd_mpi.devices.device import Build
+from bbd_mpi.devices.parts import Build
 from bbd_mpi.kernels.random import random_key, uniform
 from bbd_mpi.model.validation import Count, Description, NonNegative, Share
 
@@ -49,7 +49,7 @@ class Move(msgspec.Struct):
     cycles: int
 
 
-class ReflexesState(msgspec.Struct):
+class MotorState(msgspec.Struct):
     wall: FollowingState = msgspec.field(default_factory=FollowingState)
     moves: list[Move] = msgspec.field(default_factory=list)
     """What is left of an avoidance, or of freezing and turning."""
@@ -61,13 +61,13 @@ class ReflexesState(msgspec.Struct):
     """Whether one began in this cycle."""
 
 
-class Reflexes:
+class Motor:
     def __init__(self, build: Build, brain: Areas) -> None:
-        self.state = ReflexesState()
-        self._drive: Drive = build.part("drive", Drive)
-        self._following: Following = build.part("following", Following)
-        self._avoidance: Avoidance = build.part("avoidance", Avoidance)
-        self._response: Response = build.part("response", Response)
+        self.state = MotorState()
+        self._drive = build.part("drive", Drive)
+        self._following = build.part("following", Following)
+        self._avoidance = build.part("avoidance", Avoidance)
+        self._response = build.part("response", Response)
         self._seconds = build.cycle_seconds
         self._aversion = brain.maps("Mave")[0].reshape(-1)
         self._key = random_key(0, "escape")

@@ -5,20 +5,18 @@ from numpy.typing import ArrayLike
 
 from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin9.build import COLUMNS
-from bbd_mpi.devices.darwin9.motor import Reflexes
-from bbd_mpi.devices.darwin9.world import Enclosure
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.darwin9.motor import Motor
+from bbd_mpi.devices.darwin9.world import World
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.results.events import Event
 
 _FULL = np.float32(255)
 
 
-class Observer:
+class Probes:
     """docs/darwin9.md lists the probes."""
 
-    def __init__(
-        self, setup: Setup, brain: Areas, world: Enclosure | None, motor: Reflexes
-    ) -> None:
+    def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Motor) -> None:
         self._world, self._motor = world, motor
         self._thalamus = brain.maps("Th")[0][:, 0]
         self._cortex = brain.maps("S2")[0].reshape(-1)

@@ -1,35 +1,23 @@
 """Training with the shock pads down, then a test without them."""
 
-import msgspec
-
-from bbd_mpi.devices.darwin9.world import Enclosure
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.darwin9.world import World
+from bbd_mpi.devices.defaults import Clock, TrainThenTest
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.results.events import Event
 
 
-class ConditioningState(msgspec.Struct):
-    cycle: int = 0
+class Progress(Clock):
     on_pad: bool = False
 
 
-class Conditioning:
+class Experiment(TrainThenTest):
     """With a real body, someone must lift the pads when the test begins."""
 
-    conditions: tuple[str, ...] = ()
-
-    def __init__(self, setup: Setup, world: Enclosure | None) -> None:
-        self.state = ConditioningState()
-        self.cycles = setup.train + setup.test
-        self._train, self._world = setup.train, world
+    def __init__(self, setup: Setup, world: World | None) -> None:
+        super().__init__(setup)
+        self.state: Progress = Progress()
+        self._world = world
         self._arrange()
-
-    @property
-    def stage(self) -> str:
-        return "train" if self.state.cycle < self._train else "test"
-
-    @property
-    def finished(self) -> bool:
-        return self.state.cycle >= self.cycles
 
     def advance(self) -> list[Event]:
         self.state.cycle += 1

@@ -2,14 +2,14 @@
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.devices.darwin9.arena import SHOCKED_WALLS
-from bbd_mpi.devices.darwin9.world import Enclosure
+from bbd_mpi.devices.darwin9.world import World
 from bbd_mpi.results.recording import Recording
 from bbd_mpi.results.shapes import Disc, Line, Polygon, Shape, box
 
 _TEXTURES = {True: ("#e69f00", "texture paired with shock"), False: ("#56b4e9", "safe texture")}
 
 
-def scene(world: Enclosure) -> list[Shape]:
+def scene(world: World) -> list[Shape]:
     arena, pegs = world.arena, world.pegs
     pads = arena.pads() if world.state.pads_laid else []
     shapes: list[Shape] = [Polygon(box(0, 0, *corner), "#4a2420", "shock pad") for corner in pads]

@@ -5,7 +5,7 @@ import msgspec
 from bbd_mpi.bodies.body import WHISKER_SHAPE, Readings
 from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin9.build import COLUMNS
-from bbd_mpi.devices.device import Build
+from bbd_mpi.devices.parts import Build
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import Description, Share
 
@@ -20,15 +20,15 @@ class Shock(Description, frozen=True):
     """A floor brighter than this is a pad."""
 
 
-class TouchState(msgspec.Struct):
+class SensesState(msgspec.Struct):
     last: list[int] | None = None
     """The latest sample of each column whisker."""
 
 
-class Touch:
+class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
-        self.state = TouchState()
-        self._shock: Shock = build.part("shock", Shock)
+        self.state = SensesState()
+        self._shock = build.part("shock", Shock)
         self._whisker, self._foot = brain.maps("Whisker")[0], brain.maps("FS")[0]
         if len(self._whisker) != len(COLUMNS):
             raise InputError(f"Whisker.maps: give {len(COLUMNS)}, one for each column whisker.")

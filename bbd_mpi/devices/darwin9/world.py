@@ -12,7 +12,8 @@ from bbd_mpi.devices.darwin9.arena import Arena
 from bbd_mpi.devices.darwin9.bending import NO_PEG
 from bbd_mpi.devices.darwin9.build import Drive
 from bbd_mpi.devices.darwin9.whiskers import Shape, Whiskers
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.defaults import WheeledWorld
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.kernels.random import random_key, uniform
 from bbd_mpi.model.validation import Description, Number, Positive, Share
 
@@ -35,7 +36,7 @@ class Shell(Description, frozen=True):
     """How far ahead of the axle it looks down."""
 
 
-class EnclosureState(msgspec.Struct):
+class WorldState(msgspec.Struct):
     chassis: Chassis
     angles: list[float]
     held_by: list[int]
@@ -45,16 +46,16 @@ class EnclosureState(msgspec.Struct):
     cycle: int = 0
 
 
-class Enclosure:
+class World(WheeledWorld):
     """The body starts in the middle, facing anywhere."""
 
     def __init__(self, setup: Setup) -> None:
         build = setup.build
-        self.arena: Arena = build.part("arena", Arena)
+        self.arena = build.part("arena", Arena)
         self.pegs = self.arena.pegs(setup.options["shock"])
         self._pads = self.arena.pads()
-        self.shell: Shell = build.part("shell", Shell)
-        self._axle: float = build.part("drive", Drive).axle
+        self.shell = build.part("shell", Shell)
+        self._axle = build.part("drive", Drive).axle
         self._seconds = build.cycle_seconds
         self.whiskers = Whiskers(build.part("whiskers", Shape), self.arena, self.pegs, setup.seed)
         self._slip_key = random_key(setup.seed, "slip")
@@ -62,13 +63,9 @@ class Enclosure:
         heading = math.tau * (uniform(random_key(setup.seed, "start"), 0, 0) - 0.5)
         count = WHISKER_SHAPE[0]
         chassis = Chassis(width / 2, height / 2, heading)
-        self.state = EnclosureState(chassis, [0.0] * count, [NO_PEG] * count)
+        self.state: WorldState = WorldState(chassis, [0.0] * count, [NO_PEG] * count)
         # This compiles the kernels now, and not in the first cycle.
         self.whiskers.feel(self.pose, self.pose, self.state.angles, 0)
-
-    @property
-    def pose(self) -> tuple[float, float, float]:
-        return self.state.chassis.pose
 
     def step(self, command: Command) -> Readings:
         state, before = self.state, self.pose
@@ -84,12 +81,6 @@ class Enclosure:
             whiskers=packets,
             odometry=state.chassis.odometry,
         )
-
-    def halt(self) -> None:
-        """It moves only within a step."""
-
-    def close(self) -> None:
-        """It holds nothing."""
 
     def _move(self, command: Command) -> None:
         chassis, cycle, shell = self.state.chassis, self.state.cycle, self.shell

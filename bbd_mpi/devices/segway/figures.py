@@ -5,7 +5,7 @@ import numpy as np
 from bbd_mpi.arrays import Array
 from bbd_mpi.devices.segway.analysis import around_errors, offsets
 from bbd_mpi.devices.segway.laps import Laps
-from bbd_mpi.devices.segway.plots import ERROR_LABEL, plot_mean, plot_path, shade_bends
+from bbd_mpi.devices.segway.panels import ERROR_LABEL, plot_mean, plot_path, shade_bends
 from bbd_mpi.devices.segway.senses import DIRECTIONS
 from bbd_mpi.results.plots import BLUE, FAINT, GREY, VERMILION, legend_above, new_figure
 from bbd_mpi.results.recording import Recording

@@ -9,7 +9,7 @@ from msgspec import Meta
 from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.bodies.drive import steer
 from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.device import Build
+from bbd_mpi.devices.parts import Build
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import Description, NonNegative, Positive
 
@@ -45,7 +45,7 @@ class Motor:
 
     def __init__(self, build: Build, brain: Areas) -> None:
         self.state = Memoryless()
-        self._wheels: Wheels = build.part("wheels", Wheels)
+        self._wheels = build.part("wheels", Wheels)
         turn, self._velo = (brain.maps(f"Motor-{role}")[0][0] for role in ("Turn", "Velo"))
         if turn.shape[1] % 2:
             raise InputError("Motor.size: Motor-Turn has two halves. Give an even width.")

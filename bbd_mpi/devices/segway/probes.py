@@ -4,7 +4,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.devices.segway.motor import Motor
 from bbd_mpi.devices.segway.world import World
 from bbd_mpi.results.events import Event

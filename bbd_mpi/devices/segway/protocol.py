@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.devices.segway.course import Name
 from bbd_mpi.devices.segway.world import Lap, World
 from bbd_mpi.model.validation import Description, Positive
@@ -39,7 +39,7 @@ class Experiment:
     def __init__(self, setup: Setup, world: World | None) -> None:
         self.state = Progress()
         self._setup, self._world = setup, world
-        self._schedule: Schedule = setup.build.part("schedule", Schedule)
+        self._schedule = setup.build.part("schedule", Schedule)
         self._limit = max(round(self._schedule.lap_limit / setup.build.cycle_seconds), 1)
         self._line_up()
 

@@ -11,7 +11,7 @@ from bbd_mpi.arrays import Array, Floats, Image
 from bbd_mpi.bodies.body import FRAME_SHAPE, Readings
 from bbd_mpi.bodies.vision import Pixels
 from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.device import Build
+from bbd_mpi.devices.parts import Build
 from bbd_mpi.errors import InputError
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.model.validation import Description, NonNegative
@@ -41,7 +41,7 @@ class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
         cv2.setNumThreads(0)  # Each rank has one core, and these images are tiny.
         self.state = Seen()
-        self._flow: Flow = build.part("flow", Flow)
+        self._flow = build.part("flow", Flow)
         self._v1, self._infrared = brain.maps("V1")[0], brain.maps("IR")[0]
         shapes = {"V1": (len(DIRECTIONS), *FRAME_SHAPE), "IR": (2, 1, 2)}
         for name, (maps, rows, columns) in shapes.items():

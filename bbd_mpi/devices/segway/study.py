@@ -15,8 +15,8 @@ from bbd_mpi.devices.segway.design import (
     design,
     records,
 )
-from bbd_mpi.devices.segway.findings import PRINTED_DELAY, by_delay, findings
-from bbd_mpi.devices.segway.plots import ERROR_LABEL, plot_by_lap, plot_mean, shade_bends
+from bbd_mpi.devices.segway.panels import ERROR_LABEL, plot_by_lap, plot_mean, shade_bends
+from bbd_mpi.devices.segway.paper import PRINTED_DELAY, by_delay, findings
 from bbd_mpi.devices.study import Subject, members
 from bbd_mpi.results.plots import BLUE, FAINT, GREY, VERMILION, legend_above, new_figure
 from bbd_mpi.results.sections import Cell, Section, Table, findings_table

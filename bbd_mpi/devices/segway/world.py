@@ -9,11 +9,12 @@ from msgspec import Meta
 
 from bbd_mpi.bodies.body import FRAME_SHAPE, Command, Readings
 from bbd_mpi.bodies.drive import Chassis
-from bbd_mpi.devices.device import Setup
+from bbd_mpi.devices.defaults import WheeledWorld
+from bbd_mpi.devices.parts import Setup
 from bbd_mpi.devices.segway.contact import detections, nearest, pushed_clear
 from bbd_mpi.devices.segway.course import STEP, Course, Lane, Length, Name, Size, lay_out
 from bbd_mpi.devices.segway.motor import Wheels
-from bbd_mpi.devices.segway.view import ConeCamera, MountedLens
+from bbd_mpi.devices.segway.sight import ConeCamera, MountedLens
 from bbd_mpi.errors import InputError
 from bbd_mpi.kernels.random import random_key, uniform
 from bbd_mpi.model.validation import Description, NonNegative, Share
@@ -53,29 +54,25 @@ class Scene(msgspec.Struct):
     """Whether it has left the lane."""
 
 
-class World:
+class World(WheeledWorld):
     """Cones stand fast, and the device slides along them."""
 
     def __init__(self, setup: Setup) -> None:
         build = setup.build
-        self.lane: Lane = build.part("lane", Lane)
-        self._platform: Platform = build.part("platform", Platform)
+        self.lane = build.part("lane", Lane)
+        self._platform = build.part("platform", Platform)
         if self._platform.diameter + 2 * self._platform.start_offset >= self.lane.width:
             raise InputError(
                 "The device does not fit in its lane. Give a lane.width above "
                 "platform.diameter plus twice platform.start_offset."
             )
         self._camera = ConeCamera(build.part("camera", MountedLens), self.lane, setup.seed)
-        self._axle: float = build.part("wheels", Wheels).axle
+        self._axle = build.part("wheels", Wheels).axle
         self._seconds = build.cycle_seconds
         self._following = self._seconds / (self._seconds + self._platform.lag)
         self._slip_key, self._start_key = (random_key(setup.seed, use) for use in ("slip", "start"))
         first = Lap(0, setup.options["course"])
-        self.state = Scene(Chassis(), first, first)
-
-    @property
-    def pose(self) -> tuple[float, float, float]:
-        return self.state.chassis.pose
+        self.state: Scene = Scene(Chassis(), first, first)
 
     def step(self, command: Command) -> Readings:
         scene, chassis = self.state, self.state.chassis
@@ -92,12 +89,6 @@ class World:
             infrared=self._infrared(course),
             odometry=chassis.odometry,
         )
-
-    def halt(self) -> None:
-        """Do nothing: this body moves only within `step`."""
-
-    def close(self) -> None:
-        """Do nothing: this body holds no device."""
 
     def _carry(self, lap: Lap) -> None:
         scene, chassis, platform = self.state, self.state.chassis, self._platform

@@ -8,7 +8,7 @@ import pytest
 from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.devices.darwin8.senses import Senses
 from bbd_mpi.devices.darwin8.world import World
-from bbd_mpi.devices.device import Build
+from bbd_mpi.devices.parts import Build
 from tests.devices.darwin8.parts import setup, silent
 from tests.launching import run_cli
 

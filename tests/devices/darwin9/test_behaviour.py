@@ -60,7 +60,7 @@ def test_a_gap_in_the_packets_is_not_a_deflection():
 )
 def test_the_far_wheel_follows_eq_4_and_table_1(side, back, middle, front, far_wheel):
     bent = {side + BACK: back, side + BOTTOM: middle, side + FRONT: front}
-    left, right, _ = reflexes()[0].act(Readings(whiskers=packets(bent)))
+    left, right, *_ = reflexes()[0].act(Readings(whiskers=packets(bent)))
     assert ((right, left) if side else (left, right)) == pytest.approx(
         (0.08, 0.08 * far_wheel / 35)
     )
@@ -71,7 +71,7 @@ def test_only_as_printed_does_a_slow_bend_leave_it_circling(adapt, straight):
     motor, _ = reflexes({"following.adapt_on_wall": adapt})
     for cycle in range(400):
         motor.act(Readings(whiskers=packets({FRONT: 30, BOTTOM: cycle // 12})))
-    left, right, _ = motor.act(Readings(whiskers=packets()))
+    left, right, *_ = motor.act(Readings(whiskers=packets()))
     assert (left == right) == straight
 
 

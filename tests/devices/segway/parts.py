@@ -1,6 +1,6 @@
 """The Segway's parts, made as the runtime makes them."""
 
-from bbd_mpi.devices.device import Build, Setup
+from bbd_mpi.devices.parts import Build, Setup
 from bbd_mpi.devices.segway import DEVICE
 from bbd_mpi.engine.state import State
 from bbd_mpi.model.anatomy import read_anatomy

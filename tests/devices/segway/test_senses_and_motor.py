@@ -56,7 +56,7 @@ def test_the_left_of_motor_turn_turns_right_and_motor_velo_brakes():
     motor = Motor(setup().build, brain)
     assert motor.act(Readings(infrared=(1, 1, 1, 1)))[:2] == (1.25, 1.25)
     brain.maps("Motor-Turn")[0][..., :8] = 1
-    left, right, _ = motor.act(Readings())
+    left, right, *_ = motor.act(Readings())
     assert math.degrees((right - left) / 0.5) == pytest.approx(-20)
     for activity, speed in ((0.2, 1.25 * 0.7), (1.0, 0.1)):
         brain.maps("Motor-Velo")[0][:] = activity

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from bbd_mpi.devices.segway import findings as verdicts
+from bbd_mpi.devices.segway import paper as verdicts
 from bbd_mpi.devices.segway.study import sections
 from bbd_mpi.devices.study import Subject
 from bbd_mpi.results.page import page
