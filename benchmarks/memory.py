@@ -1,4 +1,4 @@
-"""The peak memory of a long run of Darwin VIII, with its score and report, beside a short one's."""
+"""The peak memory of a long run of Darwin VIII and of its report, beside a short run's."""
 
 import tempfile
 from collections.abc import Iterator
@@ -16,20 +16,25 @@ status = main(sys.argv[1:])
 print(peak_rss_mb())
 sys.exit(status)
 """
-"""The summary's own figure is taken before the score and the report are made."""
+"""The summary's own figure is taken before the score is made, so it would miss that."""
 
 
 def measure(cycles: int) -> Iterator[Figure]:
-    _peak_mb(10)  # Compiles the kernels, and fills Matplotlib's cache.
-    short, long = _peak_mb(cycles // 10), _peak_mb(cycles)
-    yield Figure("peak over a tenth of the cycles", round(short), "MB")
-    yield Figure("peak over all the cycles", round(long), "MB")
-    yield Figure("long / short", long / short, "×", at_most=1.1)
+    _peaks_mb(10)  # Compiles the kernels, and fills Matplotlib's cache.
+    peaks = zip(("run", "report"), _peaks_mb(cycles // 10), _peaks_mb(cycles), strict=True)
+    for part, short, long in peaks:
+        yield Figure(f"{part}: peak with a tenth of the cycles", round(short), "MB")
+        yield Figure(f"{part}: peak with all the cycles", round(long), "MB")
+        yield Figure(f"{part}: long / short", long / short, "×", at_most=1.1)
 
 
-def _peak_mb(cycles: int) -> float:
+def _peaks_mb(cycles: int) -> list[float]:
+    """A run has a child process draw its report, and here that process is started by hand."""
     train, test = stages(cycles)
     with tempfile.TemporaryDirectory() as folder:
-        options = ["--seed", SEED, "--train", train, "--test", test, "--out", folder]
-        command = [*python_on(1), "-c", _MEASURED, "darwin8", *options]
-        return float(output_of(command, timeout=600 + cycles / 100).split()[-1])
+        run = ["darwin8", "--seed", SEED, "--train", train, "--test", test, "--no-report"]
+        printed = [
+            output_of([*python_on(1), "-c", _MEASURED, *words], timeout=600 + cycles / 100)
+            for words in ([*run, "--out", folder], ["report", folder])
+        ]
+    return [float(text.split()[-1]) for text in printed]

@@ -25,7 +25,7 @@ def saved(tmp_path, monkeypatch):
         (Figure("overruns", 0, at_most=0), 0, "target at most 0: met"),
         (Figure("overruns", 1, at_most=0), 1, "target at most 0: MISSED"),
         (Figure("cycle", float("nan"), at_most=20), 1, "target at most 20: MISSED"),
-        (Figure("cycle", 1234.5, "ms"), 0, "1,234.50 ms"),
+        (Figure("cycle", 1234.5, "ms"), 0, "1,234 ms"),
     ],
 )
 def test_the_exit_status_tells_whether_targets_are_met(figure, status, ending, monkeypatch, capsys):

@@ -1,0 +1,57 @@
+"""The performance page's picture."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bbd_mpi.results import plots
+from benchmarks.large import HOSTS
+from benchmarks.prediction import Prediction, predict
+from benchmarks.store import Result
+
+
+def draw(results: Mapping[str, Result], path: Path) -> None:
+    figure, (size, memory, hosts) = plots.new_figure(1, 3, width=11, height=3.5)
+    _size(size, results["scale"], results["large"])
+    _memory(memory, results["scale"])
+    _hosts(hosts, results)
+    figure.savefig(path, dpi=110, metadata={"Software": None})
+
+
+def _size(axes: Axes, scale: Result, large: Result) -> None:
+    counts = [scale["synapses at scale 1"], scale["synapses at scale 3"], large["synapses"]]
+    millions = np.divide(counts, 1e6)
+    whole = sum(large[f"one rank: {part}"] for part in ("body and senses", "brain", "probes"))
+    one = [scale["cycle at scale 1"], scale["cycle at scale 3"], whole]
+    two = [scale["cycle at scale 3 on two ranks"], large["mean work in a cycle"]]
+    axes.loglog(millions, one, "o-", label="one rank")
+    axes.loglog(millions[1:], two, "s-", label="two ranks")
+    axes.axhline(100, color=plots.GREY, linestyle="--", linewidth=1, label="real time")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(
+        xlabel="synapses (millions), at scales 1, 3 and 9", ylabel="cycle (ms)", ylim=(0.1, 200)
+    )
+    axes.set_title("Measured: time", loc="left", fontsize=11)
+    axes.legend(frameon=False, fontsize=9, loc="lower right")
+
+
+def _memory(axes: Axes, scale: Result) -> None:
+    peaks = [scale[f"mean peak memory of {ranks} ranks"] for ranks in (2, 4, 8)]
+    axes.bar(["1", "2", "4", "8"], [scale["peak memory on 1 rank"], *peaks], width=0.6)
+    axes.set(xlabel="ranks, at scale 3", ylabel="peak of a mean rank (MB)")
+    axes.set_title("Measured: memory", loc="left", fontsize=11)
+
+
+def _hosts(axes: Axes, results: Mapping[str, Result]) -> None:
+    parts = np.array([predict(results, hosts) for hosts in HOSTS]).T
+    labels, below = [f"{hosts:,}" for hosts in HOSTS], np.zeros(len(HOSTS))
+    for name, times in zip(Prediction._fields, parts, strict=True):
+        if times.any():
+            axes.bar(labels, times, 0.6, below, label=name, hatch="//", edgecolor="white")
+        below = below + times
+    axes.set(xlabel="hosts, at scale 9", ylabel="cycle (ms)", ylim=(0, 1.35 * below.max()))
+    axes.set_title("Predicted, not measured: time", loc="left", fontsize=11)
+    axes.legend(frameon=False, fontsize=9, loc="upper left", ncols=3, columnspacing=0.8)
