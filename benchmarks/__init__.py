@@ -5,5 +5,5 @@ and `measure(cycles)`, which yields `Figure`s.
 """
 
 DEFAULT = ("speed", "loop", "start", "darwin9", "ranks", "scale", "large", "memory")
-NAMES = (*DEFAULT, "first_use", "realtime", "hosts")
+NAMES = (*DEFAULT, "first_use", "realtime", "live", "hosts")
 """Those that are not in `DEFAULT` take minutes of real time, or need root, and run when named."""
