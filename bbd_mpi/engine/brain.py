@@ -7,12 +7,13 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.engine.partition import Band
-from bbd_mpi.engine.routes import merged, needed_by
 from bbd_mpi.engine.rules import LEARNERS, MEMORIES
 from bbd_mpi.engine.state import State
+from bbd_mpi.engine.steps import Step, room_for_sources
 from bbd_mpi.engine.synapses import Synapses
 from bbd_mpi.engine.units import UNITS
-from bbd_mpi.kernels.delivery import deliver_sums, find_active
+from bbd_mpi.kernels.delivery import deliver_sums
+from bbd_mpi.kernels.jit import bound
 from bbd_mpi.model.network import Area, Model
 
 
@@ -36,50 +37,34 @@ class Brain:
         self._bands = {band.area.name: band for band in bands}
         self._wiring_seed = seed if wiring_seed is None else wiring_seed
         self._learning = learning
-        self.synapses = Synapses(model, self._bands, self._wiring_seed)
-        self._sources = merged(needed_by(model, self._bands.values()))
-        self._active = np.empty(model.units, np.uint32)
-        self._flat = np.zeros(model.units, np.float32)
-        computed = merged((b.first, b.stop) for b in self._bands.values() if not b.area.is_input)
-        self._own_flat = [self._flat[first:stop] for first, stop in computed]
-        self._units = {
-            kind: UNITS[kind](self.state, own, seed) for kind, own in self._by_kind().items()
-        }
+        self._cycle = np.zeros(1, np.int64)
+        self.synapses = Synapses(model, self._bands.values(), self._wiring_seed)
+        kinds = {type(b.area.unit) for b in self._bands.values() if not b.area.is_input}
+        self._units = {kind: UNITS[kind](self.state, seed, self._cycle) for kind in kinds}
         for p in model.projections:
-            if learning and (plastic := self.synapses.plastic.get(p.name)):
-                self.state.drawn[p.name] = plastic.fan_out.weight[np.sort(plastic.slots)]
-                if type(p.rule) in MEMORIES:
-                    self.state.memory[p.name] = MEMORIES[type(p.rule)](p, model.cycle_seconds)
-        self._bind_rules()
+            if learning and p.name in self.synapses.plastic and type(p.rule) in MEMORIES:
+                self.state.memory[p.name] = MEMORIES[type(p.rule)](p, model.cycle_seconds)
+        self._steps = self._bind()
 
     def step(self, cycle: int) -> None:
         """Compute this rank's units and weights at `cycle` + 1 from the state at `cycle` alone."""
-        activity, flat = self.state.activity, self._flat
-        active = self._active[: find_active(activity, self._sources, self._active)]
-        for part in self._own_flat:
-            part.fill(0)
-        deliver_sums(active, activity, self.synapses.flat, flat)
-        for units in self._units.values():
-            units.receive(active, flat, self.synapses)
-        # The old weights have been delivered, and the old state is not yet overwritten.
-        for learn in self._learners:
-            learn()
-        for units in self._units.values():
-            units.update(cycle, flat)
+        self._cycle[0] = cycle
+        for step in self._steps:
+            step()
 
     def retune(self, model: Model) -> None:
         """Go on with other unit parameters, rules or lesions. Learnt weights are kept."""
-        recut = [p.cut for p in model.projections] != [p.cut for p in self.model.projections]
+        pairs = zip(model.projections, self.model.projections, strict=True)
+        recut = [new for new, old in pairs if new.cut != old.cut]
         self.model = model
         self._bands = {n: replace(band, area=model.areas[n]) for n, band in self._bands.items()}
-        for kind, own in self._by_kind().items():
-            self._units[kind].tune(own)
-        if recut:
+        if not all(p.cut and self.synapses.silence(p) for p in recut):
             learnt = {name: plastic.weights() for name, plastic in self.synapses.plastic.items()}
-            self.synapses = Synapses(model, self._bands, self._wiring_seed)
+            del self._steps, self.synapses  # Two sets of tables might not fit.
+            self.synapses = Synapses(model, self._bands.values(), self._wiring_seed)
             for name, weights in learnt.items():
                 self.synapses.plastic[name].set_weights(weights)
-        self._bind_rules()
+        self._steps = self._bind()
 
     def export(self) -> dict[str, Array]:
         """Return this rank's part of all that changes.
@@ -112,7 +97,7 @@ class Brain:
                 plastic = self.synapses.plastic[name]
                 earlier_units = self._bands[target.name].first - target.first
                 start = int(arrays[f"fan_in/{name}"][:earlier_units].sum())
-                plastic.set_weights(arrays[f"weight/{name}"][start : start + plastic.slots.size])
+                plastic.set_weights(arrays[f"weight/{name}"][start : start + plastic.size])
         for name, memory in self.state.memory.items():
             for key, values in memory.items():
                 values[:] = arrays.get(f"memory/{name}/{key}", values)
@@ -122,17 +107,25 @@ class Brain:
         memory = {} if units is None else units.memory
         return {"activity": self.state.activity, "phase": self.state.phase, **memory}
 
-    def _by_kind(self) -> dict[type, list[Band]]:
-        kinds: dict[type, list[Band]] = {}
-        for band in self._bands.values():
-            if not band.area.is_input:
-                kinds.setdefault(type(band.area.unit), []).append(band)
-        return kinds
-
-    def _bind_rules(self) -> None:
+    def _bind(self) -> list[Step]:
+        """Return a cycle's kernels. Rules run after delivery, and before any unit changes."""
+        receive: list[Step] = []
+        update: list[Step] = []
+        for table in self.synapses.tables:
+            if (flat := table.records("flat")).size:
+                room, activity = room_for_sources(flat), self.state.activity
+                receive.append(bound(deliver_sums, flat, table.store, activity, room, table.flat))
+            bands = [replace(b, area=self.model.areas[n]) for n, b in table.sector.bands.items()]
+            for kind, units in self._units.items():
+                if own := [band for band in bands if type(band.area.unit) is kind]:
+                    steps = units.bind(table, own)
+                    receive += steps.receive
+                    update += steps.update
         plastic = self.synapses.plastic if self._learning else {}
-        self._learners = [
-            LEARNERS[type(p.rule)](p, plastic[p.name].fan_out, self.state)
+        learn = [
+            step
             for p in self.model.projections
             if p.name in plastic and not p.cut
+            for step in LEARNERS[type(p.rule)](p, plastic[p.name].windows, self.state)
         ]
+        return receive + learn + update

@@ -23,8 +23,6 @@ class State:
     phase: Bins
     memory: dict[str, Memory] = field(default_factory=dict)
     """What rules remember, by projection. Every rank that holds part of its target has it all."""
-    drawn: dict[str, Floats] = field(default_factory=dict)
-    """The rank's plastic weights as drawn, in table order, for rules that decay towards them."""
 
     @classmethod
     def silent(cls, model: Model) -> "State":

@@ -35,12 +35,12 @@ def draw(projection: Projection, seed: int, rows: range | None = None) -> Iterat
         stop_row = min(row + step, rows.stop)
         count = int(1.1 * per_row * (stop_row - row)) + 64
         while True:
-            room = count
+            room = count + 1
             pre, post = np.empty(room, np.uint32), np.empty(room, np.uint32)
             share = np.empty(room, np.float32)
             units = (row * target.width, stop_row * target.width)
             count = _draw_units(projection, seed, *units, (pre, post, share))
-            if count <= room:
+            if count < room:
                 break
         weight = np.float32(low) + np.float32(high - low) * share[:count]
         yield Drawn(pre[:count], post[:count], weight)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bbd_mpi.arrays import Array, Floats, Spans
+from bbd_mpi.arrays import Array, Floats, Ids, Spans
+from bbd_mpi.kernels.active import list_nonzero
 from bbd_mpi.kernels.delivery import FanOut
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.kernels.phase_rules import Curve, bcm
@@ -41,31 +42,32 @@ def decay_weights(runs: Spans, initial: Floats, decay: np.float32, weight: Float
 
 @kernel
 def learn_by_rate(
-    first_source: int,
     fan_out: FanOut,
     activity: Floats,
-    first_target: int,
+    first_post: int,
+    active: Ids,
     terms: Array,
     curve: Curve,
     rate: float,
+    clock: Array,
     floor: float,
     ceiling: float,
 ) -> None:
-    """Add rate · s_pre · F(s_post) to each weight of one projection.
+    """Add rate · V · s_pre · F(s_post) to each weight, where `clock` holds V.
 
-    The rows of `fan_out` count from the unit `first_source`. `terms` is room for F of each unit
-    of the target area.
+    `active` is room for the rows, and `terms` for F of each target from the unit `first_post` on.
     """
-    first, any_term = np.uint64(first_target), False
+    start, stop, target, weight, first_source, first_target = fan_out
+    pre_rates, post_rates = activity[first_source:], activity[first_post:]
+    scale, any_term = rate * clock[VALUE], False
     for unit in range(terms.size):
-        terms[unit] = rate * bcm(np.float64(activity[first_target + unit]), curve)
+        terms[unit] = scale * bcm(np.float64(post_rates[unit]), curve)
         any_term |= terms[unit] != 0
     if not any_term:
         return
-    start, stop, target, weight = fan_out
-    for row in range(start.size):
-        pre = activity[first_source + row]
-        if pre != 0:
-            for synapse in range(np.uint64(start[row]), np.uint64(stop[row])):
-                grown = weight[synapse] + pre * terms[target[synapse] - first]
-                weight[synapse] = min(max(grown, floor), ceiling)
+    shift = first_target - first_post
+    for row in active[: list_nonzero(pre_rates, 0, start.size, active, 0)]:
+        pre = pre_rates[row]
+        for synapse in range(np.uint64(start[row]), np.uint64(stop[row])):
+            grown = weight[synapse] + pre * terms[np.uint64(target[synapse] + shift)]
+            weight[synapse] = min(max(grown, floor), ceiling)

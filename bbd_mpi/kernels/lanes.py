@@ -1,135 +1,165 @@
-"""A Numba type that holds all 32 phase bins in vector registers.
+"""A Numba type for a fixed number of floats in vector registers.
 
-Numba's loop vectoriser keeps a 32-bin sum in memory. These operations map straight onto LLVM's
-<32 x float>, which becomes two AVX-512, four AVX2 or eight NEON registers. Each lane is rounded
-as scalar code would round it, so the width of the hardware does not change a result.
+Numba's loop vectoriser keeps sums in memory, and gives up on short loops. `Lanes` map straight
+onto LLVM's vectors, which it splits into AVX-512, AVX2 or NEON registers. Each lane is rounded as
+scalar code would round it, so the width of the hardware does not change a result.
+
+Lanes add, subtract, multiply and compare with the usual operators. As in NumPy, a number or a
+narrower operand is repeated to fit.
 """
 
+import inspect
+import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 BINS = 32
+ROW = 8
+"""The units that share a sheet of histograms, and the lanes of a short run of synapses."""
 
-_VECTOR = ir.VectorType(ir.FloatType(), BINS)
-_INDICES = ir.VectorType(ir.IntType(32), BINS)
-_ZEROS = ir.Constant(_VECTOR, None)
-
-
-class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+_FLOAT, _BIT, WORD = ir.FloatType(), ir.IntType(1), ir.IntType(32)
 
 
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+class Lanes(types.Type):  # type: ignore[misc]
+    """So many floats, or the truth values that comparing them gives."""
 
-_LANES = _LanesType()
-_ROW = types.float32[::1]
+    def __init__(self, count: int, element: Any = _FLOAT) -> None:
+        self.count, self.vector = count, ir.VectorType(element, count)
+        super().__init__(name=f"Lanes({count} x {element})")
 
 
-def _operation(signature: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Make a function that emits LLVM instructions callable from kernels."""
+register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+
+
+def operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Make a function that emits LLVM instructions callable from kernels.
+
+    `result` is a type, or a function of the arguments' types. An array arrives as its address, an
+    integer as 64 bits, and a float as 32.
+    """
 
     def register(emit: Callable[..., Any]) -> Any:
-        def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             values = [
-                context.make_array(kind)(context, builder, value).data if kind == _ROW else value
+                context.make_array(kind)(context, builder, value).data
+                if isinstance(kind, types.Array)
+                else (None if kind == types.none else value)
                 for kind, value in zip(signature.args, arguments, strict=True)
             ]
-            result = emit(builder, *values)
-            return context.get_dummy_value() if result is None else result
+            emitted = emit(builder, *values)
+            return context.get_dummy_value() if emitted is None else emitted
 
-        typers: dict[int, Any] = {
-            1: lambda typing, a: (signature, generate),
-            2: lambda typing, a, b: (signature, generate),
-            3: lambda typing, a, b, c: (signature, generate),
-        }
-        typer = typers[len(signature.args)]
+        def typer(typing: Any, *kinds: Any) -> Any:
+            returned = result if isinstance(result, types.Type) else result(*kinds)
+            return returned(*map(_received, kinds)), generate
+
+        typer.__signature__ = inspect.signature(emit)  # type: ignore[attr-defined]
         typer.__name__ = typer.__qualname__ = emit.__name__
         return intrinsic(typer)
 
     return register
 
 
-def _address(builder: Any, data: Any, start: Any) -> Any:
-    return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
+def _received(kind: Any) -> Any:
+    if isinstance(kind, types.Array) and not kind.is_c_contig:
+        raise TypeError("Lanes need a contiguous array.")
+    if isinstance(kind, types.Number):
+        return types.int64 if isinstance(kind, types.Integer) else types.float32
+    return kind
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(_ZEROS, value, ir.Constant(ir.IntType(32), 0))
-    return builder.shuffle_vector(first, _ZEROS, ir.Constant(_INDICES, None))
+def pick(builder: Any, values: Any, indices: Any) -> Any:
+    """Emit a vector of these lanes of `values`. The index after its last lane gives 0."""
+    chosen = ir.Constant(ir.VectorType(WORD, len(indices)), list(indices))
+    return builder.shuffle_vector(values, ir.Constant(values.type, None), chosen)
 
 
-@_operation(_LANES(_ROW, types.int64))
-def load(builder: Any, data: Any, start: Any) -> Any:
-    """Read the 32 values from `start` on."""
-    return builder.load(_address(builder, data, start), align=4)
+def repeated(builder: Any, value: Any, count: int) -> Any:
+    """Emit a vector of `count` lanes that repeats a number or a vector."""
+    if not isinstance(value.type, ir.VectorType):
+        one = ir.Constant(ir.VectorType(value.type, 1), None)
+        value = builder.insert_element(one, value, WORD(0))
+    return pick(builder, value, [lane % value.type.count for lane in range(count)])
 
 
-@_operation(types.void(_ROW, types.int64, _LANES))
+def loader(count: int) -> Any:
+    """Return an operation that reads `count` floats of an array from an index on."""
+
+    def load(builder: Any, data: Any, start: Any) -> Any:
+        return builder.load(vector_at(builder, data, start, Lanes(count).vector), align=4)
+
+    return operation(Lanes(count))(load)
+
+
+def vector_at(builder: Any, data: Any, start: Any, vector: Any) -> Any:
+    """Emit the address of an array's entry, as that of a value of the type `vector`."""
+    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+
+
+def _overload(symbol: Any, element: Any, emit: Callable[..., Any]) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        if isinstance(left, Lanes) and (isinstance(right, Lanes) or right == types.float32):
+            return Lanes(max(left.count, getattr(right, "count", 1)), element)
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        count = signature.return_type.count
+        return emit(builder, *(repeated(builder, value, count) for value in arguments))
+
+    type_callable(symbol)(lambda context: typer)
+    for right in (Lanes, types.float32):
+        lower_builtin(symbol, Lanes, right)(generate)
+
+
+_overload(operator.add, _FLOAT, ir.IRBuilder.fadd)
+_overload(operator.sub, _FLOAT, ir.IRBuilder.fsub)
+_overload(operator.mul, _FLOAT, ir.IRBuilder.fmul)
+_overload(operator.gt, _BIT, lambda builder, *both: builder.fcmp_ordered(">", *both))
+_overload(operator.ge, _BIT, lambda builder, *both: builder.fcmp_ordered(">=", *both))
+_overload(operator.lt, _BIT, lambda builder, *both: builder.fcmp_ordered("<", *both))
+
+load, load_row = loader(BINS), loader(ROW)
+
+
+@operation(types.void)
 def store(builder: Any, data: Any, start: Any, values: Any) -> None:
-    """Write the 32 values from `start` on."""
-    builder.store(values, _address(builder, data, start), align=4)
+    """Write the lanes to an array, from `start` on."""
+    builder.store(values, vector_at(builder, data, start, values.type), align=4)
 
 
-@_operation(_LANES(types.float32))
-def spread(builder: Any, value: Any) -> Any:
-    """Put one value in every lane."""
-    return _spread(builder, value)
+@operation(lambda condition, *_: Lanes(condition.count))
+def where(builder: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    count = condition.type.count
+    return builder.select(condition, *(repeated(builder, v, count) for v in (chosen, other)))
 
 
-@_operation(_LANES(_LANES, _LANES))
-def add(builder: Any, left: Any, right: Any) -> Any:
-    return builder.fadd(left, right)
+@operation(lambda values, *_: values)
+def only(builder: Any, values: Any, first: Any, count: Any) -> Any:
+    """Keep `count` lanes from `first` on, and make the others 0. `first` may be negative."""
+    lanes = values.type.count
+    first, count = (repeated(builder, builder.trunc(n, WORD), lanes) for n in (first, count))
+    places = builder.sub(ir.Constant(first.type, list(range(lanes))), first)
+    kept = builder.icmp_unsigned("<", places, count)
+    return builder.select(kept, values, ir.Constant(values.type, None))
 
 
-@_operation(_LANES(_LANES, _LANES))
-def multiply(builder: Any, left: Any, right: Any) -> Any:
-    return builder.fmul(left, right)
-
-
-@_operation(_LANES(_LANES, types.float32))
-def zero_below(builder: Any, values: Any, threshold: Any) -> Any:
-    kept = builder.fcmp_ordered(">=", values, _spread(builder, threshold))
-    return builder.select(kept, values, _ZEROS)
-
-
-@_operation(types.uint32(_LANES, types.float32))
-def mask_above(builder: Any, values: Any, threshold: Any) -> Any:
-    """Set bit k where lane k exceeds the threshold."""
-    above = builder.fcmp_ordered(">", values, _spread(builder, threshold))
-    return builder.bitcast(above, ir.IntType(BINS))
-
-
-@_operation(types.uint32(_LANES))
+@operation(types.uint32)
 def mask_nonzero(builder: Any, values: Any) -> Any:
-    """Set bit k where lane k is not 0."""
-    return builder.bitcast(builder.fcmp_unordered("!=", values, _ZEROS), ir.IntType(BINS))
+    """Set bit k where lane k of 32 is not 0."""
+    zeros = ir.Constant(values.type, None)
+    return builder.bitcast(builder.fcmp_unordered("!=", values, zeros), WORD)
 
 
-@_operation(types.uint32(types.uint32))
+@operation(types.uint32)
 def lowest_bit(builder: Any, mask: Any) -> Any:
     """Return the position of the lowest set bit of a mask that has one."""
-    return builder.cttz(mask, ir.Constant(ir.IntType(1), 1))
+    return builder.cttz(builder.trunc(mask, WORD), _BIT(1))
 
 
-@_operation(types.uint32(types.uint32))
+@operation(types.uint32)
 def without_lowest_bit(builder: Any, mask: Any) -> Any:
-    return builder.and_(mask, builder.sub(mask, ir.Constant(mask.type, 1)))
-
-
-@_operation(types.float32(_LANES, types.uint32))
-def lane(builder: Any, values: Any, index: Any) -> Any:
-    return builder.extract_element(values, index)
-
-
-@_operation(_LANES(_LANES))
-def running_sum(builder: Any, values: Any) -> Any:
-    """Return in lane k the sum of lanes 0 to k, in five shifted additions."""
-    for shift in (1, 2, 4, 8, 16):
-        earlier = ir.Constant(_INDICES, [k - shift if k >= shift else BINS for k in range(BINS)])
-        values = builder.fadd(values, builder.shuffle_vector(values, _ZEROS, earlier))
-    return values
+    return builder.trunc(builder.and_(mask, builder.sub(mask, mask.type(1))), WORD)

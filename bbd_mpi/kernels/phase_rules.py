@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbd_mpi.arrays import Array, Bins, Floats
+from bbd_mpi.arrays import Array, Bins, Floats, Ids
+from bbd_mpi.kernels.active import list_nonzero
 from bbd_mpi.kernels.delivery import FanOut
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.kernels.lanes import BINS
@@ -77,25 +78,20 @@ def scale_by_value(
 
 @kernel
 def learn(
-    first_source: int,
     fan_out: FanOut,
     activity: Floats,
     phase: Bins,
+    active: Ids,
     change: Floats,
     floor: np.float32,
     ceiling: np.float32,
 ) -> None:
-    """Add s_pre · s_post · change[p_pre, p_post] to each weight of one projection.
-
-    The rows of `fan_out` count from the unit `first_source`.
-    """
-    start, stop, target, weight = fan_out
-    for row in range(start.size):
-        rate = activity[first_source + row]
-        if rate == 0:
-            continue
-        by_target_phase = change[phase[first_source + row]]
+    """Add s_pre · s_post · change[p_pre, p_post] to each weight. `active` is room for the rows."""
+    start, stop, target, weight, first_source, first_target = fan_out
+    pre_rates, pre_phases = activity[first_source:], phase[first_source:]
+    for row in active[: list_nonzero(pre_rates, 0, start.size, active, 0)]:
+        rate, by_target_phase = pre_rates[row], change[pre_phases[row]]
         for synapse in range(np.uint64(start[row]), np.uint64(stop[row])):
-            post = target[synapse]
+            post = np.uint64(first_target + target[synapse])
             step = rate * activity[post] * by_target_phase[phase[post]]
             weight[synapse] = min(max(weight[synapse] + step, floor), ceiling)

@@ -3,35 +3,51 @@
 The paper spreads each synapse's input over the 32 bins with a tuning curve. That is linear, so
 inputs are first added up by phase, and each unit applies the curve once for each occupied bin.
 
-Most units cannot fire in a given cycle. Only those that can are *woken* and given a histogram, so
-the histograms in use are few and adjacent, and stay in the processor's cache.
+Most units cannot fire in a given cycle. Only those that can are *woken* and given a *seat* at a
+table of histograms, so the tables in use are few and adjacent, and stay in the processor's cache.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bbd_mpi.arrays import Array, Bins, Floats, Ids
-from bbd_mpi.kernels import lanes
-from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.kernels.lanes import BINS
+from bbd_mpi.kernels.active import list_nonzero
+from bbd_mpi.kernels.jit import inlined, kernel, signed, unsigned
+from bbd_mpi.kernels.lanes import BINS, ROW, load_row, lowest_bit, store, where, without_lowest_bit
 from bbd_mpi.kernels.random import low_share, stir
+from bbd_mpi.kernels.sheets import (
+    SHEET,
+    TABLE,
+    in_every_bin,
+    last_bin,
+    least_of_bins,
+    load_sheet,
+    occupied_bins,
+    running_sum,
+)
+from bbd_mpi.kernels.squash import UNSURE, estimate_tanh
 
 TUNING_WIDTH = 10
 _OFFSETS = np.subtract.outer(np.arange(BINS), np.arange(BINS))
 AGREEMENT = (np.cos(2 * np.pi * _OFFSETS / BINS) + 1) / 2
 """How well two phases agree, from 0 (opposite) to 1 (equal)."""
-TUNING = (AGREEMENT**TUNING_WIDTH).astype(np.float32).ravel()
-"""Row p is the curve that input at phase p spreads over the bins (eq. 2)."""
+TUNING = np.tile(AGREEMENT[:2] ** TUNING_WIDTH, 2).astype(np.float32).repeat(ROW)
+"""The curves that input at phases 0 and 1 spreads over the bins (eq. 2), each as two sheets.
 
-SINKS = 16
-"""Sleeping units' input goes to this many unread histograms: cheaper than a branch."""
+Any other phase's curve is a window on one of them, which starts on a cache line.
+"""
+
+SINKS = 512
+"""Sleeping units' input goes to this many seats that nobody reads: cheaper than a branch."""
+FIRST_TABLE = SINKS + SHEET
 
 BAND = np.dtype(
     [
         ("first", np.uint32),
         ("stop", np.uint32),
+        ("sleepless", np.uint32),
         ("fire_threshold", np.float32),
         ("phase_threshold", np.float32),
         ("voltage_threshold", np.float32),
@@ -39,90 +55,134 @@ BAND = np.dtype(
         ("gain", np.float32),
     ]
 )
-"""A range of like units."""
+"""A range of like units. The sleepless are woken whatever their input."""
+
+_ZERO, _BINS, _NO_BIN = np.float32(0), np.float32(BINS), np.float32(2 * BINS)
+_BIN = np.arange(BINS, dtype=np.float32).repeat(ROW)
+
+
+class Awake(NamedTuple):
+    """The units that might fire, in the order of their seats."""
+
+    ends: Array
+    """How many there are up to the end of each band."""
+    unit: Ids
+    drive: Floats
+    """The input at the drawn phase. Until that is drawn, the PI input to each bin."""
+    drawn: Floats
+    """The drawn phase, modulo 32. Until then, the random number that draws it."""
+    voltage_threshold: Floats
+    phase_threshold: Floats
 
 
 @kernel
 def wake(
-    bands: Array, activity: Floats, flat: Floats, excitation: Floats, seat: Ids, awake: Ids
-) -> int:
-    """List and seat the units that might fire, and return their number.
+    bands: Array, activity: Floats, flat: Floats, excitation: Floats, seat: Ids, awake: Awake
+) -> None:
+    """List and seat the units that might fire. The second half of `seat` is for VD input.
 
     A silent unit stays silent if its direct input can neither open the voltage gate nor reach the
-    firing threshold. `excitation` bounds its VI input, and `flat` is its PI input.
+    firing threshold. `excitation`, which is overwritten, bounds its VI input; `flat` is its PI.
     """
-    count = 0
-    for band in bands:
+    count, units = 0, unsigned(seat.size // 2)
+    for number, band in enumerate(bands):
+        voltage_threshold, phase_threshold = band.voltage_threshold, band.phase_threshold
         to_fire = math.atanh(min(band.fire_threshold, 0.99)) / band.gain
         # The margins are far wider than the rounding of any sum.
-        needed = np.float32(0.99 * min(band.voltage_threshold, to_fire))
-        for unit in range(np.uint64(band.first), np.uint64(band.stop)):
-            most = np.float32(1.01) * excitation[unit] + flat[unit] / np.float32(BINS)
-            if activity[unit] > 0 or most >= needed:
-                seat[unit] = (SINKS + count) * BINS
-                awake[count] = unit
-                count += 1
-            else:
-                seat[unit] = unit % np.uint64(SINKS) * np.uint64(BINS)
-    return count
+        needed = np.float32(-np.inf if band.sleepless else 0.99 * min(voltage_threshold, to_fire))
+        for unit in range(unsigned(band.first), unsigned(band.stop)):
+            most = np.float32(1.01) * excitation[unit] + flat[unit] / _BINS
+            excitation[unit] = (activity[unit] > 0) | (most >= needed)
+        before, count = count, list_nonzero(excitation, band.first, band.stop, awake.unit, count)
+        awake.ends[number] = count
+        for index in range(unsigned(before), unsigned(count)):
+            woken = awake.unit[index]
+            place = (
+                FIRST_TABLE + signed(index // unsigned(ROW)) * TABLE + signed(index % unsigned(ROW))
+            )
+            seat[woken], seat[units + woken] = place, place + SHEET
+            awake.drive[index] = flat[woken] / _BINS
+        for index in range(unsigned(before), unsigned(count)):
+            awake.voltage_threshold[index] = voltage_threshold
+            awake.phase_threshold[index] = phase_threshold
 
 
-@kernel
-def _add_tuned(total: Any, histograms: Floats, start: int, tuning: Floats) -> Any:
-    """Add the tuning curve of each occupied bin to `total`, and empty the histogram."""
-    occupied = lanes.mask_nonzero(lanes.load(histograms, start))
+@inlined
+def _add_tuned(total: Any, inbox: Floats, start: int, tuning: Floats) -> Any:
+    """Add the tuning curve of each occupied bin of a sheet to `total`, and empty the sheet."""
+    occupied = occupied_bins(load_sheet(inbox, start))
     while occupied:
-        source_phase = lanes.lowest_bit(occupied)
-        amount = lanes.spread(histograms[np.uint64(start + source_phase)])
-        total = lanes.add(total, lanes.multiply(amount, lanes.load(tuning, source_phase * BINS)))
-        occupied = lanes.without_lowest_bit(occupied)
-    lanes.store(histograms, start, lanes.spread(0))
+        phase = signed(lowest_bit(occupied))
+        curve = load_sheet(tuning, (phase & 1) * 2 * SHEET + SHEET - (phase & ~1) * ROW)
+        total = total + curve * load_row(inbox, start + phase * ROW)
+        store(inbox, start + phase * ROW, last_bin(in_every_bin(_ZERO)))
+        occupied = without_lowest_bit(occupied)
     return total
 
 
-@kernel
-def _draw_phase(total: Any, threshold: np.float32, chance: float) -> np.uint32:
+@inlined
+def _draw(total: Any, threshold: Any, chance: Any) -> Any:
     """Draw a bin in proportion to the input above the threshold, or any bin if there is none."""
-    excess = lanes.zero_below(lanes.add(total, lanes.spread(-threshold)), 0)
-    possible = lanes.mask_above(excess, 0)
-    if not possible:
-        return np.uint32(chance * BINS)
-    running = lanes.running_sum(excess)
-    reached = possible & lanes.mask_above(running, chance * lanes.lane(running, BINS - 1))
-    return np.uint32(lanes.lowest_bit(reached if reached else possible))
+    excess = total - threshold
+    excess = where(excess > _ZERO, excess, _ZERO)
+    running, bins = running_sum(excess), load_sheet(_BIN, 0)
+    # If rounding lets no possible bin reach the chance, the first possible one is drawn.
+    rank = where(running > chance * last_bin(running), bins, bins + _BINS)
+    best = least_of_bins(where(excess > _ZERO, rank, _NO_BIN))
+    return where(best < _NO_BIN, best, chance * _BINS)
+
+
+@inlined
+def _as_bin(drawn: Any) -> Any:
+    return unsigned(np.int32(drawn) & BINS - 1)
 
 
 @kernel
-def update(
-    bands: Array,
-    awake: Ids,
-    flat: Floats,
-    independent: Floats,
-    dependent: Floats,
-    tuning: Floats,
-    key: np.uint64,
-    cycle: int,
-    activity: Floats,
-    phase: Bins,
+def draw_phases(
+    awake: Awake, seat: Ids, inbox: Floats, tuning: Floats, key: np.uint64, first: int, cycle: Array
 ) -> None:
-    """Take the awake units from `cycle` to the next, and leave their histograms empty."""
-    cycle_key = stir(key, cycle)
-    index = 0
-    for band in bands:
-        while index < awake.size and awake[index] < band.stop:
-            unit, start = awake[index], (SINKS + index) * BINS
-            index += 1
+    """Draw each awake unit's phase, note its input there, and clear its seat and histograms."""
+    count, cycle_key, units = awake.ends[-1], stir(key, cycle[0]), unsigned(seat.size // 2)
+    for index in range((count + ROW - 1) // ROW * ROW):
+        awake.drawn[index] = low_share(stir(cycle_key, first + awake.unit[index]))
+    for unit in awake.unit[:count]:
+        seat[unit], seat[units + unit] = unit % unsigned(SINKS), (units + unit) % unsigned(SINKS)
+    for index in range(0, count, ROW):
+        independent = FIRST_TABLE + index // ROW * TABLE
+        dependent = independent + SHEET
+        direct = _add_tuned(in_every_bin(load_row(awake.drive, index)), inbox, independent, tuning)
+        gate = where(direct >= load_row(awake.voltage_threshold, index), direct, _ZERO)
+        store(inbox, dependent, gate * load_sheet(inbox, dependent))
+        total = _add_tuned(direct, inbox, dependent, tuning)
+        store(inbox, 0, total)  # The sinks are free to serve as scratch.
+        threshold, chance = load_row(awake.phase_threshold, index), load_row(awake.drawn, index)
+        store(awake.drawn, index, _draw(total, threshold, chance))
+        for lane in range(ROW):
+            own = unsigned(index + lane)
+            awake.drive[own] = inbox[_as_bin(awake.drawn[own]) * unsigned(ROW) + unsigned(lane)]
 
-            direct = lanes.spread(flat[unit] / np.float32(BINS))
-            direct = _add_tuned(direct, independent, start, tuning)
-            gate = lanes.zero_below(direct, band.voltage_threshold)
-            lanes.store(dependent, start, lanes.multiply(gate, lanes.load(dependent, start)))
-            total = _add_tuned(direct, dependent, start, tuning)
 
-            drawn = _draw_phase(total, band.phase_threshold, low_share(stir(cycle_key, unit)))
-            drive = band.gain * (lanes.lane(total, drawn) + band.persistence * activity[unit])
-            # This is tanh(drive), in a third of the time.
-            rate = np.float32(1.0 - 2.0 / (math.exp(2.0 * min(max(drive, 0.0), 20.0)) + 1.0))
-            fires = rate >= band.fire_threshold and rate > 0
-            activity[unit] = rate if fires else 0
-            phase[unit] = drawn if fires else 0
+@kernel
+def fire(bands: Array, awake: Awake, activity: Floats, phase: Bins) -> None:
+    """Give the awake units their new activity and phase."""
+    ends, units, drives, drawn, rates, _ = awake  # The thresholds have served, and make room.
+    first = unsigned(0)
+    for number, band in enumerate(bands):
+        stop = unsigned(ends[number])
+        gain, persistence, threshold = band.gain, band.persistence, band.fire_threshold
+        hopeless = np.float32(max(threshold - 1e-3, 0))
+        for index in range(first, stop):
+            drives[index] = gain * (drives[index] + persistence * activity[units[index]])
+        for index in range(first, stop):
+            rate = estimate_tanh(np.float64(drives[index]))
+            rates[index] = rate if drives[index] > hopeless else _ZERO
+        for index in range(first, stop):
+            rate = rates[index]
+            if rate == UNSURE:
+                rate = np.float32(1.0 - 2.0 / (math.exp(2.0 * min(drives[index], 20.0)) + 1.0))
+            fires = np.float32((rate >= threshold) & (rate > 0))
+            activity[units[index]], phase[units[index]] = (
+                rate * fires,
+                _as_bin(drawn[index] * fires),
+            )
+        first = stop

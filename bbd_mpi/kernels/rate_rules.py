@@ -10,7 +10,6 @@ from bbd_mpi.kernels.phase_rules import Curve, bcm
 
 @kernel
 def learn_by_value(
-    first_source: int,
     fan_out: FanOut,
     activity: Floats,
     value_activity: Floats,
@@ -20,22 +19,20 @@ def learn_by_value(
     floor: float,
     ceiling: float,
 ) -> None:
-    """Add rate · s_pre · BCM(s_post) · (mean value − baseline) to each weight of one projection.
-
-    The rows of `fan_out` count from the unit `first_source`.
-    """
+    """Add rate · s_pre · BCM(s_post) · (mean value − baseline) to each weight."""
     total = 0.0
     for value in value_activity:
         total += value
     scale = rate * (total / value_activity.size - baseline)
-    start, stop, target, weight = fan_out
+    start, stop, target, weight, first_source, first_target = fan_out
     post, term = 0.0, bcm(0.0, curve)
     for row in range(start.size):
         pre = activity[first_source + row]
         if pre == 0:
             continue
         for synapse in range(np.uint64(start[row]), np.uint64(stop[row])):
-            if activity[target[synapse]] != post:
-                post = np.float64(activity[target[synapse]])
+            own = activity[np.uint64(first_target + target[synapse])]
+            if own != post:
+                post = np.float64(own)
                 term = bcm(post, curve)
             weight[synapse] = min(max(weight[synapse] + scale * pre * term, floor), ceiling)

@@ -39,8 +39,8 @@ def update_traces(rules: Array, pre: Floats, ring: Floats, oldest: Array, traces
 @kernel
 def learn_by_error(
     rules: Array,
-    first_target: int,
     fan_out: FanOut,
+    first_post: int,
     traces: Floats,
     post: Floats,
     error: Floats,
@@ -48,12 +48,13 @@ def learn_by_error(
 ) -> None:
     """Eq. 3: add rate · s_post · trace · (error − baseline) to each weight of one projection.
 
-    `post`, `error` and the scratch array `steps` count from the unit `first_target`.
+    `post`, `error` and the scratch array `steps` count from the unit `first_post`.
     """
     floor, ceiling = rules[0].floor, rules[0].ceiling
     for unit in range(steps.size):
         steps[unit] = rules[0].rate * post[unit] * (error[unit] - rules[0].baseline)
-    start, stop, target, weight = fan_out
+    start, stop, target, weight, _, first_target = fan_out
+    shift = first_target - first_post
     for row in range(start.size):
         trace, first, last = traces[row], start[row], stop[row]
         if trace == 0 or first == last:
@@ -61,10 +62,10 @@ def learn_by_error(
         targets, weights = target[first:last], weight[first:last]
         if targets[-1] - targets[0] + 1 == targets.size:
             # A row's targets ascend, so these are consecutive, and the loop can be vectorised.
-            own = steps[targets[0] - first_target :]
+            own = steps[targets[0] + shift :]
             for index in range(weights.size):
                 weights[index] = min(max(weights[index] + trace * own[index], floor), ceiling)
         else:
             for index in range(weights.size):
-                step = steps[targets[index] - first_target]
+                step = steps[np.uint64(targets[index] + shift)]
                 weights[index] = min(max(weights[index] + trace * step, floor), ceiling)

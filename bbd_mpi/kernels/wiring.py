@@ -1,8 +1,8 @@
-"""Draw the synapses onto a range of target units, and file them by source.
+"""Draw the synapses onto a range of target units.
 
 Every drawing kernel lists synapses in canonical order: by target, then by source, both counted
-within their areas. It fills as much of `pre`, `post` and `share` as fits and returns the full
-count. `share`, from 0 to 1, places the initial weight within its range.
+within their areas. It returns their number, and has filled `pre`, `post` and `share` if these are
+longer than that. `share`, from 0 to 1, places the initial weight within its range.
 """
 
 import math
@@ -10,13 +10,13 @@ import math
 import numpy as np
 
 from bbd_mpi.arrays import Array, Floats, Ids
-from bbd_mpi.kernels.jit import kernel
+from bbd_mpi.kernels.jit import inlined, kernel
 from bbd_mpi.kernels.random import high_share, low_share, stir
 
 Drawn = tuple[Ids, Ids, Floats]
 
 
-@kernel
+@inlined
 def _note(drawn: Drawn, count: int, source: int, target: int, bits: np.uint64) -> int:
     pre, post, share = drawn
     if count < pre.size:
@@ -41,11 +41,12 @@ def draw_topographic(
     `row_start[r]` is the first source row placed at target row r or later; likewise for columns.
     """
     height, width, source_width = row_start.size - 1, column_start.size - 1, column_start[-1]
+    pre, post, share = drawn
     count = 0
     for target in range(first, stop):
         target_key = stir(key, target)
         row, column = divmod(target, width)
-        placed = -1
+        placed, before = -1, count
         for run in range(len(runs)):
             place = row + runs[run, 0]
             if place == placed or not 0 <= place < height:
@@ -58,10 +59,12 @@ def draw_topographic(
                     right = column_start[min(max(column + runs[part, 2], 0), width)]
                     base = source_row * source_width
                     for source in range(base + left, base + right):
-                        bits = stir(target_key, source)
-                        if high_share(bits) < probability:
-                            count = _note(drawn, count, source, target, bits)
+                        # Noting every source and counting the hits spares a branch on chance.
+                        pre[np.uint64(min(count, pre.size - 1))] = source
+                        count += int(high_share(stir(target_key, source)) < probability)
                     part += 1
+        for hit in range(np.uint64(before), np.uint64(min(count, pre.size))):
+            post[hit], share[hit] = target, low_share(stir(target_key, pre[hit]))
     return count
 
 
@@ -86,7 +89,8 @@ def draw_anywhere(
         source = 0
         while source < sources:
             bits = stir(target_key, source)
-            source += int(min(math.log1p(-high_share(bits)) / per_source, sources))
+            if probability < 1:
+                source += int(min(math.log1p(-high_share(bits)) / per_source, sources))
             if source < sources:
                 count = _note(drawn, count, source, target, bits)
             source += 1
@@ -120,29 +124,3 @@ def draw_pick(
             bits = stir(own, 0)
             count = _note(drawn, count, int(high_share(bits) * sources), target, bits)
     return count
-
-
-@kernel
-def count_by_source(pre: Ids, counts: Ids) -> None:
-    for source in pre:
-        counts[source] += 1
-
-
-@kernel
-def file_by_source(
-    pre: Ids, post: Ids, weight: Floats, cursor: Ids, targets: Ids, weights: Floats, slots: Ids
-) -> None:
-    """Append each synapse to its source's row, and note in `slots` where it went."""
-    for synapse in range(pre.size):
-        slot = cursor[pre[synapse]]
-        cursor[pre[synapse]] += 1
-        targets[slot], weights[slot], slots[synapse] = post[synapse], weight[synapse], slot
-
-
-@kernel
-def checksum(pre: Ids, post: Ids, weight_bits: Ids) -> np.uint64:
-    """Return a hash that can be added, modulo 2⁶⁴, over any split of the synapses."""
-    total = np.uint64(0)
-    for synapse in range(pre.size):
-        total += stir(stir(np.uint64(pre[synapse]), post[synapse]), weight_bits[synapse])
-    return total

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from bbd_mpi.engine import synapses
+from bbd_mpi.engine import table
 from bbd_mpi.errors import RunError
 from tests.engine.networks import Cluster, drawn, network, phase_area, row, small, whole_brain
 
@@ -27,8 +27,7 @@ def test_rank_0_knows_the_watched_areas():
 
 def test_ranks_hold_each_synapse_once_and_their_checksums_add_up():
     whole, parts = whole_brain(MODEL).synapses, [b.synapses for b in Cluster(MODEL, 7).brains]
-    tables = [table for part in parts for table in (part.flat, part.independent, part.dependent)]
-    assert sum(t.weight.size for t in tables) == sum(drawn(p)[0].size for p in MODEL.projections)
+    assert sum(part.held for part in parts) == sum(drawn(p)[0].size for p in MODEL.projections)
     for name, checksum in whole.checksums.items():
         assert sum(part.checksums.get(name, 0) for part in parts) % 2**64 == checksum
 
@@ -101,12 +100,7 @@ def test_a_weight_that_has_learnt_to_be_positive_can_fire_its_target():
     assert brain.state.activity[1] == pytest.approx(np.tanh(1))
 
 
-def test_more_synapses_than_a_table_can_index_are_refused(monkeypatch):
-    model = network({"A": phase_area((10, 10))}, row("A", "A", "VD", 1))
-    monkeypatch.setattr(synapses, "MOST_SYNAPSES", 9_999)
-    with pytest.raises(RunError, match=r"10,000 synapses .* Use more ranks"):
-        whole_brain(model)
-    assert [brain.synapses.counts for brain in Cluster(model, 2).brains] == [
-        {"row0": 3000},
-        {"row0": 7000},
-    ]
+def test_a_row_with_more_synapses_than_a_table_can_index_is_refused(monkeypatch):
+    monkeypatch.setattr(table, "MOST_SYNAPSES", 9_999)
+    with pytest.raises(RunError, match=r"row of A .* 10,000 synapses"):
+        whole_brain(network({"A": phase_area((1, 100))}, row("A", "A", "VD", 1)))

@@ -35,7 +35,7 @@ def test_each_synapse_is_held_once_by_the_rank_of_its_target():
     for band in share.bands:
         own[band.first : band.stop] = band.rank == world.rank
     synapses = share.brain.synapses
-    tables = (synapses.flat, synapses.independent, synapses.dependent)
-    held = world.allreduce(sum(table.target.size for table in tables))
-    assert all(own[table.target].all() for table in tables)
+    held = world.allreduce(synapses.held)
+    bands = [band for table in synapses.tables for band in table.sector.bands.values()]
+    assert all(own[band.first : band.stop].all() for band in bands)
     assert held == sum(Share(job, 0, 1).brain.synapses.counts.values())

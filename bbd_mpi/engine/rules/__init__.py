@@ -1,14 +1,14 @@
 """What applies each learning rule. A new rule is a description, a kernel and an entry here."""
 
 from collections.abc import Callable
-from typing import TypeAlias
 
+from bbd_mpi.engine.plastic import Window
 from bbd_mpi.engine.rules.decay import delayed_value_learner, rate_learner, value_clock
 from bbd_mpi.engine.rules.phase import phase_learner, value_phase_learner
 from bbd_mpi.engine.rules.rate import value_learner
 from bbd_mpi.engine.rules.trace import trace_learner, trace_memory
 from bbd_mpi.engine.state import Memory, State
-from bbd_mpi.kernels.delivery import FanOut
+from bbd_mpi.engine.steps import Step
 from bbd_mpi.model.network import Projection
 from bbd_mpi.model.rules import (
     DelayedTrace,
@@ -19,10 +19,7 @@ from bbd_mpi.model.rules import (
     ValuePhaseBcm,
 )
 
-Learner: TypeAlias = Callable[[], None]
-"""Changes one projection's weights according to the present state."""
-
-LEARNERS: dict[type, Callable[[Projection, FanOut, State], Learner]] = {
+LEARNERS: dict[type, Callable[[Projection, list[Window], State], list[Step]]] = {
     PhaseBcm: phase_learner,
     ValuePhaseBcm: value_phase_learner,
     ValueBcm: value_learner,
@@ -30,6 +27,7 @@ LEARNERS: dict[type, Callable[[Projection, FanOut, State], Learner]] = {
     DelayedValueBcm: delayed_value_learner,
     DelayedTrace: trace_learner,
 }
+"""Each returns the steps that change a projection's weights according to the present state."""
 
 MEMORIES: dict[type, Callable[[Projection, float], Memory]] = {
     DelayedValueBcm: value_clock,

@@ -1,21 +1,20 @@
 """Bind the kernels of the rules with passive decay to a projection."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
-from bbd_mpi.arrays import Spans
+from bbd_mpi.arrays import Array
+from bbd_mpi.engine.plastic import Window
 from bbd_mpi.engine.state import Memory, State
+from bbd_mpi.engine.steps import Step
 from bbd_mpi.kernels.decay_rules import advance_value, decay_weights, learn_by_rate
-from bbd_mpi.kernels.delivery import FanOut
+from bbd_mpi.kernels.jit import bound
 from bbd_mpi.kernels.phase_rules import Curve
 from bbd_mpi.model.network import Projection
 from bbd_mpi.model.rules import DecayingBcm, DelayedValueBcm
 
 
-def rate_learner(projection: Projection, fan_out: FanOut, state: State) -> Callable[[], None]:
-    return partial(_scaled_learner(projection, fan_out, state), 1.0)
+def rate_learner(projection: Projection, windows: list[Window], state: State) -> list[Step]:
+    return _learning(projection, windows, state, clock=np.ones(3))
 
 
 def value_clock(projection: Projection, cycle_seconds: float) -> Memory:
@@ -23,42 +22,35 @@ def value_clock(projection: Projection, cycle_seconds: float) -> Memory:
 
 
 def delayed_value_learner(
-    projection: Projection, fan_out: FanOut, state: State
-) -> Callable[[], None]:
+    projection: Projection, windows: list[Window], state: State
+) -> list[Step]:
     rule, value_area = projection.rule, projection.value_area
     assert isinstance(rule, DelayedValueBcm) and value_area is not None
-    learn = _scaled_learner(projection, fan_out, state)
     value_activity = state.activity[value_area.first : value_area.stop]
-    spread = np.array(rule.spread, np.float64)
     clock = state.memory[projection.name]["clock"]
-    return lambda: learn(advance_value(value_activity, spread, clock))
+    advance = bound(advance_value, value_activity, np.array(rule.spread, np.float64), clock)
+    return [advance, *_learning(projection, windows, state, clock)]
 
 
-def _scaled_learner(
-    projection: Projection, fan_out: FanOut, state: State
-) -> Callable[[float], None]:
-    rule, target = projection.rule, projection.target
+def _learning(
+    projection: Projection, windows: list[Window], state: State, clock: Array
+) -> list[Step]:
+    rule = projection.rule
     assert isinstance(rule, DecayingBcm)
-    runs, initial = _runs(fan_out), state.drawn[projection.name]
-    decay = np.float32(rule.decay)
     curve = Curve(rule.theta1, rule.theta2, rule.k1, rule.k2, rule.rho)
-    fixed = (
-        projection.source.first,
-        fan_out,
-        state.activity,
-        target.first,
-        np.empty(target.size),
-        curve,
-    )
-
-    def learn(value: float) -> None:
-        decay_weights(runs, initial, decay, fan_out.weight)
-        learn_by_rate(*fixed, rule.rate * value, rule.floor, rule.ceiling)
-
-    return learn
-
-
-def _runs(fan_out: FanOut) -> Spans:
-    """Join the rows that touch. A long run decays several weights at an instruction."""
-    filled = fan_out.start < fan_out.stop
-    return np.setxor1d(fan_out.start[filled], fan_out.stop[filled]).reshape(-1, 2)
+    steps: list[Step] = []
+    for window in windows:
+        fan_out, band = window.fan_out, window.band
+        room = np.empty_like(fan_out.start), np.empty(band.stop - band.first)
+        numbers = curve, rule.rate, clock, rule.floor, rule.ceiling
+        steps += [
+            bound(
+                decay_weights,
+                window.stretches,
+                window.drawn,
+                np.float32(rule.decay),
+                fan_out.weight,
+            ),
+            bound(learn_by_rate, fan_out, state.activity, band.first, *room, *numbers),
+        ]
+    return steps

@@ -1,11 +1,11 @@
 """Bind the delayed eligibility trace's kernels to a projection."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from bbd_mpi.engine.plastic import Window
 from bbd_mpi.engine.state import Memory, State
-from bbd_mpi.kernels.delivery import FanOut
+from bbd_mpi.engine.steps import Step
+from bbd_mpi.kernels.jit import bound
 from bbd_mpi.kernels.trace_rules import TRACE_RULE, learn_by_error, update_traces
 from bbd_mpi.model.network import Projection
 from bbd_mpi.model.rules import DelayedTrace
@@ -22,19 +22,18 @@ def trace_memory(projection: Projection, cycle_seconds: float) -> Memory:
     }
 
 
-def trace_learner(projection: Projection, fan_out: FanOut, state: State) -> Callable[[], None]:
+def trace_learner(projection: Projection, windows: list[Window], state: State) -> list[Step]:
     rule, olive = projection.rule, projection.value_area
     assert isinstance(rule, DelayedTrace) and olive is not None
     memory = state.memory[projection.name]
     traces, ring, oldest = memory["traces"], memory["ring"], memory["oldest"]
     source, target = projection.source, projection.target
     pre, post, error = (state.activity[area.first : area.stop] for area in (source, target, olive))
-    steps = np.zeros_like(post)
     rules = np.array([tuple(getattr(rule, name) for name in TRACE_RULE.names or ())], TRACE_RULE)
-
-    def step() -> None:
-        if rule.rate:
-            learn_by_error(rules, target.first, fan_out, traces, post, error, steps)
-        update_traces(rules, pre, ring, oldest, traces)
-
-    return step
+    steps: list[Step] = []
+    for window in windows:
+        band = window.band
+        own = slice(band.first - target.first, band.stop - target.first)
+        by_target = post[own], error[own], np.zeros_like(post[own])
+        steps.append(bound(learn_by_error, rules, window.fan_out, band.first, traces, *by_target))
+    return [*(steps if rule.rate else ()), bound(update_traces, rules, pre, ring, oldest, traces)]

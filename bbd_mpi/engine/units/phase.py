@@ -2,68 +2,74 @@
 
 import numpy as np
 
-from bbd_mpi.arrays import Array, Floats, Ids
+from bbd_mpi.arrays import Array, Floats
 from bbd_mpi.engine.partition import Band
+from bbd_mpi.engine.sectors import MOST_UNITS
 from bbd_mpi.engine.state import State
-from bbd_mpi.engine.synapses import Synapses
-from bbd_mpi.kernels import phase_units
-from bbd_mpi.kernels.delivery import deliver_excitation, deliver_phases
-from bbd_mpi.kernels.lanes import BINS
+from bbd_mpi.engine.steps import Step, Steps, band_records, joined, room_for_sources
+from bbd_mpi.engine.table import Table
+from bbd_mpi.kernels.delivery import deliver_phases, deliver_sums
+from bbd_mpi.kernels.jit import bound
+from bbd_mpi.kernels.lanes import ROW
+from bbd_mpi.kernels.phase_units import (
+    BAND,
+    FIRST_TABLE,
+    SINKS,
+    TUNING,
+    Awake,
+    draw_phases,
+    fire,
+    wake,
+)
 from bbd_mpi.kernels.random import random_key
+from bbd_mpi.kernels.scatter import SPARE
+from bbd_mpi.kernels.sheets import TABLE
 
 
 class PhaseUnits:
-    """The phase units of one rank."""
+    """The phase units of one rank. Its sectors take turns with one set of histograms."""
 
-    def __init__(self, state: State, bands: list[Band], seed: int) -> None:
+    def __init__(self, state: State, seed: int, cycle: Array) -> None:
         self.memory: dict[str, Array] = {}
-        self._state = state
+        self._state, self._cycle = state, cycle
         self._key = random_key(seed, "phase")
-        count = sum(band.stop - band.first for band in bands)
-        self._excitation = np.zeros(state.activity.size, np.float32)
-        self._own_excitation = self._excitation[bands[0].first : bands[-1].stop]
-        self._seat = np.zeros(state.activity.size, np.uint32)
-        self._awake = np.empty(count, np.uint32)
-        self._woken = 0
-        self._independent = _histograms(phase_units.SINKS + count)
-        self._dependent = _histograms(phase_units.SINKS + count)
-        self._tuning = _histograms(BINS)
-        self._tuning[:] = phase_units.TUNING
-        self.tune(bands)
+        widest = max(area.width for area in state.model.areas.values())
+        most = min(state.activity.size, max(MOST_UNITS, widest)) + SPARE
+        self._inbox = _aligned(FIRST_TABLE + most // ROW * TABLE + TABLE)
+        self._seat = np.arange(2 * most, dtype=np.uint32) % SINKS
+        self._excitation, *self._thresholds = (_aligned(most) for _ in range(3))
+        self._tuning = _aligned(TUNING.size)
+        self._tuning[:] = TUNING
 
-    def tune(self, bands: list[Band]) -> None:
-        _, _, *parameters = phase_units.BAND.names or ()
-        rows = [(b.first, b.stop, *(getattr(b.area.unit, p) for p in parameters)) for b in bands]
-        self._bands = np.array(rows, phase_units.BAND)
-
-    def receive(self, active: Ids, flat: Floats, synapses: Synapses) -> None:
-        activity, phase, seat = self._state.activity, self._state.phase, self._seat
-        # Most active units are inputs, which come first and seldom have such synapses.
-        active = active[active.searchsorted(synapses.first_phased) :]
-        self._own_excitation.fill(0)
-        deliver_excitation(active, activity, synapses.exciting, self._excitation)
-        self._woken = phase_units.wake(
-            self._bands, activity, flat, self._excitation, seat, self._awake
+    def bind(self, table: Table, bands: list[Band]) -> Steps:
+        state, first, store = self._state, table.sector.first, table.store
+        activity, phase = state.activity[first:], state.phase[first:]
+        records = band_records(BAND, table, bands, [b.area.name in table.sleepless for b in bands])
+        records = joined(records)
+        seat = self._seat[: 2 * table.sector.size]
+        room = sum(band.stop - band.first for band in bands) + ROW
+        awake = Awake(
+            np.zeros(len(records), np.int64),
+            np.zeros(room, np.uint32),
+            _aligned(room),
+            _aligned(room),
+            *self._thresholds,
         )
-        deliver_phases(active, activity, phase, synapses.independent, seat, self._independent)
-        deliver_phases(active, activity, phase, synapses.dependent, seat, self._dependent)
-
-    def update(self, cycle: int, flat: Floats) -> None:
-        phase_units.update(
-            self._bands,
-            self._awake[: self._woken],
-            flat,
-            self._independent,
-            self._dependent,
-            self._tuning,
-            self._key,
-            cycle,
-            self._state.activity,
-            self._state.phase,
-        )
+        exciting, phased = table.waking(), table.records("phased")
+        active, excitation = room_for_sources(phased), self._excitation[: table.flat.size]
+        sources = state.activity, state.phase, active
+        receive: list[Step] = [
+            bound(deliver_sums, exciting, store, state.activity, active, excitation),
+            bound(wake, records, activity, table.flat, excitation, seat, awake),
+            bound(deliver_phases, phased, store, *sources, seat, self._inbox),
+            bound(
+                draw_phases, awake, seat, self._inbox, self._tuning, self._key, first, self._cycle
+            ),
+        ]
+        return Steps(receive, [bound(fire, records, awake, activity, phase)])
 
 
-def _histograms(count: int) -> Floats:
-    """Return zeroed rows of 32 bins that start on a cache line."""
-    raw = np.zeros(count * BINS + 16, np.float32)
-    return raw[-raw.ctypes.data % 64 // 4 :][: count * BINS]
+def _aligned(count: int) -> Floats:
+    """Return zeros that start on a cache line."""
+    raw = np.zeros(count + 16, np.float32)
+    return raw[-raw.ctypes.data % 64 // 4 :][:count]

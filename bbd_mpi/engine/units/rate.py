@@ -2,46 +2,37 @@
 
 import numpy as np
 
-from bbd_mpi.arrays import Array, Floats, Ids
+from bbd_mpi.arrays import Array
 from bbd_mpi.engine.partition import Band
 from bbd_mpi.engine.state import State
-from bbd_mpi.engine.synapses import Synapses
+from bbd_mpi.engine.steps import Steps, band_records
+from bbd_mpi.engine.table import Table
+from bbd_mpi.kernels.jit import bound
 from bbd_mpi.kernels.rate_units import LAG_BAND, RATE_BAND, update_lags, update_rates
 
 
 class RateUnits:
     """The rate units of one rank."""
 
-    _record = RATE_BAND
-
-    def __init__(self, state: State, bands: list[Band], seed: int) -> None:
+    def __init__(self, state: State, seed: int, cycle: Array) -> None:
         self.memory: dict[str, Array] = {}
         self._activity = state.activity
-        self.tune(bands)
 
-    def tune(self, bands: list[Band]) -> None:
-        _, _, _, *parameters = self._record.names or ()
-        rows = [
-            (b.first, b.stop, b.area.width, *(getattr(b.area.unit, p) for p in parameters))
-            for b in bands
-        ]
-        self._bands = np.array(rows, self._record)
-
-    def receive(self, active: Ids, flat: Floats, synapses: Synapses) -> None:
-        """All their input is in `flat` already."""
-
-    def update(self, cycle: int, flat: Floats) -> None:
-        update_rates(self._bands, flat, self._activity)
+    def bind(self, table: Table, bands: list[Band]) -> Steps:
+        records, size = band_records(RATE_BAND, table, bands), table.flat.size
+        room = np.empty(size, np.uint32), np.empty(size), np.empty(size, np.float32)
+        activity = self._activity[table.sector.first :]
+        return Steps([], [bound(update_rates, records, table.flat, *room, activity)])
 
 
-class LagUnits(RateUnits):
+class LagUnits:
     """The lag cells of one rank."""
 
-    _record = LAG_BAND
+    def __init__(self, state: State, seed: int, cycle: Array) -> None:
+        self.memory: dict[str, Array] = {"inner": np.zeros_like(state.activity)}
+        self._activity = state.activity
 
-    def __init__(self, state: State, bands: list[Band], seed: int) -> None:
-        super().__init__(state, bands, seed)
-        self.memory["inner"] = np.zeros_like(state.activity)
-
-    def update(self, cycle: int, flat: Floats) -> None:
-        update_lags(self._bands, flat, self.memory["inner"], self._activity)
+    def bind(self, table: Table, bands: list[Band]) -> Steps:
+        records = band_records(LAG_BAND, table, bands, [band.area.width for band in bands])
+        inner, activity = (a[table.sector.first :] for a in (self.memory["inner"], self._activity))
+        return Steps([], [bound(update_lags, records, table.flat, inner, activity)])
