@@ -10,7 +10,7 @@ ARGS ?=
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: run test test-openmpi test-docker lint benchmark install
+.PHONY: run test test-openmpi test-docker lint benchmark peers install
 
 run: install
 	$(VENV)/bin/mpirun -n $(RANKS) $(VENV)/bin/python -m bbd_mpi darwin8 $(ARGS)
@@ -34,8 +34,16 @@ lint: install
 	find .ci bbd_mpi cluster docker slurm tests \( -name '*.sh' -o -name '*.sbatch' \) \
 		-exec shellcheck .ci/run {} +
 
-benchmark: install
+benchmark: install peers
 	$(VENV)/bin/python -m benchmarks $(ARGS)
+
+# ANNarchy and Brian2 need an older NumPy, and a C++ compiler.
+peers: .venv-peers/.installed
+
+.venv-peers/.installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
 
 install: $(VENV)/.installed
 

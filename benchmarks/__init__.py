@@ -4,6 +4,17 @@ A benchmark is a module named in `NAMES`. It has a one-line docstring, a default
 and `measure(cycles)`, which yields `Figure`s.
 """
 
-DEFAULT = ("speed", "loop", "start", "darwin9", "ranks", "scale", "large", "memory")
+DEFAULT = (
+    "speed",
+    "peers",
+    "delivery",
+    "loop",
+    "start",
+    "darwin9",
+    "ranks",
+    "scale",
+    "large",
+    "memory",
+)
 NAMES = (*DEFAULT, "first_use", "realtime", "live", "hosts")
 """Those that are not in `DEFAULT` take minutes of real time, or need root, and run when named."""

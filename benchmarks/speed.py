@@ -1,35 +1,74 @@
 """Darwin VIII's whole closed loop on one rank, beside SciPy stepping the brain alone."""
 
-import sys
+import time
 from collections.abc import Iterator
 from statistics import median
 
+import numpy as np
+
 from benchmarks.figure import Figure
-from benchmarks.runs import output_of, run_darwin8
+from benchmarks.runs import (
+    ONE_THREAD,
+    ROUNDS,
+    SEED,
+    RunFailed,
+    output_of,
+    python_on,
+    run_darwin8,
+    stages,
+)
+from benchmarks.scipy_brain import ScipyBrain
+from benchmarks.states import ClosedLoop
 
 CYCLES = 5000
-ROUNDS = 3
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+BLOCK = 250
+"""SciPy steps through this many states on end, so that the engine does not empty its cache."""
+MOST_DIFFERENT = 1e-4
+"""The share of active units that rounding may push over a threshold, or into the next bin."""
 
 
 def measure(cycles: int) -> Iterator[Figure]:
-    # Taking turns spreads any drift in the machine's speed over all three.
-    rounds = [
-        (_closed_loop(cycles), _brain_alone("engine", cycles), _brain_alone("scipy", cycles))
-        for _ in range(ROUNDS)
-    ]
-    loop, engine, scipy = map(median, zip(*rounds, strict=True))
-    yield Figure("closed loop: brain, body and recording", loop, "ms")
+    rounds = [(run_darwin8(cycles).cycle_ms, *_in_one_thread(cycles)) for _ in range(ROUNDS)]
+    loop, engine, scipy, different = map(median, zip(*rounds, strict=True))
+    if different > MOST_DIFFERENT:
+        raise RunFailed(f"SciPy and the engine differ in {different:.2%} of the active units.")
+    yield Figure("active units that differ, in a million", 1e6 * different)
+    yield Figure("closed loop: body, senses, brain and recording", loop, "ms")
     yield Figure("brain alone", engine, "ms")
     yield Figure("brain alone, in SciPy", scipy, "ms")
     yield Figure("SciPy's brain / brain", scipy / engine, "×")
-    yield Figure("SciPy's brain / closed loop", scipy / loop, "×", at_least=2)
+    yield Figure("SciPy's brain / closed loop", scipy / loop, "×", at_least=5)
 
 
-def _closed_loop(cycles: int) -> float:
-    return float(run_darwin8(cycles).summary["cycle_ms"]["mean"])
+def brains(cycles: int) -> tuple[float, float, float]:
+    """Return the engine's and SciPy's milliseconds a step, and the share of units that differ."""
+    train, test = stages(cycles)
+    loop = ClosedLoop("darwin8", train=train, test=test)
+    engine, rival = loop.brain, ScipyBrain(loop.model, SEED)
+    ours, theirs = engine.state, rival.state
+    seconds, different, active, block = [0.0, 0.0], 0, 0, []
+    for cycle in loop.cycles(cycles):
+        before = ours.activity.copy(), ours.phase.copy()
+        started = time.perf_counter()
+        engine.step(cycle)
+        seconds[0] += time.perf_counter() - started
+        block.append((cycle, before, ours.activity.copy(), ours.phase.copy()))
+        if len(block) < BLOCK and cycle < cycles - 1:
+            continue
+        for past, before, activity, phase in block:
+            theirs.activity[:], theirs.phase[:] = before
+            started = time.perf_counter()
+            rival.step(past)
+            seconds[1] += time.perf_counter() - started
+            wrong = (abs(theirs.activity - activity) > 1e-4) | (theirs.phase != phase)
+            different += int(np.count_nonzero(wrong))
+            active += int(np.count_nonzero(activity))
+        block.clear()
+    return 1000 * seconds[0] / cycles, 1000 * seconds[1] / cycles, different / active
 
 
-def _brain_alone(version: str, cycles: int) -> float:
-    command = [sys.executable, "-m", "benchmarks.brain_alone", version, cycles]
-    return float(output_of(command, timeout=600 + cycles / 5, environment=ONE_THREAD))
+def _in_one_thread(cycles: int) -> list[float]:
+    program = f"from benchmarks.speed import brains; print(*brains({cycles}))"
+    command = [*python_on(1), "-c", program]
+    printed = output_of(command, timeout=600 + cycles / 5, environment=ONE_THREAD)
+    return [float(word) for word in printed.split()]

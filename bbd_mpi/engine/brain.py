@@ -44,12 +44,12 @@ class Brain:
         for p in model.projections:
             if learning and p.name in self.synapses.plastic and type(p.rule) in MEMORIES:
                 self.state.memory[p.name] = MEMORIES[type(p.rule)](p, model.cycle_seconds)
-        self._steps = self._bind()
+        self.steps = self._bind()
 
     def step(self, cycle: int) -> None:
         """Compute this rank's units and weights at `cycle` + 1 from the state at `cycle` alone."""
         self._cycle[0] = cycle
-        for step in self._steps:
+        for step in self.steps:
             step()
 
     def retune(self, model: Model) -> None:
@@ -60,11 +60,11 @@ class Brain:
         self._bands = {n: replace(band, area=model.areas[n]) for n, band in self._bands.items()}
         if not all(p.cut and self.synapses.silence(p) for p in recut):
             learnt = {name: plastic.weights() for name, plastic in self.synapses.plastic.items()}
-            del self._steps, self.synapses  # Two sets of tables might not fit.
+            del self.steps, self.synapses  # Two sets of tables might not fit.
             self.synapses = Synapses(model, self._bands.values(), self._wiring_seed)
             for name, weights in learnt.items():
                 self.synapses.plastic[name].set_weights(weights)
-        self._steps = self._bind()
+        self.steps = self._bind()
 
     def export(self) -> dict[str, Array]:
         """Return this rank's part of all that changes.

@@ -62,7 +62,7 @@ class Plastic:
 
     def set_weights(self, weights: Floats) -> None:
         # Broadcasting refuses another length, which a kernel would not.
-        checked = np.require(np.broadcast_to(weights, self.size), np.float32, "CW")
+        checked = np.require(np.broadcast_to(weights, self.size), np.float32, ["C", "W"])
         for window, part in self._parts(checked):
             window.copy(part, write=True)
 

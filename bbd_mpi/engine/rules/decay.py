@@ -38,19 +38,13 @@ def _learning(
     rule = projection.rule
     assert isinstance(rule, DecayingBcm)
     curve = Curve(rule.theta1, rule.theta2, rule.k1, rule.k2, rule.rho)
+    decay, numbers = np.float32(rule.decay), (curve, rule.rate, clock, rule.floor, rule.ceiling)
     steps: list[Step] = []
     for window in windows:
         fan_out, band = window.fan_out, window.band
-        room = np.empty_like(fan_out.start), np.empty(band.stop - band.first)
-        numbers = curve, rule.rate, clock, rule.floor, rule.ceiling
+        active, terms = np.empty_like(fan_out.start), np.empty(band.stop - band.first)
         steps += [
-            bound(
-                decay_weights,
-                window.stretches,
-                window.drawn,
-                np.float32(rule.decay),
-                fan_out.weight,
-            ),
-            bound(learn_by_rate, fan_out, state.activity, band.first, *room, *numbers),
+            bound(decay_weights, window.stretches, window.drawn, decay, fan_out.weight),
+            bound(learn_by_rate, fan_out, state.activity, band.first, active, terms, *numbers),
         ]
     return steps

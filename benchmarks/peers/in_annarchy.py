@@ -1,0 +1,102 @@
+"""The task in ANNarchy: compiled C++, single precision, CSR matrices, one thread."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import ANNarchy as ann
+import numpy as np
+from scipy.sparse import csc_matrix
+
+from benchmarks.peers.task import Array, Task, Value, serve
+
+
+_UNIT = """
+before = r
+squashed = tanh(gain * (sum(exc) + persistence * before))
+r = ite(squashed >= fire_threshold, squashed, 0.0)
+"""
+"""ANNarchy updates weights after rates, so each unit keeps its rate from before."""
+_RULE = """
+fall = ite(2 * post.before < low + high, low - post.before, post.before - high) : postsynaptic
+rise = k2 * tanh(rho * (post.before - high)) / rho : postsynaptic
+curve = ite(post.before < high, k1 * fall, rise) : postsynaptic
+term = ite(post.before < low, 0.0, rate * value * curve) : postsynaptic
+w = w + decay * (initial - w) + pre.before * term : min=least, max=most
+"""
+_RENAMED = {"low": "theta1", "high": "theta2", "least": "floor", "most": "ceiling"}
+
+
+def _neuron(area: dict[str, Any]) -> Any:
+    if "gain" not in area:
+        return ann.Neuron(parameters="r = 0.0", equations="before = r")
+    names = ("gain", "persistence", "fire_threshold")
+    return ann.Neuron(parameters={name: float(area[name]) for name in names}, equations=_UNIT)
+
+
+def _synapse(rule: dict[str, Any]) -> Any:
+    names = ("rate", "decay", "k1", "k2", "rho", *_RENAMED)
+    shared = {name: float(rule[_RENAMED.get(name, name)]) for name in names}
+    return ann.Synapse(shared | {"value": 1.0, "initial": ann.Parameter(0.0)}, _RULE)
+
+
+class Annarchy:
+    def __init__(self, task: Task) -> None:
+        self._task, self._network = task, ann.Network(dt=1.0)
+        self._network.config(
+            num_threads=1, dtype=ann.float32, sparse_matrix_format="csr", suppress_warnings=True
+        )
+        self._areas = {
+            name: self._network.create(area["stop"] - area["first"], _neuron(area))
+            for name, area in task.areas.items()
+        }
+        self._plastic = {}
+        for index, (p, own) in enumerate(zip(task.projections, task.synapses, strict=True)):
+            source, target = self._areas[p["source"]], self._areas[p["target"]]
+            synapse = _synapse(p["rule"]) if p["rule"] else None
+            projection = self._network.connect(source, target, "exc", synapse)
+            places = own["pre"], own["post"]
+            matrix = csc_matrix((own["weight"], places), (source.size, target.size))
+            projection.from_sparse(matrix, storage_format="csr")
+            if p["rule"]:
+                self._plastic[index] = projection
+        self._network.compile(directory=str(task.folder / "annarchy"), silent=True)
+        for projection in self._plastic.values():
+            projection.initial = projection.w
+
+    def reset(self) -> None:
+        for area in self._areas.values():
+            area.r = 0.0
+        self._valued: dict[tuple[str, tuple[float, ...]], list[Any]] = {}
+        for index, projection in self._plastic.items():
+            projection.w = projection.initial
+            if "spread" in (rule := self._task.projections[index]["rule"]):
+                key = rule["value_area"], tuple(rule["spread"])
+                self._valued.setdefault(key, []).append(projection)
+
+    def run(self, cycles: int, before_each: Callable[[int], None]) -> None:
+        values = {key: Value(list(key[1])) for key in self._valued}
+        latest = dict.fromkeys(values, 0.0)
+        for cycle in range(cycles):
+            before_each(cycle)
+            for key, projections in self._valued.items():
+                value = values[key].advance(float(self.read(key[0]).mean()))
+                for projection in projections if value != latest[key] else ():
+                    projection.value = value
+                latest[key] = value
+            self._network.instance.step()  # Without `Network.step`'s checks.
+
+    def give(self, activity: Array) -> None:
+        for name, area in self._areas.items():
+            if (units := self._task.units(name)).stop <= activity.size:
+                area.r = activity[units]
+
+    def read(self, area: str) -> Array:
+        return np.asarray(self._areas[area].r)
+
+    def weights(self) -> dict[int, Array]:
+        return {index: np.concatenate(p.w) for index, p in self._plastic.items()}
+
+
+if __name__ == "__main__":
+    serve(Annarchy, *sys.argv[1:])
