@@ -1,6 +1,7 @@
 """The two kinds of failure that reach a user as one message, without a traceback."""
 
 import difflib
+import os
 import re
 from collections.abc import Iterable
 
@@ -28,6 +29,13 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if guess and len(names) > 12:
         return guess.strip()
     return f"{guess}Choose from: {', '.join(names)}." if names else "There are none."
+
+
+def cause_of(failed_write: Exception) -> str:
+    """Return the system's words for why a write failed, which HDF5 buries in its own text."""
+    quoted = re.search(r"errno = (\d+)", str(failed_write))
+    number = int(quoted[1]) if quoted else getattr(failed_write, "errno", None)
+    return os.strerror(number) if number else str(failed_write)
 
 
 def without_password(url: str) -> str:

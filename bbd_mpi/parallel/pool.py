@@ -53,7 +53,7 @@ def open_pool(ranks: Ranks, stop: Stop) -> Iterator[Pool]:
     if MPI.Query_thread() < MPI.THREAD_MULTIPLE:
         raise InputError(
             "This MPI does not provide MPI_THREAD_MULTIPLE, which a sweep under mpirun needs. "
-            "Use another, such as bbd-mpi[mpich], or leave out mpirun."
+            'Leave out mpirun, or in a clone of bbd-mpi run: pip install ".[mpich]"'
         )
     workers = range(1, ranks.size)
     losses: list[str] = []

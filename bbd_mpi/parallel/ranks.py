@@ -58,7 +58,7 @@ class Ranks:
             except (ImportError, RuntimeError) as error:
                 raise launched.refusal(
                     f"No MPI library could be loaded ({str(error).splitlines()[0]}). "
-                    "Install bbd-mpi[mpich], or load your cluster's MPI."
+                    'Load your MPI, or in a clone of bbd-mpi run: pip install ".[mpich]"'
                 ) from None
             member = this_member()
             ranks, joined = cls(MPI), [MPI.COMM_WORLD.Ibarrier()]
@@ -68,7 +68,8 @@ class Ranks:
             ranks._finalize()
             raise launched.refusal(
                 f"{launched.size} processes were launched, but MPI joined only {ranks.size}. "
-                "Use the mpirun of the MPI that mpi4py loads, or srun --mpi=pmi2."
+                "Use the mpirun of the MPI that mpi4py loads, or srun --mpi=pmi2 "
+                "(--mpi=pmix for Open MPI)."
             )
         ranks.members = greet(ranks, member, mixed=mixed)
         return ranks

@@ -4,12 +4,11 @@ import contextlib
 import datetime
 import errno
 import os
-import re
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from bbd_mpi.errors import InputError, RunError
+from bbd_mpi.errors import InputError, RunError, cause_of
 from bbd_mpi.extras import require
 from bbd_mpi.files import sync
 from bbd_mpi.runtime import checkpoint
@@ -57,10 +56,7 @@ def _new_file(path: Path) -> Iterator[Path]:
     except FileExistsError:
         raise taken from None
     except (OSError, RuntimeError) as error:
-        quoted = re.search(r"errno = (\d+)", str(error))  # HDF5 buries it in its own text.
-        number = int(quoted[1]) if quoted else getattr(error, "errno", None)
-        cause = os.strerror(number) if number else str(error)
-        raise RunError(f"{path} was not written: {cause}.") from None
+        raise RunError(f"{path} was not written: {cause_of(error)}.") from None
     finally:
         draft.unlink(missing_ok=True)
 

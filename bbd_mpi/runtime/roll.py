@@ -80,4 +80,6 @@ class Roll:
                     raise RunError(f"{self._named(worker)} failed: {cause}")
 
     def _named(self, worker: int) -> str:
-        return f"rank {worker} ({', '.join(self.areas.get(worker, ['no areas']))})"
+        hosts = [member.host for member in self._ranks.members]
+        where = f" on {hosts[worker]}" if len(set(hosts)) > 1 else ""
+        return f"rank {worker} ({', '.join(self.areas.get(worker, ['no areas']))}){where}"

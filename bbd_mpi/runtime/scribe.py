@@ -3,16 +3,14 @@
 import contextlib
 import errno
 import json
-import os
 import queue
-import re
 import shutil
 import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.errors import RunError
+from bbd_mpi.errors import RunError, cause_of
 from bbd_mpi.files import sync, write_atomically
 from bbd_mpi.results.journal import Journal, read_journal
 from bbd_mpi.runtime.archive import Archive
@@ -63,9 +61,7 @@ class Scribe:
         try:
             yield
         except (OSError, RuntimeError) as error:
-            quoted = re.search(r"errno = (\d+)", str(error))  # HDF5 buries it in its own text.
-            number = int(quoted[1]) if quoted else getattr(error, "errno", None)
-            cause = os.strerror(number) if number else str(error)
+            cause = cause_of(error)
             raise RunError(f"{self._folder} cannot be written: {cause}. {self._kept()}") from None
 
     def _open(self, plan: Plan, start: Checkpoint, layout: Mapping[str, Array]) -> None:

@@ -10,7 +10,6 @@ from scipy.sparse import csc_matrix
 
 from benchmarks.peers.task import Array, Task, Value, serve
 
-
 _UNIT = """
 before = r
 squashed = tanh(gain * (sum(exc) + persistence * before))
@@ -37,7 +36,8 @@ def _neuron(area: dict[str, Any]) -> Any:
 def _synapse(rule: dict[str, Any]) -> Any:
     names = ("rate", "decay", "k1", "k2", "rho", *_RENAMED)
     shared = {name: float(rule[_RENAMED.get(name, name)]) for name in names}
-    return ann.Synapse(shared | {"value": 1.0, "initial": ann.Parameter(0.0)}, _RULE)
+    initial = ann.Parameter(0.0, locality="local")
+    return ann.Synapse(shared | {"value": 1.0, "initial": initial}, _RULE)
 
 
 class Annarchy:

@@ -35,7 +35,7 @@ def test_a_cut_link_ends_the_job_on_every_host_and_the_run_resumes_on_the_rest(t
             hosts.run("ip", "-n", "switch", "link", "set", "node03", "nomaster")
             _, errors = job.communicate(timeout=120)
         assert job.returncode == 1, errors
-        assert re.search(r"bbd-mpi: rank 2 \([^)]*\) did not answer", errors), errors
+        assert re.search(r"bbd-mpi: rank 2 \([^)]*\) on node03 did not answer", errors), errors
         failed = summary(folder)
         assert failed["status"] == "failed" and failed["cycles"] >= saved
 
