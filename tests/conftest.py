@@ -1,6 +1,7 @@
 import functools
 import inspect
 import re
+import signal
 
 import pytest
 
@@ -9,6 +10,7 @@ from tests.runs import RECORDED
 
 
 def pytest_configure(config):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     config.addinivalue_line("markers", "ranks: starts mpirun, so `make test-openmpi` runs it too")
 
 

@@ -2,9 +2,9 @@
 
 import atexit
 import contextlib
+import ctypes
 import functools
 import math
-import os
 import sys
 from collections.abc import Callable
 
@@ -44,7 +44,9 @@ def workers() -> Workers:
     if ranks.rank > 0:
         status = serve(ranks, StopRequest(), patience=math.inf)
         sys.stdout.flush()
-        os._exit(status)  # The script's own `finally` and `except` blocks are rank 0's to run.
+        # The script's own `finally` and `except` blocks are rank 0's to run. C's exit handlers
+        # must run, though: MPICH signs off in one, and without that mpirun kills rank 0.
+        ctypes.PyDLL(None).exit(status)
     joined = Workers(ranks)
     atexit.register(joined.dismiss)
     return joined

@@ -1,6 +1,7 @@
 """The entry point of every rank: rank 0 reads the command line, and the others work for it."""
 
 import argparse
+import gc
 import importlib
 import os
 import signal
@@ -33,6 +34,8 @@ COMMANDS = {
 _ON_ALL_RANKS = (*NAMES, "run", "resume", "sweep", "doctor")
 """Before any other command, rank 0 dismisses the workers."""
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "OPENCV_FOR_THREADS")
+_YOUNG_OBJECTS = 20_000
+"""Imports and figures make many lasting objects, which Python's default would look at too often."""
 
 
 class Parser(argparse.ArgumentParser):
@@ -56,6 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     for pool in _THREAD_POOLS:
         os.environ.setdefault(pool + ("_NUM" if "THREADS" in pool else "_NUM_THREADS"), "1")
+    gc.set_threshold(_YOUNG_OBJECTS)
     arguments = list(sys.argv[1:] if argv is None else argv)
     launched = launch()
     stop = StopRequest() if launched is not None and launched.rank > 0 else None

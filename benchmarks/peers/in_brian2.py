@@ -47,9 +47,9 @@ class Brian:
         fixed = b2.Synapses(units, units, "w : 1\nfixed_post = w * r_pre : 1 (summed)")
         self._connect(fixed, by_target.pop(None), first=0)
         self._network = b2.Network(units, computed, fixed)
-        for name, indices in by_target.items():
-            assert name is not None
-            rule, target = task.projections[indices[0]]["rule"], units[task.units(name)]
+        for indices in by_target.values():
+            name, rule = (task.projections[indices[0]][key] for key in ("target", "rule"))
+            target = units[task.units(name)]
             target.run_regularly(_term(rule), when="before_synapses")
             model = "w : 1\ninitial : 1\nvalue : 1 (shared)\nplastic_post = w * r_pre : 1 (summed)"
             synapses = b2.Synapses(units, target, model)

@@ -25,7 +25,8 @@ def write_task(folder: Path, cycles: int) -> None:
         brain.step(cycle)
     np.save(folder / "activity.npy", activity)
 
-    projections, arrays, learnt = [p for p in model.projections if not p.cut], {}, brain.export()
+    projections, learnt = [p for p in model.projections if not p.cut], brain.export()
+    arrays: dict[str, Array] = {}
     for index, p in enumerate(projections):
         pre, post, weight = map(np.concatenate, zip(*draw(p, SEED), strict=True))
         final = learnt.get(f"weight/{p.name}", weight)

@@ -99,7 +99,7 @@ def test_a_stream_that_never_answers_is_refused_without_showing_its_password(mon
 
 
 def test_frames_too_large_to_convert_at_their_rate_make_no_backlog(camera, monkeypatch):
-    monkeypatch.setattr(grabbing, "shrink", lambda picture: time.sleep(0.08) or shrink(picture))
+    monkeypatch.setattr(grabbing, "shrink", lambda *given: time.sleep(0.08) or shrink(*given))
     with closing(Grabber(camera.url)) as grabber:
         time.sleep(1.0)
         camera.colour = (20, 220, 120)

@@ -8,9 +8,8 @@ import numpy as np
 import bbd_mpi as bbd
 
 device, out = sys.argv[1:3]
-small = {"V1.size": [12, 16], "V2.size": [6, 8]}
-learner = bbd.Simulation("darwin8", seed=3, changes=small)
-control = bbd.Simulation("darwin8", seed=3, changes=small, learning=False)
+learner = bbd.Simulation("darwin8", seed=3)
+control = bbd.Simulation("darwin8", seed=3, learning=False)
 view, rng = learner["V4"], np.random.default_rng(0)
 for _ in range(2):
     for simulation in (learner, control):

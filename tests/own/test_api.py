@@ -65,6 +65,7 @@ def test_a_script_prints_the_same_alone_and_under_mpirun(device, tmp_path):
     assert run_cli(device, tmp_path / "four", program=SCRIPT, ranks=4, timeout=300).stdout == alone
 
 
+@pytest.mark.ranks
 def test_a_script_that_fails_ends_its_job(device, tmp_path):
     options = {"program": SCRIPT, "ranks": 2, "check": False, "timeout": 300}
     failed = run_cli(device, tmp_path / "run", "fail", **options)

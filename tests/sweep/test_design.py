@@ -12,8 +12,7 @@ from bbd_mpi.devices.study import Group
 from bbd_mpi.errors import InputError
 from bbd_mpi.runtime.settings import make_settings
 from bbd_mpi.runtime.sweep import design as designs
-from bbd_mpi.runtime.sweep.children import arguments_for
-from bbd_mpi.runtime.sweep.design import design, folder_name
+from bbd_mpi.runtime.sweep.design import design, folder_name, words_for
 
 TARGETS = {"target": ("red-diamond", "green-square")}
 
@@ -105,13 +104,13 @@ def test_the_order_of_the_options_does_not_change_a_folders_name():
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_each_subject_of_each_paper_has_a_folder_and_a_command_of_its_own(name, tmp_path):
+def test_each_subject_of_each_paper_has_a_folder_and_a_command_of_its_own(name):
     members = design(name, [3], {}, {}, paper=True)
     assert len({member.folder for member in members}) == len(members) > 1
     device, parser = load_device(name), Parser(name)
     options.add_subject_options(parser, device)
     for member in members:
-        args, _ = parser.parse_known_args(arguments_for(member.settings, tmp_path)[1:])
+        args, _ = parser.parse_known_args(words_for(member.settings)[1:])
         assert member.settings == make_settings(
             name,
             options.chosen_options(args, device),

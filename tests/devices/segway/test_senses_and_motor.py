@@ -60,4 +60,4 @@ def test_the_left_of_motor_turn_turns_right_and_motor_velo_brakes():
     assert math.degrees((right - left) / 0.5) == pytest.approx(-20)
     for activity, speed in ((0.2, 1.25 * 0.7), (1.0, 0.1)):
         brain.maps("Motor-Velo")[0][:] = activity
-        assert sum(motor.act(Readings())) / 2 == pytest.approx(speed)
+        assert sum(motor.act(Readings())[:2]) / 2 == pytest.approx(speed)
