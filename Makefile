@@ -5,8 +5,10 @@ VENV ?= .venv
 OPENMPI_VENV ?= $(VENV)-openmpi
 COMPOSE ?= $(shell docker compose version >/dev/null 2>&1 && echo docker compose || echo docker-compose)
 RANKS ?= 12
-JOBS ?= 2
+JOBS ?= 3
 ARGS ?=
+PIP_ARGS ?=
+PYTEST := -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
@@ -16,11 +18,10 @@ run: install
 	$(VENV)/bin/mpirun -n $(RANKS) $(VENV)/bin/python -m bbd_mpi darwin8 $(ARGS)
 
 test: install
-	$(VENV)/bin/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+	$(VENV)/bin/python $(PYTEST) $(ARGS)
 
 test-openmpi: $(OPENMPI_VENV)/.installed
-	PATH="$(abspath $(OPENMPI_VENV))/bin:$$PATH" $(OPENMPI_VENV)/bin/python -m pytest \
-		--numprocesses $(JOBS) --dist loadfile -m ranks $(ARGS)
+	PATH="$(abspath $(OPENMPI_VENV))/bin:$$PATH" $(OPENMPI_VENV)/bin/python $(PYTEST) -m ranks $(ARGS)
 
 test-docker:
 	$(COMPOSE) -p bbd-mpi-test -f docker/compose.yaml up --build --exit-code-from head; \
@@ -49,7 +50,7 @@ install: $(VENV)/.installed
 
 $(VENV)/.installed: setup.cfg
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -m pip install --quiet --editable ".[mpich,gym,nwb,test,lint]"
+	$(VENV)/bin/python -m pip install --quiet $(PIP_ARGS) --editable ".[mpich,gym,nwb,test,lint]"
 	touch $@
 
 # Two MPIs cannot share an environment. This one borrows every other package from the first.

@@ -8,6 +8,9 @@ import pytest
 from tests.launching import launches, run_cli
 from tests.runs import RECORDED
 
+LONGEST = ("tests/test_manual", "tests/slurm", "tests/cluster", "tests/hardware", "tests/mpi")
+"""These start first, so that no worker is left to finish one of them alone."""
+
 
 def pytest_configure(config):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
@@ -24,6 +27,7 @@ def pytest_collection_modifyitems(items):
         own = (f for f in named if inspect.isfunction(f) and f.__module__ == item.module.__name__)
         if any("ranks=" in source(function) for function in own):
             item.add_marker("ranks")
+    items.sort(key=lambda item: not item.nodeid.startswith(LONGEST))
 
 
 @pytest.fixture(autouse=True)

@@ -15,9 +15,9 @@ from bbd_mpi.files import nearest_existing
 from bbd_mpi.model.network import Model, Projection
 from bbd_mpi.parallel.machine import Limit, Machine, this_machine
 
-LEADER_BYTES, WORKER_BYTES = 235e6, 195e6
+LEADER_BYTES, WORKER_BYTES = 185e6, 150e6
 """Python and the libraries, with the kernels loaded."""
-SYNAPSE_BYTES = 8
+SYNAPSE_BYTES = 6
 PLASTIC_BYTES = 24
 """With its place in canonical order, and the copies that sending a checkpoint makes."""
 SAVED_BYTES = 16

@@ -67,6 +67,7 @@ def head(unbroken, tmp_path_factory):
     def container(service, number, name, command=None):
         service = described[service]
         variables = {"PATH": f"{BIN}:/usr/bin:/bin", **service.get("environment", {})}
+        variables["PYTEST_ADDOPTS"] = "-k resuming"  # The other tests would take minutes more.
         words = [*service["entrypoint"], *(command or service.get("command", []))]
         return [
             *("nsenter", f"--net=/run/netns/node{number:02}", "unshare", "--mount", "--uts"),

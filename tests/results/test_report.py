@@ -1,6 +1,7 @@
 import PIL.Image
 import pytest
 
+import bbd_mpi as bbd
 from bbd_mpi.devices import NAMES, load_device
 from bbd_mpi.errors import RunError
 from bbd_mpi.model.anatomy import read_anatomy
@@ -35,15 +36,16 @@ def test_a_finished_runs_page_gives_its_score_and_the_departures_in_force(tmp_pa
 
 @pytest.mark.parametrize("device", NAMES)
 @pytest.mark.parametrize("cycles", [0, 1])
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 def test_a_run_that_has_hardly_begun_has_a_page_that_says_so(device, cycles, tmp_path):
-    done = run_cli(device, "--cycles", cycles, "--out", tmp_path)
-    assert "Warning" not in done.stderr
+    bbd.run(device, tmp_path, cycles=cycles).close()
+    write_report(tmp_path)
     assert f"This run was stopped at cycle {cycles}." in shown(tmp_path).text
     assert ("Timing" in shown(tmp_path).tables) == (cycles > 0)
 
 
 def test_a_run_has_a_page_while_it_goes_and_after_a_kill_that_spoils_its_recording(tmp_path):
-    with start_cli("darwin8", "--realtime", "--checkpoint-every", 5, "--out", tmp_path) as run:
+    with start_cli("darwin9", "--realtime", "--checkpoint-every", 5, "--out", tmp_path) as run:
         wait_for(lambda: progress(tmp_path)["checkpoint_cycle"] >= 5)
         write_report(tmp_path)
         assert run.poll() is None
@@ -56,7 +58,7 @@ def test_a_run_has_a_page_while_it_goes_and_after_a_kill_that_spoils_its_recordi
 
 
 def test_a_page_that_cannot_be_written_is_named(tmp_path):
-    run_cli("darwin8", "--cycles", 0, "--no-report", "--out", tmp_path)
+    bbd.run("darwin9", tmp_path, cycles=0).close()
     (tmp_path / "report.html").mkdir()
     with pytest.raises(RunError, match=r"report\.html cannot be written"):
         write_report(tmp_path)

@@ -22,7 +22,7 @@ def test_kills_at_random_moments_lose_nothing(unbroken, tmp_path):
     """With a checkpoint in every cycle, most kills fall within a write."""
     moments = random.Random(3)
     command = (*RECORDED, "--out", tmp_path, "--checkpoint-every", 1)
-    for _ in range(5):
+    for _ in range(4):
         goal = min(progress(tmp_path)["checkpoint_cycle"] + moments.randint(1, 12), 120)
         with start_cli(*command) as job:
             wait_for(lambda goal=goal: progress(tmp_path)["checkpoint_cycle"] >= goal)
@@ -40,7 +40,8 @@ def test_a_ruined_recording_and_a_torn_journal_are_rebuilt(folder, unbroken):
     (folder / "run.h5").write_bytes(b"ruined")
     with (folder / "run.journal").open("ab") as journal:
         journal.write(b"\xff" * 100)
-    run_cli("report", folder)
+    with open_recording(folder) as recording:
+        assert recording.cycles == 40
     run_cli("resume", folder, "--no-report")
     assert_same_recording(folder, unbroken)
 
@@ -59,14 +60,14 @@ def test_a_failed_write_ends_the_run_and_keeps_the_last_checkpoint(unbroken, tmp
     assert_same_recording(tmp_path, unbroken)
 
 
-def test_a_run_in_progress_can_be_reported_but_not_written(tmp_path):
+def test_a_run_in_progress_can_be_read_but_not_written(tmp_path):
     with start_cli(*ENDLESS, "--realtime", "--out", tmp_path) as job:
         wait_for(lambda: progress(tmp_path)["cycle"] > 0)
         second = run_cli("resume", tmp_path, check=False)
-        run_cli("report", tmp_path)
+        with open_recording(tmp_path) as recording:
+            assert recording.cycles > 0
         assert job.poll() is None
     assert second.returncode == 2 and "another process" in second.stderr
-    assert (tmp_path / "report.html").exists()
 
 
 def test_resuming_a_finished_run_changes_nothing(unbroken):

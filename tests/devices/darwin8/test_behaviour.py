@@ -4,11 +4,13 @@ import numpy as np
 import PIL.Image
 import pytest
 
+import bbd_mpi as bbd
 from bbd_mpi.bodies.body import Command
 from bbd_mpi.devices.darwin8 import DEVICE, figures
 from bbd_mpi.devices.darwin8.arena import Pair
 from bbd_mpi.model.build import build_model
 from bbd_mpi.runtime.folder import open_recording
+from bbd_mpi.runtime.report import write_film, write_report
 from tests.devices.darwin8.parts import ANATOMY, setup
 from tests.engine.networks import whole_brain
 from tests.launching import run_cli, summary
@@ -100,8 +102,7 @@ def test_the_report_has_the_papers_three_figures(trained):
 
 @pytest.mark.parametrize(("train", "test", "frames"), [(1, 0, 1), (0, 9, 2)])
 def test_a_very_short_run_has_a_report_and_a_film(train, test, frames, tmp_path):
-    run_cli("darwin8", "--train", train, "--test", test, "--no-report", "--out", tmp_path)
-    run_cli("report", tmp_path, "--animate")
-    assert "Fig. 7" in (tmp_path / "report.html").read_text()
-    with PIL.Image.open(tmp_path / "film.gif") as film:
+    bbd.run("darwin8", tmp_path, train=train, test=test).close()
+    assert "Fig. 7" in write_report(tmp_path).read_text()
+    with PIL.Image.open(write_film(tmp_path)) as film:
         assert film.n_frames == frames

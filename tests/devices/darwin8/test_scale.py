@@ -61,7 +61,7 @@ def test_a_frame_of_any_size_shows_the_same_picture_in_a_v1_of_any_size(shape, s
 def test_a_larger_run_resumes_and_keeps_whole_frames_for_its_report_and_film(tmp_path):
     common = ("--scale", 2, "--train", 0, "--test", 9, "--no-report")
     run_cli("darwin8", *common, "--cycles", 3, "--out", tmp_path)
-    run_cli("resume", tmp_path)
+    run_cli("resume", tmp_path, "--no-report")
     run_cli("report", tmp_path, "--animate")
     with h5py.File(tmp_path / "run.h5") as file, PIL.Image.open(tmp_path / "film.gif") as film:
         assert file["snapshots/camera"].shape == (3, 120, 160, 3) and film.n_frames == 2

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
+from bbd_mpi.runtime.report import write_report
 from tests.launching import run_cli, summary
 
 QUICK = ("darwin9", "--seed", 1, "--train", 10_000, "--test", 5_000)
@@ -15,7 +16,7 @@ SHORT = ("darwin9", "--seed", 1, "--train", 1_500, "--test", 300, "--no-report")
 @pytest.fixture(scope="module", params=["T1", "T2"])
 def trained(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("darwin9") / "run"
-    run_cli(*QUICK, "--shock", request.param, "--out", folder, timeout=400)
+    run_cli(*QUICK, "--shock", request.param, "--no-report", "--out", folder, timeout=400)
     return folder
 
 
@@ -41,7 +42,7 @@ def test_it_travels_both_ways_round_the_arena(trained):
 
 
 def test_the_report_has_the_papers_figures(trained):
-    page = (trained / "report.html").read_text()
+    page = write_report(trained).read_text()
     assert all(title in page for title in ("Fig. 5", "lag cells", "Fig. 6", "Fig. 7"))
 
 
@@ -54,7 +55,7 @@ def test_stopping_in_mid_response_and_resuming_on_three_ranks_changes_no_bit(tmp
         weights = file["projections/S2-Amy"]
         assert not np.array_equal(weights["weight"], weights["initial_weight"])
     run_cli(*SHORT, "--cycles", stop, "--out", broken, timeout=400)
-    run_cli("resume", broken, ranks=3, timeout=400)
+    run_cli("resume", broken, "--no-report", ranks=3, timeout=400)
 
     assert summary(broken)["state_digest"] == summary(whole)["state_digest"]
     with h5py.File(whole / "run.h5") as first, h5py.File(broken / "run.h5") as second:
@@ -63,7 +64,7 @@ def test_stopping_in_mid_response_and_resuming_on_three_ranks_changes_no_bit(tmp
 
 
 def test_the_papers_design_runs_every_control_and_undoes_each_departure(tmp_path):
-    lengths = ("--train", 20, "--test", 5, "--shock", "T2")
+    lengths = ("--train", 20, "--test", 5, "--shock", "T2", "--no-report")
     run_cli("sweep", "darwin9", "--paper", "--seeds", 1, *lengths, "--out", tmp_path, timeout=600)
     with (tmp_path / "results.csv").open() as file:
         groups = {row["group"] for row in csv.DictReader(file)}
