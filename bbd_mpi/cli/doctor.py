@@ -4,7 +4,7 @@ It prints with the standard library alone, since any package may be what is brok
 """
 
 import argparse
-import shutil
+import os
 import sys
 import textwrap
 from collections import Counter
@@ -52,8 +52,8 @@ def _paragraph(finding: Finding) -> str:
     parts = {f"{finding.verdict:9}{finding.subject}": finding.text}
     if finding.remedy:
         parts[f"{'':9}  fix:"] = finding.remedy
-    # Off a terminal each stays on one line, for grep.
-    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    # Off a terminal each stays on one line, for grep. Open MPI's own terminal has no width.
+    width = (sys.stdout.isatty() and os.get_terminal_size().columns) or sys.maxsize
     wrapper = textwrap.TextWrapper(
         width, subsequent_indent=" " * _INDENT, break_long_words=False, break_on_hyphens=False
     )

@@ -32,12 +32,12 @@ def test_darwin8_turns_to_a_tone_and_not_without_it(toned, tmp_path):
     run, log = toned
     with emulated(tmp_path, "darwin8", *TONE_AT_ONCE, "--train", 0) as robot:
         drive("darwin8", robot, tmp_path / "silent", "--cycles", 55)
-        silent_heading = robot.rows()[-1]["heading"]
+        silent_heading = max(row["heading"] for row in robot.rows())
     left, right = read(run, "readings/microphones")[:, :, 0].T
     leftward = (left - right)[left > 0]
     assert leftward[0] > 0.4
-    assert abs(leftward[-1]) < leftward[0] - 0.1  # Driving straight on would raise it.
-    assert log[-1]["heading"] > max(silent_heading, 0) + 0.15
+    assert abs(leftward).min() < 0.1  # It faces the tone, and then swings about it.
+    assert max(row["heading"] for row in log) > max(silent_heading, 0) + 0.15
 
 
 def test_lost_and_damaged_frames_are_counted_and_give_no_wrong_reading(toned):

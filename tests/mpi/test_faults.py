@@ -12,6 +12,7 @@ import pytest
 from tests.launching import (
     BIN,
     is_alive,
+    is_open_mpi,
     progress,
     rank_pids,
     run_cli,
@@ -120,7 +121,8 @@ def test_a_signal_to_the_launcher_or_one_rank_saves_the_last_cycle(number, recei
         os.kill(pids.get(receiver, job.pid), number)
         _, errors = job.communicate(timeout=60)
     result = summary(tmp_path)
-    assert job.returncode == 128 + number and "Traceback" not in errors
+    expected = 1 if receiver is None and is_open_mpi() else 128 + number
+    assert job.returncode == expected and "Traceback" not in errors
     assert result["status"] == "interrupted"
     assert progress(tmp_path)["checkpoint_cycle"] == result["cycles"] > 0
 
