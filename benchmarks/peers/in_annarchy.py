@@ -20,9 +20,10 @@ _RULE = """
 fall = ite(2 * post.before < low + high, low - post.before, post.before - high) : postsynaptic
 rise = k2 * tanh(rho * (post.before - high)) / rho : postsynaptic
 curve = ite(post.before < high, k1 * fall, rise) : postsynaptic
-term = ite(post.before < low, 0.0, rate * value * curve) : postsynaptic
+term = ite(post.before < low, 0.0, rate * worth * curve) : postsynaptic
 w = w + decay * (initial - w) + pre.before * term : min=least, max=most
 """
+"""`worth` is the value term. In ANNarchy's C++, a parameter named `value` can never be set."""
 _RENAMED = {"low": "theta1", "high": "theta2", "least": "floor", "most": "ceiling"}
 
 
@@ -37,7 +38,7 @@ def _synapse(rule: dict[str, Any]) -> Any:
     names = ("rate", "decay", "k1", "k2", "rho", *_RENAMED)
     shared = {name: float(rule[_RENAMED.get(name, name)]) for name in names}
     initial = ann.Parameter(0.0, locality="local")
-    return ann.Synapse(shared | {"value": 1.0, "initial": initial}, _RULE)
+    return ann.Synapse(shared | {"worth": 1.0, "initial": initial}, _RULE)
 
 
 class Annarchy:
@@ -82,7 +83,7 @@ class Annarchy:
             for key, projections in self._valued.items():
                 value = values[key].advance(float(self.read(key[0]).mean()))
                 for projection in projections if value != latest[key] else ():
-                    projection.value = value
+                    projection.worth = value
                 latest[key] = value
             self._network.instance.step()  # Without `Network.step`'s checks.
 
