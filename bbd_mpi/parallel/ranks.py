@@ -92,13 +92,13 @@ class Ranks:
         self._mpi.Prequest.Startall(requests)
 
     def finished(self, requests: list[Any], spare_polls: int = SPARE_POLLS) -> bool:
-        if not requests:
-            return True
-        test = self._mpi.Request.Testall
-        for _ in range(len(requests) + spare_polls):  # noqa: SIM110 (a generator is slower)
-            if test(requests):
-                return True
-        return False
+        polls = len(requests) + spare_polls
+        for request in requests:  # `Testall` would go through the whole list at each poll.
+            while not request.Test():
+                polls -= 1
+                if not polls:
+                    return False
+        return True
 
     def newly_finished(self, requests: list[Any]) -> list[int]:
         """Return the positions of the requests that have finished since the last call."""
