@@ -87,7 +87,8 @@ def find_edges(
                 brightness = add(load_red(frame, at), load_green(frame, at))
                 store(lines[0], reach + x, add(brightness, load_blue(frame, at)))
             _extend(lines[0], reach, columns)
-            _four_across(lines[0], gabors, responses, row)
+            for index in range(ORIENTATIONS):
+                _across(lines[0], gabors[index], responses[index], row)
         y = row - reach
         if 0 <= y < rows:
             for x in range(0, columns, STRIP):
@@ -144,24 +145,6 @@ def _across(line: Floats, taps: Floats, ring: Floats, row: int) -> None:
         for tap in range(1, taps.size):
             total = multiply_add(load(line, x + tap), taps[tap], total)
         store(ring, _start(ring, row) + x, total)
-
-
-@inlined
-def _four_across(line: Floats, taps: Floats, rings: Floats, row: int) -> None:
-    """Do as `_across` with four filters, which share the reading that takes most of its time."""
-    for x in range(0, rings.shape[2], STRIP):
-        first = second = third = fourth = multiply(0.0, 0.0)
-        for tap in range(taps.shape[1]):
-            pixels = load(line, x + tap)
-            first = multiply_add(pixels, taps[0, tap], first)
-            second = multiply_add(pixels, taps[1, tap], second)
-            third = multiply_add(pixels, taps[2, tap], third)
-            fourth = multiply_add(pixels, taps[3, tap], fourth)
-        at = _start(rings[0], row) + x
-        store(rings[0], at, first)
-        store(rings[1], at, second)
-        store(rings[2], at, third)
-        store(rings[3], at, fourth)
 
 
 @inlined

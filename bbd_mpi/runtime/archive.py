@@ -13,11 +13,10 @@ from bbd_mpi.arrays import Array
 from bbd_mpi.engine.wiring import draw
 from bbd_mpi.model.network import Projection
 from bbd_mpi.model.units import kind_of
+from bbd_mpi.results.column import CHUNK_BYTES, Column
 from bbd_mpi.results.recording import FORMAT_VERSION, Synapses
 from bbd_mpi.runtime.checkpoint import Checkpoint
 from bbd_mpi.runtime.plan import Plan
-
-CHUNK_BYTES = 2**15
 
 
 def kept_projections(plan: Plan) -> list[Projection]:
@@ -47,7 +46,7 @@ class Archive:
         profile = plan.profile
         self._stages = plan.device.stages if profile is None else profile.stages
         self.file = h5py.File(path, "w", locking=False, rdcc_nbytes=4 * CHUNK_BYTES)
-        self._datasets: dict[str, h5py.Dataset] = {}
+        self._columns: dict[str, Column] = {}
         self.file.attrs.update(
             format_version=FORMAT_VERSION,
             device=plan.settings.device if profile is None else profile.name,
@@ -79,7 +78,7 @@ class Archive:
     def set_weights(self, brain: Mapping[str, Array]) -> None:
         for name, values in brain.items():
             if name.startswith("weight/") and values.size:
-                self.file[f"projections/{name.removeprefix('weight/')}/weight"][:] = values
+                self._columns[f"projections/{name.removeprefix('weight/')}/weight"].write(0, values)
 
     def _add_projection(self, projection: Projection, initial: Mapping[str, Array]) -> None:
         path = f"projections/{projection.name}"
@@ -98,17 +97,9 @@ class Archive:
             group["initial_weight"][:] = weights
 
     def _extend(self, path: str, rows: Array) -> None:
-        if path not in self._datasets:
-            shape = rows.shape[1:]
-            per_chunk = max(CHUNK_BYTES // (rows.itemsize * int(np.prod(shape))), 1)
-            self._datasets[path] = self.file.create_dataset(
-                path, (0, *shape), rows.dtype, maxshape=(None, *shape), chunks=(per_chunk, *shape)
-            )
-            self._datasets[path].attrs.update(self._attributes(path))
-        if len(rows):
-            dataset = self._datasets[path]
-            dataset.resize(len(dataset) + len(rows), axis=0)
-            dataset[-len(rows) :] = rows
+        if path not in self._columns:
+            self._columns[path] = Column(self.file, path, rows, self._attributes(path))
+        self._columns[path].extend(rows)
 
     def _attributes(self, path: str) -> dict[str, Any]:
         return {"names": list(self._stages)} if path == "stage" else {}

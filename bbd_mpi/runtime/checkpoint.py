@@ -11,7 +11,7 @@ from bbd_mpi import bundle
 from bbd_mpi.arrays import Array
 from bbd_mpi.devices import NAMES
 from bbd_mpi.errors import InputError, too_new
-from bbd_mpi.files import write_atomically
+from bbd_mpi.files import replacing
 from bbd_mpi.results.profile import Profile
 from bbd_mpi.runtime.settings import Settings
 
@@ -57,8 +57,8 @@ class Checkpoint:
             for group in _GROUPS
             for name, values in getattr(self, group).items()
         }
-        content = bundle.encode({"kind": _KIND, "format_version": FORMAT_VERSION, **facts}, arrays)
-        write_atomically(folder / NAME, content, durable=True)
+        with replacing(folder / NAME, durable=True) as file:
+            bundle.write(file, {"kind": _KIND, "format_version": FORMAT_VERSION, **facts}, arrays)
 
 
 def read_checkpoint(folder: Path) -> Checkpoint:
