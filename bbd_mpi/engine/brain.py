@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.engine.partition import Band
@@ -66,17 +67,24 @@ class Brain:
                 self.synapses.plastic[name].set_weights(weights)
         self.steps = self._bind()
 
-    def export(self) -> dict[str, Array]:
+    def export(self, spent: Mapping[str, Array] | None = None) -> dict[str, Array]:
         """Return this rank's part of all that changes.
 
-        The parts of all ranks, joined in rank order, are the same for any partition.
+        The parts of all ranks, joined in rank order, are the same for any partition. An earlier
+        export that is `spent` is overwritten from its start: fresh memory is slow to touch.
         """
         arrays: dict[str, Array] = {}
+
+        def room(key: str, size: int, kind: DTypeLike) -> Array:
+            arrays[key] = spent[key][:size] if spent else np.empty(size, kind)
+            return arrays[key]
+
         for name, band in self._bands.items():
             for quantity, values in self._quantities(band.area).items():
-                arrays[f"{quantity}/{name}"] = values[band.first : band.stop].copy()
+                own = values[band.first : band.stop]
+                room(f"{quantity}/{name}", own.size, own.dtype)[:] = own
         for name, plastic in self.synapses.plastic.items():
-            arrays[f"weight/{name}"] = plastic.weights()
+            plastic.weights(room(f"weight/{name}", plastic.size, np.float32))
             arrays[f"fan_in/{name}"] = plastic.fan_in
         for p in self.model.projections:
             # The ranks of a target all remember the same, so the first speaks for them.

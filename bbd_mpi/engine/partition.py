@@ -11,8 +11,8 @@ from bbd_mpi.model.network import Area, Model
 
 UNIT_COST = 40.0
 """Updating a unit costs about as much as this many of its synapses."""
-LEADER_SHARES = {2: 0.3, 3: 0.1}
-"""With so few ranks, rank 0 takes this share of the units' work beside the body's."""
+LEADER_SHARES = {2: 0.38, 3: 0.15}
+"""With so few ranks, rank 0 takes this share of each area's rows beside the body's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,9 +48,10 @@ def row_costs(model: Model) -> dict[str, Array]:
 def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
     """Return bands that cover every unit once, in the order of their ids.
 
-    Rank 0 holds the input areas, and a pinned area is cut evenly among its ranks. The other rows
-    are laid end to end and cut into runs that level the ranks' costs, so each rank has few areas
-    and few neighbours. Ranks beyond the number of rows stay idle.
+    Rank 0 holds the input areas, and a pinned area is cut evenly among its ranks. Rank 0's share
+    of the rest is the first rows of every area, so it does not depend on which areas are active.
+    The other rows are laid end to end and cut into runs that level the workers' costs, so each has
+    few areas and few neighbours. Ranks beyond the number of rows stay idle.
     """
     costs = row_costs(model)
     owners = {name: np.zeros(area.height, int) for name, area in model.areas.items()}
@@ -63,10 +64,14 @@ def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
             cost = costs.pop(name)
             owners[name] = first + np.arange(len(cost)) * (last + 1 - first) // len(cost)
             np.add.at(load, owners[name], cost)
-    ends = np.cumsum(_levelled(load, sum(cost.sum() for cost in costs.values())))[:-1]
+    work = sum(cost.sum() for cost in costs.values())
+    share = _levelled(load, work)[0] / (work or 1)
+    left = {name: cost[round(share * len(cost)) :] for name, cost in costs.items()}
+    left = {name: cost for name, cost in left.items() if len(cost)}
+    ends = np.cumsum(_levelled(load[1:], sum(map(np.sum, left.values()))))[:-1] if left else []
     before = 0.0
-    for name, cost in costs.items():
-        owners[name] = np.searchsorted(ends, before + np.cumsum(cost) - cost / 2)
+    for name, cost in left.items():
+        owners[name][-len(cost) :] = 1 + np.searchsorted(ends, before + np.cumsum(cost) - cost / 2)
         before += cost.sum()
     bands = []
     for name, area in model.areas.items():

@@ -54,8 +54,8 @@ class Plastic:
     def size(self) -> int:
         return sum(window.size for window in self.windows)
 
-    def weights(self) -> Floats:
-        weights = np.empty(self.size, np.float32)
+    def weights(self, out: Floats | None = None) -> Floats:
+        weights = np.empty(self.size, np.float32) if out is None else out.reshape(self.size)
         for window, part in self._parts(weights):
             window.copy(part, write=False)
         return weights

@@ -6,7 +6,7 @@ from bbd_mpi.arrays import Array, Floats, Ids
 from bbd_mpi.kernels.delivery import BATCHED, DENSE, PLAIN, FanOut
 from bbd_mpi.kernels.jit import kernel, signed, unsigned
 from bbd_mpi.kernels.random import stir
-from bbd_mpi.kernels.scatter import BATCH
+from bbd_mpi.kernels.scatter import BATCH, SPARE, prefetch
 
 
 @kernel
@@ -66,6 +66,9 @@ def transpose(fan_out: FanOut, cursor: Ids, first: int, canonical: Floats, write
     for row in range(start.size):
         for synapse in range(unsigned(start[row]), unsigned(stop[row])):
             post = unsigned(target[synapse] + first_target - first)
+            # The writes are scattered over more than the cache holds.
+            later = unsigned(target[synapse + unsigned(SPARE)] + first_target - first)
+            prefetch(canonical, cursor[min(later, unsigned(cursor.size - 1))])
             if write:
                 weight[synapse] = canonical[cursor[post]]
             else:

@@ -60,7 +60,7 @@ def _add_at(
 
 
 @operation(types.void)
-def _prefetch(builder: Any, data: Any, index: Any) -> None:
+def prefetch(builder: Any, data: Any, index: Any) -> None:
     """Start to bring an entry into the cache. The index may lie outside the array."""
     address = vector_at(builder, data, index, ir.IntType(8))
     kind = ir.FunctionType(ir.VoidType(), [address.type, WORD, WORD, WORD])
@@ -72,9 +72,9 @@ def _prefetch(builder: Any, data: Any, index: Any) -> None:
 def fetch(synapses: Store, start: int) -> None:
     """Start to bring the 64 synapses from `start` on into the cache."""
     for ahead in (0, 32):
-        _prefetch(synapses.target, start + ahead)
-        _prefetch(synapses.weight, start + ahead)
-        _prefetch(synapses.weight, start + ahead + 16)
+        prefetch(synapses.target, start + ahead)
+        prefetch(synapses.weight, start + ahead)
+        prefetch(synapses.weight, start + ahead + 16)
 
 
 @inlined

@@ -110,12 +110,15 @@ class Crew:
         last = self._roll.blamed or 1 + max(latest, key=microseconds.__getitem__)
         return Finish(tuple([us / 1e6 for us in microseconds]), last, max(signals))
 
-    def collect(self) -> dict[str, Array]:
-        """Return all that changes in the brain, after a tick that asked for it."""
-        ranks, own = self._ranks, self.share.brain.export()
+    def collect(self, spent: Mapping[str, Array] | None = None) -> dict[str, Array]:
+        """Return all that changes in the brain, after a tick that asked for it.
+
+        It overwrites an earlier result that is given as `spent`.
+        """
+        ranks, own = self._ranks, self.share.brain.export(spent)
         answers = self._roll.answers()
         self._worker_memory = [memory for memory, _ in answers]
-        whole, places = make_room(own, [entries for _, entries in answers])
+        whole, places = make_room(own, [entries for _, entries in answers], spent or {})
         coming = [
             [ranks.receive(place, worker, ARRAY) for place in theirs]
             for worker, theirs in zip(self._workers, places, strict=True)

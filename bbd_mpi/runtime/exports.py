@@ -23,11 +23,12 @@ def as_bytes(values: Array) -> Array:
 
 
 def make_room(
-    own: dict[str, Array], workers: Sequence[Listing]
+    own: dict[str, Array], workers: Sequence[Listing], spent: Mapping[str, Array]
 ) -> tuple[dict[str, Array], list[list[Array]]]:
     """Return the whole arrays, and for each worker the bytes of them that its arrays must fill.
 
-    Rank 0's `own` arrays are moved in, which empties it.
+    Rank 0's `own` arrays are moved in, which empties it. The whole arrays of an earlier export are
+    used again if they are given as `spent`.
     """
     parts: dict[str, list[tuple[str, Sequence[int]]]] = {}
     for name, kind, shape in (entry for entries in (listing(own), *workers) for entry in entries):
@@ -37,7 +38,8 @@ def make_room(
         if name in own and not others:
             whole[name] = own.pop(name)
             continue
-        whole[name] = np.empty((shape[0] + sum(rest[0] for _, rest in others), *shape[1:]), kind)
+        length = shape[0] + sum(rest[0] for _, rest in others)
+        whole[name] = spent[name] if spent else np.empty((length, *shape[1:]), kind)
         if name in own:
             whole[name][: shape[0]], filled[name] = own.pop(name), shape[0]
     places: list[list[Array]] = [[] for _ in workers]

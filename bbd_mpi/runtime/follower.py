@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from bbd_mpi import bundle
+from bbd_mpi.arrays import Array
 from bbd_mpi.errors import RunError
 from bbd_mpi.parallel.bell import Bell, Ropes
 from bbd_mpi.parallel.machine import peak_rss_mb, this_machine
@@ -40,7 +41,7 @@ class Follower:
         (order, details), arrays = bundle.decode(letter)
         if order == "survey":
             with contextlib.suppress(AttributeError):
-                del self._share  # An earlier job's memory is free for this one.
+                del self._share, self._exported  # An earlier job's memory is free for this one.
             self._answer(bundle.encode((this_machine(), self._bell.address)))
         elif order == "build":
             self._build(msgspec.convert(details, Job))
@@ -58,6 +59,7 @@ class Follower:
 
     def _build(self, job: Job) -> None:
         self._job = job
+        self._exported: dict[str, Array] = {}
         self._share = Share(job, self._ranks.rank, self._ranks.size)
         warm_up(self._share.brain.model)
         self._answer(bundle.encode(self._share.wiring()))
@@ -105,7 +107,8 @@ class Follower:
         self._export()
 
     def _export(self) -> None:
-        ranks, arrays = self._ranks, self._share.brain.export()
+        ranks = self._ranks
+        arrays = self._exported = self._share.brain.export(self._exported)
         self._answer(bundle.encode((peak_rss_mb(), listing(arrays))))
         sent = [ranks.send(as_bytes(values), 0, ARRAY) for values in arrays.values()]
         wait_until(lambda: ranks.finished(sent, BULK_POLLS), self._look_for_leader, spin=self._spin)

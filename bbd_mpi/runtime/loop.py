@@ -53,6 +53,8 @@ class Loop:
         self._initial: Mapping[str, Array] = {}
         self._pacer: Pacer | None = None
         self._since = 0.0
+        self._saved: tuple[int, Mapping[str, Array]] = 0, {}
+        """The cycle and the brain of the last checkpoint, whose memory serves again."""
 
     def adopt(self, weights: Mapping[str, Array]) -> None:
         """Begin with another run's plastic weights."""
@@ -67,7 +69,7 @@ class Loop:
         self._crew.restore(checkpoint.brain)
 
     def checkpoint(self, brain: Mapping[str, Array]) -> Checkpoint:
-        plan, subject = self._plan, self._subject
+        plan, subject, self._saved = self._plan, self._subject, (self.cycle, brain)
         facts = Facts(
             settings=plan.settings,
             parameters=plan.parameters,
@@ -100,7 +102,7 @@ class Loop:
                 return
             now = self._since
             saving = (self.cycle + 1) % every == 0 if every else now > saved + CHECKPOINT_SECONDS
-            checkpoint = self._cycle(saving)
+            checkpoint = self._cycle(saving, scribe.cycle)
             watchdog.cycle = self.cycle
             if saving or recorder.full or now > written + WRITE_SECONDS:
                 scribe.write(recorder.take(), checkpoint)
@@ -109,8 +111,8 @@ class Loop:
             if self._pacer is not None:
                 self._rest(self._pacer, display)
 
-    def _cycle(self, saving: bool) -> Checkpoint | None:
-        """Take everything from one cycle to the next, and record it."""
+    def _cycle(self, saving: bool, written: int) -> Checkpoint | None:
+        """Take everything from one cycle to the next, and record it. `written` is on the disk."""
         crew, subject, pacer, viewer = self._crew, self._subject, self._pacer, self._viewer
         experiment = subject.experiment
         events = [] if experiment.stage == self._stage else self._enter_stage(experiment.stage)
@@ -141,7 +143,10 @@ class Loop:
 
         cycle = self.cycle = self.cycle + 1
         events += subject.probes.events()
-        checkpoint = self.checkpoint(crew.collect()) if saving else None
+        checkpoint = None
+        if saving:
+            last_saved, brain = self._saved
+            checkpoint = self.checkpoint(crew.collect(brain if written >= last_saved else None))
         self.recorder.add(cycle, events, snapshot)
 
         now = monotonic()

@@ -56,6 +56,17 @@ def test_an_export_is_a_copy():
     assert {name: values.tobytes() for name, values in exported.items()} == bits
 
 
+def test_an_export_into_a_spent_one_is_the_same_and_takes_no_new_weights():
+    cluster = Cluster(MODEL, 2)
+    spent, leader = cluster.export(), cluster.brains[0]
+    cluster.run(range(10))
+    again, fresh = leader.export(spent), leader.export()
+    assert again.keys() == fresh.keys() and any(name.startswith("weight/") for name in fresh)
+    for name, values in fresh.items():
+        assert_array_equal(again[name], values, strict=True)
+        assert np.shares_memory(again[name], spent[name]) or not name.startswith("weight/")
+
+
 @pytest.mark.parametrize(("before", "after"), [(1, 1), (1, 12), (5, 3)])
 def test_a_restored_brain_goes_on_as_if_unbroken_on_any_number_of_ranks(before, after):
     saved = Cluster(MODEL, before).run(range(20)).export()

@@ -64,13 +64,17 @@ def test_the_benchmarks_count_the_bytes_that_are_sent(plan):
     assert dict(zip(map(tuple, pairs.tolist()), counted.tolist(), strict=True)) == lengths
 
 
-def test_exports_are_joined_in_rank_order_whichever_ranks_have_a_part():
+@pytest.mark.parametrize("reused", [False, True])
+def test_exports_are_joined_in_rank_order_whichever_ranks_have_a_part(reused):
     own = {"a": np.float32([1, 2]), "inputs": np.uint8([9])}
     workers = [
         {"a": np.float32([3]), "none": np.float32([]), "trace": np.int64([[1, 2], [3, 4]])},
         {"b": np.uint8([7]), "a": np.float32([4, 5])},
     ]
-    whole, places = make_room(own, [listing(arrays) for arrays in workers])
+    listings = [listing(arrays) for arrays in workers]
+    spent = make_room(own.copy(), listings, {})[0] if reused else {}
+    whole, places = make_room(own, listings, spent)
+    assert (whole["a"] is spent.get("a")) == reused
     for arrays, theirs in zip(workers, places, strict=True):
         for values, place in zip(arrays.values(), theirs, strict=True):
             place[:] = as_bytes(values)
