@@ -1,5 +1,6 @@
 """Share a model's areas, or bands of their rows, among ranks. A pure function of the model."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,18 +68,24 @@ def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
     work = sum(cost.sum() for cost in costs.values())
     share = _levelled(load, work)[0] / (work or 1)
     left = {name: cost[round(share * len(cost)) :] for name, cost in costs.items()}
-    left = {name: cost for name, cost in left.items() if len(cost)}
-    ends = np.cumsum(_levelled(load[1:], sum(map(np.sum, left.values()))))[:-1] if left else []
-    before = 0.0
-    for name, cost in left.items():
-        owners[name][-len(cost) :] = 1 + np.searchsorted(ends, before + np.cumsum(cost) - cost / 2)
-        before += cost.sum()
+    for name, workers in _runs(left, load[1:]):
+        owners[name][-len(workers) :] = 1 + workers
     bands = []
     for name, area in model.areas.items():
         for rank in np.unique(owners[name]):
             rows = np.flatnonzero(owners[name] == rank)
             bands.append(Band(area, range(rows[0], rows[-1] + 1), int(rank)))
     return bands
+
+
+def _runs(costs: dict[str, Array], load: Array) -> Iterator[tuple[str, Array]]:
+    """Lay the rows end to end, and yield for each area which of the loaded ranks get them."""
+    if work := sum(cost.sum() for cost in costs.values()):
+        ends, before = np.cumsum(_levelled(load, work))[:-1], 0.0
+        for name, cost in costs.items():
+            if len(cost):
+                yield name, np.searchsorted(ends, before + np.cumsum(cost) - cost / 2)
+                before += cost.sum()
 
 
 def _levelled(load: Array, work: float) -> Array:
