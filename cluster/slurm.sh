@@ -47,6 +47,8 @@ StateSaveLocation=$dir/state
 SlurmdSpoolDir=$dir/spool
 SlurmctldPidFile=$dir/slurmctld.lock
 SlurmdPidFile=$dir/slurmd.lock
+# MPICH names its shared memory after the job, so two SLURMs on a machine need different ids.
+FirstJobId=${controller}000
 MailProg=/bin/true
 MessageTimeout=30
 MaxArraySize=${MAX_ARRAY_SIZE:-1001}
