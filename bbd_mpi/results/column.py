@@ -36,10 +36,14 @@ class Column:
         if len(rows):
             first, self._length = self._length, self._length + len(rows)
             self._id.set_extent((self._length, *self._shape))
-            self.write(first, rows)
+            self._write(first, rows)
 
-    def write(self, first: int, rows: Array) -> None:
-        """Overwrite the rows from `first` on."""
+    def replace(self, rows: Array) -> None:
+        if len(rows) != self._length:
+            raise ValueError(f"{len(rows):,} rows cannot replace {self._length:,}.")
+        self._write(0, rows)
+
+    def _write(self, first: int, rows: Array) -> None:
         if rows.shape[1:] != self._shape:
             raise ValueError(f"Rows of shape {rows.shape[1:]} do not fit {self._shape}.")
         space = self._id.get_space()

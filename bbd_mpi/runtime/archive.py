@@ -78,7 +78,7 @@ class Archive:
     def set_weights(self, brain: Mapping[str, Array]) -> None:
         for name, values in brain.items():
             if name.startswith("weight/") and values.size:
-                self._columns[f"projections/{name.removeprefix('weight/')}/weight"].write(0, values)
+                self._columns[f"projections/{name.removeprefix('weight/')}/weight"].replace(values)
 
     def _add_projection(self, projection: Projection, initial: Mapping[str, Array]) -> None:
         path = f"projections/{projection.name}"

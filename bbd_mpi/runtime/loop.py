@@ -67,6 +67,8 @@ class Loop:
         self._initial = checkpoint.initial
         self._subject.restore(facts.parts, checkpoint.readings)
         self._crew.restore(checkpoint.brain)
+        if self._plan.settings.paced:
+            self._saved = self.cycle, self._crew.export()
 
     def checkpoint(self, brain: Mapping[str, Array]) -> Checkpoint:
         plan, subject, self._saved = self._plan, self._subject, (self.cycle, brain)
