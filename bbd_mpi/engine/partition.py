@@ -12,7 +12,7 @@ from bbd_mpi.model.network import Area, Model
 
 UNIT_COST = 40.0
 """Updating a unit costs about as much as this many of its synapses."""
-LEADER_SHARES = {2: 0.38, 3: 0.15}
+LEADER_SHARES = {2: 0.4, 3: 0.15}
 """With so few ranks, rank 0 takes this share of each area's rows beside the body's."""
 
 
