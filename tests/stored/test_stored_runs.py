@@ -11,11 +11,12 @@ from tests.launching import run_cli, summary
 
 @pytest.fixture
 def stored(tmp_path):
-    with tarfile.open(Path(__file__).with_name("format-1.tar.xz")) as archive:
-        for member in archive:
-            path = tmp_path / member.name
-            path.parent.mkdir(exist_ok=True)
-            path.write_bytes(archive.extractfile(member).read())
+    for name in Path(__file__).parent.glob("*.tar.xz"):
+        with tarfile.open(name) as archive:
+            for member in archive:
+                path = tmp_path / member.name
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(archive.extractfile(member).read())
     return tmp_path
 
 
@@ -32,4 +33,17 @@ def test_a_finished_run_is_reported_and_lends_its_brain(stored):
     assert "Darwin IX" in (stored / "finished/report.html").read_text()
     options = ("--train", 0, "--test", 5, "--no-report", "--out", stored / "next")
     run_cli("darwin9", "--brain", stored / "finished", *options)
+    assert summary(stored / "next")["cycles"] == 5
+
+
+def test_a_run_of_an_own_device_resumes_to_the_bits_of_its_stored_files(stored):
+    run_cli("resume", stored / "own-run", "--no-report")
+    options = ("--train", 20, "--test", 10, "--no-report", "--out", stored / "again")
+    run_cli("run", stored / "robot", *options)
+    resumed, again = summary(stored / "own-run"), summary(stored / "again")
+    assert (resumed["cycles"], resumed["state_digest"]) == (30, again["state_digest"])
+
+
+def test_the_files_of_a_device_that_began_as_darwin9_run(stored):
+    run_cli("run", stored / "whiskers", "--cycles", 5, "--no-report", "--out", stored / "next")
     assert summary(stored / "next")["cycles"] == 5
