@@ -1,14 +1,16 @@
 """The entry point of every rank: rank 0 reads the command line, and the others work for it."""
 
 import argparse
+import codecs
 import gc
 import importlib
+import io
 import os
 import signal
 import sys
 import traceback
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from bbd_mpi import __version__
 from bbd_mpi.devices import NAMES
@@ -60,6 +62,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for pool in _THREAD_POOLS:
         os.environ.setdefault(pool + ("_NUM" if "THREADS" in pool else "_NUM_THREADS"), "1")
     gc.set_threshold(_YOUNG_OBJECTS)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        codecs.register_error("bbd-mpi", _printable)
+        sys.stdout.reconfigure(errors="bbd-mpi")
     arguments = list(sys.argv[1:] if argv is None else argv)
     launched = launch()
     stop = StopRequest() if launched is not None and launched.rank > 0 else None
@@ -74,6 +79,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     status = _status_of(arguments, ranks)
     ranks.leave(status)
     return status
+
+
+def _printable(error: Any) -> tuple[str | bytes, int]:
+    """Print a path as its own bytes, and "?" for what else the locale lacks."""
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.replace_errors(error)
 
 
 def _status_of(arguments: list[str], ranks: Ranks) -> int:

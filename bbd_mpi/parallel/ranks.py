@@ -146,6 +146,6 @@ class Ranks:
 def _unlink_shared_memory() -> None:
     """Unlink this job's shared memory, now mapped by all, which MPICH leaves behind if killed."""
     with contextlib.suppress(OSError):
-        for line in Path("/proc/self/maps").read_text().splitlines():
+        for line in os.fsdecode(Path("/proc/self/maps").read_bytes()).splitlines():
             if "/dev/shm/mpich_" in line:
                 Path(line.split()[5]).unlink(missing_ok=True)

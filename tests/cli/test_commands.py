@@ -5,7 +5,7 @@ import shlex
 import pytest
 
 from bbd_mpi.cli.main import COMMANDS, main
-from tests.launching import start_cli
+from tests.launching import run_cli, start_cli
 from tests.runs import SHORT, contents
 
 
@@ -88,3 +88,9 @@ def test_a_terminal_gets_a_moving_bar(tmp_path):
     os.close(ours)
     os.close(theirs)
     assert b"cycles/s" in seen and b"\x1b[2K" in seen
+
+
+def test_a_locale_of_plain_ascii_gets_the_tables_too():
+    plain = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    printed = run_cli("describe", "darwin8", env=plain).stdout
+    assert printed.isascii() and "60?80" in printed
