@@ -94,7 +94,7 @@ class Archive:
             for name, values in chunk._asdict().items():
                 self._extend(f"{path}/{name}", values)
         if (weights := initial.get(f"weight/{projection.name}")) is not None and weights.size:
-            group["initial_weight"][:] = weights
+            self._columns[f"{path}/initial_weight"].replace(weights)
 
     def _extend(self, path: str, rows: Array) -> None:
         if path not in self._columns:
