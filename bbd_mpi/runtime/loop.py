@@ -67,11 +67,13 @@ class Loop:
         self._initial = checkpoint.initial
         self._subject.restore(facts.parts, checkpoint.readings)
         self._crew.restore(checkpoint.brain)
-        if self._plan.settings.paced:
+        if self._plan.settings.paced:  # Touch a checkpoint's memory before the clock runs.
             self._saved = self.cycle, self._crew.export()
 
     def checkpoint(self, brain: Mapping[str, Array]) -> Checkpoint:
-        plan, subject, self._saved = self._plan, self._subject, (self.cycle, brain)
+        """A later checkpoint overwrites `brain`, once this one is on the disk."""
+        self._saved = self.cycle, brain
+        plan, subject = self._plan, self._subject
         facts = Facts(
             settings=plan.settings,
             parameters=plan.parameters,
