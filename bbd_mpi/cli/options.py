@@ -1,6 +1,7 @@
 """Options that several commands share. Their values are checked where they are used."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any
 
@@ -35,10 +36,15 @@ def add_device_options(parser: argparse.ArgumentParser, device: Device) -> None:
         parser.add_argument(
             f"--{name}",
             dest=f"option_{name}",
-            type=number,
+            type=parse_value if option.values is bool else number,
             metavar=name.upper(),
-            help=f"{option.help} ({allowed(option.values)}{default})",
+            help=_as_help(f"{option.help} ({allowed(option.values)}{default})"),
         )
+
+
+def _as_help(text: str) -> str:
+    """Escape each % sign, which argparse reads as a format, unless the text has done so."""
+    return re.sub("%%?", "%%", text)
 
 
 def chosen_options(args: argparse.Namespace, device: Device) -> dict[str, Any]:
@@ -70,12 +76,13 @@ def chosen_changes(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_subject_options(parser: argparse.ArgumentParser, device: Device) -> None:
     """Add all that defines a subject, apart from its seed."""
+    unit = _as_help(device.stage_unit)
     for stage, default in (("train", device.train), ("test", device.test)):
         parser.add_argument(
             f"--{stage}",
             type=number,
             metavar="N",
-            help=f"the length of the {stage} stage, in {device.stage_unit} (default {default})",
+            help=f"the length of the {stage} stage, in {unit} (default {default})",
         )
     add_device_options(parser, device)
     parser.add_argument("--no-learning", action="store_true", help="keep every weight as it began")
