@@ -1,6 +1,6 @@
 """The brain as senses, motor code and scripts see it: arrays by area."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,13 @@ class Areas:
         self._state, self._heard = state, heard
         self._views: dict[str, tuple[Floats, Bins]] = {}
         self._inputs: dict[str, Floats] = {}
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and composed(name) in self._model.names
+
+    def __iter__(self) -> Iterator[str]:
+        """Yield the names of the groups and of their maps."""
+        return iter(self._model.names)
 
     def __getitem__(self, name: str) -> Floats:
         return self._shaped(name)[0]
@@ -54,8 +61,11 @@ class Areas:
         """Return each unit's phase, from 0 to 31. It is 0 where a unit is silent or has none."""
         return self._shaped(name)[1]
 
-    def maps(self, name: str) -> tuple[Floats, Bins]:
-        """Return activity and phase as maps × rows × columns, even for a single map."""
+    def maps(self, name: str, labels: Sequence[str] = ()) -> tuple[Floats, Bins]:
+        """Return activity and phase as maps × rows × columns, even for a single map.
+
+        Code that takes maps by their position gives the `labels` that it expects, in order.
+        """
         name = composed(name)
         areas = self._model.group(name)
         if not areas:
@@ -67,7 +77,7 @@ class Areas:
             not a.is_input and a.name not in self._heard for a in areas
         ):
             raise InputError(f'the code reads "{name}". Add it to the `watched` of the device.')
-        return self._state.maps(name)
+        return self._state.maps(name, labels)
 
     @property
     def _model(self) -> Model:

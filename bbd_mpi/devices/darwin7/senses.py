@@ -54,7 +54,7 @@ class Senses:
         retina = build.part("retina", Retina)
         self._by_brightness = retina.respond(np.arange(256) / 255)
         self._retina = brain.maps("R")[0][0]
-        self._cochleas = brain.maps("Coch")[0][:, 0]
+        self._cochleas = brain.maps("Coch", ("left", "right"))[0][:, 0]
         self._tastes = brain.maps("Tapp")[0], brain.maps("Tave")[0]
         lowest, highest = self._cochlea.band
         self._preferred = np.linspace(lowest, highest, self._cochleas.shape[1])

@@ -34,7 +34,8 @@ class Senses:
         self._hearing = build.part("hearing", Hearing)
         self._shape = build.frame_shape
         self._filters = Filters(build.part("vision", Vision), self._shape)
-        self._v1, self._microphones = brain.maps("V1")[0], brain.maps("Mic")[0]
+        self._v1 = brain.maps("V1", FEATURES)[0]
+        self._microphones = brain.maps("Mic", ("left", "right"))[0]
         for name, maps, count in (("V1", self._v1, len(FEATURES)), ("Mic", self._microphones, 2)):
             if len(maps) != count:
                 raise InputError(f"{name}.maps: the senses fill {count} maps, not {len(maps)}.")

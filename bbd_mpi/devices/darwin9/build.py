@@ -14,6 +14,8 @@ FRONT, SECOND, TOP, MIDDLE, BOTTOM, FOURTH, BACK = range(PER_SIDE)
 """A side's whiskers, in the order of a packet. The row of five is level with BOTTOM."""
 COLUMNS = [side + whisker for side in (0, PER_SIDE) for whisker in (TOP, MIDDLE, BOTTOM)]
 """The whiskers that feed the nervous system, in the order of its barrels."""
+BARRELS = [f"{side}-{row}" for side in ("left", "right") for row in ("top", "middle", "bottom")]
+"""The labels of their maps."""
 
 
 class Drive(Description, frozen=True):

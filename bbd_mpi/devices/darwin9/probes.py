@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.darwin9.build import COLUMNS
+from bbd_mpi.devices.darwin9.build import BARRELS, COLUMNS
 from bbd_mpi.devices.darwin9.motor import Motor
 from bbd_mpi.devices.darwin9.world import World
 from bbd_mpi.devices.parts import Setup
@@ -18,7 +18,7 @@ class Probes:
 
     def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Motor) -> None:
         self._world, self._motor = world, motor
-        self._thalamus = brain.maps("Th")[0][:, 0]
+        self._thalamus = brain.maps("Th", BARRELS)[0][:, 0]
         self._cortex = brain.maps("S2")[0].reshape(-1)
         self._single = {name: brain.maps(name)[0].reshape(-1) for name in ("FS", "S", "Amy")}
 

@@ -4,7 +4,7 @@ import msgspec
 
 from bbd_mpi.bodies.body import WHISKER_SHAPE, Readings
 from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.darwin9.build import COLUMNS
+from bbd_mpi.devices.darwin9.build import BARRELS, COLUMNS
 from bbd_mpi.devices.parts import Build
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import Description, Share
@@ -29,7 +29,7 @@ class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
         self.state = SensesState()
         self._shock = build.part("shock", Shock)
-        self._whisker, self._foot = brain.maps("Whisker")[0], brain.maps("FS")[0]
+        self._whisker, self._foot = brain.maps("Whisker", BARRELS)[0], brain.maps("FS")[0]
         if len(self._whisker) != len(COLUMNS):
             raise InputError(f"Whisker.maps: give {len(COLUMNS)}, one for each column whisker.")
         self._by_barrel = self._whisker.transpose()

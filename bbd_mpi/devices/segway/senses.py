@@ -42,7 +42,8 @@ class Senses:
         cv2.setNumThreads(0)  # Each rank has one core, and these images are tiny.
         self.state = Seen()
         self._flow = build.part("flow", Flow)
-        self._v1, self._infrared = brain.maps("V1")[0], brain.maps("IR")[0]
+        self._v1 = brain.maps("V1", DIRECTIONS)[0]
+        self._infrared = brain.maps("IR", ("left", "right"))[0]
         shapes = {"V1": (len(DIRECTIONS), *FRAME_SHAPE), "IR": (2, 1, 2)}
         for name, (maps, rows, columns) in shapes.items():
             if brain.maps(name)[0].shape != (maps, rows, columns):

@@ -1,0 +1,30 @@
+"""Check that a group's maps are listed as the code that counts them off expects."""
+
+import warnings
+from collections.abc import Sequence
+
+from bbd_mpi.errors import InputError
+from bbd_mpi.model.network import Area
+
+
+def check_map_order(maps: Sequence[Area], expected: Sequence[str]) -> None:
+    """Refuse a map that is out of its place, and warn of one that has another label.
+
+    Code that fills the first map with red does so whatever the map is called. If the file lists
+    "green" first, the run is wrong. If it lists "rouge" first, the run may well be right.
+    """
+    group = maps[0].group
+    labels = [area.name[len(group) + 1 :] for area in maps]
+    order = f"the device's code takes these maps by their position, as {', '.join(expected)}"
+    for place, label in enumerate(labels):
+        if label in expected and expected.index(label) != place:
+            raise InputError(
+                f'{group}.maps: "{label}" is map {place + 1}, but {order}. List them in that order.'
+            )
+    renamed = [
+        f'{area.name} stands for "{meant}"'
+        for area, label, meant in zip(maps, labels, expected, strict=False)
+        if label != meant
+    ]
+    if renamed:
+        warnings.warn(f"{group}.maps: {order}. So {', and '.join(renamed)}.", stacklevel=4)

@@ -1,0 +1,60 @@
+"""The built-in devices take some maps by position, so a file must not shuffle them unnoticed."""
+
+import warnings
+from dataclasses import replace
+
+import pytest
+
+import bbd_mpi as bbd
+from bbd_mpi.engine.state import State
+from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.settings import make_settings
+from bbd_mpi.runtime.subject import Subject
+
+SHAPES = ["vertical", "horizontal", "diagonal-left", "diagonal-right"]
+LEFT = ["left-top", "left-middle", "left-bottom"]
+
+
+def parts(device, changes):
+    plan = Plan.resolved(make_settings(device, changes=changes))
+    return Subject(plan, State.silent(plan.model))
+
+
+@pytest.mark.parametrize(
+    ("device", "name", "value"),
+    [
+        ("darwin7", "Coch.maps.ear", ["right", "left"]),
+        ("darwin7", "Coch.maps.ear", ["rear", "left", "right"]),
+        ("darwin8", "V1.maps.colour", ["green", "red"]),
+        ("darwin8", "V1.maps.colour", ["green", "blue"]),
+        ("darwin8", "V1.maps.shape", SHAPES[::-1]),
+        ("darwin8", "V1.maps", {"shape": SHAPES, "colour": ["red", "green"]}),
+        ("darwin8", "Mic.maps.side", ["right", "left"]),
+        ("darwin9", "Whisker.maps.left", LEFT[::-1]),
+        ("darwin9", "Th.maps.left", LEFT[::-1]),
+        ("segway", "V1.maps.direction", ["left", "right", "down", "up"]),
+        ("segway", "IR.maps.side", ["right", "left"]),
+    ],
+)
+def test_maps_out_of_their_order_are_refused(device, name, value):
+    with pytest.raises(bbd.InputError, match=rf"{name.split('.')[0]}\.maps: .* in that order"):
+        parts(device, {name: value})
+
+
+def test_a_derived_device_is_refused_before_anything_is_written(tmp_path):
+    device = replace(bbd.load_device("darwin9"), name="mine")
+    with pytest.raises(bbd.InputError, match='"left-bottom" is map 1'):
+        bbd.run(device, tmp_path / "run", changes={"Th.maps.left": LEFT[::-1]}, cycles=1)
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_renamed_map_still_works_and_the_user_is_told_what_it_gets():
+    changes = {f"{area}.maps.colour": ["rouge", "green"] for area in ("V1", "V2", "V4")}
+    with pytest.warns(UserWarning, match='So V1-rouge stands for "red"\\.'):
+        parts("darwin8", changes)
+
+
+@pytest.mark.parametrize("device", ["darwin7", "darwin8", "darwin9", "segway"])
+def test_the_unedited_files_give_no_warning(device):
+    with warnings.catch_warnings(action="error"):
+        parts(device, {})
