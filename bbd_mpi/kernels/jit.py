@@ -12,9 +12,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
+import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+
+from bbd_mpi.kernels import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 P = ParamSpec("P")
@@ -32,20 +34,21 @@ unsigned: Any = np.uint64
 def cache_folder() -> Path | None:
     """Return a writable folder for compiled code, or None if there is none.
 
-    Numba notices a change to a kernel's own file but not to the files that it calls into, so the
-    folder is named after the content of this whole package.
+    The folder is named after the compiler and the text of this package, whose types and intrinsics
+    extend the compiler. Within it, each entry is keyed by its kernel's `fingerprint`.
     """
-    digest = hashlib.sha256(numba.__version__.encode())
+    digest = hashlib.sha256(f"{numba.__version__} {llvmlite.__version__} {np.__version__}".encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     roots = (
         os.environ.get("NUMBA_CACHE_DIR"),
-        os.environ.get("XDG_CACHE_HOME"),
+        # The XDG standard says to ignore a relative path, which would lie in the working directory.
+        xdg if (xdg := os.environ.get("XDG_CACHE_HOME", "")).startswith("/") else None,
         os.path.expanduser("~/.cache"),  # noqa: PTH111 (Path's version raises without a home)
     )
     for root in roots:
         if root and not root.startswith("~"):
-            folder = Path(root, "bbd-mpi", digest.hexdigest()[:16])
+            folder = Path(root, "bbd-mpi", digest.hexdigest()[:16]).absolute()
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()
@@ -55,30 +58,14 @@ def cache_folder() -> Path | None:
     return None
 
 
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """Loads finished code without first importing all that Numba needs to compile, and SciPy."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-
-_CAN_LOAD_QUICKLY = all(
-    hasattr(FunctionCache, name) for name in ("_load_overload", "_guard_against_spurious_io_errors")
-)
-
-
 def kernel(function: F) -> F:
     """Compile `function` at its first call, for one thread, and keep the result on disk."""
     folder, compiled = cache_folder(), numba.njit(function, **_OPTIONS)
-    if folder is None or numba.config.DISABLE_JIT:
+    if folder is None or numba.config.DISABLE_JIT or not cache.IS_SUPPORTED:
         return cast(F, compiled)
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        if _CAN_LOAD_QUICKLY and hasattr(compiled, "_cache"):
-            compiled._cache = _QuickCache(function)
-        else:
-            compiled.enable_caching()
+        compiled._cache = cache.KernelCache(function)
     finally:
         numba.config.CACHE_DIR = previous
     return cast(F, compiled)
