@@ -5,12 +5,12 @@ import os
 import shlex
 import signal
 import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 
 from bbd_mpi.errors import RunError
 from bbd_mpi.parallel.launch import without_launcher
+from bbd_mpi.runtime.child import python_module
 from bbd_mpi.runtime.folder import REPORT, kept_device
 from bbd_mpi.runtime.run import Outcome
 from bbd_mpi.runtime.signals import STOPPING
@@ -41,7 +41,7 @@ def close(outcome: Outcome, args: argparse.Namespace) -> int:
 def _report(folder: Path, source: str) -> Path:
     """A child draws it, so that Matplotlib's memory does not add to rank 0's."""
     own = [f"--device={kept_device(folder, source)}"] if Path(source).is_absolute() else []
-    command = [sys.executable, "-m", "bbd_mpi", "report", *own, "--", str(folder)]
+    command = python_module("bbd_mpi", "report", *own, "--", str(folder))
     child = subprocess.run(command, env=without_launcher(os.environ), stdout=subprocess.DEVNULL)
     if child.returncode:
         raise RunError(f"The run is saved in {folder}, but its report could not be made.")

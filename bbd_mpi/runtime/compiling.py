@@ -14,6 +14,7 @@ from bbd_mpi.kernels.jit import cache_folder
 from bbd_mpi.model.parameters import Parameters
 from bbd_mpi.parallel.launch import without_launcher
 from bbd_mpi.parallel.waiting import SETUP_SECONDS
+from bbd_mpi.runtime.child import python_module
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.settings import Settings
 from bbd_mpi.runtime.share import warm_up
@@ -29,7 +30,7 @@ def prepare_kernels(plan: Plan, say: Callable[[str], None], *, exchange: bool) -
         # Whatever the child leaves undone is done below, where a fault is reported.
         with contextlib.suppress(OSError, subprocess.SubprocessError):
             subprocess.run(
-                [sys.executable, "-m", __name__],
+                python_module(__name__),
                 input=msgspec.json.encode((plan.settings, plan.parameters)),
                 env=without_launcher(os.environ),
                 capture_output=True,

@@ -12,6 +12,7 @@ from typing import BinaryIO
 
 from bbd_mpi.errors import RunError
 from bbd_mpi.parallel.launch import launch, without_launcher
+from bbd_mpi.runtime.child import python_module
 
 POLL_SECONDS = 0.1
 SAVING_SECONDS = 60.0
@@ -36,7 +37,7 @@ class Child:
             with log.open("ab") as output:
                 self._log_start = output.tell()
                 self._process = subprocess.Popen(
-                    [sys.executable, "-m", "bbd_mpi", *arguments],
+                    python_module("bbd_mpi", *arguments),
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,
