@@ -55,7 +55,8 @@ class Subject:
     @contextmanager
     def recording(self) -> Iterator[Recording]:
         """Open the subject's recording, for what the score does not hold."""
-        with h5py.File(self.folder / "run.h5") as file:
+        # Some network file systems have no locks, and nothing writes to a finished run.
+        with h5py.File(self.folder / "run.h5", "r", locking=False) as file:
             yield Recording(file)
 
 
