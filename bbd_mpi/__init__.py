@@ -4,9 +4,15 @@ The names in `__all__` are the public API. The subpackages are internal.
 """
 
 import importlib.util
+import sys
 from typing import TYPE_CHECKING
 
 __version__ = "0.2.0"
+
+if sys.platform == "win32":
+    from bbd_mpi.windows import refuse
+
+    refuse()
 
 if TYPE_CHECKING:
     from bbd_mpi.api import *  # noqa: F403
