@@ -1,0 +1,1 @@
+from tests.own.conftest import device  # noqa: F401
