@@ -12,6 +12,7 @@ from bbd_mpi.errors import RunError
 from bbd_mpi.parallel.ranks import Ranks
 from bbd_mpi.runtime.signals import StopRequest
 from bbd_mpi.runtime.worker import serve
+from bbd_mpi.streams import fill_closed_descriptors, protect_streams
 
 
 class Workers:
@@ -40,8 +41,10 @@ class Workers:
 @functools.cache
 def workers() -> Workers:
     """Join the job, if there is one. On any rank but 0 this never returns."""
+    fill_closed_descriptors()
     ranks = Ranks.join()
     if ranks.rank > 0:
+        protect_streams()
         status = serve(ranks, StopRequest(), patience=math.inf)
         sys.stdout.flush()
         # The script's own `finally` and `except` blocks are rank 0's to run. C's exit handlers

@@ -1,24 +1,24 @@
 """The entry point of every rank: rank 0 reads the command line, and the others work for it."""
 
 import argparse
-import codecs
 import gc
 import importlib
-import io
 import os
 import signal
 import sys
 import traceback
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from bbd_mpi import __version__
 from bbd_mpi.devices import NAMES
 from bbd_mpi.errors import InputError, RunError, suggest
 from bbd_mpi.parallel.launch import launch
 from bbd_mpi.parallel.ranks import Ranks
+from bbd_mpi.runtime.exits import exit_as_failure
 from bbd_mpi.runtime.signals import StopRequest
 from bbd_mpi.runtime.worker import serve
+from bbd_mpi.streams import protect_streams
 
 COMMANDS = {
     **dict.fromkeys(NAMES, "run one subject of this device through its training and test"),
@@ -35,9 +35,14 @@ COMMANDS = {
 }
 _ON_ALL_RANKS = (*NAMES, "run", "resume", "sweep", "doctor")
 """Before any other command, rank 0 dismisses the workers."""
+_QUESTIONS = {"-h", "--help", "--version"}
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "OPENCV_FOR_THREADS")
 _YOUNG_OBJECTS = 20_000
 """Imports and figures make many lasting objects, which Python's default would look at too often."""
+
+
+class _HelpShown(Exception):
+    """Takes the place of argparse's SystemExit, so that one from a device's code stands out."""
 
 
 class Parser(argparse.ArgumentParser):
@@ -54,7 +59,12 @@ class Parser(argparse.ArgumentParser):
             name = unknown.split()[0].split("=")[0]
             known = [flag for flag in self._option_string_actions if flag.startswith("--")]
             raise InputError(f"{self.prog} has no option {name}. {suggest(name, known)}")
+        if message.endswith("expected one argument"):
+            message += '. One that begins with "-" must be joined to its option with "="'
         raise InputError(f"{message}. See {self.prog} --help.")
+
+    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
+        raise _HelpShown
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -62,39 +72,43 @@ def main(argv: Sequence[str] | None = None) -> int:
     for pool in _THREAD_POOLS:
         os.environ.setdefault(pool + ("_NUM" if "THREADS" in pool else "_NUM_THREADS"), "1")
     gc.set_threshold(_YOUNG_OBJECTS)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        codecs.register_error("bbd-mpi", _printable)
-        sys.stdout.reconfigure(errors="bbd-mpi")
+    stdout = protect_streams()
     arguments = list(sys.argv[1:] if argv is None else argv)
     launched = launch()
     stop = StopRequest() if launched is not None and launched.rank > 0 else None
     try:
         ranks = Ranks.join(threads=arguments[:1] == ["sweep"], mixed=arguments[:1] == ["doctor"])
     except InputError as error:
-        if stop is None:
-            _complain(error)
-        return 2
+        if _QUESTIONS.isdisjoint(arguments):
+            if stop is None:
+                _complain(error)
+            return 2
+        if stop is not None:
+            return 0
+        ranks = Ranks()  # Help is given even where MPI does not work.
     if ranks.rank > 0:
         return serve(ranks, stop or StopRequest())
     status = _status_of(arguments, ranks)
+    sys.stdout.flush()
+    if stdout.failure is not None:
+        _complain(f"stdout cannot be written: {stdout.failure.strerror}.")
+        status = status or int(_only_prints(arguments))
     ranks.leave(status)
     return status
 
 
-def _printable(error: Any) -> tuple[str | bytes, int]:
-    """Print a path as its own bytes, and "?" for what else the locale lacks."""
-    try:
-        return codecs.lookup_error("surrogateescape")(error)
-    except UnicodeError:
-        return codecs.replace_errors(error)
+def _only_prints(arguments: list[str]) -> bool:
+    """Return whether a command's output is all that it makes. Any other's result is in files."""
+    asks = not {*_QUESTIONS, "--dry-run"}.isdisjoint(arguments)
+    return asks or arguments[0] in ("describe", "doctor")
 
 
 def _status_of(arguments: list[str], ranks: Ranks) -> int:
     try:
-        status = _execute(arguments, ranks)
-        sys.stdout.flush()
-    except SystemExit as done:  # After --help.
-        return done.code if isinstance(done.code, int) else 1
+        with exit_as_failure():
+            return _execute(arguments, ranks)
+    except _HelpShown:
+        return 0
     except InputError as error:
         _complain(error)
         return 2
@@ -103,13 +117,9 @@ def _status_of(arguments: list[str], ranks: Ranks) -> int:
     except KeyboardInterrupt:
         _complain("interrupted.")
         return 128 + signal.SIGINT
-    except BrokenPipeError:  # As under `| head`. Python would complain again when it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except Exception as error:
+    except BaseException as error:
         traceback.print_exc()
         _complain(f"rank 0 failed: {type(error).__name__}: {error}")
-    else:
-        return status
     return 1
 
 
@@ -117,7 +127,7 @@ def _execute(arguments: list[str], ranks: Ranks) -> int:
     if not arguments:
         raise InputError(f"Give a command: {', '.join(COMMANDS)}. See bbd-mpi --help.")
     command, *rest = arguments
-    if command in ("-h", "--help", "--version"):
+    if command in _QUESTIONS:
         print(f"bbd-mpi {__version__}" if command == "--version" else _overview())
         return 0
     if command not in COMMANDS:

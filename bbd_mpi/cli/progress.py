@@ -1,6 +1,7 @@
 """Show a run's progress on stderr: a moving bar on a terminal, plain lines elsewhere."""
 
 import contextlib
+import select
 import sys
 import time
 from collections import deque
@@ -42,10 +43,15 @@ class Lines:
 
     def show(self, stage: str, cycle: int, cycles: int) -> None:
         words = self._pace.words(cycle, cycles)
-        if "left" in words and time.monotonic() >= self._due:
+        if "left" in words and time.monotonic() >= self._due and _stderr_has_room():
             self._due = time.monotonic() + LINE_SECONDS
             bar = "#" * (BAR_WIDTH * cycle // max(cycles, cycle, 1))
             self.say(f"[{bar:.<{BAR_WIDTH}}] {stage}: {words}")
+
+
+def _stderr_has_room() -> bool:
+    """A reader that has paused, as `less` does, must not hold up the loop."""
+    return bool(select.select((), (2,), (), 0)[1])
 
 
 class Bar:

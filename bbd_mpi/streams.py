@@ -1,0 +1,73 @@
+"""Keep a closed or broken stdin, stdout or stderr from harming a run."""
+
+import codecs
+import errno
+import io
+import os
+import select
+import sys
+from typing import Any, TextIO
+
+_READER_GONE = (errno.EPIPE, errno.EIO, errno.ECONNRESET)
+"""As after `| head`, or when the terminal has closed. Nobody is left to miss the output."""
+
+
+def fill_closed_descriptors() -> None:
+    """Open the null device as each of descriptors 0, 1 and 2 that is closed.
+
+    A new file takes the lowest free number. If the recording became descriptor 1, whatever a
+    library printed would land in the middle of it.
+    """
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+
+
+class Output(io.FileIO):
+    """A descriptor whose writes never raise: what cannot be written is dropped."""
+
+    failure: OSError | None = None
+    """Why something was dropped that a reader would miss, as on a full disk."""
+
+    def write(self, data: Any) -> int:
+        try:
+            while (count := super().write(data)) is None:  # Another program made it non-blocking.
+                select.select((), (self,), ())
+        except OSError as error:
+            if error.errno not in _READER_GONE:
+                self.failure = error
+            return memoryview(data).nbytes
+        return count
+
+
+def protect_streams() -> Output:
+    """Make every `print` of this process safe, a device's too. Return what lies under stdout."""
+    fill_closed_descriptors()
+    codecs.register_error("bbd-mpi", _printable)
+    stdout, stderr = (Output(descriptor, "w", closefd=False) for descriptor in (1, 2))
+    if sys.stdin is None:
+        sys.stdin = io.StringIO()
+    # A caller that has redirected one of them keeps its own.
+    if sys.stdout is sys.__stdout__:
+        sys.stdout = _in_place_of(sys.stdout, stdout, "bbd-mpi")
+    if sys.stderr is sys.__stderr__:
+        sys.stderr = _in_place_of(sys.stderr, stderr, "backslashreplace")
+    return stdout
+
+
+def _in_place_of(old: TextIO | None, output: Output, errors: str) -> TextIO:
+    if not isinstance(old, io.TextIOWrapper):
+        return io.TextIOWrapper(io.BufferedWriter(output), errors=errors)
+    old.flush()
+    if old.write_through:  # As under `python -u`.
+        return io.TextIOWrapper(output, old.encoding, errors, write_through=True)
+    by_line = old.line_buffering
+    return io.TextIOWrapper(io.BufferedWriter(output), old.encoding, errors, line_buffering=by_line)
+
+
+def _printable(error: Any) -> tuple[str | bytes, int]:
+    """Print a path as its own bytes, and "?" for what else the locale lacks."""
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.replace_errors(error)
