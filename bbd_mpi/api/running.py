@@ -17,6 +17,7 @@ from bbd_mpi.devices import own
 from bbd_mpi.devices.device import Device
 from bbd_mpi.model.validation import Count, checked, plain
 from bbd_mpi.runtime import run as runs
+from bbd_mpi.runtime.exits import exit_as_failure
 from bbd_mpi.runtime.origin import plan_to_start
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.resuming import reopened
@@ -25,6 +26,7 @@ from bbd_mpi.runtime.signals import STOPPING
 Folder: TypeAlias = str | os.PathLike[str]
 
 
+@exit_as_failure()
 def load_device(device: str | os.PathLike[str]) -> Device:
     """Return a built-in device by its name, or the one that a device file describes."""
     return devices.load_device(_source_of(device))
@@ -54,17 +56,18 @@ def run(
     """
     ranks = workers().take()
     given = {"seed": seed, "train": train, "test": test, "changes": changes}
-    plan, origin = plan_to_start(
-        _source_of(device),
-        plain(options or {}, "options"),
-        None if brain is None else Path(brain),
-        None,
-        **{name: plain(value, name) for name, value in given.items()},
-        body=_kind_of(body),
-        learning=bool(learning),
-        realtime=bool(realtime),
-        record=[record] if isinstance(record, str) else list(record),
-    )
+    with exit_as_failure():
+        plan, origin = plan_to_start(
+            _source_of(device),
+            plain(options or {}, "options"),
+            None if brain is None else Path(brain),
+            None,
+            **{name: plain(value, name) for name, value in given.items()},
+            body=_kind_of(body),
+            learning=bool(learning),
+            realtime=bool(realtime),
+            record=[record] if isinstance(record, str) else list(record),
+        )
     with _as_a_guest():
         stretch = runs.Run(ranks, plan, _Quiet(), _stretch(cycles, body))
         outcome = stretch.start(None if out is None else Path(out), origin)
@@ -113,7 +116,8 @@ def _closed(outcome: runs.Outcome, plan: Plan, report: bool) -> Run:
     if report:
         from bbd_mpi.runtime.report import write_report
 
-        write_report(outcome.folder, plan.device)
+        with exit_as_failure():
+            write_report(outcome.folder, plan.device)
     return load_run(outcome.folder)
 
 
@@ -123,7 +127,8 @@ def _as_a_guest() -> Iterator[None]:
     in_main = threading.current_thread() is threading.main_thread()
     handlers = {number: signal.getsignal(number) for number in STOPPING} if in_main else {}
     try:
-        yield
+        with exit_as_failure():
+            yield
     finally:
         gc.unfreeze()
         for number, handler in handlers.items():

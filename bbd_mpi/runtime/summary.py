@@ -64,7 +64,7 @@ def score_of(device: Device, recording: Recording) -> Score:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # The mean of none.
             found = {str(key): np.asarray(v).item() for key, v in device.score(recording).items()}
         return {key: v if v is not None and math.isfinite(v) else None for key, v in found.items()}
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         traceback.print_exc()
         raise RunError(f"The score of {device.name} failed: {error!r}.") from error
 
