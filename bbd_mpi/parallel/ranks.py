@@ -64,10 +64,11 @@ class Ranks:
             ranks, joined = cls(MPI), [MPI.COMM_WORLD.Ibarrier()]
             wait_until(lambda: ranks.finished(joined), lambda _: None, spin=False)
         _unlink_shared_memory()
-        if launched.size not in (None, ranks.size):
+        if ranks.size < launched.least_size:
             ranks._finalize()
+            count = launched.size or f"At least {launched.least_size}"
             raise launched.refusal(
-                f"{launched.size} processes were launched, but MPI joined only {ranks.size}. "
+                f"{count} processes were launched, but MPI joined only {ranks.size}. "
                 "Use the mpirun of the MPI that mpi4py loads, or srun --mpi=pmi2 "
                 "(--mpi=pmix for Open MPI)."
             )

@@ -13,9 +13,10 @@ from bbd_mpi.arrays import Array
 from bbd_mpi.errors import RunError
 from bbd_mpi.parallel.bell import Bell, Ropes
 from bbd_mpi.parallel.machine import peak_rss_mb, this_machine
-from bbd_mpi.parallel.ranks import ARRAY, BULK_POLLS, LETTER, NOTICE, Ranks
+from bbd_mpi.parallel.mail import Sending
+from bbd_mpi.parallel.ranks import ARRAY, BULK_POLLS, NOTICE, Ranks
 from bbd_mpi.parallel.waiting import SETUP_SECONDS, wait_until
-from bbd_mpi.runtime.exports import as_bytes, listing
+from bbd_mpi.runtime.exports import as_messages, listing
 from bbd_mpi.runtime.messages import EXPORT, STOP, Job, Start, Tick
 from bbd_mpi.runtime.share import Share, warm_up
 from bbd_mpi.runtime.signals import StopRequest
@@ -110,11 +111,13 @@ class Follower:
         ranks = self._ranks
         arrays = self._exported = self._share.brain.export(self._exported)
         self._answer(bundle.encode((peak_rss_mb(), listing(arrays))))
-        sent = [ranks.send(as_bytes(values), 0, ARRAY) for values in arrays.values()]
+        sent = [
+            ranks.send(part, 0, ARRAY) for each in arrays.values() for part in as_messages(each)
+        ]
         wait_until(lambda: ranks.finished(sent, BULK_POLLS), self._look_for_leader, spin=self._spin)
 
     def _answer(self, letter: bytes) -> None:
-        self._wait([self._ranks.send(letter, 0, LETTER)], self._look_for_leader)
+        self._wait([Sending(self._ranks, letter, 0)], self._look_for_leader)
 
     def _wait(self, requests: list[Any], look: Callable[[float], None]) -> None:
         finished = self._ranks.finished

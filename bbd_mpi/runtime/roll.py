@@ -6,8 +6,8 @@ from typing import Any
 
 from bbd_mpi import bundle
 from bbd_mpi.errors import RunError
-from bbd_mpi.parallel.mail import Mail
-from bbd_mpi.parallel.ranks import LETTER, NOTICE, Ranks
+from bbd_mpi.parallel.mail import Mail, Sending
+from bbd_mpi.parallel.ranks import NOTICE, Ranks
 from bbd_mpi.parallel.waiting import SETUP_SECONDS, wait_until
 
 
@@ -37,7 +37,7 @@ class Roll:
         if self._workers:
             self._ranks.in_step = False
             letter = bundle.encode((order, details), arrays)
-            self.wait_for_sends([self._ranks.send(letter, w, LETTER) for w in self._workers])
+            self.wait_for_sends([Sending(self._ranks, letter, worker) for worker in self._workers])
 
     def answers(self) -> list[Any]:
         """Return what each worker's next letter says."""

@@ -1,5 +1,7 @@
 """Single runs on a real SLURM: slurm/subject.sbatch, and srun by hand."""
 
+import os
+import shlex
 import subprocess
 
 import pytest
@@ -92,6 +94,20 @@ def test_a_deliberate_launch_in_an_allocation_runs(launcher, ranks, slurm, diges
     assert slurm.ended(job) == ("COMPLETED", 0)
     done = summary(tmp_path / "run")
     assert (done["ranks"], done["state_digest"]) == (ranks, digest)
+
+
+@pytest.mark.parametrize("mpi", ["none", "pmi2"])
+def test_a_command_in_an_interactive_shell_runs_alone(mpi, slurm, tmp_path):
+    window, terminal = os.openpty()
+    os.write(window, f"{shlex.join(MODULE)} darwin9 --seed x 2>said; exit 0\n".encode())
+    shell = ("srun", "-n3", f"--mpi={mpi}", "--pty", "bash", "--norc")
+    env, streams = slurm.env | {"HISTFILE": os.devnull}, {"stdin": terminal, "stdout": terminal}
+    try:
+        subprocess.run(shell, cwd=tmp_path, env=env, check=True, timeout=60, **streams)
+    finally:
+        os.close(window)
+        os.close(terminal)
+    assert (tmp_path / "said").read_text().startswith("bbd-mpi: --seed")
 
 
 def test_the_private_slurm_listens_on_loopback_only_and_is_not_started_twice(slurm):
