@@ -15,24 +15,47 @@ trap 'signal=USR1; [[ -z $child ]] || kill -USR1 "$child"' USR1
 trap 'signal=TERM' TERM # The ranks get this one themselves. Wait while they checkpoint.
 
 run_or_requeue() {
-    local status=138
+    local status=138 state='' try
     if [[ -z $signal ]]; then
-        srun --kill-on-bad-exit "$@" &
+        # Without --export, a job that was submitted with --export=NONE would lose its modules.
+        srun --kill-on-bad-exit --export=ALL "$@" &
         child=$!
         while kill -0 "$child" 2>/dev/null; do wait "$child"; done
         wait "$child" && return
         status=$?
     fi
-    case $(squeue --noheader --jobs="$job" --Format=State,Reason,PreemptTime) in
+    unset SLURM_CLUSTERS "${!SQUEUE_@}" # The user's own filters could hide this job.
+    for try in 1 2 3; do                # A busy controller lets requests time out.
+        state=$(squeue --noheader --jobs="$job" --Format=State,Reason,PreemptTime)
+        [[ -z $state && $try != 3 ]] || break
+        sleep 1
+    done
+    # With no answer, go by the signals: a job that is cancelled gets TERM.
+    [[ -z $state && $signal != TERM ]] && state='RUNNING N/A'
+    case $state in
     RUNNING*N/A*) [[ $signal == USR1 || $status == 138 ]] || return $status ;;
     RUNNING* | *TimeLimit*) ;; # Being pre-empted, or out of time.
     *) return $status ;;       # Cancelled, or requeued by SLURM itself.
     esac
-    ((${SLURM_RESTART_COUNT:-0} < 100)) && echo "Requeueing job $job" && scontrol requeue "$job"
+    ((${SLURM_RESTART_COUNT:-0} < 100)) || return $status
+    echo "Requeueing job $job"
+    signal=''
+    for try in 1 2 3 4 5; do
+        scontrol requeue "$job" && return $status
+        sleep $((try - 1))
+        [[ $signal == TERM ]] && return $status # Cancelled meanwhile, or requeued after all.
+    done
+    echo "Job $job could not be requeued. Its work is saved."
     return $status
 }
 
 # Load your cluster's modules here.
+
+if ! command -v bbd-mpi >/dev/null; then
+    echo "bbd-mpi is not on this job's PATH. Activate its environment, and submit with" \
+        "sbatch --export=ALL, or else load it in this script." >&2
+    exit 2
+fi
 
 (($#)) || set -- darwin8
 out=runs/job-$job kept=() previous=''

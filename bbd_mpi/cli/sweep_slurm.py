@@ -8,8 +8,9 @@ from bbd_mpi.cli.progress import Lines
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import PositiveCount, checked
 from bbd_mpi.runtime.folder import REPORT
-from bbd_mpi.runtime.slurm.request import Request
+from bbd_mpi.runtime.slurm.request import Request, read_options
 from bbd_mpi.runtime.slurm.submit import Submission
+from bbd_mpi.runtime.slurm.tasks import stop_command
 from bbd_mpi.runtime.sweep.ledger import Ledger
 
 
@@ -20,19 +21,30 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add("--account", metavar="NAME", help="default: your own")
     add("--time", metavar="LIMIT", help="for a task, such as 2:00:00; near it, a task is requeued")
     add("--ranks", type=options.number, metavar="N", help="for each subject (default 1)")
+    add(
+        "--sbatch",
+        action="append",
+        metavar="OPTION",
+        help="any other option of sbatch, such as mem=4G or qos=long; may be repeated",
+    )
     add("--dry-run", action="store_true", default=None, help="print the scripts, and do no more")
 
 
 def chosen_request(args: argparse.Namespace, jobs: int | None) -> Request | None:
     """Return what to ask of SLURM, or None without `--slurm`."""
     if not args.slurm:
-        for name in ("partition", "account", "time", "ranks", "dry_run"):
+        for name in ("partition", "account", "time", "ranks", "sbatch", "dry_run"):
             if getattr(args, name) is not None:
                 flag = f"--{name.replace('_', '-')}"
                 raise InputError(f"{flag} is for SLURM. Add --slurm, or leave out {flag}.")
         return None
     ranks = 1 if args.ranks is None else checked(args.ranks, PositiveCount, "--ranks")
-    return Request(args.partition, args.account, args.time, ranks, jobs)
+    others = read_options(args.sbatch or ())
+    partition, account, time = (
+        str(others.pop(name)) if name in others else getattr(args, name)
+        for name in ("partition", "account", "time")
+    )
+    return Request(partition, account, time, ranks, jobs, others)
 
 
 def show(ledger: Ledger, request: Request) -> None:
@@ -50,5 +62,5 @@ def submit(ledger: Ledger, request: Request) -> bool:
         print(f"subjects job array {arrays}")
         print(f"report   job {submission.gatherer}, which then writes {ledger.folder / REPORT}")
         print(f"so far   bbd-mpi report {shlex.quote(str(ledger.folder.absolute()))}")
-        print(f"stop     scancel {arrays}")
+        print(f"stop     {stop_command(submission.arrays, submission.cluster)}")
     return bool(arrays)

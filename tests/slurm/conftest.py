@@ -31,3 +31,9 @@ def slurm(private_slurm):
     """A real SLURM, whose arrays hold two tasks. No job of one test is left to the next."""
     yield private_slurm
     private_slurm.clear()
+
+
+@pytest.fixture
+def commands(tmp_path_factory):
+    """The only folder on the PATH, for stand-ins of SLURM's commands."""
+    return tmp_path_factory.mktemp("bin")

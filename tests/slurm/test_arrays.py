@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.launching import progress, run_cli, summary, wait_for
+from tests.launching import BIN, progress, run_cli, summary, wait_for
 from tests.pages import Page
 from tests.slurm.private import AWKWARD, SWEEP
 from tests.sweep.parts import ENDLESS, QUICK, contents, rows, statuses
@@ -91,6 +91,31 @@ def test_a_queued_sweep_is_not_begun_twice_and_scancel_checkpoints_and_ends_it(s
     assert summary(tmp_path / "seed=1")["status"] == "interrupted"
     running, waiting = (row["error"] for row in rows(tmp_path))
     assert (running, "cancelled before it began" in waiting) == ("ended by signal 15.", True)
+
+
+def test_a_sites_options_and_mpi_settings_reach_the_jobs_and_its_python_files_do_not(
+    slurm, expected, tmp_path
+):
+    (tmp_path / "numpy.py").write_text("raise SystemExit('imported from the working folder')")
+    srun = tmp_path / "srun"
+    srun.write_text(
+        "#!/bin/bash\n"
+        'PATH=${PATH#*:} exec srun "${@:1:2}" /bin/sh -c \'env >seen; exec "$@"\' sh "${@:3}"\n'
+    )
+    srun.chmod(0o755)
+    site = {"SBATCH_EXPORT": "NONE", "OMPI_MCA_pml": "ob1", "PMIX_MCA_gds": "hash"}
+    chosen = ("--sbatch", "mem=900M", "--sbatch", f"comment={AWKWARD}", "--sbatch=--job-name=mine")
+    slurm.cli(
+        *("sweep", *QUICK, "--seeds", 1, "--slurm", *chosen, "--out", "out"),
+        program=[BIN / "bbd-mpi"],
+        env=site | {"PATH": f"{tmp_path}:{slurm.env['PATH']}"},
+        cwd=tmp_path,
+    )
+    slurm.drain()
+    asked = slurm.run("squeue", "-h", "-t", "all", "-n", "mine,mine-report", "-o", "%m|%k").stdout
+    assert asked == f"900M|{AWKWARD}\n" * 2
+    assert {"OMPI_MCA_pml=ob1", "PMIX_MCA_gds=hash"} <= {*(tmp_path / "seen").read_text().split()}
+    assert rows(tmp_path / "out") == expected[:1]
 
 
 def test_a_partition_that_slurm_refuses_leaves_nothing(slurm, tmp_path):

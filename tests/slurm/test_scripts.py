@@ -11,30 +11,16 @@ from hypothesis import strategies as st
 from bbd_mpi.errors import InputError
 from bbd_mpi.runtime import checkpoint
 from bbd_mpi.runtime.slurm.quoting import for_shell
-from bbd_mpi.runtime.slurm.request import Request, seconds_in
+from bbd_mpi.runtime.slurm.request import Request, read_options, seconds_in
 from tests.launching import ROOT, run_cli
 from tests.needs import need_program
 from tests.slurm.private import AWKWARD, CONTROL, SUBJECT, SWEEP
+from tests.slurm.stand_ins import calls, stand_in
 from tests.sweep.parts import QUICK
 
 TEXT = st.text(st.characters(codec="utf-8", exclude_characters="\0")) | st.binary().map(
     lambda raw: os.fsdecode(raw.replace(b"\0", b""))
 )
-
-
-@pytest.fixture
-def commands(tmp_path_factory):
-    """The only folder on the PATH, for stand-ins of SLURM's commands."""
-    return tmp_path_factory.mktemp("bin")
-
-
-def stand_in(commands, name, body):
-    (commands / name).write_text(f'#!/bin/sh\necho "$@" >>"$0.calls"\n{body}\n')
-    (commands / name).chmod(0o755)
-
-
-def calls(commands, name):
-    return (commands / f"{name}.calls").read_text().splitlines()
 
 
 def sweep(commands, cwd, *words):
@@ -117,6 +103,45 @@ def test_jobs_are_withdrawn_if_a_later_one_is_refused(commands, tmp_path):
     assert report.endswith("--dependency=afterany:7:8")
     assert calls(commands, "scancel") == ["8 7"]
     assert not list(tmp_path.iterdir())
+
+
+def test_a_sweep_is_kept_on_the_cluster_that_took_its_first_job(commands, tmp_path):
+    stand_in(commands, "sbatch", "echo '7;north'")
+    stand_in(commands, "squeue", "case $* in *--clusters=north*) echo 7_0;; esac")
+    chosen = ("--sbatch=--clusters=north,south", "--sbatch", "dependency=afterok:3")
+    done = sweep(commands, tmp_path, "--slurm", *chosen, "--sbatch", "nodes=2", "--ranks", 4)
+    assert "scancel --clusters=north 7\n" in done.stdout
+    again = sweep(commands, tmp_path, "--slurm")
+    assert (again.returncode, again.stderr.endswith("scancel --clusters=north 7\n")) == (2, True)
+    array, report = (set(call.split()) for call in calls(commands, "sbatch"))
+    assert {"--clusters=north,south", "--dependency=afterok:3", "--nodes=2"} <= array
+    assert {"--clusters=north", "--dependency=afterok:3,afterany:7", "--nodes=1"} <= report
+
+
+def test_an_option_for_sbatch_is_read_with_or_without_its_dashes():
+    words = ["mem=4G", "--qos=long", "exclusive", "--comment two words", "wait-all-nodes=1"]
+    assert read_options(words) == {
+        "mem": "4G",
+        "qos": "long",
+        "exclusive": True,
+        "comment": "two words",
+        "wait-all-nodes": "1",
+    }
+
+
+@pytest.mark.parametrize(
+    "word", ["", "-N2", "comment=a\nrm x", "$(date)", "--arr=1-9", "wait", "job-name=a,b"]
+)
+def test_an_option_that_would_break_the_sweep_is_refused(word):
+    with pytest.raises(InputError, match=r"^--sbatch: "):
+        read_options([word])
+
+
+def test_a_batch_script_says_so_if_the_environment_did_not_reach_it(commands):
+    env = {"PATH": str(commands), "SLURM_JOB_ID": "7"}
+    for script in (SUBJECT, SWEEP):
+        done = subprocess.run(["/bin/bash", script], env=env, capture_output=True, timeout=60)
+        assert (done.returncode, b"--export=ALL" in done.stderr) == (2, True)
 
 
 def test_a_submitted_sweep_waits_for_a_silent_slurm_but_goes_on_where_there_is_none(

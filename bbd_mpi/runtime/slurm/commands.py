@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.parallel.launch import without_launcher
@@ -12,25 +13,41 @@ from bbd_mpi.parallel.launch import without_launcher
 MOST_TASKS = 1000
 """In one array. SLURM's defaults allow this many, and a script of this length."""
 ANSWER_SECONDS = 120.0
+_UNWANTED = (
+    # The user's own filters would hide jobs, and a wait would outlast the time limit.
+    "SQUEUE_", "SCANCEL_", "SBATCH_WAIT", "SBATCH_ARRAY_INX",
+    # If this runs inside a job, the new jobs would take that one's facts for their own.
+    "SLURM_ARRAY_", "SLURM_RESTART_COUNT", "SLURM_CPU_BIND", "SLURM_MEM_PER_", "SLURM_PTY_",
+)  # fmt: skip
 
 
-def submit(script: str, flags: Sequence[str]) -> str:
-    """Submit a script, and return its job's id."""
+class Job(NamedTuple):
+    id: str
+    cluster: str | None
+    """sbatch names one where it had several to choose from. The id means nothing on the others."""
+
+
+def submit(script: str, flags: Sequence[str]) -> Job:
     answer = _ask("sbatch", "--parsable", *flags, given=script)
-    if not (jobs := re.findall(r"^(\d+)(?:;.*)?$", answer, re.MULTILINE)):
+    if not (jobs := re.findall(r"^(\d+)(?:;(\S*))?\s*$", answer, re.MULTILINE)):
         raise InputError(f"sbatch gave no job id, but {answer.strip()!r}. See squeue.")
-    return str(jobs[-1])
+    number, cluster = jobs[-1]
+    return Job(number, cluster or None)
 
 
-def cancel(jobs: Sequence[str]) -> None:
-    _ask("scancel", *jobs)
+def on_cluster(cluster: str | None) -> list[str]:
+    """Return the option that directs any of SLURM's commands to a cluster, if one is named."""
+    return [] if cluster is None else [f"--clusters={cluster}"]
 
 
-def in_queue(name: str) -> set[str]:
+def cancel(jobs: Sequence[str], cluster: str | None) -> None:
+    _ask("scancel", *on_cluster(cluster), *jobs)
+
+
+def in_queue(name: str, cluster: str | None) -> set[str]:
     """Return the tasks of that name that wait or run, such as `12_3`."""
-    return set(
-        _ask("squeue", "--noheader", "--all", "--array", f"--name={name}", "--format=%i").split()
-    )
+    flags = ("--noheader", "--all", "--array", f"--name={name}", "--format=%i")
+    return set(_ask("squeue", *on_cluster(cluster), *flags).split())
 
 
 def largest_array() -> int:
@@ -48,17 +65,15 @@ def largest_array() -> int:
 
 
 def _ask(program: str, *arguments: str, given: str = "") -> str:
-    environment = without_launcher(os.environ)
-    # The user's own filters would hide jobs, and a wait would outlast the time limit.
-    unwanted = ("SQUEUE_", "SCANCEL_", "SBATCH_WAIT")
+    inherited = without_launcher(os.environ).items()
     try:
         done = subprocess.run(
             [program, *arguments],
             input=given,
-            env={name: text for name, text in environment.items() if not name.startswith(unwanted)},
+            env={name: text for name, text in inherited if not name.startswith(_UNWANTED)},
             capture_output=True,
             encoding="utf-8",
-            errors="replace",
+            errors="surrogateescape",
             timeout=ANSWER_SECONDS,
             start_new_session=True,  # After a Ctrl-C, the id of a job that it made is still needed.
         )

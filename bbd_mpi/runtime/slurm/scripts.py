@@ -1,7 +1,7 @@
 """The batch scripts of a sweep. Nothing is written or submitted here."""
 
+import os
 import re
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bbd_mpi.devices import load_device
 from bbd_mpi.runtime import checkpoint
+from bbd_mpi.runtime.child import python_module
 from bbd_mpi.runtime.slurm.quoting import for_directive, for_shell, output_pattern
 from bbd_mpi.runtime.slurm.request import Request, seconds_in
 from bbd_mpi.runtime.sweep.design import Member, words_for
@@ -96,17 +97,21 @@ def array_script(
         quiet="" if pages else " --no-report",
         ended=ENDED,
     )
-    return Script(options, body)
+    return Script({**options, **request.others}, body)
 
 
 def gather_script(folder: Path, device: str, request: Request) -> Script:
     """Return the script that writes the table and the report."""
     limit = seconds_in(request.time)
     time = None if limit is None else str(min(limit // 60, REPORT_MINUTES))
+    # A site may require any of the user's options of every job, but this one is a single process.
+    counts = ("nodes", "ntasks-per-", "tasks-per-")
+    others = {k: "1" if k.startswith(counts) else v for k, v in request.others.items()}
     options = {
-        "job-name": f"{job_name(device)}-report",
+        "job-name": f"{others.pop('job-name', job_name(device))}-report",
         "ntasks": "1",
         **_shared(folder, request, time, "slurm-%j.out"),
+        **others,
     }
     sweep = for_shell(str(folder.absolute()))
     return Script(options, _GATHER.format(sweep=sweep, program=_program(), logs=LOGS))
@@ -114,8 +119,11 @@ def gather_script(folder: Path, device: str, request: Request) -> Script:
 
 def _shared(folder: Path, request: Request, time: str | None, log: str) -> dict[str, str | bool]:
     chosen = {"partition": request.partition, "account": request.account, "time": time}
+    # Many sites set SBATCH_EXPORT=NONE, and the job would then lack the modules that are loaded.
+    export = os.environ.get("SBATCH_EXPORT", "")
     return {
         **{name: value for name, value in chosen.items() if value is not None},
+        "export": export if export.startswith("ALL,") and export.isprintable() else "ALL",
         "requeue": True,
         "open-mode": "append",
         "output": output_pattern(folder.absolute() / LOGS, log),
@@ -123,7 +131,7 @@ def _shared(folder: Path, request: Request, time: str | None, log: str) -> dict[
 
 
 def _program() -> str:
-    return _words([sys.executable, "-m", "bbd_mpi"])
+    return _words(python_module("bbd_mpi"))
 
 
 def _words(words: Iterable[str]) -> str:

@@ -10,7 +10,7 @@ from bbd_mpi.runtime.report import writing
 from bbd_mpi.runtime.signals import StopRequest
 from bbd_mpi.runtime.slurm import commands
 from bbd_mpi.runtime.slurm.request import Request
-from bbd_mpi.runtime.slurm.scripts import Script, array_script, gather_script, job_name
+from bbd_mpi.runtime.slurm.scripts import Script, array_script, gather_script
 from bbd_mpi.runtime.slurm.tasks import Tasks, write_tasks
 from bbd_mpi.runtime.sweep.design import Member
 from bbd_mpi.runtime.sweep.folder import LOGS
@@ -25,6 +25,8 @@ class Submission:
         self.arrays: list[str] = []
         self.gatherer = ""
         """The ids of the jobs, once they are submitted."""
+        self.cluster: str | None = None
+        """The one that took the first job, if sbatch named it. The others must follow it there."""
 
     def scripts(self) -> list[Script]:
         """Return what `submit` would submit, and write nothing."""
@@ -64,16 +66,30 @@ class Submission:
         by_subject: dict[str, str] = {}
         for batch in batches:
             # A limit on subjects at a time holds within one array, so arrays then take turns.
-            job = _sbatch(self._array(batch), self.arrays[-1:] if self._request.at_a_time else [])
+            script = self._array(batch)
+            job = self._sbatch(script, self.arrays[-1:] if self._request.at_a_time else [])
             self.arrays.append(job)
             by_subject |= {member.folder: f"{job}_{task}" for task, member in enumerate(batch)}
-        self.gatherer = _sbatch(self._gather(), self.arrays)
-        return Tasks(job_name=job_name(self._ledger.manifest.device), by_subject=by_subject)
+        self.gatherer = self._sbatch(self._gather(), self.arrays)
+        name = str(script.options["job-name"])
+        return Tasks(job_name=name, by_subject=by_subject, cluster=self.cluster)
+
+    def _sbatch(self, script: Script, after: Sequence[str]) -> str:
+        options = dict(script.options)
+        if self.cluster is not None:
+            options["clusters"] = self.cluster
+        if after:  # It also keeps waiting for whatever the user has named.
+            waits = (options.pop("dependency", ""), f"afterany:{':'.join(after)}")
+            options["dependency"] = ",".join(str(wait) for wait in waits if wait)
+        job = commands.submit(script.text, Script(options, script.body).flags)
+        if not self.arrays:
+            self.cluster = job.cluster
+        return job.id
 
     def _withdraw(self, new: Sequence[Path], say: Callable[[str], None]) -> None:
         if jobs := [job for job in (self.gatherer, *reversed(self.arrays)) if job]:
             try:
-                commands.cancel(jobs)
+                commands.cancel(jobs, self.cluster)
             except InputError as error:
                 say(f"These jobs could not be withdrawn: {' '.join(jobs)}. {error}")
                 return
@@ -90,8 +106,3 @@ class Submission:
 
     def _gather(self) -> Script:
         return gather_script(self._ledger.folder, self._ledger.manifest.device, self._request)
-
-
-def _sbatch(script: Script, after: Sequence[str]) -> str:
-    dependency = [f"--dependency=afterany:{':'.join(after)}"] if after else []
-    return commands.submit(script.text, [*script.flags, *dependency])

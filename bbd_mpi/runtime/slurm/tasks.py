@@ -1,5 +1,6 @@
 """`slurm.json`: which task has which subject, for as long as any may be in the queue."""
 
+import shlex
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
@@ -20,12 +21,14 @@ class Tasks(msgspec.Struct, kw_only=True):
     job_name: str
     by_subject: dict[str, str]
     """Each task's id, such as `12_3`, by its subject's folder."""
+    cluster: str | None = None
+    """Where they are, if sbatch said."""
 
     def in_queue(self) -> set[str]:
         """A folder that has been copied to a machine without SLURM has none."""
         if shutil.which("squeue") is None:
             return set()
-        return commands.in_queue(self.job_name) & set(self.by_subject.values())
+        return commands.in_queue(self.job_name, self.cluster) & set(self.by_subject.values())
 
 
 def read_tasks(folder: Path) -> Tasks | None:
@@ -66,8 +69,12 @@ def check_not_queued(folder: Path) -> None:
     if queued:
         raise InputError(
             f"SLURM still has {len(queued):,} of the subjects in {folder}. Wait for them, or "
-            f"stop them with: scancel {' '.join(arrays_of(queued))}"
+            f"stop them with: {stop_command(arrays_of(queued), tasks.cluster)}"
         )
+
+
+def stop_command(jobs: Iterable[str], cluster: str | None) -> str:
+    return shlex.join(["scancel", *commands.on_cluster(cluster), *jobs])
 
 
 def arrays_of(tasks: Iterable[str]) -> list[str]:
