@@ -7,16 +7,14 @@ import h5py
 import pytest
 
 from tests.launching import run_cli, summary
+from tests.stored.releases import unpack
 
 
 @pytest.fixture
 def stored(tmp_path):
-    for name in Path(__file__).parent.glob("*.tar.xz"):
-        with tarfile.open(name) as archive:
-            for member in archive:
-                path = tmp_path / member.name
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(archive.extractfile(member).read())
+    for name in ("format-1.tar.xz", "own-devices-1.tar.xz"):
+        with tarfile.open(Path(__file__).with_name(name)) as archive:
+            unpack(archive, tmp_path)
     return tmp_path
 
 
