@@ -16,5 +16,6 @@ DEFAULT = (
     "large",
     "memory",
 )
-NAMES = (*DEFAULT, "first_use", "realtime", "live", "hosts")
-"""Those that are not in `DEFAULT` take minutes of real time, or need root, and run when named."""
+NAMES = (*DEFAULT, "first_use", "realtime", "live", "hosts", "footage", "binding")
+"""Those that are not in `DEFAULT` take minutes of real time, or need root or a real clip, and
+run when named."""

@@ -21,20 +21,30 @@ sys.exit(status)
 
 def measure(cycles: int) -> Iterator[Figure]:
     _peaks_mb(10)  # Compiles the kernels, and fills Matplotlib's cache.
-    peaks = zip(("run", "report"), _peaks_mb(cycles // 10), _peaks_mb(cycles), strict=True)
-    for part, short, long in peaks:
+    yield from compared(_peaks_mb(cycles // 10), _peaks_mb(cycles))
+
+
+def compared(shorter: list[float], longer: list[float]) -> Iterator[Figure]:
+    for part, short, long in zip(("run", "report"), shorter, longer, strict=True):
         yield Figure(f"{part}: peak with a tenth of the cycles", round(short), "MB")
         yield Figure(f"{part}: peak with all the cycles", round(long), "MB")
         yield Figure(f"{part}: long / short", long / short, "×", at_most=1.1)
 
 
 def _peaks_mb(cycles: int) -> list[float]:
-    """A run has a child process draw its report, and here that process is started by hand."""
     train, test = stages(cycles)
+    return peaks_mb("--train", train, "--test", test, timeout=600 + cycles / 100)
+
+
+def peaks_mb(*options: object, timeout: float) -> list[float]:
+    """Return the peak of a run of Darwin VIII with these options, and that of its report.
+
+    A run has a child process draw its report, and here that process is started by hand.
+    """
     with tempfile.TemporaryDirectory() as folder:
-        run = ["darwin8", "--seed", SEED, "--train", train, "--test", test, "--no-report"]
+        run = ["darwin8", "--seed", SEED, *options, "--no-report"]
         printed = [
-            output_of([*python_on(1), "-c", _MEASURED, *words], timeout=600 + cycles / 100)
+            output_of([*python_on(1), "-c", _MEASURED, *words], timeout=timeout)
             for words in ([*run, "--out", folder], ["report", folder])
         ]
     return [float(text.split()[-1]) for text in printed]

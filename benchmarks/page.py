@@ -1,4 +1,4 @@
-"""Put saved figures into docs/performance.md, and draw its plot and its prediction from them."""
+"""Put saved figures into the manual, and draw its plot and its prediction from them."""
 
 import argparse
 import re
@@ -10,6 +10,7 @@ from benchmarks.large import HOSTS
 from benchmarks.prediction import predict, workers_ms
 
 DOCS = Path(__file__).parents[1] / "docs"
+PAGES = ("performance.md", "footage.md")
 _BLOCK = re.compile(r"(<!-- figures: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _PLOTTED = ("ranks", "scale", "large")
 
@@ -23,8 +24,8 @@ def main(arguments: list[str] | None = None) -> None:
     results = store.load(file) if file.exists() else {}
     if absent := [name for name in _PLOTTED if name not in results]:
         parser.error(f"{file} lacks figures. Run: python -m benchmarks {' '.join(absent)}")
-    page = DOCS / "performance.md"
-    page.write_text(filled(page.read_text(encoding="utf-8"), results), encoding="utf-8")
+    for page in (DOCS / name for name in PAGES):
+        page.write_text(filled(page.read_text(encoding="utf-8"), results), encoding="utf-8")
     plot.draw(results, DOCS / "images" / "performance.png")
 
 

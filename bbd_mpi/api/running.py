@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import numbers
 import os
 import signal
 import threading
@@ -46,6 +47,8 @@ def run(
     brain: Folder | None = None,
     cycles: int | None = None,
     body: Body | None = None,
+    camera: Folder | int | None = None,
+    hold: int | None = None,
     realtime: bool = False,
     report: bool = False,
 ) -> Run:
@@ -53,9 +56,10 @@ def run(
 
     The arguments mean what the command's options do: `changes` is `--set`, and `options` holds the
     device's own. `body` is a real body of yours, which takes the world's place and is left open.
+    `camera` is footage or a live camera, which takes that place too.
     """
     ranks = workers().take()
-    given = {"seed": seed, "train": train, "test": test, "changes": changes}
+    given = {"seed": seed, "train": train, "test": test, "hold": hold, "changes": changes}
     with exit_as_failure():
         plan, origin = plan_to_start(
             _source_of(device),
@@ -64,6 +68,7 @@ def run(
             None,
             **{name: plain(value, name) for name, value in given.items()},
             body=_kind_of(body),
+            camera=_camera_of(camera),
             learning=bool(learning),
             realtime=bool(realtime),
             record=[record] if isinstance(record, str) else list(record),
@@ -80,14 +85,19 @@ def resume(
     *,
     cycles: int | None = None,
     body: Body | None = None,
+    camera: Folder | int | None = None,
     report: bool = False,
 ) -> Run:
-    """Go on with a stopped or killed run. Give again any `Device` or `Body` that it began with."""
+    """Go on with a stopped or killed run. Give again any `Device` or `Body` that it began with.
+
+    `camera` is where its footage or camera is now, if that has moved.
+    """
     ranks, folder = workers().take(), Path(folder)
     with reopened(folder) as stored, _as_a_guest():
         if stored.summary is not None:
             return load_run(folder)
-        plan = stored.plan({"body": _kind_of(body)}, None if device is None else own.hold(device))
+        chosen = {"body": _kind_of(body), "camera": _camera_of(camera)}
+        plan = stored.plan(chosen, None if device is None else own.hold(device))
         stretch = runs.Run(ranks, plan, _Quiet(), _stretch(cycles, body))
         outcome = stretch.resume(folder, stored.checkpoint)
     return _closed(outcome, plan, report)
@@ -103,6 +113,13 @@ def _source_of(device: Device | str | os.PathLike[str]) -> str:
 
 def _kind_of(body: Body | None) -> str | None:
     return None if body is None else type(body).__name__
+
+
+def _camera_of(camera: Folder | int | None) -> Any:
+    """Return the text that `--camera` would be given. Another kind of value is refused later."""
+    if isinstance(camera, os.PathLike):
+        return os.fsdecode(os.path.abspath(camera))  # noqa: PTH100 (so that Path("0") is no index)
+    return str(camera) if isinstance(camera, numbers.Integral) else camera
 
 
 def _stretch(cycles: int | None, body: Body | None) -> runs.Stretch:

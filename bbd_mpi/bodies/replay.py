@@ -5,7 +5,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.body import FRAME_SHAPE, WHISKER_SHAPE, Command, Readings, Sound
-from bbd_mpi.bodies.resizing import resized
+from bbd_mpi.bodies.resizing import as_frame
 from bbd_mpi.errors import RunError
 
 BLOCK_ROWS = 64
@@ -25,7 +25,7 @@ def as_row(
         **_optional("whiskers", readings.whiskers, WHISKER_SHAPE),
     }
     if has_camera:
-        frame = None if readings.frame is None else resized(readings.frame, frame_shape)
+        frame = None if readings.frame is None else as_frame(readings.frame, frame_shape)
         row |= _optional("frame", frame, (*frame_shape, 3))
     return row
 

@@ -9,6 +9,7 @@ from http.server import BaseHTTPRequestHandler
 import cv2
 
 from bbd_mpi.arrays import Image
+from bbd_mpi.bodies.resizing import as_rgb
 
 LEAST_WIDTH = 320
 """Frames are enlarged to this, and at least twofold, so that JPEG's coarse colour blurs nothing."""
@@ -29,6 +30,7 @@ class Stream(socketserver.ThreadingTCPServer):
         threading.Thread(target=self.serve_forever, args=(0.1,), name="stream", daemon=True).start()
 
     def show(self, frame: Image) -> None:
+        frame = as_rgb(frame)
         factor = max(LEAST_WIDTH // frame.shape[1], 2)
         large = cv2.resize(frame[..., ::-1], None, None, factor, factor, cv2.INTER_NEAREST)
         _, jpeg = cv2.imencode(".jpg", large, [cv2.IMWRITE_JPEG_QUALITY, QUALITY])

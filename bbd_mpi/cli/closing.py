@@ -11,7 +11,7 @@ from typing import Any
 from bbd_mpi.errors import RunError
 from bbd_mpi.parallel.launch import without_launcher
 from bbd_mpi.runtime.child import python_module
-from bbd_mpi.runtime.folder import REPORT, kept_device
+from bbd_mpi.runtime.folder import FILM, REPORT, kept_device
 from bbd_mpi.runtime.run import Outcome
 from bbd_mpi.runtime.signals import STOPPING
 
@@ -34,14 +34,18 @@ def close(outcome: Outcome, args: argparse.Namespace) -> int:
     if not args.no_report:
         for number in STOPPING:  # All is saved, so a signal may now simply end the process.
             signal.signal(number, signal.default_int_handler)
-        print(f"{'report':9}{_report(folder, summary['settings']['device'])}")
+        animate = getattr(args, "animate", False)
+        print(f"{'report':9}{_report(folder, summary['settings']['device'], animate)}")
+        if animate:
+            print(f"{'film':9}{folder / FILM}")
     return 128 + outcome.signal if outcome.signal else 0
 
 
-def _report(folder: Path, source: str) -> Path:
+def _report(folder: Path, source: str, animate: bool) -> Path:
     """A child draws it, so that Matplotlib's memory does not add to rank 0's."""
     own = [f"--device={kept_device(folder, source)}"] if Path(source).is_absolute() else []
-    command = python_module("bbd_mpi", "report", *own, "--", str(folder))
+    film = ["--animate"] if animate else []
+    command = python_module("bbd_mpi", "report", *own, *film, "--", str(folder))
     child = subprocess.run(command, env=without_launcher(os.environ), stdout=subprocess.DEVNULL)
     if child.returncode:
         raise RunError(f"The run is saved in {folder}, but its report could not be made.")

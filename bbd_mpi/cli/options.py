@@ -96,7 +96,11 @@ def add_running_options(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint-every", type=number, metavar="N", help="in cycles (default: every 30 s)")
     add("--realtime", action="store_true", default=None, help="pace to the device's cycle")
     add("--modem", metavar="PORT", help="drive a real body through this serial port, in real time")
-    add("--camera", metavar="SOURCE", help="its camera: a device index, a video file or a URL")
+    add(
+        "--camera",
+        metavar="SOURCE",
+        help="a device index or a stream's URL; or footage: a video, a folder of pictures or one",
+    )
     add(
         "--watchdog",
         type=number,
@@ -111,6 +115,10 @@ def add_running_options(parser: argparse.ArgumentParser) -> None:
         help="serve the live view here (default: 127.0.0.1 and a free port)",
     )
     add_pin_option(parser)
+
+
+def add_film_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--animate", action="store_true", help="also write a short film, as a GIF")
 
 
 def add_pin_option(parser: argparse.ArgumentParser) -> None:

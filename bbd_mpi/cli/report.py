@@ -6,7 +6,6 @@ from bbd_mpi.cli import options
 from bbd_mpi.cli.progress import Lines
 from bbd_mpi.devices import load_device
 from bbd_mpi.errors import InputError
-from bbd_mpi.runtime.folder import FILM
 from bbd_mpi.runtime.report import write_film, write_report
 from bbd_mpi.runtime.slurm.gather import gather
 from bbd_mpi.runtime.sweep.folder import holds_sweep
@@ -16,7 +15,7 @@ from bbd_mpi.runtime.sweep.report import write_sweep_report
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=options.folder, metavar="DIR", help="the folder of a run or a sweep")
-    add("--animate", action="store_true", help=f"also write a short film, {FILM}")
+    options.add_film_option(parser)
     add("--device", metavar="FILE", help="run this device file's code for its score and figures")
 
 

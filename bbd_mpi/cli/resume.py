@@ -13,6 +13,7 @@ from bbd_mpi.runtime.run import Outcome, Run
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=options.folder, metavar="DIR", help="the run folder")
     options.add_running_options(parser)
+    options.add_film_option(parser)
 
 
 def execute(args: argparse.Namespace) -> int:

@@ -43,6 +43,7 @@ def execute(args: argparse.Namespace) -> int:
         "as_printed": args.as_printed,
         "changes": options.chosen_changes(args),
         "record": [name.strip() for names in args.record for name in names.split(",")],
+        "hold": getattr(args, "hold", None),
         **options.chosen_running(args),
     }
     own = options.chosen_options(args, device)
@@ -65,6 +66,11 @@ def _add_options(parser: argparse.ArgumentParser, device: Device) -> None:
         metavar="AREA,...",
         help='keep every cycle of these areas, or of "all"',
     )
+    # A device's own option keeps its name, if that is one of these two.
+    if "hold" not in device.options:
+        add("--hold", type=options.number, metavar="N", help="cycles for each picture of --camera")
+    if "animate" not in device.options:
+        options.add_film_option(parser)
     try:
         options.add_subject_options(parser, device)
         options.add_running_options(parser)

@@ -5,6 +5,7 @@ import contextlib
 from collections.abc import Iterator
 
 from bbd_mpi.cli import options
+from bbd_mpi.errors import InputError
 from bbd_mpi.runtime.loop import Display
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.run import Stretch
@@ -14,6 +15,8 @@ from bbd_mpi.runtime.run import Stretch
 def stretch_of(args: argparse.Namespace, plan: Plan, display: Display) -> Iterator[Stretch]:
     """The live view, if one is asked for, is served until the block ends."""
     cycles = options.chosen_cycles(args)
+    if getattr(args, "animate", False):
+        _check_film(args, plan)
     if not args.live and args.live_address is None:
         yield Stretch(cycles, args.pin)
         return
@@ -21,3 +24,12 @@ def stretch_of(args: argparse.Namespace, plan: Plan, display: Display) -> Iterat
 
     with live_view(plan, args.live_address, display.say) as viewer:
         yield Stretch(cycles, args.pin, viewer)
+
+
+def _check_film(args: argparse.Namespace, plan: Plan) -> None:
+    """Refuse before the run a film that could not be made after it."""
+    from bbd_mpi.runtime.report import film_maker  # This loads Matplotlib.
+
+    if args.no_report:
+        raise InputError("The film is made with the report. Leave out --animate or --no-report.")
+    film_maker(plan.settings.device, plan.settings.camera_only)

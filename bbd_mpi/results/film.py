@@ -1,7 +1,7 @@
 """Write a short film as a GIF, which plays in any browser and in a README."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,16 @@ def render(figure: Figure, dpi: int = 72) -> Image:
     figure.set_dpi(dpi)
     pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
     return np.frombuffer(pixels, np.uint8).reshape(height, width, 4)[..., :3].copy()
+
+
+def rendered(
+    figure: Figure, show: Callable[[int], None], moments: Iterable[int]
+) -> Iterator[Image]:
+    """Yield a frame for each moment, which `show` puts into the figure. Its layout stays fixed."""
+    for moment in moments:
+        show(moment)
+        yield render(figure)
+        figure.set_layout_engine("none")
 
 
 def write_gif(

@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure, FigureBase
 
 from bbd_mpi.arrays import Array
+from bbd_mpi.kernels.lanes import BINS
 from bbd_mpi.results.statistics import Sample, present, spread
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -20,6 +23,8 @@ BLUE, ORANGE, GREEN, VERMILION = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 SKY, PURPLE, YELLOW = "#56b4e9", "#cc79a7", "#f0e442"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE)
 INK, GREY, FAINT = "#222222", "#8a8a8a", "#e6e6e6"
+PHASES = LinearSegmentedColormap.from_list("phases", [SKY, "#f5f5f5", ORANGE, "#a8509a", SKY])
+"""Cyclic, nowhere dark, and with opposite phases that differ to colour-blind readers too."""
 
 WIDTH = 8.0
 """Inches. A figure of this width fills the page's column."""
@@ -57,6 +62,24 @@ def literal(text: str, width: int = 0) -> str:
     """Return a label that Matplotlib will not read as mathematics, wrapped if a width is given."""
     wrapped = textwrap.fill(text, width, max_lines=3, placeholder="…") if width else text
     return wrapped.replace("$", r"\$")
+
+
+def activity_picture(activity: Array, phase: Array | None) -> Array:
+    """Return a map's pixels: activity as brightness, and phase as hue if the units have one."""
+    hues = np.ones(3) if phase is None else PHASES(phase / BINS)[..., :3]
+    return np.asarray(hues * np.clip(activity, 0, 1)[..., None])
+
+
+def phase_bar(figure: FigureBase, **place: Any) -> None:
+    """Draw the scale of the phases' hues. `place` goes to `Figure.colorbar`."""
+    bar = figure.colorbar(ScalarMappable(Normalize(0, 360), PHASES), ticks=(0, 180, 360), **place)
+    bar.set_label("phase (degrees)", size=8)
+    bar.ax.tick_params(labelsize=8)
+
+
+def phase_key(axes: Axes) -> None:
+    """Draw that scale within a spare panel."""
+    phase_bar(axes.figure, cax=axes.inset_axes((0.05, 0.6, 0.9, 0.15)), orientation="horizontal")
 
 
 def plot_groups(axes: Axes, groups: Mapping[str, Sample], label: str) -> None:

@@ -108,3 +108,8 @@ class Recording:
             kept = suggest(name, self.file.get("projections", ()))
             raise InputError(f'The run kept no projection "{name}". {kept}')
         return Synapses(*(self[f"projections/{name}/{field}"] for field in Synapses._fields))
+
+
+def had_camera_only(recording: Recording) -> bool:
+    """Return whether footage or a live camera was all the body that the run had."""
+    return recording.settings.get("camera") is not None and not recording.settings.get("modem")

@@ -47,7 +47,6 @@ class Loop:
         self.body_failure: RunError | None = None
         self._stage, self._stage_began = "", 0
         self._stage_numbers = {name: number for number, name in enumerate(plan.device.stages)}
-        self._snapshots = plan.device.snapshots
         self._conditions: tuple[str, ...] = ()
         self._condition_bits = 0
         self._initial: Mapping[str, Array] = {}
@@ -90,17 +89,13 @@ class Loop:
     def run(
         self, last: float, scribe: Scribe, watchdog: Watchdog, stop: StopRequest, display: Display
     ) -> None:
-        """Run until the protocol ends, cycle `last` is reached, or something asks to stop."""
-        settings, experiment, recorder = (
-            self._plan.settings,
-            self._subject.experiment,
-            self.recorder,
-        )
+        """Run until the subject finishes, cycle `last` is reached, or something asks to stop."""
+        settings, subject, recorder = self._plan.settings, self._subject, self.recorder
         every = settings.checkpoint_every
         self._pacer = Pacer(self._plan.model.cycle_seconds) if settings.paced else None
         written = saved = self._since = monotonic()
-        display.show(experiment.stage, self.cycle, int(min(last, experiment.cycles)))
-        while not experiment.finished and self.cycle < last and self.body_failure is None:
+        display.show(subject.experiment.stage, self.cycle, int(min(last, subject.cycles)))
+        while not subject.finished and self.cycle < last and self.body_failure is None:
             self.signal = self.signal or stop.signal
             if self.signal:
                 return
@@ -111,7 +106,7 @@ class Loop:
             if saving or recorder.full or now > written + WRITE_SECONDS:
                 scribe.write(recorder.take(), checkpoint)
                 written, saved, checkpoint = now, now if saving else saved, None
-                display.show(self._stage, self.cycle, int(min(last, experiment.cycles)))
+                display.show(self._stage, self.cycle, int(min(last, subject.cycles)))
             if self._pacer is not None:
                 self._rest(self._pacer, display)
 
@@ -123,7 +118,7 @@ class Loop:
         if (conditions := experiment.conditions) != self._conditions:
             self._conditions = tuple(conditions)
             self._condition_bits = condition_bits(self._plan.parameters, conditions)
-        snapshot = self._snapshots.due(self.cycle - self._stage_began)
+        snapshot = self.recorder.wants_snapshot(self.cycle + 1, self.cycle - self._stage_began)
         viewed = viewer is not None and viewer.wants()
         tick = Tick(
             self.cycle,

@@ -12,7 +12,7 @@ from bbd_mpi.devices import NAMES, load_device
 from bbd_mpi.errors import InputError
 from bbd_mpi.runtime.checkpoint import Facts, read_checkpoint
 from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.settings import Settings, make_settings
+from bbd_mpi.runtime.settings import Settings, make_settings, with_footage
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,5 +99,5 @@ def plan_to_start(
     offered = load_device(source).options
     own = {name: value for name, value in inherited.pop("options", {}).items() if name in offered}
     given = {name: value for name, value in chosen.items() if value is not None}
-    settings = make_settings(source, own | dict(options), **inherited | given)
+    settings = with_footage(make_settings(source, own | dict(options), **inherited | given))
     return Plan.of(settings) if origin is None else origin.plan(settings), origin

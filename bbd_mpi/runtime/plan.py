@@ -7,6 +7,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
+from bbd_mpi.bodies.robot import is_footage
 from bbd_mpi.devices import NAMES, load_device
 from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.device import Device
@@ -92,7 +93,11 @@ class Plan:
 
     @property
     def snapshot(self) -> list[str]:
-        return self._areas(self.device.snapshots.areas)
+        """The areas that snapshots keep. With a camera alone, also those that the senses set."""
+        inputs = (a.name for a in self.model.areas.values() if a.is_input)
+        return self._areas(
+            [*self.device.snapshots.areas, *(inputs if self.settings.camera_only else ())]
+        )
 
     @property
     def watched(self) -> list[str]:
@@ -141,8 +146,14 @@ class Plan:
             raise InputError("--replay takes the place of a body. Leave out --modem.")
         if settings.camera is not None and not device.has_camera:
             raise InputError(f"{device.name} has no camera. Leave out --camera.")
-        if settings.camera is not None and settings.modem is None:
-            raise InputError("--camera belongs to a real body. Give --modem PORT too.")
+        if settings.camera is not None and settings.replay is not None:
+            raise InputError("--replay takes the place of a body. Leave out --camera.")
+        if settings.camera is not None and settings.body is not None:
+            raise InputError("Your body gives its own frames. Leave out `camera` or `body`.")
+        if settings.hold is not None and not is_footage(settings.camera or ""):
+            raise InputError(
+                "--hold belongs to footage. Give --camera a folder or file that exists."
+            )
         if settings.modem is not None and settings.camera is None and device.has_camera:
             raise InputError(f"{device.name} needs to see. Give --camera SOURCE with --modem.")
         if device.world is None and settings.simulated:

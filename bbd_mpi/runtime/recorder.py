@@ -1,5 +1,6 @@
 """Decide what each cycle leaves in the recording, and gather it into blocks."""
 
+import math
 import struct
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.replay import as_row
-from bbd_mpi.bodies.resizing import resized
+from bbd_mpi.bodies.resizing import as_frame
 from bbd_mpi.engine.state import State
 from bbd_mpi.results.events import EVENT, Event
 from bbd_mpi.results.rows import Rows
@@ -20,6 +21,8 @@ from bbd_mpi.runtime.subject import Subject
 TIMES = ("sense", "compute", "exchange", "slack", "cycle")
 _FACTS = struct.Struct(f"{9 + len(TIMES)}d")
 """A cycle's number, stage, slowest rank, command, pose and times, in one write."""
+FOOTAGE_SNAPSHOTS = 100
+"""Beside the device's own, about this many are spread over footage, for the report and the film."""
 _NO_POSE = (0.0, 0.0, 0.0)
 
 
@@ -33,6 +36,9 @@ class Recorder:
         sources: dict[str, Callable[[], Mapping[str, Any]]] = {"probes/": subject.probes.measure}
         if subject.world is None:
             sources["readings/"] = self.readings
+        if (footage := subject.footage) is not None:
+            sources["footage/"] = lambda: {"frame": np.int64(footage.state.frame)}
+        self._footage_every = math.ceil(subject.cycles / FOOTAGE_SNAPSHOTS) or 1
         if areas := _views(state, plan.recorded):
             sources[""] = lambda: areas
         self._sources = [(Rows(read(), prefix), read) for prefix, read in sources.items()]
@@ -46,6 +52,18 @@ class Recorder:
         self._snapshots = Rows(example, "snapshots/")
         self.full = False
         """Whether `take` must come before the next cycle."""
+
+    def wants_snapshot(self, cycle: int, cycles_into_stage: int) -> bool:
+        """Return whether to keep whole areas after this cycle, which is counted from 1."""
+        if self._plan.device.snapshots.due(cycles_into_stage):
+            return True
+        if (footage := self._subject.footage) is None:
+            return False
+        # A held picture is kept at its last cycle, when activity has had longest to settle.
+        every, hold = self._footage_every, footage.hold
+        if every >= hold:
+            return cycle % (every - every % hold) == 0
+        return cycle % every == 0 or cycle % hold == 0
 
     def add(self, cycle: int, events: list[Event], snapshot: bool) -> None:
         """Keep what the probes, the body and the brain now hold."""
@@ -94,6 +112,7 @@ class Recorder:
         device = self._plan.device
         often = min(cycles, device.snapshots.opening * len(device.stages))
         snapshots = 1 + cycles / device.snapshots.every + often / device.snapshots.opening_every
+        snapshots += 0 if self._subject.footage is None else min(cycles, 2 * FOOTAGE_SNAPSHOTS)
         row = _FACTS.size + sum(rows.row_bytes for rows, _ in self._sources)
         wiring = 16 * sum(map(expected_synapses, kept_projections(self._plan)))
         return 2 * (cycles * row + snapshots * self._snapshots.row_bytes) + wiring
@@ -103,7 +122,7 @@ class Recorder:
         if self._plan.device.has_camera:
             frame, shape = self._subject.readings.frame, self._frame_shape
             row["camera"] = (
-                np.zeros((*shape, 3), np.uint8) if frame is None else resized(frame, shape)
+                np.zeros((*shape, 3), np.uint8) if frame is None else as_frame(frame, shape)
             )
         return row
 

@@ -1,9 +1,9 @@
 """A run's `report.html` and film, made from its recording whatever became of the run."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import msgspec
 
@@ -16,10 +16,11 @@ from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.model.description import Network
 from bbd_mpi.model.parameters import changed, locate
 from bbd_mpi.model.validation import shown
+from bbd_mpi.results import moments
 from bbd_mpi.results.overview import overview
 from bbd_mpi.results.page import page
 from bbd_mpi.results.profile import Profile
-from bbd_mpi.results.recording import Recording
+from bbd_mpi.results.recording import Recording, had_camera_only
 from bbd_mpi.results.sections import Cell, Section, Table
 from bbd_mpi.results.timing import timing_sections
 from bbd_mpi.runtime.folder import DEVICE, FILM, REPORT, open_recording, read_summary
@@ -46,15 +47,16 @@ def write_report(folder: Path, device: Device | None = None) -> Path:
         stored = msgspec.convert(recording.profile, Profile) if recording.profile else None
         if (about := stored or device) is None:
             raise InputError(f"{folder} does not describe its device. Give --device FILE.")
-        sections = device.sections if device and device.sections else overview
         score = summary.get("score", {}) if device is None else score_of(device, recording)
+        if had_camera_only(recording) and all(value is None for value in score.values()):
+            score = {}
         began = recording.cycles > 0
         content = page(
             about.title,
             _lead(settings, recording.cycles),
             [
                 *([_score(score, about.meanings, recording)] if score else ()),
-                *(sections(recording) if began else ()),
+                *(_figures(device, recording) if began else ()),
                 _what_was_run(about, recording, summary),
                 *_departures(device.anatomy if device else folder / DEVICE / FILE, recording),
                 *(timing_sections(recording) if began else ()),
@@ -69,14 +71,22 @@ def write_report(folder: Path, device: Device | None = None) -> Path:
 def write_film(folder: Path) -> Path:
     """Write the run's film, and return its path."""
     with open_recording(folder) as recording, writing(folder / FILM) as path:
-        name = recording.settings["device"]
-        animate = name in NAMES and getattr(device_module(name, "figures"), "animate", None)
-        if not animate:
-            raise InputError(f"{name} has no film. Leave out --animate.")
+        animate = film_maker(recording.settings["device"], had_camera_only(recording))
         if not recording.cycles:
             raise InputError(f"There is nothing to film: {folder} holds no cycles yet.")
         animate(recording, path)
     return path
+
+
+def film_maker(source: str, camera_only: bool) -> Callable[[Recording, Path], None]:
+    """Return what films a run of this device, or raise an InputError if nothing does."""
+    if camera_only:
+        return moments.animate
+    if source in NAMES and (animate := getattr(device_module(source, "figures"), "animate", None)):
+        return cast(Callable[[Recording, Path], None], animate)
+    raise InputError(
+        f"{source} has no film, unless it runs on --camera alone. Leave out --animate."
+    )
 
 
 @contextlib.contextmanager
@@ -88,9 +98,19 @@ def writing(path: Path) -> Iterator[Path]:
         raise RunError(f"{path} cannot be written: {error.strerror}.") from None
 
 
+def _figures(device: Device | None, recording: Recording) -> list[Section]:
+    settings, own = recording.settings, device and device.sections
+    if not had_camera_only(recording):
+        return list((own or overview)(recording))
+    # A built-in device's own figures are about its paper's experiment, which did not take place.
+    rest = own if own and settings["device"] not in NAMES else overview
+    return [*moments.sections(recording), *rest(recording)]
+
+
 def _lead(settings: Mapping[str, Any], cycles: int) -> str:
     chosen = {"seed": settings["seed"], **settings["options"]}
     facts = [f"{name} {value}" for name, value in chosen.items() if value is not None]
+    facts += [Path(settings["camera"]).name] if settings.get("footage") else []
     facts += [] if settings["learning"] else ["no learning"]
     facts += ["as printed"] if settings["as_printed"] else []
     return " · ".join([*facts, f"{cycles:,} cycle{'s' * (cycles != 1)}"])
@@ -117,6 +137,8 @@ def _what_was_run(
 ) -> Section:
     settings = recording.settings
     body = "simulated" if recording.has_truth else "real"
+    if had_camera_only(recording):
+        body = "footage" if settings.get("footage") else "a live camera alone"
     facts: dict[str, Cell] = {
         "device": device.name,
         "seed": str(settings["seed"]),
@@ -126,6 +148,9 @@ def _what_was_run(
         "as printed": settings["as_printed"],
         **{name: shown(value) for name, value in settings["changes"].items()},
         "body": f"replayed from {settings['replay']}" if settings.get("replay") else body,
+        "camera": settings.get("camera"),
+        "cycles for each picture": settings.get("hold"),
+        "SHA-256 of the footage": settings.get("footage"),
         "nervous system from": settings.get("brain"),
         "cycles run": recording.cycles,
         **{name: summary.get(name) for name in ("units", "synapses", "ranks")},

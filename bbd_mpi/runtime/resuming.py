@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bbd_mpi.errors import InputError
+import msgspec
+
+from bbd_mpi.errors import InputError, without_password
 from bbd_mpi.runtime.checkpoint import Checkpoint, read_checkpoint
 from bbd_mpi.runtime.folder import JOURNAL, claim, kept_device, read_summary, stored_plan
 from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.settings import amended
+from bbd_mpi.runtime.settings import Settings, amended, with_footage
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,20 +26,41 @@ class StoredRun:
         """Return its checked plan, with some settings replaced, and perhaps the device's source."""
         folder, plan = self.folder, stored_plan(self.checkpoint)
         began = plan.settings
-        if began.modem is None and (chosen.get("modem") or chosen.get("camera")) is not None:
+        if began.modem is None and chosen.get("modem") is not None:
             raise InputError(
-                f"{folder} did not begin on a robot, so it cannot go on with --modem or "
+                f"{folder} did not begin on a robot, so it cannot go on with --modem. "
+                f"Start a new run with --brain {folder}."
+            )
+        if began.modem is None and began.camera is None and chosen.get("camera") is not None:
+            raise InputError(
+                f"{folder} did not begin on a robot or on footage, so it cannot go on with "
                 f"--camera. Start a new run with --brain {folder}."
             )
         if (began.body is None) != (chosen.get("body") is None):
             had = f"a {began.body} that a program gave it" if began.body else "no body of yours"
             raise InputError(f"{folder} began with {had}. Call bbd_mpi.resume with the same.")
         source = source or kept_device(folder, began.device)
-        plan = replace(plan, settings=amended(began, **chosen), source=source)
+        settings = _with_same_footage(amended(began, **chosen), folder)
+        plan = replace(plan, settings=settings, source=source)
         if ":***@" in (plan.settings.camera or ""):
             raise InputError(f"{folder} does not keep the camera's password. Give --camera.")
         plan.check()
         return plan
+
+
+def _with_same_footage(settings: Settings, folder: Path) -> Settings:
+    """Refuse to go on with other footage, or to change between footage and a live camera."""
+    found = with_footage(msgspec.structs.replace(settings, footage=None))
+    if found.footage == settings.footage:
+        return found
+    if settings.footage is None:
+        fault = f"began on a live camera, and {found.camera} is footage. Give the camera."
+    elif found.footage is None:
+        place = without_password(found.camera or "")
+        fault = f"began on footage, and there is none at {place}. Give --camera with its place."
+    else:
+        fault = f"cannot go on: the footage {found.camera} has changed. Give back the original."
+    raise InputError(f"{folder} {fault} Or start a new run with --brain {folder}.")
 
 
 @contextlib.contextmanager

@@ -5,6 +5,7 @@ import gc
 import math
 import os
 import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ import msgspec
 from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.body import Body
 from bbd_mpi.bodies.replay import Replay
-from bbd_mpi.bodies.robot import Robot
+from bbd_mpi.bodies.robot import LiveCamera, Robot
 from bbd_mpi.engine.pins import read_pins
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, RunError
@@ -110,7 +111,7 @@ class Run:
         self._body = self._open_body(cycle)
         silent = State.silent(plan.model)
         spare = self._subject_in(silent)
-        to_run = max(min(self._last, spare.experiment.cycles) - cycle, 0)
+        to_run = max(min(self._last, spare.cycles) - cycle, 0)
         check_disk(folder, Recorder(plan, silent, spare).expected_bytes(int(to_run)))
         self._display.say(
             f"Building {plan.device.name}, seed {plan.settings.seed}: {plan.model.units:,} units "
@@ -131,10 +132,19 @@ class Run:
 
     def _open_body(self, cycle: int) -> Body | None:
         settings = self._plan.settings
+        build, camera, hold = self._plan.setup.build, settings.camera, settings.hold
+        seconds, shape = build.cycle_seconds, build.frame_shape
         if settings.modem is not None:
-            build = self._plan.setup.build
-            robot = Robot(settings.modem, settings.camera, build.cycle_seconds, build.frame_shape)
+            robot = Robot(settings.modem, camera, seconds, shape, hold=hold)
             return self._stack.enter_context(contextlib.closing(robot))
+        if camera is not None and settings.footage is None:
+            live = LiveCamera(camera, seconds, shape, self._warn)
+            return self._stack.enter_context(contextlib.closing(live))
+        if camera is not None:
+            from bbd_mpi.bodies.footage import Footage  # This loads OpenCV.
+
+            footage = Footage(Path(camera), hold, seconds, shape, self._warn)
+            return self._stack.enter_context(contextlib.closing(footage))
         if settings.replay is not None:
             recording = self._stack.enter_context(folders.open_recording(Path(settings.replay)))
             replay = Replay(recording.file["readings"], cycle)
@@ -162,12 +172,14 @@ class Run:
             self._rescue()
             raise
         scribe.close(SETUP_SECONDS / 4)
+        subject, finished = self._subject, self._subject.finished
+        failure = loop.body_failure or (subject.footage and subject.footage.failure)
         status = "interrupted" if loop.signal else "stopped"
-        status = "failed" if loop.body_failure else status
-        status = "finished" if self._subject.experiment.finished else status
+        status = "finished" if finished else status
+        status = "failed" if failure and not subject.experiment.finished else status
         summary = self._conclude(status, brain)
         if status == "failed":
-            raise RunError(f"{loop.body_failure} Cycle {loop.cycle:,} is saved in {folder}.")
+            raise RunError(f"{failure} Cycle {loop.cycle:,} is saved in {folder}.")
         return Outcome(folder, summary, loop.signal if status == "interrupted" else 0)
 
     def _conclude(self, status: str, brain: Mapping[str, Array] | None) -> dict[str, Any]:
@@ -178,7 +190,7 @@ class Run:
             except RunError as error:  # A user's own code, which must not cost the run.
                 unscored = RunError(f"{error} All else is saved in {folder}.")
             summary = summarise(self._plan, self._crew, recording, status, brain, score)
-        if isinstance(self._body, Robot):
+        if isinstance(self._body, Robot | LiveCamera):
             summary["link"] = self._body.counters()
         with self._scribe.explaining():
             write_atomically(folder / folders.SUMMARY, as_json(summary), durable=True)
@@ -187,6 +199,12 @@ class Run:
         if unscored is not None:
             raise unscored
         return summary
+
+    def _warn(self, message: str) -> None:
+        if self._stretch.guest:  # With no registry, Python does not hide a second run's warning.
+            warnings.warn_explicit(message, RuntimeWarning, "bbd_mpi", 0)
+        else:
+            self._display.say(f"Warning: {message}")
 
     def _halt(self) -> None:
         if self._body is not None:

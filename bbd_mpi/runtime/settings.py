@@ -1,11 +1,13 @@
 """What the user chose for a run. It is stored with the run, so fields are only ever added."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta
 
+from bbd_mpi.bodies.robot import is_footage
 from bbd_mpi.devices import load_device, source_of
 from bbd_mpi.errors import InputError, suggest, without_password
 from bbd_mpi.model.validation import Count, PositiveCount, checked
@@ -37,6 +39,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     watchdog: Patience | None = None
     body: str | None = None
     """The class of the real body that a Python program gave."""
+    hold: PositiveCount | None = None
+    """The cycles for which each picture of the footage is shown."""
+    footage: str | None = None
+    """A SHA-256 of the files that `camera` names, if they take the place of a body."""
 
     def storable(self) -> dict[str, Any]:
         """Return plain values, less any password in the camera's URL: run folders get shared."""
@@ -45,11 +51,17 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def paced(self) -> bool:
-        return self.realtime or self.modem is not None
+        live = self.camera is not None and self.footage is None
+        return self.realtime or self.modem is not None or live
+
+    @property
+    def camera_only(self) -> bool:
+        """Whether footage or a live camera is all the body that there is."""
+        return self.camera is not None and self.modem is None
 
     @property
     def simulated(self) -> bool:
-        return self.modem is None and self.replay is None and self.body is None
+        return (self.modem, self.camera, self.replay, self.body) == (None,) * 4
 
     @property
     def patience(self) -> float:
@@ -71,6 +83,16 @@ def make_settings(device: str, options: Mapping[str, Any] | None = None, **chose
     }
     defaults = Settings(device=device, train=described.train, test=described.test, options=values)
     return amended(defaults, **chosen)
+
+
+def with_footage(settings: Settings) -> Settings:
+    """If the camera is footage that takes the place of a body, note where and what it is."""
+    if settings.camera is None or not settings.camera_only or not is_footage(settings.camera):
+        return settings
+    from bbd_mpi.bodies.footage import fingerprint  # This loads OpenCV.
+
+    path = Path(settings.camera).absolute()
+    return msgspec.structs.replace(settings, camera=str(path), footage=fingerprint(path))
 
 
 def amended(settings: Settings, **chosen: Any) -> Settings:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.body import Body, Command, Readings
@@ -12,6 +12,9 @@ from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.states import from_plain, to_plain
+
+if TYPE_CHECKING:
+    from bbd_mpi.bodies.footage import Footage
 
 REHEARSAL_CYCLES = 200
 """Some kernels are first called once the body has moved, or something has come into view."""
@@ -26,12 +29,24 @@ class Subject:
         driven = self.world if body is None else body
         assert driven is not None
         self.body: Body = driven
+        self.footage = cast("Footage", body) if plan.settings.footage and body else None
         self.senses = device.senses(setup.build, brain)
         self.motor = device.motor(setup.build, brain)
         self.experiment = device.experiment(setup, self.world)
         self.probes = device.probes(setup, brain, self.world, self.motor)
         self.readings = Readings()
         self.command = Command()
+
+    @property
+    def finished(self) -> bool:
+        """Whether the protocol or the footage has come to its end."""
+        return self.experiment.finished or (self.footage is not None and self.footage.ended)
+
+    @property
+    def cycles(self) -> int:
+        """An estimate of the cycles in all."""
+        cycles = self.experiment.cycles
+        return cycles if self.footage is None else min(cycles, self.footage.cycles)
 
     def export(self) -> dict[str, Any]:
         parts = {name: to_plain(part.state) for name, part in self._parts().items()}
@@ -74,6 +89,7 @@ class Subject:
             "motor": self.motor,
             "experiment": self.experiment,
             "world": self.world,
+            "footage": self.footage,
         }
         return {name: part for name, part in parts.items() if hasattr(part, "state")}
 

@@ -24,8 +24,9 @@ def test_a_block_is_replaced_and_one_without_a_result_is_kept():
     assert "old" not in new and "kept" in new and page.filled(new, results) == new
 
 
-def test_the_page_has_one_block_for_each_benchmark():
-    blocks = re.findall(r"<!-- figures: (\w+) -->", (page.DOCS / "performance.md").read_text())
+def test_the_pages_have_one_block_for_each_benchmark():
+    text = "".join((page.DOCS / name).read_text() for name in page.PAGES)
+    blocks = re.findall(r"<!-- figures: (\w+) -->", text)
     assert sorted(blocks) == sorted([*NAMES, "machine", "prediction"])
 
 

@@ -7,51 +7,22 @@ import numpy as np
 import pytest
 
 from bbd_mpi.bodies import grabber as grabbing
-from bbd_mpi.bodies.grabber import Grabber, shrink
+from bbd_mpi.bodies.grabber import Grabber
+from bbd_mpi.bodies.resizing import from_opencv
 from bbd_mpi.errors import InputError
 from tests.bodies.bench import eventually
-
-
-def counting_video(path, frames, rate):
-    """Write a video whose frame n is the grey 4n."""
-    writer = cv2.VideoWriter(str(path), cv2.VideoWriter.fourcc(*"MJPG"), rate, (200, 120))
-    for number in range(frames):
-        writer.write(np.full((120, 200, 3), 4 * number, np.uint8))
-    writer.release()
-    return str(path)
-
-
-def number_of(frame):
-    return round(frame.mean() / 4)
 
 
 def test_a_large_picture_is_averaged_by_area_and_put_in_rgb_order():
     picture = np.random.default_rng(1).integers(0, 256, (480, 640, 3), np.uint8)
     means = picture.reshape(60, 8, 80, 8, 3).mean(axis=(1, 3))
-    assert np.abs(shrink(picture) - means[..., ::-1]).max() <= 0.51
+    assert np.abs(from_opencv(picture, (60, 80)) - means[..., ::-1]).max() <= 0.51
 
 
 @pytest.mark.parametrize("size", [(1, 1), (30, 40), (61, 79), (1080, 1920)])
 def test_any_resolution_gives_80_by_60(size):
-    frame = shrink(np.full((*size, 3), (10, 20, 30), np.uint8))
+    frame = from_opencv(np.full((*size, 3), (10, 20, 30), np.uint8), (60, 80))
     assert np.array_equal(frame, np.full((60, 80, 3), (30, 20, 10)))
-
-
-def test_a_file_plays_at_its_own_rate_from_the_first_cycle(tmp_path):
-    with closing(Grabber(counting_video(tmp_path / "v.avi", 60, rate=20))) as grabber:
-        time.sleep(0.3)
-        began = time.monotonic()
-        assert number_of(grabber.newest()[0]) == 0
-        time.sleep(1.0)
-        shown = number_of(grabber.newest()[0])
-        assert 12 <= shown <= 20 * (time.monotonic() - began) + 1
-
-
-def test_a_file_that_ends_starts_again(tmp_path):
-    with closing(Grabber(counting_video(tmp_path / "v.avi", 10, rate=20))) as grabber:
-        eventually(lambda: number_of(grabber.newest()[0]) >= 6)
-        eventually(lambda: number_of(grabber.newest()[0]) < 6)
-        assert grabber.rewinds >= 1
 
 
 def test_a_slow_reader_of_a_stream_gets_the_newest_frame(camera):
@@ -80,13 +51,9 @@ def test_a_device_is_opened_by_its_index_or_its_path(source, opened, camera, mon
     assert asked == [opened]
 
 
-def test_a_missing_file_and_one_that_is_no_video_are_refused_by_name(tmp_path, capfd):
+def test_a_missing_source_is_refused_by_name(tmp_path):
     with pytest.raises(InputError, match=r"absent\.avi.* is not a device index"):
         Grabber(str(tmp_path / "absent.avi"))
-    (tmp_path / "notes.avi").write_text("not a video")
-    with pytest.raises(InputError, match=r"notes\.avi is not a video"):
-        Grabber(str(tmp_path / "notes.avi"))
-    assert capfd.readouterr().err == ""
 
 
 def test_a_stream_that_never_answers_is_refused_without_showing_its_password(monkeypatch):
@@ -99,7 +66,9 @@ def test_a_stream_that_never_answers_is_refused_without_showing_its_password(mon
 
 
 def test_frames_too_large_to_convert_at_their_rate_make_no_backlog(camera, monkeypatch):
-    monkeypatch.setattr(grabbing, "shrink", lambda *given: time.sleep(0.08) or shrink(*given))
+    monkeypatch.setattr(
+        grabbing, "from_opencv", lambda *given: time.sleep(0.08) or from_opencv(*given)
+    )
     with closing(Grabber(camera.url)) as grabber:
         time.sleep(1.0)
         camera.colour = (20, 220, 120)

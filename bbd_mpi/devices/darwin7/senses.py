@@ -6,6 +6,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.body import FRAME_SHAPE, Readings
+from bbd_mpi.bodies.resizing import as_frame
 from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.darwin7.motor import BETWEEN_JAWS, HELD
 from bbd_mpi.devices.parts import Build
@@ -69,7 +70,8 @@ class Senses:
         if readings.frame is None:
             self._retina.fill(0)
             return
-        grey = cv2.cvtColor(readings.frame, cv2.COLOR_RGB2GRAY)[:, _MARGIN:-_MARGIN]
+        frame = as_frame(readings.frame, FRAME_SHAPE)
+        grey = cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY)[:, _MARGIN:-_MARGIN]
         resized: Array = cv2.resize(grey, self._retina.shape[::-1])
         self._by_brightness.take(resized, out=self._retina)
 

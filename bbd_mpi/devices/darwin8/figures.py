@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bbd_mpi.arrays import Array, Image
+from bbd_mpi.arrays import Array
 from bbd_mpi.devices.darwin8 import DEVICE, analysis, panels
 from bbd_mpi.devices.darwin8.arena import SHAPES, distracters
 from bbd_mpi.devices.darwin8.paper import findings
@@ -35,14 +35,8 @@ def animate(recording: Recording, path: Path) -> None:
     if not chosen.size:
         raise InputError("There is nothing to film: the recording holds no snapshots yet.")
     portrait = Portrait(recording)
-
-    def frame(index: int) -> Image:
-        portrait.show(index)
-        image = film.render(portrait.figure)
-        portrait.figure.set_layout_engine("none")
-        return image
-
-    film.write_gif(path, map(frame, chosen[::2].tolist()), frame_seconds=0.2, colours=64)
+    frames = film.rendered(portrait.figure, portrait.show, chosen[::2].tolist())
+    film.write_gif(path, frames, frame_seconds=0.2, colours=64)
 
 
 def _behaviour(recording: Recording) -> list[Section]:

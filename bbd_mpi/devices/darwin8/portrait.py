@@ -1,19 +1,11 @@
 """The nervous system at one moment, beside the camera's view, as in Fig. 6."""
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.devices.darwin8.panels import sounding
-from bbd_mpi.kernels.lanes import BINS
 from bbd_mpi.results import plots
 from bbd_mpi.results.recording import Recording
-
-PHASES = LinearSegmentedColormap.from_list(
-    "phases", [plots.SKY, "#f5f5f5", plots.ORANGE, "#a8509a", plots.SKY]
-)
-"""Cyclic, nowhere dark, and with opposite phases that differ to colour-blind readers too."""
 
 _TOP = ("IT", "C", "S")
 
@@ -40,13 +32,7 @@ class Portrait:
                 axes.set_title(name, size=8, pad=3)
                 self._images[name] = axes.imshow(self._picture(name, 0), interpolation="nearest")
         key, caption = panels[len(labels) - 2 : len(labels)]
-        self.figure.colorbar(
-            ScalarMappable(Normalize(0, 360), PHASES),
-            cax=key.inset_axes((0.05, 0.6, 0.9, 0.15)),
-            orientation="horizontal",
-            ticks=(0, 180, 360),
-        ).set_label("phase (degrees)", size=8)
-        key.child_axes[0].tick_params(labelsize=8)
+        plots.phase_key(key)
         self._caption = caption.text(0.5, 0.9, "", ha="center", va="top", size=9)
 
     def show(self, index: int) -> None:
@@ -61,5 +47,4 @@ class Portrait:
         if name == "camera":
             return np.asarray(self._snapshots["camera"][index])
         area = self._snapshots["areas"][name]
-        hues = PHASES(area["phase"][index] / BINS)[..., :3]
-        return np.asarray(hues * area["activity"][index][..., None])
+        return plots.activity_picture(area["activity"][index], area["phase"][index])

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from bbd_mpi.bodies.body import Readings
-from bbd_mpi.bodies.resizing import interpolated, resized
+from bbd_mpi.bodies.resizing import as_frame, interpolated
 from bbd_mpi.bodies.vision import FEATURES, Filters, Vision
 from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.parts import Build
@@ -51,7 +51,7 @@ class Senses:
         if readings.frame is None:
             self._v1.fill(0)
             return
-        self._filters.apply(resized(readings.frame, self._shape), self._features)
+        self._filters.apply(as_frame(readings.frame, self._shape), self._features)
         if self._features is not self._v1:
             for feature, area in zip(self._features, self._v1, strict=True):
                 area[:] = interpolated(feature, area.shape)

@@ -5,7 +5,7 @@ import numpy as np
 from bbd_mpi.arrays import Array
 from bbd_mpi.devices.device import Score
 from bbd_mpi.devices.segway.laps import Lap, Laps
-from bbd_mpi.results.recording import Recording
+from bbd_mpi.results.recording import Recording, had_camera_only
 from bbd_mpi.results.statistics import spread
 
 EARLY_LAPS = 6
@@ -34,6 +34,8 @@ def score(recording: Recording) -> Score:
     laps = Laps(recording)
     train, test = laps.of("train"), laps.of("test")
     result: Score = dict.fromkeys(MEANINGS)
+    if had_camera_only(recording):
+        return result  # A camera alone has no infrared detectors, so it would seem never to err.
     result |= {
         "motor_error": motor_error(test),
         "lap_seconds": spread(lap.seconds for lap in test).mean,

@@ -9,6 +9,7 @@ from msgspec import Meta
 
 from bbd_mpi.arrays import Array, Floats, Image
 from bbd_mpi.bodies.body import FRAME_SHAPE, Readings
+from bbd_mpi.bodies.resizing import as_frame
 from bbd_mpi.bodies.vision import Pixels
 from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.parts import Build
@@ -64,7 +65,7 @@ class Senses:
 
 def _orangeness(frame: Image, blur: float) -> Array | None:
     """Return red minus blue, smoothed, or None for a frame without any, as in an outage."""
-    red, _, blue = cv2.split(frame)
+    red, _, blue = cv2.split(as_frame(frame, FRAME_SHAPE))
     image = cv2.GaussianBlur(cv2.subtract(red, blue), (0, 0), blur)
     return image if cv2.hasNonZero(image) else None
 

@@ -27,6 +27,8 @@ def new_session(
     body = "a simulated body"
     if settings.get("modem") or settings.get("replay"):
         body = "a real body" if settings.get("modem") else "a real body's replayed readings"
+    elif settings.get("camera"):
+        body = "footage, which it cannot act on" if settings.get("footage") else "a camera alone"
     notes = (
         f"Times are the device's own: cycle n is at n × {attributes['cycle_seconds']:g} s, "
         "however fast the run went and whatever pauses it had."
@@ -39,7 +41,7 @@ def new_session(
         identifier=str(uuid.uuid4()),
         session_start_time=start,
         session_description=f"{title}. A run of {recording.cycles:,} cycles, {ending}.",
-        experiment_description=f"A simulated nervous system in a closed loop with {body}.",
+        experiment_description=f"A simulated nervous system with {body}.",
         keywords=["simulation", "brain-based device", "neurorobotics"],
         notes=notes,
         protocol=json.dumps({"settings": settings, "parameters": recording.parameters, **facts}),

@@ -64,16 +64,20 @@ def check_modem(port: str, visits: list[Visit]) -> Finding:
 
 
 def check_camera(source: str, visits: list[Visit]) -> Finding:
-    from bbd_mpi.bodies.grabber import Grabber
+    from bbd_mpi.bodies.body import FRAME_SHAPE
+    from bbd_mpi.bodies.robot import open_camera
 
+    doubts: list[str] = []
     try:
-        Grabber(source).close()
+        open_camera(source, None, 0.1, FRAME_SHAPE, doubts.append).close()
     except InputError as error:
         remedy = _misplaced(camera_path(source), visits) or (
             "Check the source's name, and that no other program is using it. For a device, on "
             "most Linux systems, join the group video."
         )
         return problem("camera", str(error), remedy)
+    if doubts:
+        return warning("camera", " ".join(doubts), "Check that this is the footage that you mean.")
     return ok("camera", f"{without_password(source)} gives a picture")
 
 

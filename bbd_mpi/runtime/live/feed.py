@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import msgspec
 
+from bbd_mpi.bodies.resizing import as_rgb
 from bbd_mpi.results.live import messages
 from bbd_mpi.results.live.messages import NO_SCENE, TRAIL_CYCLES, Frame, Layout, floats
 from bbd_mpi.results.live.pictures import photo, picture, tiles_for
@@ -102,7 +103,7 @@ class Feed:
             cycle=view.cycle,
             stage=view.stage,
             pictures=[*pictures],
-            camera=None if seen is None else photo(view.cycle, seen),
+            camera=None if seen is None else photo(view.cycle, as_rgb(seen)),
             readings=gauges(subject.readings, subject.command),
             scene=self._scene(view),
             trail=floats(self._trail),
