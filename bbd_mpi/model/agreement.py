@@ -29,8 +29,8 @@ def _check_ends(projection: Projection) -> None:
     low, high = projection.weight
     if rule is not None and not rule.floor <= low <= high <= rule.ceiling:
         raise InputError(
-            f"{name}.weight: [{low:g}, {high:g}] is not allowed. Give weights between the rule's "
-            f"floor and ceiling, {rule.floor:g} and {rule.ceiling:g}."
+            f"{name}.weight: [{low:.15g}, {high:.15g}] is not allowed. Give weights between the "
+            f"rule's floor and ceiling, {rule.floor:.15g} and {rule.ceiling:.15g}."
         )
 
 

@@ -78,7 +78,9 @@ class Anatomy:
                     f"{name} does not depart from print. These do: {', '.join(printed) or 'none'}."
                 )
             chosen[composed(name)] = printed[name] if value == "printed" else value
-        return changed(self.parameters, chosen)
+        parameters = changed(self.parameters, chosen)
+        check_entries(parameters)
+        return parameters
 
 
 def read_anatomy(source: Path | Network) -> Anatomy:
@@ -147,7 +149,10 @@ def _dotted(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in table.items():
         name = prefix + key
-        flat |= _dotted(value, f"{name}.") if isinstance(value, dict) else {name: value}
+        inner = _dotted(value, f"{name}.") if isinstance(value, dict) else {name: value}
+        for twice in inner.keys() & flat.keys():
+            raise InputError(f"conditions: {twice} is set twice in one condition. Leave out one.")
+        flat |= inner
     return flat
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model import description, limits
@@ -23,15 +23,22 @@ class _Map:
     scale: int
 
 
+_Joined: TypeAlias = dict[tuple[str, str, str], list[tuple[_Map, _Map]]]
+"""The pairs of maps by source, target and `between`, so that rows alike do not search again."""
+
+
 def build_model(parameters: Parameters, scale: int = 1, conditions: Iterable[str] = ()) -> Model:
     """Return the nervous system at this scale, under these named conditions."""
-    for condition in conditions:
-        parameters = changed(parameters, parameters["conditions"][condition])
     limits.check_names([name for section in SECTIONS for name in parameters[section]])
+    for changes in [parameters["conditions"][condition] for condition in conditions]:
+        # No condition changes the body, whose tables may be large and slow to copy.
+        parameters = changed({**parameters, "body": {}, "conditions": {}}, changes)
     maps = _expand_areas(parameters["areas"], scale)
     projections: list[Projection] = []
+    joined: _Joined = {}
     for name, entry in parameters["projections"].items():
-        projections += _expand_row(name, checked(entry, description.Projection, name), maps)
+        row: description.Projection = checked(entry, description.Projection, name)
+        projections += _expand_row(name, row, maps, joined)
         limits.check(name, len(projections), limits.MOST_PROJECTIONS, "pairs of joined maps")
     model = Model(
         {m.area.name: m.area for m in maps}, tuple(projections), parameters["cycle_seconds"]
@@ -84,16 +91,22 @@ def _joins(between: str, source: _Map, target: _Map) -> bool:
     }[between]
 
 
-def _expand_row(name: str, row: description.Projection, maps: list[_Map]) -> list[Projection]:
-    sources = _named(row.source, maps, f"{name}.source")
-    targets = _named(row.target, maps, f"{name}.target")
-    pairs = [(s, t) for s in sources for t in targets if _joins(row.between, s, t)]
-    if not pairs:
+def _expand_row(
+    name: str, row: description.Projection, maps: list[_Map], joined: _Joined
+) -> list[Projection]:
+    if (ends := (row.source, row.target, row.between)) not in joined:
+        sources = _named(row.source, maps, f"{name}.source")
+        targets = _named(row.target, maps, f"{name}.target")
+        joined[ends] = [(s, t) for s in sources for t in targets if _joins(row.between, s, t)]
+    if not (pairs := joined[ends]):
         raise InputError(
             f'{name}.between: "{row.between}" joins no map of {row.source} to one of {row.target}.'
         )
     limits.check(name, len(pairs), limits.MOST_PROJECTIONS, "pairs of joined maps")
     value_area = _value_area(name, row, maps)
+    siblings: dict[str, tuple[str, ...]] = {}
+    for source, target in pairs:
+        siblings[target.area.name] = (*siblings.get(target.area.name, ()), source.area.name)
     projections = []
     for source, target in pairs:
         # A non-topographic projection keeps each unit's number of inputs as its source grows.
@@ -103,7 +116,7 @@ def _expand_row(name: str, row: description.Projection, maps: list[_Map]) -> lis
             row=name,
             source=source.area,
             target=target.area,
-            siblings=tuple(s.area.name for s, t in pairs if t is target),
+            siblings=siblings[target.area.name],
             arbor=row.arbor,
             probability=row.probability / thinning,
             weight=(min(row.weight), max(row.weight)),

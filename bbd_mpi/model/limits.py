@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 from bbd_mpi.errors import InputError
+from bbd_mpi.model.extent import check_extent
 from bbd_mpi.model.network import Model
 from bbd_mpi.model.parameters import SECTIONS, Parameters
 from bbd_mpi.model.rules import DelayedTrace
@@ -18,7 +18,6 @@ MOST_MAPS = 256
 MOST_PROJECTIONS = 4096
 MOST_TRACED = 2**28
 """Past activities that the delayed traces hold, at four bytes each."""
-MOST_LEVELS = 16
 LONGEST_NAME = 100
 
 
@@ -35,11 +34,7 @@ def check_entries(parameters: Parameters) -> None:
         check(section, len(parameters[section]), MOST_ENTRIES, "entries")
     check("conditions", len(parameters["conditions"]), MOST_CONDITIONS, "conditions")
     for section in (*SECTIONS, "conditions"):
-        level: list[Any] = [parameters[section]]
-        for depth in range(MOST_LEVELS + 2):
-            check(section, depth * bool(level), MOST_LEVELS, "levels of nesting")
-            tables = (item.values() if isinstance(item, dict) else item for item in level)
-            level = [item for table in tables for item in table if isinstance(item, dict | list)]
+        check_extent(parameters[section], section)
 
 
 def check_names(names: Iterable[str]) -> None:

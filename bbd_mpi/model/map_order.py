@@ -1,10 +1,10 @@
 """Check that a group's maps are listed as the code that counts them off expects."""
 
-import warnings
 from collections.abc import Sequence
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.network import Area
+from bbd_mpi.model.subclasses import warn
 
 
 def check_map_order(maps: Sequence[Area], expected: Sequence[str]) -> None:
@@ -27,4 +27,4 @@ def check_map_order(maps: Sequence[Area], expected: Sequence[str]) -> None:
         if label != meant
     ]
     if renamed:
-        warnings.warn(f"{group}.maps: {order}. So {', and '.join(renamed)}.", stacklevel=4)
+        warn(f"{group}.maps: {order}. So {', and '.join(renamed)}.")

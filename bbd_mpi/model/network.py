@@ -83,3 +83,7 @@ class Model:
     def group(self, name: str) -> list[Area]:
         """Return the area of this name, or all the maps of the group of this name."""
         return [area for area in self.areas.values() if name in (area.name, area.group)]
+
+    def row(self, name: str) -> list[Projection]:
+        """Return the projection of this name, or all that the file's entry of this name makes."""
+        return [p for p in self.projections if name in (p.name, p.row)]

@@ -7,11 +7,13 @@ A name starts with an area, a projection row or a group of body parameters: `V2.
 import copy
 import json
 import tomllib
+from collections import ChainMap
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, TypeAlias
 
 from bbd_mpi.errors import InputError, suggest
+from bbd_mpi.model.extent import check_extent, line_of_deep_key, too_deep
 
 Parameters: TypeAlias = dict[str, Any]
 
@@ -24,9 +26,14 @@ def parse_value(text: str) -> Any:
     TOML refuses `.5`, `2.` and `True`, which people type, so Python's spelling is tried next.
     """
     text = text.strip()
+    place = f"the value {text[:40]!r}…"
+    may_hold_keys = "{" in text or "\n" in text
+    if may_hold_keys and line_of_deep_key(text):
+        raise too_deep(place)
     for candidate in (text, f"[{text}]") if "," in text else (text,):
         with suppress(ValueError, TypeError, RecursionError):
             (value,) = tomllib.loads(f"value = {candidate}").values()
+            check_extent(value, place)
             json.dumps(value)  # Refuses dates, which no parameter takes and no summary can store.
             return value
     with suppress(ValueError):
@@ -47,7 +54,7 @@ def changed(parameters: Parameters, changes: Mapping[str, Any]) -> Parameters:
 
 def locate(parameters: Parameters, name: str) -> tuple[dict[str, Any], str]:
     """Return the table that holds a dotted name, and its key there."""
-    entries = {key: entry for section in SECTIONS for key, entry in parameters[section].items()}
+    entries = ChainMap(*(parameters[section] for section in reversed(SECTIONS)))
     head, *path = name.split(".")
     if head not in entries:
         raise InputError(

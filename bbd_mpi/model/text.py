@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from bbd_mpi.errors import InputError
+from bbd_mpi.model.extent import MOST_PARTS, check_extent, line_of_deep_key, too_deep
 
 MOST_BYTES = 2**20
+MOST_ACCENTS = 200
+"""On one letter. Putting them in order takes time by the square of their number."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,7 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_KEY = re.compile(r"""^[ \t]*\[?[ \t]*[\w. \t-]{1,200}(?=\][ \t]*(?:#.*)?$|=)""", re.MULTILINE)
+_KEY = re.compile(r"^[ \t]*+\[?[ \t]*+[\w. \t-]{1,200}+(?=\][ \t]*+(?:#|$)|=)", re.MULTILINE)
 
 
 def read_text(path: Path) -> str:
@@ -37,16 +40,36 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
-    return composed(re.sub("\r+\n?", "\n", text) if "\r" in text else text)
+    try:
+        return composed(re.sub("\r+\n?", "\n", text) if "\r" in text else text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def composed(name: str) -> str:
     """Some systems write é as e and an accent. Names seed the wiring, so only one form is kept."""
+    if not isinstance(name, str):
+        raise TypeError(f"A name is text, not {name!r:.80}.")
+    if len(name) > MOST_ACCENTS and not name.isascii():
+        accents = 0
+        for character in name:
+            accents = accents + 1 if unicodedata.category(character) == "Mn" else 0
+            if accents > MOST_ACCENTS:
+                raise InputError(f"a letter has more than {MOST_ACCENTS} accents.")
     return unicodedata.normalize("NFC", name)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    if (line := line_of_deep_key(text)) is not None:
+        raise too_deep(f"{path}, line {line}")
+    tables = _parsed(text, path)
+    for name, table in tables.items():
+        check_extent(table, f"{path}, {name[:40]}", MOST_PARTS)
+    return tables
+
+
+def _parsed(text: str, path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -58,10 +81,12 @@ def read_toml(path: Path) -> dict[str, Any]:
             except ValueError as error:
                 failure = error
     # Escaping the line shows a pasted no-break space, curly quote or minus sign for what it is.
-    found = re.search(r"at line (\d+)", str(failure))
+    found = re.search(r"\(at line (\d+), column \d+\)$", str(failure))
     line = text.split("\n")[int(found[1]) - 1] if found else ""
     shown = f" The line is {line[:200]!a}." if line else ""
-    raise InputError(f"{path} is not valid TOML: {failure}.{shown}")
+    cause = str(failure)
+    cause = cause if len(cause) <= 300 else f"{cause[:200]}…{cause[-60:]}"
+    raise InputError(f"{path} is not valid TOML: {cause}.{shown}")
 
 
 def _encoding(raw: bytes) -> str:

@@ -4,12 +4,15 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from datetime import date, time
+from numbers import Integral, Real
 from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
 
 import msgspec
 from msgspec import Meta, inspect
 
 from bbd_mpi.errors import InputError, nearest, suggest
+from bbd_mpi.model.extent import MOST_PARTS, check_extent, too_deep
+from bbd_mpi.model.subclasses import warn_of_ignored_members
 from bbd_mpi.model.text import composed
 
 T = TypeVar("T")
@@ -38,7 +41,11 @@ def checked(
     """
     try:
         return cast(T, msgspec.convert(value, expected))
+    except UnicodeEncodeError:  # Bytes on a command line that are not in the locale's encoding.
+        raise InputError(f"{place}: {value!a:.80} is not allowed. Give valid text.") from None
     except msgspec.ValidationError as error:
+        if holds_numpy(value):
+            return checked(plain(value, place), expected, place, within=within, also=also)
         candidates = [t for t in (expected, *get_args(expected)) if _is_struct(t)]
         if candidates and isinstance(value, dict):
             _check_fields(value, _chosen(value, candidates, place), place, within, also)
@@ -52,16 +59,76 @@ def checked(
 
 def plain(value: Any, place: str) -> Any:
     """Return what a program gave, NumPy's numbers included, as the values that a file can hold."""
+    result = _plain(value, place, 4 * MOST_PARTS)
+    check_extent(result, place, MOST_PARTS)
+    return result
 
-    def listed(item: Any) -> Any:
-        if hasattr(item, "tolist"):
-            return item.tolist()
-        if isinstance(item, Mapping):
-            return dict(item)
-        raise InputError(f"{place}: {item!r} is not allowed. Give numbers, text and lists.")
 
-    builtin = msgspec.to_builtins(value, enc_hook=listed)
-    return json.loads(composed(json.dumps(builtin, ensure_ascii=False)))
+def flag(value: Any, place: str) -> bool:
+    """Return a switch's truth. Text is refused, because Python takes "false" to be true."""
+    given = plain(value, place)
+    if isinstance(given, str | list | dict):
+        raise InputError(_refusal(place, given, "True or False"))
+    return bool(given)
+
+
+def holds_numpy(value: Any) -> bool:
+    if isinstance(value, dict):
+        return any(map(holds_numpy, [*value, *value.values()]))
+    if isinstance(value, list | tuple):
+        return any(map(holds_numpy, value))
+    return hasattr(value, "tolist")
+
+
+def _plain(value: Any, place: str, steps: int) -> Any:
+    """`steps` bounds the recursion, for a list that holds itself."""
+    if value is None or type(value) in (bool, int, float):
+        return value
+    if type(value) is str:
+        return composed(value)
+    if not steps:
+        raise too_deep(place)
+    if isinstance(value, list | tuple):
+        return [_plain(item, place, steps - 1) for item in value]
+    if not isinstance(value, Mapping):
+        return _plain(_simpler(value, place), place, steps - 1)
+    table = {_key(key, place): _plain(item, place, steps - 1) for key, item in value.items()}
+    if len(table) < len(value):
+        raise InputError(f"{place}: two of the keys {list(value)!a:.200} mean the same.")
+    return table
+
+
+def _simpler(value: Any, place: str) -> Any:
+    """Take one step from an object towards numbers, text, lists and tables."""
+    if isinstance(value, Description) and not value.__struct_config__.array_like:
+        warn_of_ignored_members(type(value))
+        config, names = value.__struct_config__, value.__struct_encode_fields__
+        tag = {} if config.tag_field is None else {config.tag_field: config.tag}
+        return tag | dict(zip(names, msgspec.structs.astuple(value), strict=True))
+    if isinstance(value, set | frozenset) and all(isinstance(item, str) for item in value):
+        return sorted(value)  # Its own order differs from process to process, and so would a run.
+    if isinstance(value, range):
+        return list(value)
+    # A long double is real, but its `tolist` gives a long double again.
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        return float(value)
+    if hasattr(value, "tolist") and not isinstance(value, type):
+        return value.tolist()
+
+    def within(item: Any) -> Any:
+        if item is value:
+            raise InputError(f"{place}: {item!r:.80} is not allowed. Give numbers, text and lists.")
+        return plain(item, place)
+
+    return msgspec.to_builtins(value, enc_hook=within)  # Dataclasses, enums and the like.
+
+
+def _key(key: Any, place: str) -> str:
+    """Return a key as JSON would: a number becomes its digits."""
+    name = key if type(key) is str else plain(key, place)
+    if isinstance(name, list | dict):
+        raise InputError(f"{place}: the key {key!r:.80} is not allowed. Give text.")
+    return composed(name) if isinstance(name, str) else json.dumps(name)
 
 
 def check_finite(table: Any, place: str = "") -> None:

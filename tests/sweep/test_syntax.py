@@ -55,3 +55,20 @@ def test_any_text_gives_values_or_a_refusal(text):
         assert min(parse_seeds(text)) >= 0
     with contextlib.suppress(InputError):
         assert parse_varied([f"x={text}"])["x"]
+
+
+@pytest.mark.parametrize(
+    ("parse", "given", "words"),
+    [
+        (parse_seeds, ",".join(["1-10000"] * 15_000), "is too many"),
+        (parse_varied, ["a=" + ",".join(map(str, range(30_000)))], "30,000 subjects"),
+        (parse_varied, [f"a{n}=1,2" for n in range(20_000)], "a13: that makes 16,384 subjects"),
+        (parse_varied, ['a="' + '\\"' * 60_000 + ","], "Give NAME=A,B"),
+        (parse_varied, ["a=[1,{b=2}],3,[1.0,{b=2}]"], "is given twice"),
+    ],
+    ids=["overlapping ranges", "values", "product", "open string", "nested twice"],
+)
+def test_too_much_is_refused_in_a_short_message(parse, given, words):
+    with pytest.raises(InputError, match=words) as refusal:
+        parse(given)
+    assert len(str(refusal.value)) < 200

@@ -1,7 +1,7 @@
 """Read a sweep's seeds and values from a command line, and write values for a child's."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 from bbd_mpi.errors import InputError
@@ -12,41 +12,53 @@ from bbd_mpi.runtime.settings import Seed
 MOST_SUBJECTS = 10_000
 
 _SEEDS = re.compile(r"\s*([0-9]{1,30})\s*(?:-\s*([0-9]{1,30})\s*)?")
-_TOKENS = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|.""", re.DOTALL)
+# An escaped quote is passed over. If it could open a string, one that is never closed would be
+# scanned again from each of them.
+_TOKENS = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|\\"|[][{},]""", re.DOTALL)
 
 
 def parse_seeds(text: str) -> list[int]:
     """Read seeds such as "1-3,7". One that is given twice counts once."""
     seeds: dict[int, None] = {}
+    listed = 0
     for part in text.split(","):
         match = _SEEDS.fullmatch(part)
         if match is None or int(match[1]) > int(match[2] or match[1]):
             raise InputError(
-                f'--seeds: "{text}" is not allowed. Give whole numbers and rising ranges, '
+                f'--seeds: "{_cut(text)}" is not allowed. Give whole numbers and rising ranges, '
                 "such as 1-3,7."
             )
         first = int(match[1])
         last: int = checked(int(match[2] or match[1]), Seed, "--seeds")
         seeds |= dict.fromkeys(range(first, min(last, first + MOST_SUBJECTS) + 1))
-        if len(seeds) > MOST_SUBJECTS:
-            raise InputError(f"--seeds: {text} is too many. Give at most {MOST_SUBJECTS:,}.")
+        listed += last + 1 - first  # Ranges that overlap add no seeds, but each takes time.
+        if len(seeds) > MOST_SUBJECTS or listed > 100 * MOST_SUBJECTS:
+            raise InputError(f"--seeds: {_cut(text)} is too many. Give at most {MOST_SUBJECTS:,}.")
     return list(seeds)
 
 
 def parse_varied(assignments: Iterable[str]) -> dict[str, list[Any]]:
     """Read each NAME=A,B of `--vary`."""
     varied: dict[str, list[Any]] = {}
+    count = 1
     for assignment in assignments:
         name, _, listed = (part.strip() for part in assignment.partition("="))
         texts = [text.strip() for text in _split(listed)]
         if not (name and all(texts)):
-            raise InputError(f'--vary: "{assignment}" is not allowed. Give NAME=A,B.')
+            raise InputError(f'--vary: "{_cut(assignment)}" is not allowed. Give NAME=A,B.')
         if name in varied:
             raise InputError(f"--vary: {name} is given twice. List all its values in one place.")
-        values = varied[name] = [parse_value(text) for text in texts]
-        for place, value in enumerate(values):
-            if value in values[:place]:
-                raise InputError(f"--vary {name}: {texts[place]} is given twice.")
+        if (count := count * len(texts)) > MOST_SUBJECTS:
+            raise InputError(
+                f"--vary {name}: that makes {count:,} subjects for each seed. "
+                f"A sweep takes up to {MOST_SUBJECTS:,}."
+            )
+        varied[name] = [parse_value(text) for text in texts]
+        seen = set()
+        for text, value in zip(texts, map(_hashable, varied[name]), strict=True):
+            if value in seen:
+                raise InputError(f"--vary {name}: {_cut(text)} is given twice.")
+            seen.add(value)
     return varied
 
 
@@ -67,11 +79,20 @@ def as_words(value: Any) -> str:
 
 def _split(text: str) -> list[str]:
     """Split at the commas that stand outside brackets, braces and quotes."""
-    parts, depth = [""], 0
-    for token in _TOKENS.findall(text):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
-        if token == "," and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += token
-    return parts
+    parts, start, depth = [], 0, 0
+    for token in _TOKENS.finditer(text):
+        depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
+        if token[0] == "," and depth == 0:
+            parts.append(text[start : token.start()])
+            start = token.end()
+    return [*parts, text[start:]]
+
+
+def _hashable(value: Any) -> Hashable:
+    if isinstance(value, dict):
+        return frozenset((key, _hashable(item)) for key, item in value.items())
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= 80 else f"{text[:80]}…"
