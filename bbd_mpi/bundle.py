@@ -3,6 +3,7 @@
 import functools
 import io
 import json
+import math
 import zipfile
 from collections.abc import Mapping
 from typing import Any, BinaryIO
@@ -11,7 +12,12 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 
+MOST_INFLATION = 2**24
+"""We never compress. An archive that another program has compressed may grow by this many bytes."""
+
 _FACTS = "facts.json"
+_PIECE = 2**18
+_LONGEST_EMPTY_SIDE = 2**27
 
 
 def encode(facts: Any, arrays: Mapping[str, Array] | None = None) -> bytes:
@@ -41,11 +47,44 @@ def _header(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
 
 def decode(data: bytes) -> tuple[Any, dict[str, Array]]:
     """Return what was encoded. Anything else, or a failed checksum, raises ValueError."""
+    return read(io.BytesIO(data))
+
+
+def read(stream: BinaryIO) -> tuple[Any, dict[str, Array]]:
+    """Decode a file. No length that it states is believed until the file is known to hold that."""
+    room = stream.seek(0, io.SEEK_END) + MOST_INFLATION
     try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            arrays = {name: archive[name] for name in archive.files}
+        with zipfile.ZipFile(stream) as archive:
+            members = archive.infolist()
+            if sum(member.file_size for member in members) > room:
+                raise ValueError("it is larger than its file")
+            arrays = {m.filename.removesuffix(".npy"): _array(archive, m) for m in members}
         return json.loads(arrays.pop(_FACTS).tobytes()), arrays
     except MemoryError:
         raise
     except Exception as error:  # Damage surfaces as any of a dozen types from zipfile and NumPy.
         raise ValueError("not a whole archive") from error
+
+
+def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
+    # With any other method, zipfile unpacks without a bound.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("it is compressed by an unknown method")
+    with archive.open(member) as file:
+        if np.lib.format.read_magic(file) != (1, 0):
+            raise ValueError("its header has an unknown version")
+        try:
+            shape, by_columns, dtype = np.lib.format.read_array_header_1_0(file)
+        except MemoryError:  # Python's parser says this of an expression that is nested deeply.
+            raise ValueError("its header is not one") from None
+        size = math.prod(shape) * dtype.itemsize
+        # An empty array takes no bytes, whatever its other sides, and a reader may loop over them.
+        is_absurd = not size and max(shape, default=0) > _LONGEST_EMPTY_SIDE
+        if dtype.hasobject or is_absurd or size != member.file_size - file.tell():
+            raise ValueError("its header does not fit it")
+        content = np.empty(size, np.uint8)
+        for start in range(0, size, _PIECE):  # In pieces, so that no array is in memory twice.
+            content[start : start + _PIECE] = np.frombuffer(
+                file.read(_PIECE), np.uint8, min(_PIECE, size - start)
+            )
+    return np.ndarray(shape, dtype, content, order="F" if by_columns else "C")

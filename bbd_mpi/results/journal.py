@@ -3,20 +3,26 @@
 The file is a signature and a format version, then records: a length, then a bundle in zlib.
 """
 
+import io
 import os
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import BinaryIO
 
 from bbd_mpi import bundle
 from bbd_mpi.arrays import Array
 from bbd_mpi.errors import InputError, too_new
 
 FORMAT_VERSION = 1
+MOST_INFLATION = 2**28
+"""Unpacking adds at most this many bytes to a record, so that a small file cannot fill memory."""
+
 _SIGNATURE = b"bbd-mpi journal\n"
 _VERSION = struct.Struct("<I")
 _LENGTH = struct.Struct("<Q")
+_PIECE = 2**13
 
 
 class Journal:
@@ -31,9 +37,11 @@ class Journal:
 
     def append(self, block: Mapping[str, Array]) -> None:
         """Only whole areas, which are bulky and mostly silent, repay the time to compress them."""
-        level = int(any(path.startswith("areas/") for path in block))
+        content = bundle.encode(None, block)
+        has_areas = any(path.startswith("areas/") for path in block)
+        level = int(has_areas and len(content) <= MOST_INFLATION)
         packer = zlib.compressobj(level, strategy=zlib.Z_RLE)
-        body, tail = packer.compress(bundle.encode(None, block)), packer.flush()
+        body, tail = packer.compress(content), packer.flush()
         for part in (_LENGTH.pack(len(body) + len(tail)), body, tail):
             self._write(part)
 
@@ -59,13 +67,25 @@ def read_journal(path: Path, sound: int, *, beyond: bool) -> Iterator[dict[str, 
             raise InputError(f"{path} is truncated, or is not a journal of bbd-mpi.")
         if (version := _VERSION.unpack(head[-_VERSION.size :])[0]) > FORMAT_VERSION:
             raise too_new(path, version, FORMAT_VERSION)
-        size = os.fstat(file.fileno()).st_size
         while (start := file.tell()) < sound or beyond:
             try:
-                (length,) = _LENGTH.unpack(file.read(_LENGTH.size))
-                _, block = bundle.decode(zlib.decompress(file.read(min(length, size))))
+                _, block = bundle.read(_unpacked_record(file))
             except (struct.error, zlib.error, ValueError):
                 if start < sound:
                     raise InputError(f"{path} is truncated or damaged at byte {start:,}.") from None
                 return
             yield block
+
+
+def _unpacked_record(file: BinaryIO) -> BinaryIO:
+    """Read one record, in pieces, so that neither its length nor its content has to be trusted."""
+    (length,) = _LENGTH.unpack(file.read(_LENGTH.size))
+    unpacker, content, taken = zlib.decompressobj(), io.BytesIO(), 0
+    while not unpacker.eof and (piece := file.read(min(length - taken, _PIECE))):
+        taken += len(piece)
+        content.write(unpacker.decompress(piece))
+        if content.tell() > taken + MOST_INFLATION:
+            raise ValueError("the record is too large")
+    if not unpacker.eof or taken - len(unpacker.unused_data) != length:
+        raise ValueError("the record does not end where its length says")
+    return content

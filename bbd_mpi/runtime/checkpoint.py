@@ -65,7 +65,8 @@ def read_checkpoint(folder: Path) -> Checkpoint:
     path = folder / NAME
     foreign = InputError(f"{path} is truncated, or is not a checkpoint of bbd-mpi.")
     try:
-        facts, arrays = bundle.decode(path.read_bytes())
+        with path.open("rb") as file:
+            facts, arrays = bundle.read(file)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{folder} holds no run: {path} does not exist.") from None
     except OSError as error:
