@@ -11,9 +11,14 @@ from bbd_mpi.runtime.folder import open_recording, read_summary
 
 
 class Run(Recording):
-    """A recording with its summary. It holds a file open until it is closed or dropped."""
+    """A recording with its summary. It holds a file open until it is closed or dropped.
 
-    def __init__(self, folder: Path) -> None:
+    A copy, or a pickle when it is loaded, opens the folder again.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        folder = Path(folder)
+        self._absolute = folder.absolute()
         stack = contextlib.ExitStack()
         self._closer = weakref.finalize(self, stack.close)
         super().__init__(stack.enter_context(open_recording(folder, whole=True)).file)
@@ -29,6 +34,15 @@ class Run(Recording):
     def close(self) -> None:
         self._closer()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Keep the folder, and the attributes that a program has added."""
+        read = {"file", "settings", "parameters", "profile", "cycles", "summary", "folder"}
+        return {k: v for k, v in vars(self).items() if k not in {*read, "_closer", "_model"}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Run.__init__(self, state["_absolute"])
+        vars(self).update(state)
+
     def __enter__(self) -> Self:
         return self
 
@@ -41,4 +55,4 @@ class Run(Recording):
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
     """Open a finished, stopped, killed or running run. No code of its device is run."""
-    return Run(Path(folder))
+    return Run(folder)

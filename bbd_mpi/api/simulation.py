@@ -1,10 +1,12 @@
 """A nervous system without a body, stepped by a program."""
 
 import os
+import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from bbd_mpi.api.job import workers
@@ -16,10 +18,12 @@ from bbd_mpi.errors import InputError, RunError, suggest
 from bbd_mpi.model.anatomy import blaming, read_anatomy
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.description import Network
+from bbd_mpi.model.network import Model
+from bbd_mpi.model.subclasses import warn
 from bbd_mpi.model.text import composed
-from bbd_mpi.model.validation import Count, checked, plain
+from bbd_mpi.model.validation import Count, checked, flag, plain
 from bbd_mpi.parallel.launch import ranks_on_this_host
-from bbd_mpi.results.recording import Synapses
+from bbd_mpi.results.recording import Synapses, joined
 from bbd_mpi.runtime.archive import drawn_synapses
 from bbd_mpi.runtime.capacity import check_memory
 from bbd_mpi.runtime.crew import Crew
@@ -32,11 +36,15 @@ WORKER_SECONDS = 60.0
 SCRIPT_SECONDS = 365 * 86_400.0
 """The workers wait for the next step however long the script takes."""
 
+_WORKERS_LOCK = threading.RLock()
+"""On several ranks, all simulations share the workers, and so one lock."""
+
 
 class Simulation(Areas):
     """A network, or the anatomy of a built-in device or of a file, with inputs that you set.
 
     `changes` sets parameters by dotted name, as `--set` does. The number of ranks changes no bit.
+    A copy or a pickle goes on exactly as the original would. Threads take turns to step it.
     """
 
     def __init__(
@@ -47,20 +55,24 @@ class Simulation(Areas):
         learning: bool = True,
         changes: Mapping[str, Any] | None = None,
     ) -> None:
-        ranks = workers().ranks
-        source, changes = _anatomy_of(network), plain(changes or {}, "changes")
+        workers()  # Only rank 0 goes on from here.
+        source = _anatomy_of(network)
+        given = plain({} if changes is None else changes, "changes")
+        chosen: dict[str, Any] = checked(given, dict[str, Any], "changes")
         anatomy = read_anatomy(source)
-        parameters = anatomy.resolve(changes)
-        with blaming(source, changes):
+        parameters = anatomy.resolve(chosen)
+        with blaming(source, chosen):
             model = build_model(parameters)
-        check_memory(model, ranks.size, ranks_on_this_host())
+        for name in chosen:
+            if name.partition(".")[0] in parameters["body"]:
+                warn(f"{name} is a parameter of the body. A Simulation has none, and ignores it.")
         seed = checked(plain(seed, "seed"), Seed, "seed")
         self._job = Job(
             parameters=parameters,
             scale=1,
             seed=seed,
             wiring_seed=seed,
-            learning=learning,
+            learning=flag(learning, "learning"),
             watched=list(model.areas),
             snapshot=[],
             patience=SCRIPT_SECONDS,
@@ -68,11 +80,29 @@ class Simulation(Areas):
         )
         self._cycle, self._stepping = 0, False
         self._parked: Mapping[str, Array] = {}
-        warm_up(model)
-        self._crew: Crew | None = None
-        crew = self._at_work()
-        # Views must outlast a crew, which is built anew if another simulation took the workers.
-        super().__init__(crew.state if ranks.size == 1 else State.silent(model))
+        self._build(model)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return arrays in place of the brain, whose kernels are bound to this one's memory."""
+        with self._lock:
+            rebuilt = {"_lock", "_crew", *vars(Areas(self._state))}
+            state = {name: value for name, value in vars(self).items() if name not in rebuilt}
+            units = self._state.activity, self._state.phase
+            for name, value in state.items():
+                if isinstance(value, np.ndarray) and any(
+                    np.may_share_memory(value, u) for u in units
+                ):
+                    raise TypeError(
+                        f"{type(self).__name__} cannot be copied: `{name}` is a view of an area, "
+                        "which would not follow the copy. Make it a property."
+                    )
+            return state | {"_parked": self._export(), "_units": [part.copy() for part in units]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        activity, phase = vars(self).pop("_units")
+        self._build(build_model(self._job.parameters))
+        self._state.activity[:], self._state.phase[:] = activity, phase
 
     @property
     def cycle(self) -> int:
@@ -81,35 +111,69 @@ class Simulation(Areas):
 
     def step(self, inputs: Mapping[str, ArrayLike] | None = None, *, cycles: int = 1) -> None:
         """Set some input areas, which keep their activity until they are set again, and step."""
-        count: int = 1 if cycles == 1 else checked(plain(cycles, "cycles"), Count, "cycles")
-        for name, values in (inputs or {}).items():
-            self[name] = values
-        crew = self._at_work()
-        _copy(self._state, crew.state)
-        for _ in range(count):
-            tick, self._stepping = Tick(self._cycle), crew.size > 1
-            crew.begin(tick)
-            crew.share.step(tick)
-            crew.finish()
-            self._cycle, self._stepping = self._cycle + 1, False
-        _copy(crew.state, self._state)
+        is_one = isinstance(cycles, int | float) and cycles == 1
+        count: int = 1 if is_one else checked(plain(cycles, "cycles"), Count, "cycles")
+        if inputs is not None and not hasattr(inputs, "items"):
+            raise InputError(
+                f"step takes inputs by area, not {inputs!r:.80}. "
+                'Write step({"AREA": values}), or step(cycles=N).'
+            )
+        with self._lock:
+            for name, values in () if inputs is None else inputs.items():
+                self[name] = values
+            crew = self._at_work()
+            _copy(self._state, crew.state)
+            for _ in range(count):
+                tick, self._stepping = Tick(self._cycle), True
+                crew.begin(tick)
+                crew.share.step(tick)
+                crew.finish()
+                self._cycle, self._stepping = self._cycle + 1, False
+            _copy(crew.state, self._state)
 
     def projection(self, name: str) -> Synapses:
-        """Return a copy of a projection's synapses, with their weights as they are now."""
-        known = {projection.name: projection for projection in self._model.projections}
-        if (projection := known.get(composed(name))) is None:
+        """Return a copy of a projection's synapses, with their weights as they are now.
+
+        Writing to the copy changes nothing in the simulation. A projection between groups gives
+        the synapses of all its pairs of maps, and "NAME:SOURCE:TARGET" those of one pair.
+        """
+        if not (pairs := self._model.row(composed(name))):
+            known = dict.fromkeys(n for p in self._model.projections for n in (p.row, p.name))
             raise InputError(f'No projection is named "{name}". {suggest(name, known)}')
-        drawn = drawn_synapses(projection, self._job.seed)
-        if projection.rule is None:
-            return drawn
-        crew = self._at_work()
-        weights = crew.stop()[f"weight/{projection.name}"]
-        crew.start(WORKER_SECONDS)
-        return drawn._replace(weight=weights)
+        parts = [(pair, drawn_synapses(pair, self._job.seed)) for pair in pairs]
+        if pairs[0].rule is not None:
+            learnt = self._export()
+            parts = [(p, drawn._replace(weight=learnt[f"weight/{p.name}"])) for p, drawn in parts]
+        return joined(parts, self._model, self._job.parameters)
+
+    def _build(self, model: Model) -> None:
+        size = workers().ranks.size
+        check_memory(model, size, ranks_on_this_host())
+        self._lock = threading.RLock() if size == 1 else _WORKERS_LOCK
+        warm_up(model)
+        self._crew: Crew | None = None
+        with self._lock:
+            crew = self._at_work()
+        # Views must outlast a crew, which is built anew if another simulation took the workers.
+        Areas.__init__(self, crew.state if size == 1 else State.silent(model))
+
+    def _export(self) -> dict[str, Array]:
+        """Return a copy of all that changes in the brain."""
+        with self._lock:
+            crew = self._at_work()
+            arrays = crew.stop()
+            crew.start(WORKER_SECONDS)
+        return arrays
 
     def _at_work(self) -> Crew:
         if self._stepping:
-            raise RunError("The ranks were left in the middle of a cycle. Start the job again.")
+            if workers().ranks.size > 1:
+                raise RunError("The ranks were left in the middle of a cycle. Start the job again.")
+            self._stepping = False
+            warn(
+                f"Cycle {self._cycle + 1} was interrupted, and may be partly done. From here on "
+                "the simulation may differ from an unbroken one."
+            )
         if self._crew is None:
             self._crew = Crew(workers().take(self._park), self._job)
             if self._parked:
@@ -119,13 +183,19 @@ class Simulation(Areas):
         return self._crew
 
     def _park(self) -> None:
-        if self._crew is not None and not self._stepping:
-            self._parked, self._crew = self._crew.stop(), None
+        with self._lock:
+            if self._crew is not None and not self._stepping:
+                self._parked, self._crew = self._crew.stop(), None
 
 
 def _anatomy_of(network: Network | str | os.PathLike[str]) -> Network | Path:
     if isinstance(network, Network):
         return network
+    if not isinstance(network, str | os.PathLike):
+        hint = " Give its `anatomy`." if hasattr(network, "anatomy") else ""
+        raise InputError(
+            f"A Simulation takes a Network, a name or a path, not a {type(network).__name__}.{hint}"
+        )
     source = source_of(os.fspath(network))
     return load_device(source).anatomy if source in NAMES else Path(source)
 

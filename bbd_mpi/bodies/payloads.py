@@ -40,10 +40,10 @@ class Answer(NamedTuple):
 def pack_order(order: Order) -> bytes:
     left, right, gripper = order.command[:3]
     return _COMMAND.pack(
-        _whole(left * _SPEED_STEPS, -_FASTEST, _FASTEST),
-        _whole(right * _SPEED_STEPS, -_FASTEST, _FASTEST),
-        _whole(gripper * _FULL_SCALE),
-        _whole(order.time_to_live * 1000),
+        _whole(left, _SPEED_STEPS, -_FASTEST, _FASTEST),
+        _whole(right, _SPEED_STEPS, -_FASTEST, _FASTEST),
+        _whole(gripper, _FULL_SCALE),
+        _whole(order.time_to_live, 1000),
     )
 
 
@@ -62,16 +62,16 @@ def pack_answer(answer: Answer) -> bytes:
     shares = (*readings.infrared, readings.floor, readings.gripper, readings.taste)
     fixed = _READINGS.pack(
         answer.since,
-        _whole(left.amplitude * _FULL_SCALE),
-        _whole(right.amplitude * _FULL_SCALE),
-        *(_whole(share * _FULL_SCALE) for share in shares),
-        _whole(left.frequency),
-        _whole(right.frequency),
-        *(_whole(metres * _ODOMETRY_STEPS, -(2**31), 2**31 - 1) for metres in readings.odometry),
+        _whole(left.amplitude, _FULL_SCALE),
+        _whole(right.amplitude, _FULL_SCALE),
+        *(_whole(share, _FULL_SCALE) for share in shares),
+        _whole(left.frequency, 1),
+        _whole(right.frequency, 1),
+        *(_whole(metres, _ODOMETRY_STEPS, -(2**31), 2**31 - 1) for metres in readings.odometry),
     )
     if readings.whiskers is None:
         return fixed
-    return fixed + readings.whiskers.astype(np.uint8).tobytes()
+    return fixed + np.asarray(readings.whiskers).astype(np.uint8).tobytes()
 
 
 def unpack_answer(payload: bytes) -> Answer | None:
@@ -95,6 +95,10 @@ def unpack_answer(payload: bytes) -> Answer | None:
     return Answer(since, readings)
 
 
-def _whole(value: float, lowest: int = 0, highest: int = _FULL_SCALE) -> int:
-    """Round into a field's range. What is not finite becomes 0, never full speed."""
-    return min(max(round(value), lowest), highest) if math.isfinite(value) else 0
+def _whole(value: float, steps: int, lowest: int = 0, highest: int = _FULL_SCALE) -> int:
+    """Count a value in `steps` to the unit, within a field's range.
+
+    What is not finite becomes 0, never full speed.
+    """
+    # As a Python float, because NumPy's small types overflow when they are multiplied.
+    return round(min(max(float(value) * steps, lowest), highest)) if math.isfinite(value) else 0

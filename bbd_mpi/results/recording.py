@@ -1,13 +1,20 @@
 """Read a `run.h5`. docs/recordings.md gives its layout."""
 
 import json
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import h5py
+import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.errors import InputError, nearest, suggest
+from bbd_mpi.model.build import build_model
+from bbd_mpi.model.network import Model, Projection
+from bbd_mpi.model.parameters import Parameters
 from bbd_mpi.model.text import composed
+from bbd_mpi.results.events import as_stored
 
 FORMAT_VERSION = 1
 
@@ -17,18 +24,38 @@ class Activity(NamedTuple):
 
     cycle: Array
     activity: Array
-    """Cycles × rows × columns."""
+    """Cycles × rows × columns, or cycles × maps × rows × columns for a group."""
     phase: Array | None
     """The same shape, from 0 to 31. None if its units have no phase."""
 
 
 class Synapses(NamedTuple):
-    """The synapses of one projection. Units are numbered row by row within their areas."""
+    """A copy of a projection's synapses. Writing to its arrays changes no simulation and no run.
+
+    Units are numbered row by row within their areas, and map by map within a group.
+    """
 
     pre: Array
     post: Array
     weight: Array
     initial_weight: Array
+
+
+def joined(
+    parts: Sequence[tuple[Projection, Synapses]], model: Model, parameters: Parameters
+) -> Synapses:
+    """Return as one the synapses of all the pairs of maps that an entry of the anatomy joins."""
+    if len(parts) == 1:
+        return parts[0][1]
+    entry = parameters["projections"][parts[0][0].row]
+    source, target = (model.group(entry[end])[0].first for end in ("source", "target"))
+    renumbered = (
+        own._replace(
+            pre=own.pre + (p.source.first - source), post=own.post + (p.target.first - target)
+        )
+        for p, own in parts
+    )
+    return Synapses(*map(np.concatenate, zip(*renumbered, strict=True)))
 
 
 class Recording:
@@ -43,13 +70,21 @@ class Recording:
         self.profile: dict[str, Any] = json.loads(file.attrs.get("profile", "{}"))
         self.cycles: int = len(file["cycle"])
 
-    def __contains__(self, path: str) -> bool:
-        return composed(path) in self.file
+    def __contains__(self, name: object) -> bool:
+        """Whether it has this path, or an area or a group of areas of this name."""
+        if not isinstance(name, str):
+            return False
+        return composed(name) in self._open or self._has_area(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.paths)
 
     def __getitem__(self, path: str) -> Array:
         """Return a whole dataset, such as "body/pose" or "probes/tone"."""
-        found = self.file.get(composed(path))
+        found = self._open.get(composed(path))
         if not isinstance(found, h5py.Dataset):
+            if self._has_area(path):
+                raise KeyError(f'"{path}" is an area, not a dataset. Use `area("{path}")`.')
             meant = nearest(path, self.paths)
             hint = f'Did you mean "{meant}"?' if meant else "`paths` lists those that it has."
             raise KeyError(f'The run has no dataset "{path}". {hint}')
@@ -60,7 +95,7 @@ class Recording:
     def paths(self) -> list[str]:
         """Those of all datasets."""
         names: list[str] = []
-        self.file.visit(names.append)
+        self._open.visit(names.append)
         return [name for name in names if isinstance(self.file[name], h5py.Dataset)]
 
     @property
@@ -72,11 +107,11 @@ class Recording:
     @property
     def has_truth(self) -> bool:
         """Whether the body was simulated, so that poses and the world's state are known."""
-        return "body/pose" in self.file
+        return "body/pose" in self._open
 
     def during(self, stage: str) -> Array:
         """Return which rows belong to a stage."""
-        stages = list(self.file["stage"].attrs["names"])
+        stages = list(self._open["stage"].attrs["names"])
         if stage not in stages:
             raise InputError(f'There is no stage "{stage}". {suggest(stage, stages)}')
         mask: Array = self["stage"] == stages.index(stage)
@@ -87,27 +122,59 @@ class Recording:
         rows = self["events"]
         return [
             (int(row["cycle"]), row["detail"].decode(errors="replace"))
-            for row in rows[rows["kind"] == kind.encode()]
+            for row in rows[rows["kind"] == as_stored(kind, "kind")]
         ]
 
     def area(self, name: str) -> Activity:
-        """Return the activity of one map."""
-        if f"areas/{name}" not in self:
-            raise InputError(f'No area is named "{name}". {suggest(name, self.file["areas"])}')
-        for group in ("", "snapshots/"):
-            kept = self.file.get(composed(f"{group}areas/{name}"), {})
-            if "activity" in kept:
-                phase = kept["phase"][()] if "phase" in kept else None
-                activity = kept["activity"][()].astype("float32", copy=False)
-                return Activity(self[f"{group}cycle"], activity, phase)
-        raise InputError(f"The run kept no activity of {name}. Run it with --record {name}.")
+        """Return the activity of one map, or of all the maps of a group."""
+        if not (maps := self._model.group(composed(name))):
+            raise InputError(f'No area is named "{name}". {suggest(name, self._model.names)}')
+        for prefix in ("", "snapshots/"):
+            paths = [f"{prefix}areas/{area.name}" for area in maps]
+            if all(f"{path}/activity" in self._open for path in paths):
+                break
+        else:
+            raise InputError(f"The run kept no activity of {name}. Run it with --record {name}.")
+
+        def read(quantity: str) -> Array:
+            arrays = [self[f"{path}/{quantity}"] for path in paths]
+            return arrays[0] if composed(name) == maps[0].name else np.stack(arrays, axis=1)
+
+        activity = read("activity").astype("float32", copy=False)
+        phase = read("phase") if f"{paths[0]}/phase" in self._open else None
+        return Activity(self[f"{prefix}cycle"], activity, phase)
 
     def projection(self, name: str) -> Synapses:
-        """Return a plastic projection, or one onto a recorded area."""
-        if f"projections/{name}" not in self:
-            kept = suggest(name, self.file.get("projections", ()))
-            raise InputError(f'The run kept no projection "{name}". {kept}')
-        return Synapses(*(self[f"projections/{name}/{field}"] for field in Synapses._fields))
+        """Return a copy of a plastic projection, or of one onto a recorded area."""
+        kept = self._open.get("projections", ())
+        pairs = self._model.row(composed(name))
+        if not pairs:
+            rows = (p.row for p in self._model.projections if p.name in kept)
+            known = suggest(name, dict.fromkeys([*rows, *kept]))
+            raise InputError(f'The run kept no projection "{name}". {known}')
+        if lacking := dict.fromkeys(p.target.name for p in pairs if p.name not in kept):
+            raise InputError(
+                f'The run kept no projection "{name}". Run it with --record {",".join(lacking)}.'
+            )
+        parts = [
+            (p, Synapses(*(self[f"projections/{p.name}/{field}"] for field in Synapses._fields)))
+            for p in pairs
+        ]
+        return joined(parts, self._model, self.parameters)
+
+    @cached_property
+    def _model(self) -> Model:
+        return build_model(self.parameters, self.settings["options"].get("scale", 1))
+
+    @property
+    def _open(self) -> h5py.File:
+        """A closed HDF5 file answers as an empty one does, which would mislead."""
+        if not self.file:
+            raise InputError("The run has been closed. Open it again with load_run.")
+        return self.file
+
+    def _has_area(self, name: str) -> bool:
+        return "/" not in name and composed(name) in self._model.names
 
 
 def had_camera_only(recording: Recording) -> bool:

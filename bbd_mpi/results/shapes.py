@@ -11,6 +11,8 @@ from typing import TypeAlias
 
 import msgspec
 
+from bbd_mpi.model.validation import plain
+
 Point: TypeAlias = tuple[float, float]
 GREY = "#8b95a5"
 
@@ -57,4 +59,4 @@ def square(centre: Point, side: float, angle: float) -> list[Point]:
 
 def as_json(shapes: Sequence[Shape]) -> bytes:
     """Return shapes as they are stored and sent. They may hold NumPy's numbers and arrays."""
-    return msgspec.json.encode(list(shapes), enc_hook=lambda value: value.tolist())
+    return msgspec.json.encode(list(shapes), enc_hook=lambda value: plain(value, "scene"))
