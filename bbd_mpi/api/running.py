@@ -16,7 +16,7 @@ from bbd_mpi.api.reading import Run, load_run
 from bbd_mpi.bodies.body import Body
 from bbd_mpi.devices import own
 from bbd_mpi.devices.device import Device
-from bbd_mpi.model.validation import Count, checked, plain
+from bbd_mpi.model.validation import Count, checked, flag, plain
 from bbd_mpi.runtime import run as runs
 from bbd_mpi.runtime.exits import exit_as_failure
 from bbd_mpi.runtime.origin import plan_to_start
@@ -69,9 +69,9 @@ def run(
             **{name: plain(value, name) for name, value in given.items()},
             body=_kind_of(body),
             camera=_camera_of(camera),
-            learning=bool(learning),
-            realtime=bool(realtime),
-            record=[record] if isinstance(record, str) else list(record),
+            learning=flag(learning, "learning"),
+            realtime=flag(realtime, "realtime"),
+            record=plain([record] if isinstance(record, str) else list(record), "record"),
         )
     with _as_a_guest():
         stretch = runs.Run(ranks, plan, _Quiet(), _stretch(cycles, body))

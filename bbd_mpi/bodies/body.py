@@ -1,8 +1,7 @@
 """What every body is: motor commands in, raw sensor readings out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 from bbd_mpi.arrays import Array, Image
@@ -13,6 +12,22 @@ WHISKER_SHAPE = (14, 4)
 """Whiskers (seven left, then seven right) × samples in a cycle."""
 
 
+class _Nothing(Mapping[str, Any]):
+    """An empty mapping that cannot be changed. Unlike a `MappingProxyType`, it can be copied."""
+
+    def __getitem__(self, name: str) -> Any:
+        raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(())
+
+    def __len__(self) -> int:
+        return 0
+
+    def __repr__(self) -> str:
+        return "{}"
+
+
 class Command(NamedTuple):
     """What to do until the next cycle."""
 
@@ -21,7 +36,7 @@ class Command(NamedTuple):
     right: float = 0.0
     gripper: float = 0.0
     """From 0 (open) to 1 (closed)."""
-    extra: Mapping[str, Any] = MappingProxyType({})
+    extra: Mapping[str, Any] = _Nothing()
     """Whatever else a body of your own can do, by name. The modem does not carry it."""
 
 

@@ -9,6 +9,7 @@ Each built-in one is a package of the same shape, imported only when it is used:
 - `study` holds the paper's design for `sweep --paper`, and what a sweep's report shows.
 """
 
+import functools
 import importlib
 from collections.abc import Callable
 from pathlib import Path
@@ -57,4 +58,8 @@ def device_module(name: str, module: str = "") -> ModuleType:
 
 def deferred(name: str, module: str, function: str) -> Callable[..., Any]:
     """Return a built-in device's function without importing it yet: Matplotlib loads slowly."""
-    return lambda *arguments: getattr(device_module(name, module), function)(*arguments)
+    return functools.partial(_call, name, module, function)  # A lambda could not be pickled.
+
+
+def _call(name: str, module: str, function: str, *arguments: Any) -> Any:
+    return getattr(device_module(name, module), function)(*arguments)

@@ -9,6 +9,7 @@ from bbd_mpi.arrays import Bins, Floats
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model.network import Model
+from bbd_mpi.model.subclasses import warn_of_idle_attribute
 from bbd_mpi.model.text import composed
 
 
@@ -24,6 +25,15 @@ class Areas:
         self._state, self._heard = state, heard
         self._views: dict[str, tuple[Floats, Bins]] = {}
         self._inputs: dict[str, Floats] = {}
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name[0] != "_":
+            warn_of_idle_attribute(self, name)
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copied view would be an array apart, so a copy takes its own."""
+        return vars(self) | {"_views": {}, "_inputs": {}}
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and composed(name) in self._model.names

@@ -115,8 +115,8 @@ class Loop:
         crew, subject, pacer, viewer = self._crew, self._subject, self._pacer, self._viewer
         experiment = subject.experiment
         events = [] if experiment.stage == self._stage else self._enter_stage(experiment.stage)
-        if (conditions := experiment.conditions) != self._conditions:
-            self._conditions = tuple(conditions)
+        if (conditions := tuple(experiment.conditions)) != self._conditions:
+            self._conditions = conditions
             self._condition_bits = condition_bits(self._plan.parameters, conditions)
         snapshot = self.recorder.wants_snapshot(self.cycle + 1, self.cycle - self._stage_began)
         viewed = viewer is not None and viewer.wants()
@@ -165,7 +165,7 @@ class Loop:
         return checkpoint
 
     def _enter_stage(self, stage: str) -> list[Event]:
-        self._stage, self._stage_began = stage, self.cycle
+        self._stage, self._stage_began = str(stage), self.cycle
         return [Event("stage", stage)]
 
     def _rest(self, pacer: Pacer, display: Display) -> None:

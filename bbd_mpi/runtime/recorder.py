@@ -11,7 +11,7 @@ from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.replay import as_row
 from bbd_mpi.bodies.resizing import as_frame
 from bbd_mpi.engine.state import State
-from bbd_mpi.results.events import EVENT, Event
+from bbd_mpi.results.events import EVENT, Event, event_row
 from bbd_mpi.results.rows import Rows
 from bbd_mpi.runtime.archive import kept_projections
 from bbd_mpi.runtime.capacity import expected_synapses
@@ -73,7 +73,7 @@ class Recorder:
             self._snapshots.add(self._snapshot_row(cycle))
             self.full = self._snapshots.count == self._snapshots.room
         if events:
-            self._events += [(cycle, kind.encode(), detail.encode()) for kind, detail in events]
+            self._events += [event_row(cycle, event) for event in events]
 
     def add_times(self, cycle: int, stage: int, slowest_rank: int, *seconds: float) -> None:
         """End the cycle's row. `seconds` follows `TIMES`."""
