@@ -18,7 +18,7 @@ from bbd_mpi.results.recording import Recording
 from bbd_mpi.results.sections import Section, Table
 
 MOMENTS = 6
-MOST_GROUPS = 4
+MOST_GROUPS = 5
 MOST_MAPS = 6
 """Of one group."""
 FILM_FRAMES = 100
@@ -36,12 +36,10 @@ class Snapshots:
         for area in model.areas.values():
             if area.name in self._kept["areas"]:
                 groups.setdefault(area.group, []).append(area)
-
-        def prominence(name: str) -> tuple[bool, int]:
-            first = groups[name][0]  # An area of one row, such as a cochlea, makes no picture.
-            return min(first.height, first.width) > 1, first.size * len(groups[name])
-
-        largest = sorted(groups, key=prominence, reverse=True)[:MOST_GROUPS]
+        # An area of one row, such as a cochlea, makes no picture.
+        pictured = [name for name, maps in groups.items() if min(maps[0].height, maps[0].width) > 1]
+        sizes = {name: sum(area.size for area in groups[name]) for name in pictured or groups}
+        largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:MOST_GROUPS]
         self.groups = {name: maps for name, maps in groups.items() if name in largest}
         self.has_phase = any(maps[0].has_phase for maps in self.groups.values())
 
