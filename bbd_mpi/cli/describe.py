@@ -113,26 +113,29 @@ def _departures(title: str, departures: dict[str, Departure]) -> Table:
 def _partition(plan: Plan, ranks: int, pins: dict[str, tuple[int, int]]) -> Table:
     bands, costs = partition(plan.model, ranks, pins), row_costs(plan.model)
     total = sum(cost.sum() for cost in costs.values())
-    senders = routes(plan.model, bands, plan.job.watched)
+    senders: dict[int, list[str]] = {}
+    for sender, receiver in sorted(routes(plan.model, bands, plan.job.watched)):
+        senders.setdefault(receiver, []).append(str(sender))
     rows = []
     for rank in range(ranks):
         own = [band for band in bands if band.rank == rank]
         work = sum(costs[b.area.name][b.rows].sum() for b in own if not b.area.is_input)
-        names = [
-            b.area.name + f"[{b.rows.start}:{b.rows.stop}]" * (len(b.rows) < b.area.height)
-            for b in own
-        ]
+        names = ["the body"] if rank == 0 else []
+        for band in own:
+            is_whole = len(band.rows) == band.area.height
+            part = "" if is_whole else f"[{band.rows.start}:{band.rows.stop}]"
+            names.append(band.area.name + part)
         rows.append(
             (
                 str(rank),
-                ", ".join(["the body"] * (rank == 0) + names) or "idle",
+                ", ".join(names) or "idle",
                 f"{sum(band.stop - band.first for band in own):,}",
-                f"{work / total:.0%}",
-                " ".join(str(sender) for sender, receiver in sorted(senders) if receiver == rank),
+                f"{work / total if total else 0:.0%}",
+                " ".join(senders.get(rank, ())),
             )
         )
     columns = ["rank", "areas [rows]", "units", "work", "hears from"]
-    return _table(f"Partition over {ranks} rank{'s' * (ranks > 1)}", columns, rows)
+    return _table(f"Partition over {ranks} {'rank' if ranks == 1 else 'ranks'}", columns, rows)
 
 
 def _listed(values: dict[str, Any]) -> str:
