@@ -80,13 +80,22 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
                 return tomllib.loads(quoted)
             except ValueError as error:
                 failure = error
-    # Escaping the line shows a pasted no-break space, curly quote or minus sign for what it is.
-    found = re.search(r"\(at line (\d+), column \d+\)$", str(failure))
-    line = text.split("\n")[int(found[1]) - 1] if found else ""
-    shown = f" The line is {line[:200]!a}." if line else ""
-    cause = str(failure)
+    raise InputError(f"{path} is not valid TOML: {_explained(str(failure), text)}")
+
+
+def _explained(cause: str, text: str) -> str:
+    """Add to the parser's words the line that it stopped at."""
+    place = re.search(r"\(at line (\d+), column (\d+)\)$", cause)
     cause = cause if len(cause) <= 300 else f"{cause[:200]}…{cause[-60:]}"
-    raise InputError(f"{path} is not valid TOML: {cause}.{shown}")
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if not (place and line):
+        return f"{cause}."
+    # Escaping the line shows a pasted no-break space, curly quote or minus sign for what it is.
+    words = f"{cause}. The line is {line[:200]!a}."
+    character = line[int(place[2]) - 1 :][:1]
+    if not character.isascii() and (name := unicodedata.name(character, "")):
+        return f"{words} Replace its {name.lower()} with a plain character."
+    return words
 
 
 def _encoding(raw: bytes) -> str:

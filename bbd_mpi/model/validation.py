@@ -53,6 +53,9 @@ def checked(
         if get_origin(expected) is dict and isinstance(value, dict):
             for key, item in value.items():
                 checked(item, get_args(expected)[1], f"{place}.{key}")
+        if isinstance(value, str) and _fits_unquoted(value, expected):
+            remedy = f"{allowed(expected)}, without the quotes"
+            raise InputError(_refusal(place, value, remedy)) from None
         words = get_args(expected) if get_origin(expected) is Literal else ()
         raise InputError(_refusal(place, value, allowed(expected), words)) from None
 
@@ -161,6 +164,13 @@ def _refusal(place: str, value: Any, remedy: str, words: Iterable[Any] = ()) -> 
     guess = nearest(value, map(str, words)) if isinstance(value, str) else None
     hint = f' Did you mean "{guess}"?' if guess else ""
     return f"{place}: {text} is not allowed. Give {remedy}.{hint}"
+
+
+def _fits_unquoted(text: str, expected: Any) -> bool:
+    try:
+        return msgspec.json.decode(text, type=expected) is not None
+    except (ValueError, TypeError, RecursionError, msgspec.DecodeError):
+        return False
 
 
 def _is_struct(candidate: Any) -> bool:

@@ -69,6 +69,8 @@ def test_the_names_in_a_condition_need_no_quotes(read):
         ("format_version = 1", "", "mine.toml: format_version is missing"),
         ("cycle_seconds = 0.1", "cycle_seconds = 0,1", "(at line 3, column 18)"),
         ("[-0.05, -0.1]", "[−0.05, -0.1]", r"The line is 'weight = [\u22120.05, -0.1]'."),
+        ("cycle_seconds = 0.1", "cycle_seconds =\xa00.1", "Replace its no-break space with a"),
+        ("cycle_seconds = 0.1", 'cycle_seconds = "0.1"', "up to 3600, without the quotes."),
         ("[body.camera]", "[bodies.camera]", 'no parameter "bodies". Did you mean "body"?'),
         (', reason = "High stays nearly silent."', "", "High.gain: reason is missing"),
         ('"Low.gain"', '"Lo.gain"', "conditions.lesion: Lo.gain: no area"),
