@@ -95,6 +95,10 @@ def resume(
     ranks, folder = workers().take(), Path(folder)
     with reopened(folder) as stored, _as_a_guest():
         if stored.summary is not None:
+            if report:
+                from bbd_mpi.runtime.report import write_report
+
+                write_report(folder, device)
             return load_run(folder)
         chosen = {"body": _kind_of(body), "camera": _camera_of(camera)}
         plan = stored.plan(chosen, None if device is None else own.hold(device))

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from bbd_mpi.bodies.body import FRAME_SHAPE, Body, Command, Readings
 from bbd_mpi.errors import InputError, nearest
+from bbd_mpi.model.subclasses import warn
 from bbd_mpi.model.text import composed
 from bbd_mpi.model.validation import checked
 from bbd_mpi.results.events import Event
@@ -42,14 +43,18 @@ class Build:
     def part(self, name: str, description: type[T]) -> T:
         """Return one table as a checked `Description`, or raise an InputError."""
         name = composed(name)
-        try:
-            return checked(self.groups.get(name, {}), description, name)
-        except InputError:
-            if name in self.groups:
-                raise
+        if name in self.groups:
+            return checked(self.groups[name], description, name)
         misspelt = nearest(name, self.groups)
         hint = f" Is [body.{misspelt}] meant to be it?" if misspelt else ""
-        raise InputError(f"[body.{name}] is missing.{hint}")
+        try:
+            defaults: T = checked({}, description, name)
+        except InputError:
+            raise InputError(f"[body.{name}] is missing.{hint}") from None
+        keys = self.groups[misspelt] if misspelt else {}
+        if keys and all(hasattr(defaults, key) for key in keys):
+            warn(f"[body.{name}] is missing, so its defaults are used.{hint}")
+        return defaults
 
 
 @dataclass(frozen=True, slots=True)

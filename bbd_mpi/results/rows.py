@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bbd_mpi.arrays import Array
+from bbd_mpi.model.subclasses import listed, warn
 
 BLOCK_BYTES = 2**22
 MOST_ROWS = 4096
@@ -24,12 +25,28 @@ class Rows:
             (name, np.zeros((self.room, *value.shape), value.dtype))
             for name, value in values.items()
         ]
+        self._width = len(values)
+        self._whole = [(name, rows) for name, rows in self._buffers if rows.dtype.kind in "biu"]
 
     def add(self, row: Mapping[str, Any]) -> None:
         count = self.count
         for name, buffer in self._buffers:
             buffer[count] = row[name]
         self.count = count + 1
+        for name, buffer in self._whole:
+            value = row[name]
+            if type(value) is int and buffer.itemsize == 8:
+                continue
+            if getattr(value, "dtype", None) is not buffer.dtype and (buffer[count] != value).any():
+                self._whole = [entry for entry in self._whole if entry[0] != name]
+                warn(
+                    f"{self._prefix}{name} began as {buffer.dtype}, so {value!s:.40} is recorded "
+                    f"as {buffer[count]!s:.40}. Give it as a float from the start."
+                )
+        if len(row) > self._width:
+            self._width, known = len(row), dict(self._buffers)
+            new = listed(self._prefix + name for name in row if name not in known)
+            warn(f"{new} will not be recorded. Give every name from the start.")
 
     def take(self) -> dict[str, Array]:
         """Return the rows added since the last call."""

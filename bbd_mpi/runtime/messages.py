@@ -57,7 +57,7 @@ class Start(msgspec.Struct, frozen=True):
 
 
 def condition_bits(parameters: Mapping[str, Any], conditions: tuple[str, ...]) -> int:
-    return sum(1 << list(parameters["conditions"]).index(name) for name in conditions)
+    return sum(1 << list(parameters["conditions"]).index(name) for name in set(conditions))
 
 
 def condition_names(parameters: Mapping[str, Any], bits: int) -> list[str]:

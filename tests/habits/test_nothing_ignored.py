@@ -9,6 +9,8 @@ import pytest
 
 import bbd_mpi as bbd
 from bbd_mpi.model.anatomy import read_anatomy
+from bbd_mpi.results.rows import Rows
+from bbd_mpi.runtime.messages import condition_bits, condition_names
 from bbd_mpi.runtime.share import Share
 from tests.habits.parts import RULE, device, network, outcome
 
@@ -168,3 +170,43 @@ def test_going_on_after_an_interrupted_cycle_warns_once(monkeypatch):
         simulation.step()
     simulation.step()
     assert simulation.cycle == 2
+
+
+@pytest.mark.parametrize(
+    ("later", "words"),
+    [
+        ({"count": 0.5}, "probes/count began as int64, so 0.5 is recorded as 0\\."),
+        ({"count": np.float32(0.5)}, "probes/count began as int64, so 0.5 is recorded as 0\\."),
+        ({"seen": 3}, "probes/seen began as bool, so 3 is recorded as True"),
+        ({"count": 2.0, "late": 1}, "`probes/late` will not be recorded"),
+    ],
+)
+def test_a_probe_that_does_not_fit_its_first_row_is_named_once(later, words):
+    first = {"count": 0, "seen": False}
+    rows = Rows(first, "probes/")
+    rows.add({"count": np.uint8(7), "seen": True})
+    with pytest.warns(UserWarning, match=words) as caught:
+        for _ in range(3):
+            rows.add(first | later)
+    assert len(caught) == 1
+
+
+def test_a_misspelt_table_whose_values_all_have_defaults_is_named():
+    class Wheels(bbd.Description, frozen=True):
+        speed: float = 0.2
+
+    assert bbd.Build({"heels": {"height": 1}}, 0.1).part("wheels", Wheels) == Wheels()
+    with pytest.warns(UserWarning, match=r"defaults are used. Is \[body.wheel\] meant"):
+        assert bbd.Build({"wheel": {"speed": 1}}, 0.1).part("wheels", Wheels) == Wheels()
+
+
+def test_a_condition_that_is_named_twice_is_still_that_condition():
+    parameters = read_anatomy(network()).parameters
+    assert condition_names(parameters, condition_bits(parameters, ("blind", "blind"))) == ["blind"]
+
+
+@pytest.mark.filterwarnings("default")
+def test_resuming_a_finished_run_writes_the_report_that_is_asked_for(tmp_path):
+    bbd.run(device(), tmp_path).close()
+    bbd.resume(tmp_path, device(), report=True).close()
+    assert (tmp_path / "report.html").exists()
