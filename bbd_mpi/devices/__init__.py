@@ -20,6 +20,7 @@ from bbd_mpi.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from bbd_mpi.devices.device import Device
+    from bbd_mpi.model.anatomy import Anatomy
 
 NAMES = ("darwin7", "darwin8", "darwin9", "segway")
 
@@ -40,7 +41,17 @@ def load_device(source: str) -> "Device":
         return device
     from bbd_mpi.devices.own import load
 
-    return load(source_of(source))
+    return load(source_of(source)).device
+
+
+def anatomy_of(source: str) -> "Anatomy":
+    """Return a device's anatomy. That of a device file is as it was when its code was run."""
+    from bbd_mpi.devices.own import load
+    from bbd_mpi.model.anatomy import read_anatomy
+
+    if source in NAMES:
+        return read_anatomy(load_device(source).anatomy)
+    return load(source_of(source)).anatomy
 
 
 def command_for(source: str) -> list[str]:

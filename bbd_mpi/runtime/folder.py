@@ -6,14 +6,15 @@ import json
 import os
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import h5py
 
-from bbd_mpi.devices import own, source_of
+from bbd_mpi.devices import NAMES, own, source_of
+from bbd_mpi.devices.sources import COPY
 from bbd_mpi.errors import InputError, too_new
 from bbd_mpi.files import lock, nearest_existing, write_atomically
 from bbd_mpi.results import recording
@@ -26,7 +27,7 @@ from bbd_mpi.runtime.plan import Plan
 
 RECORDING, JOURNAL, SUMMARY, PROGRESS = "run.h5", "run.journal", "summary.json", "progress.json"
 REPORT, FILM = "report.html", "film.gif"
-DEVICE = "device"
+DEVICE = COPY
 """The folder with the copy of a user's device, which a resumed run goes on with."""
 FORMAT_VERSION = 1
 """Of `summary.json` and `progress.json`."""
@@ -102,12 +103,41 @@ def stored_plan(checkpoint: Checkpoint) -> Plan:
 
 
 def keep_device(folder: Path, source: str) -> None:
-    """Copy a user's device into the run's folder, so that later edits cannot change the run."""
-    if Path(source).is_absolute():
-        with _writing(folder):
-            (folder / DEVICE).mkdir(exist_ok=True)
-            for name, path in own.files_of(Path(source)).items():
-                write_atomically(folder / DEVICE / name, path.read_bytes(), durable=True)
+    """Copy a user's device, as it was loaded, so that later edits cannot change the run."""
+    if source in NAMES or (sources := own.load(source).sources) is None:
+        return
+    for name in sorted(sources.used):
+        # Modules run from memory, but the code reads its other files from the disk.
+        path = sources.path.parent / name
+        if path.suffix != ".py" and _content(path) not in (None, sources.files[name]):
+            raise InputError(f"{path} was changed while the run was starting. Start it again.")
+    copy = folder / DEVICE
+    with _writing(folder):
+        if copy.is_dir() and not sources.path.resolve().is_relative_to(copy.resolve()):
+            _move_aside(copy, sources.files)
+        write_files(copy, sources.files)
+
+
+def write_files(copy: Path, files: Mapping[str, bytes]) -> None:
+    for name, content in files.items():
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        if _content(copy / name) != content:
+            write_atomically(copy / name, content, durable=True)
+
+
+def _move_aside(copy: Path, files: Mapping[str, bytes]) -> None:
+    """Rename a folder whose files would be overwritten, or be taken for part of the device."""
+    present = (path for path in copy.rglob("*") if not path.is_dir())
+    if any(_content(path) != files.get(path.relative_to(copy).as_posix()) for path in present):
+        names = (copy.with_name(f"{copy.name}-earlier-{n}") for n in itertools.count(1))
+        copy.rename(next(name for name in names if not os.path.lexists(name)))
+
+
+def _content(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return None
 
 
 def kept_device(folder: Path, source: str) -> str:

@@ -10,12 +10,13 @@ import msgspec
 from bbd_mpi.devices import NAMES
 from bbd_mpi.errors import InputError, too_new
 from bbd_mpi.files import write_atomically
-from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.runtime import folder as runs
+from bbd_mpi.runtime.checkpoint import NAME as CHECKPOINT
 from bbd_mpi.runtime.checkpoint import read_checkpoint
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.report import writing
 from bbd_mpi.runtime.sweep.design import FIELDS, Member
+from bbd_mpi.runtime.sweep.pooling import check_same_code, loaded_sources
 from bbd_mpi.runtime.sweep.syntax import as_words
 
 MANIFEST, RESULTS, LOGS = "sweep.json", "results.csv", "logs"
@@ -23,7 +24,7 @@ FORMAT_VERSION = 1
 """Of `sweep.json` and `results.csv`."""
 
 _LOCK_SECONDS = 3.0
-_DEFINING = ("device", "seed", *FIELDS, "brain", "modem", "replay")
+_DEFINING = ("seed", *FIELDS, "brain", "modem", "camera", "replay", "body")
 
 
 class Manifest(msgspec.Struct, kw_only=True):
@@ -64,7 +65,7 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
         write_atomically(path, msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
 
 
-def check_usable(folder: Path, manifest: Manifest) -> None:
+def check_usable(folder: Path, manifest: Manifest, *, pages: bool) -> None:
     """Refuse a folder that holds what this sweep would overwrite, or mistake for its own."""
     try:
         if runs.holds_run(folder):
@@ -77,10 +78,10 @@ def check_usable(folder: Path, manifest: Manifest) -> None:
                         "Choose another folder."
                     )
             runs.check_free(folder)
-        elif (device := read_manifest(folder).device) != manifest.device:
-            raise InputError(f"--out: {folder} holds a sweep of {device}. Choose another folder.")
+        else:
+            _check_same_device(folder, read_manifest(folder), manifest.device)
         for member in manifest.subjects:
-            _check_same(folder / member.folder, member)
+            _check_same(folder / member.folder, member, pages=pages)
     except OSError as error:
         raise InputError(f"--out: {folder} cannot be used: {error.strerror}.") from None
 
@@ -112,19 +113,48 @@ def finished_summary(folder: Path) -> dict[str, Any] | None:
     return summary if summary is not None and summary.get("status") == "finished" else None
 
 
-def code_of(device_file: Path) -> bytes:
-    """Return the Python that a user's device file names, without running it."""
-    return (device_file.parent / read_anatomy(device_file).header.code).read_bytes()
+def _check_same_device(folder: Path, earlier: Manifest, source: str) -> None:
+    """A device file at another path is the same device if the earlier subjects ran its code."""
+    if earlier.device == source:
+        return
+    if earlier.device in NAMES or source in NAMES:
+        raise InputError(
+            f"--out: {folder} holds a sweep of {earlier.device}. Choose another folder."
+        )
+    for member in earlier.subjects:
+        if (folder / member.folder / CHECKPOINT).exists():
+            try:
+                check_same_code(folder / member.folder, loaded_sources(source))
+            except InputError as error:
+                raise InputError(
+                    f"--out: {folder} holds a sweep of {earlier.device}. {error}"
+                ) from None
 
 
-def _check_same(folder: Path, member: Member) -> None:
-    if (stored := finished_summary(folder)) is None:
-        try:
+def _check_same(folder: Path, member: Member, *, pages: bool) -> None:
+    """The summary of a finished subject is pooled. Any other is resumed from its checkpoint."""
+    records = [summary] if (summary := finished_summary(folder)) else []
+    if summary is None or (pages and not (folder / runs.REPORT).exists()):
+        with contextlib.suppress(InputError):  # It has not begun, or its process will say more.
             facts = read_checkpoint(folder).facts
-        except InputError:
-            return  # It has not begun, or its own process will say what is wrong.
-        stored = {"settings": msgspec.to_builtins(facts.settings), "parameters": facts.parameters}
-    theirs = _flat(_plain(stored["settings"]))
+            records.append({"settings": facts.settings, "parameters": facts.parameters})
+    for stored in records:
+        try:
+            _check_record(folder, member, _plain(stored))
+        except (KeyError, TypeError):
+            raise InputError(f"{folder / runs.SUMMARY} is not a summary of bbd-mpi.") from None
+    if records and (source := member.settings.device) not in NAMES:
+        check_same_code(folder, loaded_sources(source))
+
+
+def _check_record(folder: Path, member: Member, stored: dict[str, Any]) -> None:
+    was, source = stored["settings"]["device"], member.settings.device
+    if was != source and (source in NAMES or not Path(was).is_absolute()):
+        raise InputError(
+            f"{folder} holds a subject whose device is {was}, and this sweep's is {source}. "
+            "Choose another --out."
+        )
+    theirs = _flat(stored["settings"])
     ours = _flat(_plain(member.settings))
     for name in {**ours, **theirs}:
         if theirs.get(name) != ours.get(name):
@@ -136,18 +166,11 @@ def _check_same(folder: Path, member: Member) -> None:
                 f"{folder} holds a subject whose {name} is {was}, and this sweep's is {asked}. "
                 "Give the same settings, or choose another --out."
             )
-    if _plain(stored["parameters"]) != _plain(Plan.of(member.settings).parameters):
+    if stored["parameters"] != _plain(Plan.resolved(member.settings).parameters):
         raise InputError(
             f"{folder} was run when the device's anatomy file had other values, so it cannot be "
             "pooled with new subjects. Choose another --out."
         )
-    if (source := member.settings.device) not in NAMES:
-        kept = Path(runs.kept_device(folder, source))
-        if kept.exists() and code_of(kept) != code_of(Path(source)):
-            raise InputError(
-                f"{folder} was run when the device's code was different, so it cannot be pooled "
-                "with new subjects. Choose another --out."
-            )
 
 
 def _plain(value: Any) -> Any:

@@ -1,15 +1,18 @@
 """Which of a sweep's subjects are complete, and the files that say so, however they are run."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from bbd_mpi.devices import NAMES
+from bbd_mpi.devices.sources import COPY, FILE
 from bbd_mpi.files import write_atomically
-from bbd_mpi.runtime.folder import REPORT
+from bbd_mpi.runtime.folder import REPORT, holds_run
 from bbd_mpi.runtime.report import writing
 from bbd_mpi.runtime.slurm.tasks import check_not_queued, write_tasks
 from bbd_mpi.runtime.sweep import folder as folders
+from bbd_mpi.runtime.sweep import pooling
 from bbd_mpi.runtime.sweep.design import Member
 from bbd_mpi.runtime.sweep.table import as_csv
 
@@ -18,12 +21,18 @@ class Ledger:
     def __init__(self, folder: Path, manifest: folders.Manifest, *, pages: bool) -> None:
         """With `pages`, a subject is not complete until it has its own report."""
         self.folder, self.manifest, self.pages = folder, manifest, pages
-        self.summaries: dict[str, dict[str, Any]] = {}
-        """Of the subjects that have finished, by folder."""
+        self._finished: dict[str, dict[str, Any]] = {}
+        self._versions: dict[str, Hashable] = {}
+
+    @property
+    def summaries(self) -> dict[str, dict[str, Any]]:
+        """Those of the subjects that have finished, by folder, less any that ran other code."""
+        apart = {m.folder for m in pooling.outliers(self.manifest.subjects, self._versions)}
+        return {name: summary for name, summary in self._finished.items() if name not in apart}
 
     def check(self) -> None:
         """Refuse a folder that this sweep must not write."""
-        folders.check_usable(self.folder, self.manifest)
+        folders.check_usable(self.folder, self.manifest, pages=self.pages)
         check_not_queued(self.folder)
 
     @contextlib.contextmanager
@@ -31,6 +40,11 @@ class Ledger:
         """Become the only writer of a folder that has been checked."""
         with folders.claim(self.folder) as lock:
             self.check()  # It was open to others until now.
+            if self.manifest.device not in NAMES:
+                sources = pooling.loaded_sources(self.manifest.device)
+                for member in self.manifest.subjects:
+                    if holds_run(self.folder / member.folder):
+                        pooling.add_packages(self.folder / member.folder, sources)
             yield lock
 
     def remaining(self) -> list[Member]:
@@ -40,7 +54,10 @@ class Ledger:
         """Note its summary. Resuming a subject that lacks only its page writes just that."""
         folder = self.folder / member.folder
         if summary := folders.finished_summary(folder):
-            self.summaries[member.folder] = summary
+            self._finished[member.folder] = summary
+            if self.manifest.device not in NAMES:
+                version = pooling.version_of(folder / COPY / FILE, self.manifest.subjects)
+                self._versions[member.folder] = version
         return summary is not None and (not self.pages or (folder / REPORT).exists())
 
     def log_of(self, member: Member) -> Path:
@@ -62,6 +79,12 @@ class Ledger:
         return f"{notice}Subjects in {folder}: {len(members):,}, of which {done:,} already finished"
 
     def save(self) -> None:
+        summaries = self.summaries
+        for member in self.manifest.subjects:
+            if member.folder in self._finished and member.folder not in summaries:
+                member.error = pooling.OTHER_CODE
+            elif member.error == pooling.OTHER_CODE:
+                member.error = ""
         folders.write_manifest(self.folder, self.manifest)
         with writing(self.folder / folders.RESULTS) as path:
-            write_atomically(path, as_csv(self.manifest.subjects, self.summaries))
+            write_atomically(path, as_csv(self.manifest.subjects, summaries))

@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from bbd_mpi.devices import NAMES, load_device
+from bbd_mpi.devices.sources import COPY, FILE
 from bbd_mpi.devices.study import Subject
 from bbd_mpi.errors import InputError
 from bbd_mpi.files import write_atomically
 from bbd_mpi.results.page import page
 from bbd_mpi.results.sections import Section, Table
-from bbd_mpi.runtime.folder import REPORT, kept_device, open_recording
+from bbd_mpi.runtime.folder import REPORT, open_recording
 from bbd_mpi.runtime.report import writing
 from bbd_mpi.runtime.sweep.comparison import comparisons, label
 from bbd_mpi.runtime.sweep.design import FIELDS, Member, study_of
-from bbd_mpi.runtime.sweep.folder import Manifest, code_of, finished_summary, read_manifest
+from bbd_mpi.runtime.sweep.folder import Manifest, finished_summary, read_manifest
+from bbd_mpi.runtime.sweep.pooling import outliers, version_of
 from bbd_mpi.runtime.sweep.syntax import as_words
 from bbd_mpi.runtime.sweep.table import status_of
 
@@ -28,8 +30,12 @@ def write_sweep_report(folder: Path) -> Path:
     manifest = read_manifest(folder)
     members = manifest.subjects
     summaries = {m.folder: found for m in members if (found := finished_summary(folder / m.folder))}
-    scores = {name: summary["score"] for name, summary in summaries.items()}
     missing = [member for member in members if member.folder not in summaries]
+    copies = {} if manifest.device in NAMES else {n: folder / n / COPY / FILE for n in summaries}
+    apart = outliers(members, {name: version_of(copy, members) for name, copy in copies.items()})
+    for member in apart:
+        del summaries[member.folder]
+    scores = {name: summary["score"] for name, summary in summaries.items()}
     title, meanings = _about(manifest.device, [folder / name for name in summaries])
     content = page(
         title,
@@ -39,9 +45,10 @@ def write_sweep_report(folder: Path) -> Path:
             *(_study(manifest.device, folder, members, summaries) if manifest.paper else ()),
             *comparisons(members, scores, meanings),
             *([_missing(missing)] if missing else ()),
+            *([_apart(apart)] if apart else ()),
             _what_was_run(members),
         ],
-        " ".join(_notices(manifest, folder, summaries)),
+        " ".join(_notices(manifest, len(missing), len(apart))),
     )
     with writing(folder / REPORT) as path:
         write_atomically(path, content)
@@ -59,22 +66,19 @@ def _about(source: str, finished: Sequence[Path]) -> tuple[str, Mapping[str, str
     return source, {}
 
 
-def _notices(manifest: Manifest, folder: Path, summaries: Summaries) -> Iterator[str]:
+def _notices(manifest: Manifest, missing: int, apart: int) -> Iterator[str]:
     members, first = manifest.subjects, manifest.subjects[0].settings
-    if len(summaries) < len(members):
+    if missing:
         yield (
-            f"Only {len(summaries):,} of {len(members):,} subjects finished. The others are "
-            "listed below, and count in no figure."
+            f"Only {len(members) - missing:,} of {len(members):,} subjects finished. The others "
+            "are listed below, and count in no figure."
         )
-    if manifest.device not in NAMES:
-        versions = set()
-        for name in summaries:
-            with contextlib.suppress(InputError, OSError):
-                kept = Path(kept_device(folder / name, manifest.device))
-                versions.add((kept.read_bytes(), code_of(kept)))
-        if len(versions) > 1:
-            yield "The device was edited between subjects. Each keeps its own copy, in device/."
-    elif manifest.paper:
+    if apart:
+        yield (
+            f"The device was edited between subjects. Those that ran another version, {apart:,} "
+            f"of {len(members):,}, are listed below, and count in no figure."
+        )
+    if manifest.paper and manifest.device in NAMES:
         device = load_device(manifest.device)
         if (first.train, first.test) != (device.train, device.test):
             yield "The stages are not of the paper's length."
@@ -107,6 +111,14 @@ def _missing(members: Sequence[Member]) -> Section:
             ("Subject", "Status", "Why"),
             [(member.folder, status_of(member, None), member.error) for member in members],
         ),
+    )
+
+
+def _apart(members: Sequence[Member]) -> Section:
+    return Section(
+        "Subjects that ran another version of the device",
+        f"Each keeps its copy of the device in {COPY}/. To run one again, move its folder away.",
+        Table(("Subject",), [(member.folder,) for member in members]),
     )
 
 

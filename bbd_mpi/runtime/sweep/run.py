@@ -10,6 +10,8 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
+import msgspec
+
 from bbd_mpi.devices import NAMES
 from bbd_mpi.parallel.pool import Pool, open_pool
 from bbd_mpi.parallel.ranks import Ranks
@@ -20,8 +22,13 @@ from bbd_mpi.runtime.sweep.design import Member, words_for
 from bbd_mpi.runtime.sweep.farm import check_shared, run_subject
 from bbd_mpi.runtime.sweep.folder import wait_until_free
 from bbd_mpi.runtime.sweep.ledger import Ledger
+from bbd_mpi.runtime.sweep.pooling import loaded_sources, version_of
 
 _SHOW_SECONDS = 0.5
+_EDITED = (
+    "the device was edited or removed after the sweep began, so this subject was not begun. "
+    "Undo that, or choose another --out."
+)
 
 
 class Display(Protocol):
@@ -40,6 +47,7 @@ class Sweep:
         self._pool: Pool | None = None
         self._done = 0
         self._next_show = 0.0
+        self._device_file = _relative(ledger.manifest.device)
         self.losses: list[str] = []
         """Why each rank that has been given up was."""
 
@@ -62,6 +70,7 @@ class Sweep:
             finally:
                 self._stop_all()
             self._reap()
+            ledger.save()
         return stopped_by
 
     def _work(self, jobs: int, lock: BinaryIO) -> None:
@@ -77,19 +86,34 @@ class Sweep:
             self._show()
 
     def _start(self, member: Member, lock: BinaryIO) -> None:
-        folder = (self._ledger.folder / member.folder).absolute()
+        # Rank 0 has little else to do, so it runs a subject too.
+        busy = any(isinstance(attempt, Child) for attempt in self._running)
+        pool = self._pool if busy else None
+        # A child here shares the working directory, so a relative path outlasts a renaming of it.
+        folder = self._ledger.folder / member.folder
+        place = str(folder.absolute()) if pool else os.path.join(os.curdir, folder)  # noqa: PTH118
         if holds_run(folder):
             wait_until_free(folder)
-            arguments = ["resume", str(folder)]
+            arguments = ["resume", place]
+        elif self._device_file is None:
+            arguments = [*words_for(member.settings), f"--out={place}"]
+        elif self._is_unedited(self._device_file):
+            device = str(self._device_file.absolute())
+            settings = msgspec.structs.replace(member.settings, device=device)
+            arguments = [*words_for(settings), f"--out={place}"]
         else:
-            arguments = [*words_for(member.settings), f"--out={folder}"]
+            self._note(member, _EDITED)
+            return
         arguments += [] if self._ledger.pages else ["--no-report"]
         log = self._ledger.log_of(member)
-        # Rank 0 has little else to do, so it runs a subject too.
-        if self._pool and any(isinstance(attempt, Child) for attempt in self._running):
-            self._running[self._pool.submit(run_subject, arguments, log.absolute())] = member
+        if pool:
+            self._running[pool.submit(run_subject, arguments, log.absolute())] = member
         else:
             self._running[Child(arguments, log, lock)] = member
+
+    def _is_unedited(self, device_file: Path) -> bool:
+        members, source = self._ledger.manifest.subjects, self._ledger.manifest.device
+        return version_of(device_file, members) == version_of(loaded_sources(source), members)
 
     def _reap(self) -> None:
         ledger, stop = self._ledger, self._stop
@@ -137,6 +161,15 @@ class Sweep:
         folder, members = self._ledger.folder, self._ledger.manifest.subjects
         cycles = [_cycle_of(folder / member.folder) for member in self._running.values()]
         self._display.show(self._done, len(members), cycles)
+
+
+def _relative(source: str) -> Path | None:
+    """Return the path of a user's device file, from the working directory if it lies within."""
+    if source in NAMES:
+        return None
+    with contextlib.suppress(ValueError, OSError):
+        return Path(source).relative_to(Path.cwd())
+    return Path(source)
 
 
 def _look_afresh(*folders: Path) -> None:
