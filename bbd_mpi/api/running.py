@@ -27,12 +27,14 @@ from bbd_mpi.runtime.signals import STOPPING
 Folder: TypeAlias = str | os.PathLike[str]
 
 
+@own.afresh()
 @exit_as_failure()
 def load_device(device: str | os.PathLike[str]) -> Device:
     """Return a built-in device by its name, or the one that a device file describes."""
     return devices.load_device(_source_of(device))
 
 
+@own.afresh()
 def run(
     device: Device | str | os.PathLike[str],
     out: Folder | None = None,
@@ -79,6 +81,7 @@ def run(
     return _closed(outcome, plan, report)
 
 
+@own.afresh()
 def resume(
     folder: Folder,
     device: Device | None = None,
@@ -110,9 +113,7 @@ def resume(
 def _source_of(device: Device | str | os.PathLike[str]) -> str:
     if isinstance(device, Device):
         return own.hold(device)
-    source = devices.source_of(os.fspath(device))
-    own.forget(source)
-    return source
+    return devices.source_of(os.fspath(device))
 
 
 def _kind_of(body: Body | None) -> str | None:

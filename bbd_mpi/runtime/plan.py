@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import Any
 
 from bbd_mpi.bodies.robot import is_footage
-from bbd_mpi.devices import NAMES, load_device
+from bbd_mpi.devices import NAMES, anatomy_of, load_device
 from bbd_mpi.devices.areas import Areas
 from bbd_mpi.devices.device import Device
 from bbd_mpi.devices.parts import Build, Setup
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, suggest
-from bbd_mpi.model.anatomy import blaming, read_anatomy
+from bbd_mpi.model.anatomy import blaming
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.network import Model
 from bbd_mpi.model.parameters import Parameters
@@ -56,7 +56,7 @@ class Plan:
     ) -> "Plan":
         """The same, with only the nervous system checked."""
         device = load_device(settings.device)
-        anatomy = read_anatomy(device.anatomy)
+        anatomy = anatomy_of(settings.device)
         if parameters is not None:
             anatomy = replace(anatomy, parameters=parameters)
         changes = device.changes_for(settings.options) | settings.changes
