@@ -3,8 +3,19 @@
 The names in `__all__` are the public API. The subpackages are internal.
 """
 
-import importlib.util
+import os
 import sys
+
+# `python -m bbd_mpi` puts the working directory first on the path, and that may be a folder which
+# was sent to the user. Take it off before anything else is imported, so as to do as `bbd-mpi` does.
+if sys.argv[:1] == ["-m"] and sys.orig_argv[-len(sys.argv)] in (__name__, f"-m{__name__}"):
+    try:
+        if not sys.flags.safe_path and sys.path[0] == os.getcwd():  # noqa: PTH109
+            del sys.path[0]
+    except OSError:
+        pass  # The working directory has been deleted.
+
+import importlib.util
 from typing import TYPE_CHECKING
 
 __version__ = "0.2.0"

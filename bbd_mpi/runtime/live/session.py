@@ -4,11 +4,11 @@ import contextlib
 import os
 import socket
 import subprocess
-import sys
 from collections.abc import Callable, Iterator
 
 from bbd_mpi.parallel.launch import without_launcher
 from bbd_mpi.results.live.address import DEFAULT, is_private, listen, parse_address, url_of
+from bbd_mpi.runtime.child import python_module
 from bbd_mpi.runtime.live import relay
 from bbd_mpi.runtime.live.feed import Feed
 from bbd_mpi.runtime.live.line import Line
@@ -28,10 +28,10 @@ def live_view(plan: Plan, address: str | None, say: Callable[[str], None]) -> It
                 ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, LINE_BYTES)
             shared = (listener.fileno(), theirs.fileno())
             child = subprocess.Popen(
-                [sys.executable, "-P", "-m", relay.__name__, *map(str, shared)],
+                python_module(relay.__name__, *map(str, shared)),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
-                env=without_launcher(os.environ) | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                env=without_launcher(os.environ),
                 pass_fds=shared,
                 process_group=0,  # A signal to the job is for the ranks to act on.
             )
