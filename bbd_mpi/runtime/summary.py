@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import platform
+import threading
 import traceback
 import warnings
 from collections.abc import Mapping
@@ -21,8 +22,11 @@ from bbd_mpi.results.recording import Recording
 from bbd_mpi.runtime.crew import Crew
 from bbd_mpi.runtime.folder import FORMAT_VERSION
 from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.scoring import raw_score
 
 _LIBRARIES = ("numpy", "numba", "llvmlite", "h5py", "mpi4py", "opencv-python-headless", "mpich")
+_scoring = threading.RLock()
+"""Two threads that overlap in `catch_warnings` would leave its filter on for good."""
 
 
 def summarise(
@@ -58,11 +62,10 @@ def summarise(
 
 def score_of(device: Device, recording: Recording) -> Score:
     """Return the score as plain numbers, with None where there was nothing to count."""
-    if device.score is None:
-        return {}
     try:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # The mean of none.
-            found = {str(key): np.asarray(v).item() for key, v in device.score(recording).items()}
+        # NumPy warns of the mean of no values.
+        with _scoring, warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            found = {str(k): np.asarray(v).item() for k, v in raw_score(device, recording).items()}
         return {key: v if v is not None and math.isfinite(v) else None for key, v in found.items()}
     except (Exception, SystemExit) as error:
         traceback.print_exc()
