@@ -1,36 +1,46 @@
 """A device that begins as a built-in one. Its nervous system and parameters are in device.toml.
 
-As written it gives the same results. Wrap a part to change it, as below, or replace it whole:
-`senses`, `motor`, `world`, `experiment`, `probes` and `score` are all fields of a `Device`.
+As written it gives the same results. To change a part, extend it in a subclass, as below. That
+works for `BASE.experiment` and `BASE.probes` too, and `score` takes any function.
+
+The built-in experiment, probes and score look inside the built-in world and motor side. So to
+replace one of those two with a class that is all your own, make a device without them:
+
+    DEVICE = bbd.Device(senses=Senses, motor=Motor, world=World, options=BASE.options,
+                        has_camera=BASE.has_camera)
 """
 
 from dataclasses import replace
+from typing import Any
 
 import bbd_mpi as bbd
 
-BASE = bbd.load_device("darwin9")
+BASE: Any = bbd.load_device("darwin9")
 
 
-class Senses:
-    """The built-in senses, with room for your own."""
-
+class Senses(BASE.senses):
     def __init__(self, build: bbd.Build, brain: bbd.Areas) -> None:
+        super().__init__(build, brain)
         self.brain = brain
-        self.base = BASE.senses(build, brain)
 
     def sense(self, readings: bbd.Readings) -> None:
-        self.base.sense(readings)
-        # Set an input area that you have added, such as: self.brain["Near"] = readings.infrared
+        super().sense(readings)
+        # Set an input area that you have added, such as: self.brain["Near"] = readings.floor
 
-    @property
-    def state(self) -> object:
-        """What a checkpoint keeps of this part."""
-        return getattr(self.base, "state", None)
 
-    @state.setter
-    def state(self, stored: object) -> None:
-        self.base.state = stored  # type: ignore[attr-defined]
+class Motor(BASE.motor):
+    def act(self, readings: bbd.Readings) -> bbd.Command:
+        command: bbd.Command = super().act(readings)
+        # Change what it does, such as: command = command._replace(left=command.left / 2)
+        return command
+
+
+class World(BASE.world):
+    def step(self, command: bbd.Command) -> bbd.Readings:
+        readings: bbd.Readings = super().step(command)
+        # Change what is sensed, such as: readings = replace(readings, floor=0.0)
+        return readings
 
 
 # With `watched` empty, your code may read any area.
-DEVICE = replace(BASE, senses=Senses, watched=())
+DEVICE = replace(BASE, senses=Senses, motor=Motor, world=World, watched=())

@@ -1,13 +1,16 @@
 """A user's own device, through the command line."""
 
+import re
 import shutil
+import textwrap
 
 import pytest
 
 import bbd_mpi as bbd
 from bbd_mpi.devices import NAMES
+from bbd_mpi.scaffold import files_for
 from tests.launching import run_cli, summary
-from tests.own.editing import edit
+from tests.own.editing import edit, put
 from tests.runs import assert_same_recording
 
 SHORT = ("--train", 300, "--test", 100, "--no-report")
@@ -52,6 +55,31 @@ def test_a_device_begun_from_a_built_in_one_gives_its_bits(name, tmp_path):
     own = bbd.resume(tmp_path / "own", cycles=60)
     assert own.summary["state_digest"] == built_in.summary["state_digest"]
     assert own.score == built_in.score
+
+
+OWN_WORLD = """
+class World(bbd.World):
+    def __init__(self, setup):
+        self.sensed = BASE.world(setup).step(bbd.Command())
+
+    def step(self, command):
+        return self.sensed
+"""
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_advice_in_a_derived_device_can_be_followed(name, tmp_path):
+    files = files_for(name)
+    examples, count = re.subn("# .* such as: ", "", files["device.py"])
+    parts = "class Experiment(BASE.experiment): pass\nclass Probes(BASE.probes): pass\n"
+    extended = f"{examples}{parts}DEVICE = replace(DEVICE, experiment=Experiment, probes=Probes)"
+    whole = textwrap.dedent(re.search(r'(?s)\n    DEVICE = .*?(?=""")', examples)[0])
+    near = '\n[areas.Near]\nkind = "input"\nsize = [1, 1]\n'
+    for folder, code in {"extended": extended, "whole": examples + OWN_WORLD + whole}.items():
+        put(tmp_path / folder, {"device.toml": files["device.toml"] + near, "device.py": code})
+        bbd.run(tmp_path / folder, tmp_path / folder / "run", cycles=3).close()
+        assert bbd.resume(tmp_path / folder / "run", cycles=6).cycles == 6
+    assert count == 3
 
 
 def test_a_derived_device_keeps_its_options_and_its_report(tmp_path):
