@@ -27,7 +27,8 @@ def as_csv(members: Sequence[Member], summaries: Mapping[str, Mapping[str, Any]]
     for place, member in enumerate(members):
         settings, summary = member.settings, summaries.get(member.folder, {})
         before = {
-            "device": settings.device,
+            # A finished subject's row stays as it was when the device file is moved.
+            "device": summary.get("settings", {}).get("device", settings.device),
             "group": member.group,
             "seed": settings.seed,
             **settings.options,
