@@ -13,6 +13,7 @@ from typing import NoReturn
 from bbd_mpi import __version__
 from bbd_mpi.devices import NAMES
 from bbd_mpi.errors import InputError, RunError, suggest
+from bbd_mpi.parallel import shield
 from bbd_mpi.parallel.launch import launch
 from bbd_mpi.parallel.ranks import Ranks
 from bbd_mpi.runtime.exits import exit_as_failure
@@ -33,7 +34,8 @@ COMMANDS = {
     "emulate": "put a device's simulated body behind a serial port and a video stream",
     "doctor": "check this machine, or each rank's under mpirun, and say how to fix what is wrong",
 }
-_ON_ALL_RANKS = (*NAMES, "run", "resume", "sweep", "doctor")
+_RUNS = (*NAMES, "run", "resume")
+_ON_ALL_RANKS = (*_RUNS, "sweep", "doctor")
 """Before any other command, rank 0 dismisses the workers."""
 _QUESTIONS = {"-h", "--help", "--version"}
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "OPENCV_FOR_THREADS")
@@ -74,6 +76,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(_YOUNG_OBJECTS)
     stdout = protect_streams()
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if arguments and arguments[0] in _RUNS:
+        shield.fork_from_wrapper()
     launched = launch()
     stop = StopRequest() if launched is not None and launched.rank > 0 else None
     try:

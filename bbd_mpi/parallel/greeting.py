@@ -1,6 +1,7 @@
 """Each worker tells rank 0 what software it runs, before anything else is said.
 
-Any release must understand any other's greeting, so its tag and its JSON never change.
+Any release must understand any other's greeting, so its tag and its JSON's keys never change.
+More keys may be added.
 """
 
 import contextlib
@@ -12,6 +13,7 @@ from collections.abc import Callable
 from bbd_mpi.errors import InputError
 from bbd_mpi.parallel.mail import Mail
 from bbd_mpi.parallel.ranks import Ranks
+from bbd_mpi.parallel.shield import Process
 from bbd_mpi.parallel.versions import OLDER, REMEDY, Member, differences
 from bbd_mpi.parallel.waiting import wait_until
 
@@ -43,7 +45,8 @@ def _read(greeting: bytes | None) -> Member:
     if greeting is None:
         return OLDER
     said = json.loads(greeting)
-    return Member(said["host"], said["versions"])
+    process = said.get("process")
+    return Member(said["host"], said["versions"], process and Process(*process))
 
 
 def _refusal(cause: str) -> str:

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from bbd_mpi.parallel import shield
 from bbd_mpi.parallel.launch import launch
 from bbd_mpi.parallel.waiting import exit_after, wait_until
 
@@ -44,6 +45,7 @@ class Ranks:
         """
         launched = launch()
         if launched is None:
+            shield.start_guardian([shield.this_process()])  # This may be `mpirun -n 1`.
             return cls()
         import mpi4py
 
@@ -52,6 +54,7 @@ class Ranks:
 
         mpi4py.rc.thread_level = "multiple" if threads else "funneled"
         mpi4py.rc.finalize = False
+        os.environ.setdefault("UCX_DEBUG_SIGNO", "0")  # Or UCX takes SIGHUP for its debugging.
         with exit_after(START_SECONDS):
             try:
                 from mpi4py import MPI
@@ -73,6 +76,8 @@ class Ranks:
                 "(--mpi=pmix for Open MPI)."
             )
         ranks.members = greet(ranks, member, mixed=mixed)
+        if ranks.rank == 0:
+            shield.start_guardian([member.process for member in ranks.members])
         return ranks
 
     def send(self, buffer: Any, receiver: int, tag: int) -> Any:
@@ -121,6 +126,8 @@ class Ranks:
         """End MPI. Rank 0 first dismisses the others with an empty letter, or aborts them."""
         if self._mpi is None:
             return
+        if shield.is_orphan():  # MPI cannot end without mpirun. The guardian ends the others.
+            os._exit(status)
         if not self.in_step:
             self.abort(status)
         if self.rank == 0:
@@ -133,6 +140,7 @@ class Ranks:
         """End every rank now. Nothing is cleaned up, so stop the wheels and flush first."""
         with exit_after(END_SECONDS), contextlib.suppress(Exception):
             sys.stderr.flush()
+            shield.die_with_wrapper()
             if self._mpi is not None:
                 time.sleep(0.1)  # The launcher drops output that it has not yet passed on.
                 self._world.Abort(status or 1)

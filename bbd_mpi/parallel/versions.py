@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import bbd_mpi
 from bbd_mpi.parallel.library import library_name
+from bbd_mpi.parallel.shield import Process, this_process
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "msgspec", "mpi4py")
 """All that a worker computes or talks with."""
@@ -21,6 +22,7 @@ class Member(NamedTuple):
 
     host: str
     versions: dict[str, str]
+    process: Process | None = None
 
 
 OLDER = Member("an unknown host", {"bbd-mpi": "of an older release"})
@@ -28,7 +30,7 @@ OLDER = Member("an unknown host", {"bbd-mpi": "of an older release"})
 
 
 def this_member() -> Member:
-    return Member(socket.gethostname(), own_versions() | {"MPI": library_name()})
+    return Member(socket.gethostname(), own_versions() | {"MPI": library_name()}, this_process())
 
 
 def own_versions() -> dict[str, str]:

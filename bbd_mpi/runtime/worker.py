@@ -5,7 +5,7 @@ import time
 import traceback
 
 from bbd_mpi.errors import RunError
-from bbd_mpi.parallel import pool
+from bbd_mpi.parallel import pool, shield
 from bbd_mpi.parallel.mail import Mail
 from bbd_mpi.parallel.ranks import NOTICE, Ranks
 from bbd_mpi.parallel.waiting import SETUP_SECONDS, wait_until
@@ -29,6 +29,7 @@ def serve(ranks: Ranks, stop: StopRequest, patience: float = SETUP_SECONDS) -> i
             be_visited(ranks, letter)
             letter = _next_letter(ranks, patience)
         if letter:
+            shield.outlive_wrapper()  # Rank 0 starts the guardian before it writes any letter.
             # Only now is Numba loaded, so that bad input and --help are answered at once.
             from bbd_mpi.runtime.follower import Follower
 

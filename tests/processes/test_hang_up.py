@@ -6,18 +6,10 @@ import signal
 import sys
 import termios
 
-from tests.launching import MODULE, progress, start_cli, summary, wait_for
+from tests.launching import MODULE, progress, start_cli, wait_for
+from tests.processes.hang_ups import assert_saved, with_hang_ups
 
 ENDLESS = ("--train", 10**7, "--no-report")
-
-
-def with_hang_ups():
-    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests themselves may run under nohup.
-
-
-def assert_saved(folder):
-    assert summary(folder)["status"] == "interrupted"
-    assert progress(folder)["checkpoint_cycle"] == summary(folder)["cycles"] > 0
 
 
 def test_a_run_whose_terminal_closes_is_saved(device, tmp_path):
