@@ -1,6 +1,7 @@
 """A thread on rank 0 that acts when cycles stop coming, whichever rank is to blame."""
 
 import threading
+import traceback
 from collections.abc import Callable
 
 from bbd_mpi.parallel.waiting import Stopwatch
@@ -42,7 +43,10 @@ class Watchdog:
             waited = stopwatch.read()
             if waited > min(self._late, self._patience) and not halted:
                 halted = True
-                self._halt()
+                try:
+                    self._halt()
+                except BaseException:  # If a user's body ended this thread, no hang would end.
+                    traceback.print_exc()
             if waited > self._patience:
                 self._give_up(waited)
                 return

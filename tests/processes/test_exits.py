@@ -1,8 +1,12 @@
 """`sys.exit` in a device's code."""
 
+import sys
+import threading
+
 import pytest
 
 import bbd_mpi as bbd
+from bbd_mpi.runtime.watchdog import Watchdog
 from tests.launching import run_cli, summary
 from tests.own.editing import edit
 
@@ -48,6 +52,12 @@ def test_an_exit_at_any_moment_is_an_error_of_the_program(place, argument, devic
         bbd.run(device, tmp_path / "run", train=20, test=5)
     if place == SCORE:
         assert summary(tmp_path / "run")["status"] == "finished"
+
+
+def test_the_watchdog_outlives_a_body_that_exits_when_it_is_halted():
+    given_up = threading.Event()
+    with Watchdog(period=0.01, patience=0, halt=sys.exit, give_up=lambda _: given_up.set()):
+        assert given_up.wait(30)
 
 
 def test_an_exit_without_an_argument_as_a_device_loads_is_not_taken_for_help(device):
