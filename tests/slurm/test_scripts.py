@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.runtime import checkpoint
+from bbd_mpi.runtime.slurm.commands import submit
 from bbd_mpi.runtime.slurm.quoting import for_shell
 from bbd_mpi.runtime.slurm.request import Request, read_options, seconds_in
 from tests.launching import ROOT, run_cli
@@ -116,6 +117,13 @@ def test_a_sweep_is_kept_on_the_cluster_that_took_its_first_job(commands, tmp_pa
     array, report = (set(call.split()) for call in calls(commands, "sbatch"))
     assert {"--clusters=north,south", "--dependency=afterok:3", "--nodes=2"} <= array
     assert {"--clusters=north", "--dependency=afterok:3,afterany:7", "--nodes=1"} <= report
+
+
+def test_a_submission_that_times_out_is_not_called_refused(commands, monkeypatch):
+    stand_in(commands, "sbatch", "echo 'sbatch: error: Socket timed out on send/recv' >&2; exit 1")
+    monkeypatch.setenv("PATH", str(commands))
+    with pytest.raises(InputError, match=r"^sbatch got no answer: .* may have queued a job"):
+        submit("#!/bin/sh", [])
 
 
 def test_an_option_for_sbatch_is_read_with_or_without_its_dashes():

@@ -66,6 +66,7 @@ def largest_array() -> int:
 
 def _ask(program: str, *arguments: str, given: str = "") -> str:
     inherited = without_launcher(os.environ).items()
+    doubt = " It may have queued a job all the same: see squeue." if program == "sbatch" else ""
     try:
         done = subprocess.run(
             [program, *arguments],
@@ -80,9 +81,11 @@ def _ask(program: str, *arguments: str, given: str = "") -> str:
     except OSError as error:
         raise InputError(f"{program} cannot be run: {error.strerror}.") from None
     except subprocess.TimeoutExpired:
-        raise InputError(f"{program} gave no answer for {ANSWER_SECONDS:.0f} s.") from None
+        raise InputError(f"{program} gave no answer for {ANSWER_SECONDS:.0f} s.{doubt}") from None
     if done.returncode:
         lines = (line.removeprefix(f"{program}: ") for line in done.stderr.splitlines())
         said = "; ".join(line.removeprefix("error: ").rstrip(". ") for line in lines if line)
+        if "timed out" in said:
+            raise InputError(f"{program} got no answer: {said}.{doubt}")
         raise InputError(f"{program} refused: {said or f'exit status {done.returncode}'}.")
     return done.stdout
