@@ -2,7 +2,6 @@
 
 import argparse
 import shlex
-import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -53,9 +52,6 @@ def execute(args: argparse.Namespace) -> int:
     )
     setup = Plan.of(settings).setup
     stop = StopRequest()
-    if signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
-        # A link left behind would come to point at somebody else's terminal.
-        signal.signal(signal.SIGHUP, signal.getsignal(signal.SIGTERM))
     with emulating(device, setup, faults, args.port, args.log) as emulator:
         camera = ["--camera", emulator.stream.url] if emulator.stream else []
         print(f"Until Ctrl-C, run bbd-mpi {device.name} with these options:", file=sys.stderr)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bbd_mpi.cli import options
 from bbd_mpi.runtime.export import export_nwb
+from bbd_mpi.runtime.signals import STOPPING
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the draft is removed.
+    for number in STOPPING:  # So that the draft is removed.
+        signal.signal(number, signal.default_int_handler)
     export_nwb(args.folder, args.nwb)
     print(args.nwb)
     return 0

@@ -212,7 +212,8 @@ class Run:
 
     def _rescue(self) -> None:
         """Stop the wheels, then save what can be saved. The first failure is the one reported."""
-        self._halt()
+        with contextlib.suppress(Exception, SystemExit):  # A user's body may fail again.
+            self._halt()
         with contextlib.suppress(Exception):
             self._scribe.close(RESCUE_SECONDS, self._loop.recorder.take())
             self._conclude("failed", None)

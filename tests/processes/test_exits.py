@@ -54,6 +54,19 @@ def test_an_exit_at_any_moment_is_an_error_of_the_program(place, argument, devic
         assert summary(tmp_path / "run")["status"] == "finished"
 
 
+def test_a_body_that_exits_again_when_it_is_halted_costs_no_summary(device, tmp_path):
+    class Broken:
+        def step(self, command):
+            sys.exit("no wheels")
+
+        def halt(self):
+            sys.exit("no brakes")
+
+    with pytest.raises(bbd.RunError, match="no wheels"):
+        bbd.run(device, tmp_path / "run", body=Broken())
+    assert summary(tmp_path / "run")["status"] == "failed"
+
+
 def test_the_watchdog_outlives_a_body_that_exits_when_it_is_halted():
     given_up = threading.Event()
     with Watchdog(period=0.01, patience=0, halt=sys.exit, give_up=lambda _: given_up.set()):
