@@ -1,0 +1,1 @@
+"""Fuzzing of the parsers. README.md says how to run it."""

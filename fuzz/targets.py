@@ -1,0 +1,161 @@
+"""For each parser, a function that feeds it bytes, and one that gives examples to start from.
+
+Both get the path of a scratch file. Checksums would stop nearly every mutation at the door, so the
+binary formats are fed twice: as they come, and wrapped in sound checksums.
+"""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from cobs import cobs
+
+from bbd_mpi import bundle
+from bbd_mpi.bodies import frames, payloads
+from bbd_mpi.bodies.body import WHISKER_SHAPE, Command, Readings
+from bbd_mpi.errors import InputError
+from bbd_mpi.model.anatomy import read_anatomy
+from bbd_mpi.model.build import build_model
+from bbd_mpi.model.parameters import Parameters, parse_value
+from bbd_mpi.results.events import EVENT
+from bbd_mpi.results.journal import Journal, read_journal
+from bbd_mpi.runtime.sweep.syntax import MOST_SUBJECTS, as_toml, parse_seeds, parse_varied
+
+ROOT = Path(__file__).parent.parent
+SMALL = ROOT / "tests/engine/small.toml"
+ANATOMY = read_anatomy(SMALL)
+BLOCK = {"cycle": np.arange(3), "areas/A/activity": np.ones((3, 2)), "events": np.zeros(1, EVENT)}
+
+
+def _build(parameters: Parameters) -> None:
+    for conditions in ([], *([name] for name in parameters["conditions"])):
+        build_model(parameters, 1, conditions)
+    # What has been accepted is stored with the run, and must come back the same.
+    assert json.loads(json.dumps(parameters, allow_nan=False)) == parameters
+
+
+def device(data: bytes, scratch: Path) -> None:
+    scratch.write_bytes(data)
+    with suppress(InputError):
+        anatomy = read_anatomy(scratch)
+        _build(anatomy.parameters)
+        if anatomy.departures:
+            _build(anatomy.resolve({}, as_printed=True))
+
+
+def device_examples(scratch: Path) -> list[bytes]:
+    starter = ROOT / "bbd_mpi/scaffold/starter/device.toml"
+    least = 'format_version=1\ncycle_seconds=1\n[areas.é]\nkind="input"\nsize=[1,1]\n'
+    tables = (
+        "[body.b]\nx={printed=[1],used={y=2e3},reason=''}\n[conditions.c]\n[device]\nfiles=[]",
+        "maps.f=['a','b']\n[areas.B]\nkind='rate'\nsize=[1,1]\nfire_threshold=0\npersistence=0\n"
+        "gain=1\n[projections.p]\nsource='é'\ntarget='B'\nkind='rate'\nweight=[0,1]\n"
+        "arbor.shape='anywhere'\nrule={kind='delayed-trace',rate=1,value_area='B',baseline=0,"
+        "delay=1,trigger=0,decay=0,release=0}\n[conditions.c]\np.rule.rate=0\nB.gain=2",
+    )
+    short = [(least + table).encode() for table in tables]
+    return [SMALL.read_bytes(), starter.read_bytes(), least.encode("utf-16"), *short]
+
+
+def changes(data: bytes, scratch: Path) -> None:
+    words = data.decode(errors="surrogateescape").split("\0")
+    with suppress(InputError):
+        assert 0 < len(parse_seeds(words[0])) <= MOST_SUBJECTS
+    with suppress(InputError):
+        assignments = (word.partition("=") for word in words)
+        _build(ANATOMY.resolve({name: parse_value(text) for name, _, text in assignments}))
+    with suppress(InputError):
+        for values in parse_varied(words).values():
+            for value in values:  # A sweep writes each on the command line of a subject.
+                assert repr(parse_value(as_toml(value))) == repr(value)
+
+
+def changes_examples(scratch: Path) -> list[bytes]:
+    return [
+        b"1-3, 7",
+        b"High.gain=printed\0Low.gain=.5",
+        b"In-Low.weight=[0.1, 0.2],3",
+        b"Low-High.arbor={shape='ring',inner=1,outer=2}\0Low-High.arbor.outer=0x3",
+        b"camera.noise=\"a,\\u00e9\",'b',True,{a.b=[1e3]}",
+        b"Low.maps.a=['x']\0Low.size=4,4",
+    ]
+
+
+def _zipped(member: bytes) -> bytes:
+    stream = io.BytesIO(bundle.encode(None))
+    with zipfile.ZipFile(stream, "a") as archive:
+        archive.writestr("a.npy", member)
+    return stream.getvalue()
+
+
+def archive(data: bytes, scratch: Path) -> None:
+    for content in (data, _zipped(data)):
+        try:
+            _, arrays = bundle.decode(content)
+        except ValueError:
+            continue
+        assert sum(a.nbytes for a in arrays.values()) <= len(content) + bundle.MOST_INFLATION
+
+
+def archive_examples(scratch: Path) -> list[bytes]:
+    whole, compressed = bundle.encode({"cycle": [1]}, BLOCK), io.BytesIO()
+    np.savez_compressed(compressed, **BLOCK, **{"facts.json": np.frombuffer(b"1", np.uint8)})
+    with zipfile.ZipFile(io.BytesIO(whole)) as members:
+        return [whole, compressed.getvalue(), *map(members.read, members.namelist())]
+
+
+def journal(data: bytes, scratch: Path) -> None:
+    Journal(scratch).close()
+    head, record = scratch.read_bytes(), zlib.compress(data)
+    for content in (data, head + len(record).to_bytes(8, "little") + record):
+        scratch.write_bytes(content)
+        for sound in (0, len(content)):
+            with suppress(InputError):
+                list(read_journal(scratch, sound, beyond=True))
+
+
+def journal_examples(scratch: Path) -> list[bytes]:
+    written = Journal(scratch)
+    written.append(BLOCK)
+    written.append({"cycle": np.arange(2)})
+    written.close()
+    return [scratch.read_bytes(), bundle.encode(None, BLOCK)]
+
+
+def modem(data: bytes, scratch: Path) -> None:
+    sealed = cobs.encode(data + zlib.crc32(data).to_bytes(4, "little"))
+    wire, step = data + b"\0" + sealed + b"\0", 1 + len(data) % 7
+    at_once, in_pieces = frames.Parser(), frames.Parser()
+    got = at_once.feed(wire)
+    pieces = (wire[start : start + step] for start in range(0, len(wire), step))
+    assert got == [frame for piece in pieces for frame in in_pieces.feed(piece)]
+    assert at_once.corrupt == in_pieces.corrupt
+    for frame in got:
+        assert frames.Parser().feed(frames.encode(frame)) == [frame]
+        if (answer := payloads.unpack_answer(frame.payload)) is not None:
+            assert payloads.pack_answer(answer) == frame.payload
+        if (order := payloads.unpack_order(frame.payload)) is not None:
+            again = payloads.unpack_order(payloads.pack_order(order))
+            assert again is not None and np.allclose(again[0][:3], order[0][:3], atol=0.0011)
+
+
+def modem_examples(scratch: Path) -> list[bytes]:
+    order = payloads.pack_order(payloads.Order(Command(0.1, -0.2, 1), 0.3))
+    readings = Readings(), Readings(floor=0.5, whiskers=np.ones(WHISKER_SHAPE))
+    answers = [payloads.pack_answer(payloads.Answer(1, one)) for one in readings]
+    sent = [frames.encode(frames.Frame(1, 2, 3, payload)) for payload in (order, *answers)]
+    return [*sent, *(cobs.decode(frame[1:-1])[:-4] for frame in sent)]
+
+
+TARGETS: dict[str, tuple[Callable[[bytes, Path], None], Callable[[Path], list[bytes]]]] = {
+    "device": (device, device_examples),
+    "changes": (changes, changes_examples),
+    "bundle": (archive, archive_examples),
+    "journal": (journal, journal_examples),
+    "modem": (modem, modem_examples),
+}
