@@ -19,7 +19,6 @@ from bbd_mpi.model.anatomy import blaming, read_anatomy
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.description import Network
 from bbd_mpi.model.network import Model
-from bbd_mpi.model.subclasses import warn
 from bbd_mpi.model.text import composed
 from bbd_mpi.model.validation import Count, checked, flag, plain
 from bbd_mpi.parallel.launch import ranks_on_this_host
@@ -30,6 +29,7 @@ from bbd_mpi.runtime.crew import Crew
 from bbd_mpi.runtime.messages import Job, Tick
 from bbd_mpi.runtime.settings import Seed
 from bbd_mpi.runtime.share import warm_up
+from bbd_mpi.warning import warn
 
 WORKER_SECONDS = 60.0
 """A worker that is silent this long is given up."""

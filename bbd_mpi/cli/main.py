@@ -20,6 +20,7 @@ from bbd_mpi.runtime.exits import exit_as_failure
 from bbd_mpi.runtime.signals import StopRequest
 from bbd_mpi.runtime.worker import serve
 from bbd_mpi.streams import protect_streams
+from bbd_mpi.warning import show_as_messages
 
 COMMANDS = {
     **dict.fromkeys(NAMES, "run one subject of this device through its training and test"),
@@ -75,6 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(pool + ("_NUM" if "THREADS" in pool else "_NUM_THREADS"), "1")
     gc.set_threshold(_YOUNG_OBJECTS)
     stdout = protect_streams()
+    show_as_messages()
     arguments = list(sys.argv[1:] if argv is None else argv)
     if arguments and arguments[0] in _RUNS:
         shield.fork_from_wrapper()

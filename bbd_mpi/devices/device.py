@@ -16,11 +16,11 @@ from bbd_mpi.devices.defaults import TrainThenTest, WorldProbes
 from bbd_mpi.devices.parts import Build, Experiment, Motor, Probes, Senses, Setup, World
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.description import Network
-from bbd_mpi.model.subclasses import listed, warn
 from bbd_mpi.model.validation import Count, checked, flag, holds_numpy, plain
 from bbd_mpi.results.recording import Recording
 from bbd_mpi.results.sections import Section
 from bbd_mpi.results.shapes import Shape
+from bbd_mpi.warning import listed, warn
 
 Score: TypeAlias = dict[str, float | int | None]
 

@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike
 
 from bbd_mpi.bodies.body import FRAME_SHAPE, Body, Command, Readings
 from bbd_mpi.errors import InputError, nearest
-from bbd_mpi.model.subclasses import warn
 from bbd_mpi.model.text import composed
 from bbd_mpi.model.validation import checked
 from bbd_mpi.results.events import Event
+from bbd_mpi.warning import warn
 
 T = TypeVar("T")
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.network import Area
-from bbd_mpi.model.subclasses import warn
+from bbd_mpi.warning import warn
 
 
 def check_map_order(maps: Sequence[Area], expected: Sequence[str]) -> None:

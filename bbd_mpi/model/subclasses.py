@@ -1,11 +1,8 @@
 """Warn of what a user adds to our classes and objects in vain."""
 
 import inspect
-import warnings
-from collections.abc import Iterable
-from types import FrameType
 
-_PACKAGE = __name__.partition(".")[0]
+from bbd_mpi.warning import is_our_module, listed, warn
 
 
 def warn_of_ignored_members(kind: type) -> None:
@@ -39,18 +36,5 @@ def warn_of_idle_attribute(brain: object, name: str) -> None:
         )
 
 
-def listed(names: Iterable[str]) -> str:
-    return ", ".join(f"`{name}`" for name in dict.fromkeys(names))
-
-
-def warn(message: str) -> None:
-    """Warn at the line of the user's code that led here, so that Python shows it once for each."""
-    frame: FrameType | None = inspect.currentframe()
-    level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == _PACKAGE:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
-
-
 def _is_ours(kind: type) -> bool:
-    return kind.__module__.startswith(f"{_PACKAGE}.")
+    return is_our_module(kind.__module__)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbd_mpi.model.subclasses import warn
+from bbd_mpi.warning import warn
 
 
 class Event(NamedTuple):

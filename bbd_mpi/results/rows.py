@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.model.subclasses import listed, warn
+from bbd_mpi.warning import listed, warn
 
 BLOCK_BYTES = 2**22
 MOST_ROWS = 4096

@@ -10,6 +10,7 @@ from bbd_mpi.engine.state import State
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.settings import make_settings
 from bbd_mpi.runtime.subject import Subject
+from tests.launching import run_cli
 
 SHAPES = ["vertical", "horizontal", "diagonal-left", "diagonal-right"]
 LEFT = ["left-top", "left-middle", "left-bottom"]
@@ -58,3 +59,10 @@ def test_a_renamed_map_still_works_and_the_user_is_told_what_it_gets():
 def test_the_unedited_files_give_no_warning(device):
     with warnings.catch_warnings(action="error"):
         parts(device, {})
+
+
+def test_the_command_prints_the_warning_once_as_a_message(tmp_path):
+    renamed = [f"--set={area}.maps.colour=['rouge', 'green']" for area in ("V1", "V2", "V4")]
+    words = "darwin8", *renamed, "--cycles", 1, "--no-report", "--out", tmp_path / "run"
+    (line,) = (line for line in run_cli(*words, timeout=300).stderr.splitlines() if "rouge" in line)
+    assert line.startswith("bbd-mpi: V1.maps: the device's code takes")
