@@ -150,8 +150,10 @@ def test_an_entry_that_cannot_be_written_costs_no_run(total, tmp_path):
 def test_ranks_run_on_a_damaged_cache(tmp_path):
     write_files(tmp_path / "robot", files_for(None))
     expected = bbd.run(tmp_path / "robot", tmp_path / "alone", cycles=20).summary["state_digest"]
-    cache = shutil.copytree(jit.cache_folder(), tmp_path / "bbd-mpi" / jit.cache_folder().name)
-    damaged = [*cache.rglob("rate_rules.*.nbi"), *cache.rglob("rate_units.*.nbc")]
+    cache = tmp_path / "bbd-mpi" / jit.cache_folder().name
+    # Other tests may be storing kernels meanwhile, by way of temporary files.
+    shutil.copytree(jit.cache_folder(), cache, ignore=shutil.ignore_patterns("*.tmp.*"))
+    damaged = [*cache.rglob("delivery.find_active*.nbi"), *cache.rglob("rate_rules.*.nbc")]
     for file in damaged:
         file.write_bytes(flipped(file.read_bytes()))
     options = ("--cycles", 20, "--no-report", "--out", tmp_path / "run")

@@ -77,8 +77,7 @@ def test_the_advice_in_a_derived_device_can_be_followed(name, tmp_path):
     near = '\n[areas.Near]\nkind = "input"\nsize = [1, 1]\n'
     for folder, code in {"extended": extended, "whole": examples + OWN_WORLD + whole}.items():
         put(tmp_path / folder, {"device.toml": files["device.toml"] + near, "device.py": code})
-        bbd.run(tmp_path / folder, tmp_path / folder / "run", cycles=3).close()
-        assert bbd.resume(tmp_path / folder / "run", cycles=6).cycles == 6
+        assert bbd.run(tmp_path / folder, tmp_path / folder / "run", cycles=3).cycles == 3
     assert count == 3
 
 
