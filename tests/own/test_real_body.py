@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+from PIL import Image
 
 import bbd_mpi as bbd
 from tests.pages import Page
@@ -37,6 +38,14 @@ def test_a_score_that_reads_the_worlds_probes_is_null_and_is_reported(device, tm
     run = drive(replace(bbd.load_device(device), score=bumps_by_stage), tmp_path, report=True)
     assert run.score == {"test_bumps": None, "train_bumps": None}
     assert list(Page((run.folder / "report.html").read_bytes()).rows("Score")) == list(run.score)
+
+
+def test_so_it_is_on_footage(device, tmp_path):
+    Image.new("RGB", (80, 60), "red").save(tmp_path / "red.png")
+    seeing = replace(bbd.load_device(device), score=bumps_by_stage, has_camera=True)
+    run = bbd.run(seeing, tmp_path / "run", camera=tmp_path / "red.png", report=True)
+    assert run.score == {"test_bumps": None, "train_bumps": None}
+    assert (run.folder / "report.html").exists()
 
 
 @pytest.mark.parametrize(
