@@ -113,6 +113,8 @@ def keep_device(folder: Path, source: str) -> None:
             raise InputError(f"{path} was changed while the run was starting. Start it again.")
     copy = folder / DEVICE
     with _writing(folder):
+        if copy.resolve() / own.FILE == sources.path.parent.resolve() / sources.path.name:
+            return  # The user's own files are in the copy's place, and must not be written.
         if copy.is_dir() and not sources.path.resolve().is_relative_to(copy.resolve()):
             _move_aside(copy, sources.files)
         write_files(copy, sources.files)

@@ -140,6 +140,13 @@ def test_a_folder_in_the_place_of_the_copy_is_neither_used_nor_lost(device, tmp_
     assert (tmp_path / "run/device-earlier-1/device.py").read_text() == "mine"
 
 
+def test_a_device_that_lies_in_the_place_of_the_copy_keeps_an_edit(tmp_path):
+    saving = "open(__file__.replace('device.py', 'plot.py'), 'w').write('2')"
+    device = marked(tmp_path / "device", "0", {"plot.py": "1"}, saving)
+    bbd.run(device, tmp_path, cycles=1).close()
+    assert (device / "plot.py").read_text() == "2"
+
+
 def test_a_fault_in_a_package_is_named_with_its_line(tmp_path):
     device = marked(tmp_path / "robot", "0", {"lib/__init__.py": "\n1 / 0"}, "import lib")
     with pytest.raises(bbd.InputError, match=r"lib/__init__\.py, line 2: ZeroDivisionError"):

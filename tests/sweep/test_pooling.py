@@ -128,7 +128,7 @@ def test_no_subject_begins_once_the_device_is_edited(robot):
     saving = f"open({str(robot / 'deep.py')!r}, 'w').write('2')"
     edit(robot / "device.py", '    bumps = run["probes', f'    {saving}\n    bumps = run["probes')
     done = run_cli("sweep", robot, *SHORT, "--out", "sweep", cwd=robot.parent, check=False)
-    assert done.returncode == 1 and "edited or removed after the sweep began" in done.stderr
+    assert done.returncode == 1 and "deep.py was edited after the sweep began" in done.stderr
     assert statuses(robot.parent / "sweep") == ["finished", "failed", "failed"]
     assert not (robot.parent / "sweep/seed=2").exists()
 

@@ -88,6 +88,22 @@ def version_of(device: Path | Sources, members: Sequence[Member]) -> Hashable:
     return sources.version(), msgspec.json.encode(values, order="sorted")
 
 
+def edit_since_loading(device_file: Path, members: Sequence[Member]) -> str:
+    """Say how the files on the disk differ from those that the sweep began with, if they do."""
+    ours = loaded_sources(members[0].settings.device)
+    try:
+        now = read_sources(device_file)
+    except InputError as error:
+        return f"it was not begun, as the device can no longer be read: {error}"
+    if version_of(now, members) == version_of(ours, members):
+        return ""
+    name = first_difference(now.version(), ours.version()) or device_file.name
+    return (
+        f"it was not begun, as {name} was edited after the sweep began. Undo the edit, or choose "
+        "another --out."
+    )
+
+
 def outliers(members: Sequence[Member], versions: Mapping[str, Hashable]) -> list[Member]:
     """Return those whose version, given by folder, is not the commonest. The earlier wins a tie."""
     known = [member for member in members if member.folder in versions]

@@ -22,13 +22,9 @@ from bbd_mpi.runtime.sweep.design import Member, words_for
 from bbd_mpi.runtime.sweep.farm import check_shared, run_subject
 from bbd_mpi.runtime.sweep.folder import wait_until_free
 from bbd_mpi.runtime.sweep.ledger import Ledger
-from bbd_mpi.runtime.sweep.pooling import loaded_sources, version_of
+from bbd_mpi.runtime.sweep.pooling import edit_since_loading
 
 _SHOW_SECONDS = 0.5
-_EDITED = (
-    "the device was edited or removed after the sweep began, so this subject was not begun. "
-    "Undo that, or choose another --out."
-)
 
 
 class Display(Protocol):
@@ -97,23 +93,19 @@ class Sweep:
             arguments = ["resume", place]
         elif self._device_file is None:
             arguments = [*words_for(member.settings), f"--out={place}"]
-        elif self._is_unedited(self._device_file):
+        elif edit := edit_since_loading(self._device_file, self._ledger.manifest.subjects):
+            self._note(member, edit)
+            return
+        else:
             device = str(self._device_file.absolute())
             settings = msgspec.structs.replace(member.settings, device=device)
             arguments = [*words_for(settings), f"--out={place}"]
-        else:
-            self._note(member, _EDITED)
-            return
         arguments += [] if self._ledger.pages else ["--no-report"]
         log = self._ledger.log_of(member)
         if pool:
             self._running[pool.submit(run_subject, arguments, log.absolute())] = member
         else:
             self._running[Child(arguments, log, lock)] = member
-
-    def _is_unedited(self, device_file: Path) -> bool:
-        members, source = self._ledger.manifest.subjects, self._ledger.manifest.device
-        return version_of(device_file, members) == version_of(loaded_sources(source), members)
 
     def _reap(self) -> None:
         ledger, stop = self._ledger, self._stop
