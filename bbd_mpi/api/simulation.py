@@ -57,7 +57,7 @@ class Simulation(Areas):
     ) -> None:
         workers()  # Only rank 0 goes on from here.
         source = _anatomy_of(network)
-        given = plain({} if changes is None else changes, "changes")
+        given = plain(changes, "changes") or {}
         chosen: dict[str, Any] = checked(given, dict[str, Any], "changes")
         anatomy = read_anatomy(source)
         parameters = anatomy.resolve(chosen)
@@ -113,13 +113,15 @@ class Simulation(Areas):
         """Set some input areas, which keep their activity until they are set again, and step."""
         is_one = isinstance(cycles, int | float) and cycles == 1
         count: int = 1 if is_one else checked(plain(cycles, "cycles"), Count, "cycles")
-        if inputs is not None and not hasattr(inputs, "items"):
+        if inputs is None or (isinstance(inputs, list | tuple) and not inputs):
+            inputs = {}
+        if not hasattr(inputs, "items"):
             raise InputError(
                 f"step takes inputs by area, not {inputs!r:.80}. "
                 'Write step({"AREA": values}), or step(cycles=N).'
             )
         with self._lock:
-            for name, values in () if inputs is None else inputs.items():
+            for name, values in inputs.items():
                 self[name] = values
             crew = self._at_work()
             _copy(self._state, crew.state)

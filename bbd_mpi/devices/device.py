@@ -123,10 +123,15 @@ class Device:
         return {key: value for name, value in given.items() for key in self.options[name].sets}
 
 
-def _length(value: Any, place: str) -> int:
+def _length(value: Any, place: str) -> Any:
+    """An experiment of the user's own may make sense of any value, so none is refused."""
     number = plain(value, place)
     is_whole = isinstance(number, float) and number.is_integer()  # Such as 1e4.
-    return checked(int(number) if is_whole else number, Count, place)
+    try:
+        return checked(int(number) if is_whole else number, Count, place)
+    except InputError as error:
+        warn(f"{error} With this value, a run cannot be resumed.")
+        return number
 
 
 def _names(value: Any, place: str) -> tuple[str, ...]:

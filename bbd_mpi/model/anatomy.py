@@ -15,6 +15,7 @@ from bbd_mpi.model.limits import check_entries
 from bbd_mpi.model.parameters import SECTIONS, Parameters, changed, locate
 from bbd_mpi.model.text import composed, read_toml
 from bbd_mpi.model.validation import Count, Description, PositiveCount, checked, plain
+from bbd_mpi.warning import warn
 
 FORMAT_VERSION = 1
 
@@ -151,7 +152,7 @@ def _dotted(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         name = prefix + key
         inner = _dotted(value, f"{name}.") if isinstance(value, dict) else {name: value}
         for twice in inner.keys() & flat.keys():
-            raise InputError(f"conditions: {twice} is set twice in one condition. Leave out one.")
+            warn(f"conditions: {twice} is set twice in one condition. The last value counts.")
         flat |= inner
     return flat
 

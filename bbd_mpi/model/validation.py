@@ -14,6 +14,7 @@ from bbd_mpi.errors import InputError, nearest, suggest
 from bbd_mpi.model.extent import MOST_PARTS, check_extent, too_deep
 from bbd_mpi.model.subclasses import warn_of_ignored_members
 from bbd_mpi.model.text import composed
+from bbd_mpi.warning import warn
 
 T = TypeVar("T")
 
@@ -68,11 +69,10 @@ def plain(value: Any, place: str) -> Any:
 
 
 def flag(value: Any, place: str) -> bool:
-    """Return a switch's truth. Text is refused, because Python takes "false" to be true."""
-    given = plain(value, place)
-    if isinstance(given, str | list | dict):
-        raise InputError(_refusal(place, given, "True or False"))
-    return bool(given)
+    """Return a switch's truth. Text that says no is refused, as Python takes it to be true."""
+    if isinstance(value, str) and value.strip().lower() in ("false", "no", "off", "0"):
+        raise InputError(_refusal(place, value, "True or False"))
+    return bool(value)
 
 
 def holds_numpy(value: Any) -> bool:
@@ -97,7 +97,7 @@ def _plain(value: Any, place: str, steps: int) -> Any:
         return _plain(_simpler(value, place), place, steps - 1)
     table = {_key(key, place): _plain(item, place, steps - 1) for key, item in value.items()}
     if len(table) < len(value):
-        raise InputError(f"{place}: two of the keys {list(value)!a:.200} mean the same.")
+        warn(f"{place}: two of the keys {list(value)!a:.200} mean the same. The last one counts.")
     return table
 
 

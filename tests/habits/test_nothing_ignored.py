@@ -123,15 +123,20 @@ def test_senses_whose_method_is_misspelt_are_named():
         (lambda: bbd.Simulation(device()), "not a Device. Give its `anatomy`"),
         (lambda: bbd.Simulation(network()).step(0), r"or step\(cycles=N\)"),
         (lambda: bbd.Simulation(network()).step(np.ones(12)), "step takes inputs by area"),
-        (lambda: device(train=2.5), "Device.train: 2.5 is not allowed"),
         (lambda: device(options={"a": bbd.Option(["x"], "x", "")}), "values are a type"),
-        (lambda: read_anatomy(network(weight={1: 0, "1": 0})), "two of the keys"),
     ],
 )
 def test_what_would_be_misread_is_refused(make, words, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(bbd.InputError, match=words):
         make()
+
+
+def test_what_works_but_is_doubtful_gets_a_warning():
+    with pytest.warns(UserWarning, match=r"Device\.train: 1000000000000 .* cannot be resumed"):
+        assert device(train=10**12).train == 10**12
+    with pytest.warns(UserWarning, match="two of the keys"):
+        read_anatomy(bbd.Network(areas=network().areas, body={"lamp": {1: 0, "1": 0}}))
 
 
 def test_one_name_stands_for_a_tuple_of_one_and_a_whole_float_for_a_length():

@@ -99,10 +99,11 @@ def test_a_programs_values_have_the_same_limits():
         bbd.Simulation(SMALL, seed=10**5000)
 
 
-def test_a_parameter_set_twice_in_a_condition_is_refused(tmp_path):
+def test_a_parameter_set_twice_in_a_condition_is_named(tmp_path):
     (tmp_path / "mine.toml").write_text(f'{TEXT}[conditions.c]\n"Low.gain" = 1\nLow.gain = 2')
-    with pytest.raises(bbd.InputError, match=r"Low\.gain is set twice"):
-        read_anatomy(tmp_path / "mine.toml")
+    with pytest.warns(UserWarning, match=r"Low\.gain is set twice"):
+        anatomy = read_anatomy(tmp_path / "mine.toml")
+    assert anatomy.parameters["conditions"]["c"] == {"Low.gain": 2}
 
 
 def test_bytes_that_are_not_text_are_refused():
