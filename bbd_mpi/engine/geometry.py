@@ -64,6 +64,10 @@ def _pairs_by_row(arbor: Topographic, source: tuple[int, int], target: tuple[int
     def between(starts: Array, low: Array, high: Array) -> Array:
         return np.subtract(starts.take(high, mode="clip"), starts.take(low, mode="clip"))
 
+    if isinstance(arbor, Rectangle):  # Its rows are alike, so they need no slow loop.
+        across = between(column_start, columns - arbor.width, columns + arbor.width + 1).sum()
+        down = between(row_start, rows - arbor.height, rows + arbor.height + 1)
+        return np.asarray(across * down, float)
     pairs = np.zeros(height)
     for row, left, right in arbor_runs(arbor):
         across = between(column_start, columns + left, columns + right).sum()
