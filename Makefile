@@ -24,8 +24,7 @@ test-openmpi: $(OPENMPI_VENV)/.installed
 	PATH="$(abspath $(OPENMPI_VENV))/bin:$$PATH" $(OPENMPI_VENV)/bin/python $(PYTEST) -m ranks $(ARGS)
 
 test-docker:
-	$(COMPOSE) -p bbd-mpi-test -f docker/compose.yaml up --build --exit-code-from head; \
-	status=$$?; $(COMPOSE) -p bbd-mpi-test -f docker/compose.yaml down --volumes; exit $$status
+	@COMPOSE="$(COMPOSE)" exec $(PYTHON) docker/run_checks.py
 
 lint: install
 	$(VENV)/bin/ruff check .

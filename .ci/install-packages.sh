@@ -6,13 +6,17 @@ packages=(
     make procps shellcheck
     iproute2 openssh-client openssh-server util-linux vde-switch vde-wirefilter # cluster/netns.sh
     munge slurm-client slurmctld slurmd
-    docker-compose # Without an engine, it can still validate a file.
+    debootstrap docker-compose # The Docker engine has to be running already.
     chromium
+    ffmpeg opencv-doc # To make videos, and for real ones.
 )
+readonly CLIPS=/usr/share/doc/opencv-doc
 
 missing=()
 for package in "${packages[@]}"; do
     status=$(dpkg-query --show --showformat '${db:Status-Status}' "$package" 2>/dev/null) || true
+    # Slim systems tell dpkg to leave out /usr/share/doc, so this one may be there without its clips.
+    [[ $package != opencv-doc || -e $CLIPS/examples/data/vtest.avi ]] || status=incomplete
     [[ $status == installed ]] || missing+=("$package")
 done
 ((${#missing[@]})) || exit 0
@@ -31,4 +35,5 @@ fi
 
 export DEBIAN_FRONTEND=noninteractive
 apt-get update -qq
-apt-get install -qq --no-install-recommends -o DPkg::Lock::Timeout=300 "${missing[@]}" >/dev/null
+apt-get install -qq --reinstall --no-install-recommends -o DPkg::Lock::Timeout=300 \
+    -o "DPkg::Options::=--path-include=$CLIPS/*" "${missing[@]}" >/dev/null

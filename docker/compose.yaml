@@ -1,4 +1,4 @@
-# A head and WORKERS workers (default 3). This builds and checks them, and exits with the result:
+# A head and WORKERS workers (default 3). This builds them, runs check.sh, and exits with its status:
 #
 #   docker compose -f docker/compose.yaml up --build --exit-code-from head
 
