@@ -25,6 +25,7 @@ from bbd_mpi.parallel.launch import ranks_on_this_host
 from bbd_mpi.results.recording import Synapses, joined
 from bbd_mpi.runtime.archive import drawn_synapses
 from bbd_mpi.runtime.capacity import check_memory
+from bbd_mpi.runtime.checks import ActivityCheck, BadValue
 from bbd_mpi.runtime.crew import Crew
 from bbd_mpi.runtime.messages import Job, Tick
 from bbd_mpi.runtime.settings import Seed
@@ -85,7 +86,7 @@ class Simulation(Areas):
     def __getstate__(self) -> dict[str, Any]:
         """Return arrays in place of the brain, whose kernels are bound to this one's memory."""
         with self._lock:
-            rebuilt = {"_lock", "_crew", *vars(Areas(self._state))}
+            rebuilt = {"_lock", "_crew", "_check", *vars(Areas(self._state))}
             state = {name: value for name, value in vars(self).items() if name not in rebuilt}
             units = self._state.activity, self._state.phase
             for name, value in state.items():
@@ -103,6 +104,7 @@ class Simulation(Areas):
         activity, phase = vars(self).pop("_units")
         self._build(build_model(self._job.parameters))
         self._state.activity[:], self._state.phase[:] = activity, phase
+        self._check.remember()
 
     @property
     def cycle(self) -> int:
@@ -123,6 +125,7 @@ class Simulation(Areas):
         with self._lock:
             for name, values in inputs.items():
                 self[name] = values
+            self._check_writes()
             crew = self._at_work()
             _copy(self._state, crew.state)
             for _ in range(count):
@@ -132,6 +135,7 @@ class Simulation(Areas):
                 crew.finish()
                 self._cycle, self._stepping = self._cycle + 1, False
             _copy(crew.state, self._state)
+            self._check.remember()
 
     def projection(self, name: str) -> Synapses:
         """Return a copy of a projection's synapses, with their weights as they are now.
@@ -157,7 +161,16 @@ class Simulation(Areas):
         with self._lock:
             crew = self._at_work()
         # Views must outlast a crew, which is built anew if another simulation took the workers.
-        Areas.__init__(self, crew.state if size == 1 else State.silent(model))
+        state = crew.state if size == 1 else State.silent(model)
+        self._check = ActivityCheck(state, distributed=size > 1)
+        Areas.__init__(self, state, on_view=self._check.watch)
+
+    def _check_writes(self) -> None:
+        who = f"Before cycle {self._cycle + 1:,}, the program"
+        try:
+            self._check.check(lambda fault: warn(f"{who} {fault}."))
+        except BadValue as fault:
+            raise InputError(f"{who} {fault}.") from None
 
     def _export(self) -> dict[str, Array]:
         """Return a copy of all that changes in the brain."""

@@ -28,7 +28,9 @@ def close(outcome: Outcome, args: argparse.Namespace) -> int:
         f"rank{'s' * (summary['ranks'] > 1)}, {summary['overruns']} overruns",
         "folder": str(folder),
     }
-    if summary["status"] != "finished":
+    if summary["status"] != "finished" and "unkept_state" in summary:
+        lines["go on"] = f"not possible: {summary['unkept_state']}"
+    elif summary["status"] != "finished":
         lines["go on"] = f"bbd-mpi resume {shlex.quote(str(folder))}"
     print("\n".join(f"{label:8} {text}" for label, text in lines.items()), flush=True)
     if not args.no_report:

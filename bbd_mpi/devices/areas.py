@@ -1,6 +1,6 @@
 """The brain as senses, motor code and scripts see it: arrays by area."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,10 @@ from bbd_mpi.model.subclasses import warn_of_idle_attribute
 from bbd_mpi.model.text import composed
 
 
+class ActivityError(InputError):
+    """An input area was set to something that is no activity. The message starts with its name."""
+
+
 class Areas:
     """Activity by name: `brain["Eye"] = values` sets an input area, and `brain["Motor"]` reads one.
 
@@ -20,9 +24,17 @@ class Areas:
     that follows the brain from cycle to cycle, so copy it to keep it.
     """
 
-    def __init__(self, state: State, heard: Collection[str] | None = None) -> None:
-        """`heard` names the areas that reach rank 0 from the ranks that compute them."""
-        self._state, self._heard = state, heard
+    def __init__(
+        self,
+        state: State,
+        heard: Collection[str] | None = None,
+        on_view: Callable[[str], None] | None = None,
+    ) -> None:
+        """`heard` names the areas that reach rank 0 from the ranks that compute them.
+
+        `on_view` is told the name of each area or group of which a view is taken.
+        """
+        self._state, self._heard, self._on_view = state, heard, on_view
         self._views: dict[str, tuple[Floats, Bins]] = {}
         self._inputs: dict[str, Floats] = {}
 
@@ -33,7 +45,7 @@ class Areas:
 
     def __getstate__(self) -> dict[str, object]:
         """A copied view would be an array apart, so a copy takes its own."""
-        return vars(self) | {"_views": {}, "_inputs": {}}
+        return vars(self) | {"_views": {}, "_inputs": {}, "_on_view": None}
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and composed(name) in self._model.names
@@ -64,7 +76,7 @@ class Areas:
             ) from None
         if not (given.min() >= 0 and given.max() <= 1):
             wrong = given[~((given >= 0) & (given <= 1))].flat[0]
-            raise InputError(f"{name}: an activity of {wrong:g} is not allowed. Give 0 to 1.")
+            raise ActivityError(f"{name}: an activity of {wrong:g} is not allowed. Give 0 to 1.")
         view[...] = shaped
 
     def phase(self, name: str) -> Bins:
@@ -87,6 +99,8 @@ class Areas:
             not a.is_input and a.name not in self._heard for a in areas
         ):
             raise InputError(f'the code reads "{name}". Add it to the `watched` of the device.')
+        if self._on_view is not None:
+            self._on_view(name)
         return self._state.maps(name, labels)
 
     @property

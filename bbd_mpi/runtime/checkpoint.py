@@ -1,7 +1,7 @@
 """All that it takes to go on with a run: `checkpoint.npz`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,10 @@ from bbd_mpi.files import replacing
 from bbd_mpi.results.profile import Profile
 from bbd_mpi.runtime.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NAME = "checkpoint.npz"
 _KIND = "bbd-mpi checkpoint"
-_GROUPS = ("brain", "readings", "initial")
+_GROUPS = ("brain", "initial", "states", "readings")
 
 
 class Facts(msgspec.Struct, frozen=True, kw_only=True):
@@ -32,8 +32,12 @@ class Facts(msgspec.Struct, frozen=True, kw_only=True):
     cycle: int
     stage: str
     stage_began: int
-    parts: dict[str, Any]
-    """The state of the senses, the motor side, the world and the protocol."""
+    states: dict[str, Any] | None = None
+    """The parts' states and the last readings, as `Keeper.store` gives them. None in format 1."""
+    unkept: str | None = None
+    """What could not be kept of the states. The brain is whole, but the run cannot go on."""
+    parts: dict[str, Any] = msgspec.field(default_factory=dict)
+    """Format 1 held the parts' states here."""
     journal_bytes: int = 0
     """This much of the journal holds the recording up to `cycle`."""
     profile: Profile | None = None
@@ -44,10 +48,12 @@ class Checkpoint:
     facts: Facts
     brain: Mapping[str, Array]
     """Units and plastic weights, as `Brain.export` names them."""
-    readings: Mapping[str, Array]
-    """The body's last readings, on which the motor side acts next."""
     initial: Mapping[str, Array]
     """The plastic weights that the run began with, if it took them from another."""
+    states: Mapping[str, Array]
+    """The arrays within `facts.states`."""
+    readings: Mapping[str, Array] = field(default_factory=dict)
+    """Format 1 held the body's last readings here."""
 
     def write(self, folder: Path, journal_bytes: int) -> None:
         facts = msgspec.to_builtins(self.facts)

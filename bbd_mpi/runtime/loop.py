@@ -10,6 +10,7 @@ from bbd_mpi.bodies.robot import Robot
 from bbd_mpi.errors import RunError
 from bbd_mpi.results.events import Event
 from bbd_mpi.runtime.checkpoint import Checkpoint, Facts
+from bbd_mpi.runtime.checks import BadValue
 from bbd_mpi.runtime.crew import Crew
 from bbd_mpi.runtime.messages import EVERYTHING, EXPORT, SNAPSHOT, WATCHED, Tick, condition_bits
 from bbd_mpi.runtime.pacer import Pacer
@@ -64,7 +65,7 @@ class Loop:
         facts = checkpoint.facts
         self.cycle, self._stage, self._stage_began = facts.cycle, facts.stage, facts.stage_began
         self._initial = checkpoint.initial
-        self._subject.restore(facts.parts, checkpoint.readings)
+        self._subject.restore(checkpoint)
         self._crew.restore(checkpoint.brain)
         if self._plan.settings.paced:  # Touch a checkpoint's memory before the clock runs.
             self._saved = self.cycle, self._crew.export()
@@ -72,7 +73,7 @@ class Loop:
     def checkpoint(self, brain: Mapping[str, Array]) -> Checkpoint:
         """A later checkpoint overwrites `brain`, once this one is on the disk."""
         self._saved = self.cycle, brain
-        plan, subject = self._plan, self._subject
+        plan, kept = self._plan, self._subject.export()
         facts = Facts(
             settings=plan.settings,
             parameters=plan.parameters,
@@ -81,16 +82,18 @@ class Loop:
             cycle=self.cycle,
             stage=self._stage,
             stage_began=self._stage_began,
-            parts=subject.export(),
+            states=kept.states,
+            unkept=kept.unkept,
             profile=plan.profile,
         )
-        return Checkpoint(facts, brain, self.recorder.readings(), self._initial)
+        return Checkpoint(facts, brain, self._initial, kept.arrays)
 
     def run(
         self, last: float, scribe: Scribe, watchdog: Watchdog, stop: StopRequest, display: Display
     ) -> None:
         """Run until the subject finishes, cycle `last` is reached, or something asks to stop."""
         settings, subject, recorder = self._plan.settings, self._subject, self.recorder
+        subject.activity.remember()
         every = settings.checkpoint_every
         self._pacer = Pacer(self._plan.model.cycle_seconds) if settings.paced else None
         written = saved = self._since = monotonic()
@@ -127,40 +130,49 @@ class Loop:
             self._condition_bits,
             0 if pacer is None else int(min(max(pacer.remaining(), 0), 1) * 1e6),
         )
+        subject.cycle = cycle = self.cycle + 1
+        acting = monotonic()
+        subject.act()  # Before the input areas go out, as the motor side may set one too.
         began = monotonic()
         crew.begin(tick)
         sent = monotonic()
+        subject.activity.remember(inputs=True)
         self._move()
+        subject.activity.forget()
         moved = monotonic()
         crew.share.step(tick)
         computed = monotonic()
-        subject.senses.sense(subject.readings)
-        events += experiment.advance()
-        sensed = monotonic()
+        if subject.senses_early:
+            events += subject.sense()
+        waiting = monotonic()
         computes, last, self.signal = crew.finish()
         heard = monotonic()
+        subject.activity.remember()
+        if not subject.senses_early:
+            events += subject.sense()
+        sensed = monotonic()
 
-        cycle = self.cycle = self.cycle + 1
-        events += subject.probes.events()
-        checkpoint = None
-        if saving:
+        events += subject.events()
+        self.recorder.add(cycle, events, snapshot)
+        self.cycle, checkpoint = cycle, None
+        if saving:  # After the probes have measured, which may change a part's state.
             last_saved, brain = self._saved
             checkpoint = self.checkpoint(crew.collect(brain if written >= last_saved else None))
-        self.recorder.add(cycle, events, snapshot)
 
         now = monotonic()
         whole, self._since = now - self._since, now
-        compute, exchange, slowest = computed - moved, heard - sensed + sent - began, 0
+        compute, exchange, slowest = computed - moved, heard - waiting + sent - began, 0
         if computes:
             longest = max(computes)
+            slowest = last if exchange > whole / 2 else 0
             compute = max(compute, longest)
-            exchange = max(heard - began - max(sensed - sent, longest), 0.0)
-            slowest = last if heard - sensed + sent - began > whole / 2 else 0
-        sense, slack = moved - sent + sensed - computed, nan if pacer is None else pacer.remaining()
+            exchange = max(heard - began - max(waiting - sent, longest), 0.0)
+        sense = began - acting + moved - sent + waiting - computed + sensed - heard
+        slack = nan if pacer is None else pacer.remaining()
         stage = self._stage_numbers[self._stage]
         self.recorder.add_times(cycle, stage, slowest, sense, compute, exchange, slack, whole)
         if viewed and viewer is not None:
-            busy = [sensed - sent, *computes]
+            busy = [sense + computed - moved, *computes]
             viewer.show(View(cycle, self._stage, crew.state, subject, busy, whole))
         return checkpoint
 
@@ -177,10 +189,10 @@ class Loop:
         self._since += monotonic() - resting
 
     def _move(self) -> None:
-        subject = self._subject
-        subject.command = subject.motor.act(subject.readings)
         try:
-            subject.readings = subject.body.step(subject.command)
+            self._subject.move()
+        except BadValue:
+            raise
         except RunError as error:
             # The workers have begun this cycle, so it ends, on the last readings, and is saved.
             self.body_failure = error

@@ -33,9 +33,9 @@ class Recorder:
         self._plan, self._subject = plan, subject
         self._frame_shape = plan.setup.build.frame_shape
         self._snapshot_areas = _views(state, plan.snapshot)
-        sources: dict[str, Callable[[], Mapping[str, Any]]] = {"probes/": subject.probes.measure}
+        sources: dict[str, Callable[[], Mapping[str, Any]]] = {"probes/": subject.measure}
         if subject.world is None:
-            sources["readings/"] = self.readings
+            sources["readings/"] = self._readings
         if (footage := subject.footage) is not None:
             sources["footage/"] = lambda: {"frame": np.int64(footage.state.frame)}
         self._footage_every = math.ceil(subject.cycles / FOOTAGE_SNAPSHOTS) or 1
@@ -50,6 +50,8 @@ class Recorder:
             for path, value in self._snapshot_row(0).items()
         }
         self._snapshots = Rows(example, "snapshots/")
+        self._whole = 0, 0
+        """The snapshots and the events that belong to whole cycles. A failure leaves one begun."""
         self.full = False
         """Whether `take` must come before the next cycle."""
 
@@ -82,12 +84,14 @@ class Recorder:
         place = self._count * _FACTS.size
         _FACTS.pack_into(self._facts, place, cycle, stage, slowest_rank, *command, *pose, *seconds)
         self._count += 1
+        self._whole = self._snapshots.count, len(self._events)
         if self._count == self._room:
             self.full = True
 
     def take(self) -> dict[str, Array]:
         """Return, by path in `run.h5`, the whole cycles added since the last call."""
         count, self._count, self.full = self._count, 0, False
+        (self._snapshots.count, events), self._whole = self._whole, (0, 0)
         facts = np.frombuffer(self._facts).reshape(self._room, -1)[:count].copy()
         block: dict[str, Array] = {
             "cycle": facts[:, 0].astype(np.int64),
@@ -101,10 +105,10 @@ class Recorder:
             block[f"timing/{name}"] = (1000 * seconds).astype(np.float32)
         for rows, _ in self._sources:
             block |= {path: values[:count] for path, values in rows.take().items()}
-        block["events"], self._events = np.array(self._events, EVENT), []
+        block["events"], self._events = np.array(self._events[:events], EVENT), []
         return block
 
-    def readings(self) -> dict[str, Array]:
+    def _readings(self) -> dict[str, Array]:
         return as_row(self._subject.readings, self._plan.device.has_camera, self._frame_shape)
 
     def expected_bytes(self, cycles: int) -> float:

@@ -27,6 +27,7 @@ from bbd_mpi.parallel.waiting import SETUP_SECONDS
 from bbd_mpi.runtime import folder as folders
 from bbd_mpi.runtime.capacity import check_disk, check_memory
 from bbd_mpi.runtime.checkpoint import NAME, Checkpoint
+from bbd_mpi.runtime.checks import BadValue
 from bbd_mpi.runtime.compiling import prepare_kernels
 from bbd_mpi.runtime.crew import Crew
 from bbd_mpi.runtime.loop import Display, Loop
@@ -72,6 +73,7 @@ class Run:
         self._ranks, self._plan, self._display, self._stretch = ranks, plan, display, stretch
         self._last = math.inf if stretch.cycles is None else stretch.cycles
         self._stack = contextlib.ExitStack()
+        self._warned: set[str] = set()
 
     def start(self, out: Path | None, origin: Origin | None) -> Outcome:
         """Begin a run in `out`, or in a fresh folder, with the weights of `origin` if given."""
@@ -95,6 +97,12 @@ class Run:
         with self._stack:
             if not (folder / folders.JOURNAL).exists():
                 raise InputError(f"{folder / folders.JOURNAL} is missing, so the run cannot go on.")
+            if unkept := checkpoint.facts.unkept:
+                raise InputError(
+                    f"{folder} cannot go on: at cycle {checkpoint.facts.cycle:,}, {unkept}, which "
+                    "a checkpoint cannot keep. Start a new run from its weights, with "
+                    f"--brain {folder}."
+                )
             self._build(folder, checkpoint.facts.cycle)
             if self._crew.checksums != checkpoint.facts.checksums:
                 raise InputError(
@@ -118,16 +126,21 @@ class Run:
             f"on {ranks.size} rank{'s' * (ranks.size > 1)}"
         )
         prepare_kernels(plan, self._display.say, exchange=ranks.size > 1)
-        if plan.device.world is not None:
-            (spare if self._body is None else self._subject_in(silent, simulated=True)).rehearse()
+        if self._body is None:
+            spare.rehearse()
+            spare.export()  # This warns now of a state that the first cycles make unfit to keep.
+        elif plan.device.world is not None:
+            self._subject_in(silent, simulated=True).rehearse()
         self._crew = Crew(ranks, msgspec.structs.replace(plan.job, pins=pins))
-        self._subject = self._subject_in(self._crew.state)
+        self._subject = self._subject_in(self._crew.state, ranks=ranks.size)
         self._loop = Loop(plan, self._crew, self._subject, self._stretch.viewer)
 
-    def _subject_in(self, state: State, *, simulated: bool = False) -> Subject:
-        subject = Subject(self._plan, state, None if simulated else self._body)
+    def _subject_in(self, state: State, *, simulated: bool = False, ranks: int = 1) -> Subject:
+        body = None if simulated else self._body
+        subject = Subject(self._plan, state, body, ranks=ranks, warn=self._warn)
         if subject.world is not None:
             self._stack.callback(subject.world.close)
+        subject.check_new_parts()
         return subject
 
     def _open_body(self, cycle: int) -> Body | None:
@@ -167,7 +180,11 @@ class Run:
                 loop.run(self._last, scribe, watchdog, stop, self._display)
             self._halt()
             brain = crew.stop()
-            scribe.write(loop.recorder.take(), loop.checkpoint(brain))
+            last = loop.checkpoint(brain)
+            scribe.write(loop.recorder.take(), last)
+        except BadValue as error:
+            self._rescue()
+            raise RunError(f"{error} The cycles before it are recorded in {folder}.") from None
         except BaseException:
             self._rescue()
             raise
@@ -179,7 +196,8 @@ class Run:
         status = "failed" if failure and not subject.experiment.finished else status
         summary = self._conclude(status, brain)
         if status == "failed":
-            raise RunError(f"{failure} Cycle {loop.cycle:,} is saved in {folder}.")
+            saved = "recorded" if scribe.unkept else "saved"
+            raise RunError(f"{failure} Cycle {loop.cycle:,} is {saved} in {folder}.")
         return Outcome(folder, summary, loop.signal if status == "interrupted" else 0)
 
     def _conclude(self, status: str, brain: Mapping[str, Array] | None) -> dict[str, Any]:
@@ -192,6 +210,8 @@ class Run:
             summary = summarise(self._plan, self._crew, recording, status, brain, score)
         if isinstance(self._body, Robot | LiveCamera):
             summary["link"] = self._body.counters()
+        if self._scribe.unkept:
+            summary["unkept_state"] = self._scribe.unkept
         with self._scribe.explaining():
             write_atomically(folder / folders.SUMMARY, as_json(summary), durable=True)
             if status == "finished":
@@ -201,6 +221,10 @@ class Run:
         return summary
 
     def _warn(self, message: str) -> None:
+        """Tell the user of something that does not stop the run, once."""
+        if message in self._warned:
+            return
+        self._warned.add(message)
         if self._stretch.guest:  # With no registry, Python does not hide a second run's warning.
             warnings.warn_explicit(message, RuntimeWarning, "bbd_mpi", 0)
         else:
@@ -223,7 +247,7 @@ class Run:
         with contextlib.suppress(Exception):
             print(
                 f"bbd-mpi: rank 0 (the body and the senses) did not end a cycle for {waited:.1f} "
-                f"s, so the job ends. {self._folder} can be resumed from its last checkpoint.",
+                f"s, so the job ends. In {self._folder}: {self._scribe.kept()}",
                 file=sys.stderr,
                 flush=True,
             )

@@ -31,6 +31,8 @@ class Scribe:
         """Make the folder's files stand as they did at `start`. `layout` is an empty block."""
         self._folder = folder
         self.cycle = self.checkpoint_cycle = start.facts.cycle
+        self.unkept = start.facts.unkept
+        """What the last checkpoint could not keep, if it cannot be resumed."""
         self._failure: RunError | None = None
         self._queue: queue.Queue[tuple[Mapping[str, Array], Checkpoint | None] | None]
         self._queue = queue.Queue(BACKLOG)
@@ -52,7 +54,7 @@ class Scribe:
             self._queue.put(None, timeout=seconds)
             self._thread.join(seconds)
         if self._thread.is_alive():
-            raise RunError(f"Writing to {self._folder} has hung. {self._kept()}")
+            raise RunError(f"Writing to {self._folder} has hung. {self.kept()}")
         self._raise_failure()
 
     @contextlib.contextmanager
@@ -62,7 +64,7 @@ class Scribe:
             yield
         except (OSError, RuntimeError) as error:
             cause = cause_of(error)
-            raise RunError(f"{self._folder} cannot be written: {cause}. {self._kept()}") from None
+            raise RunError(f"{self._folder} cannot be written: {cause}. {self.kept()}") from None
 
     def _open(self, plan: Plan, start: Checkpoint, layout: Mapping[str, Array]) -> None:
         folder, sound = self._folder, start.facts.journal_bytes
@@ -103,7 +105,7 @@ class Scribe:
         self._journal.append(block)
         if checkpoint is not None:
             checkpoint.write(self._folder, self._journal.sync())
-            self.checkpoint_cycle = checkpoint.facts.cycle
+            self.checkpoint_cycle, self.unkept = checkpoint.facts.cycle, checkpoint.facts.unkept
         # HDF5 recovers badly from a failed write, so it is not given one that is sure to fail.
         if shutil.disk_usage(self._folder).free < sum(rows.nbytes for rows in block.values()):
             raise OSError(errno.ENOSPC, "")
@@ -122,10 +124,12 @@ class Scribe:
         }
         write_atomically(self._folder / PROGRESS, json.dumps(progress).encode() + b"\n")
 
-    def _kept(self) -> str:
+    def kept(self) -> str:
+        """Return a sentence on what the folder's checkpoint is good for."""
         if not self._saved:
             return "The run has not begun."
-        return f"The checkpoint of cycle {self.checkpoint_cycle:,} is intact, and can be resumed."
+        use = "but holds only the brain" if self.unkept else "and can be resumed"
+        return f"The checkpoint of cycle {self.checkpoint_cycle:,} is intact, {use}."
 
     def _raise_failure(self) -> None:
         if self._failure is not None:

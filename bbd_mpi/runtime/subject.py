@@ -1,30 +1,70 @@
 """All that rank 0 holds beside the brain: a body, its senses and motor side, and the protocol."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from inspect import ismethod
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+from numpy.typing import ArrayLike
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.bodies.body import Body, Command, Readings
+from bbd_mpi.bodies.body import Body, Command, Readings, Sound
 from bbd_mpi.bodies.replay import from_row
-from bbd_mpi.devices.areas import Areas
+from bbd_mpi.devices import NAMES
+from bbd_mpi.devices.areas import ActivityError, Areas
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError
+from bbd_mpi.results.events import Event
+from bbd_mpi.runtime.checkpoint import Checkpoint
+from bbd_mpi.runtime.checks import ActivityCheck, BadValue, check_command, check_readings
 from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.states import from_plain, to_plain
+from bbd_mpi.runtime.state_classes import is_ours, named_by
+from bbd_mpi.runtime.states import Keeper, Unkeepable, from_format_1
 
 if TYPE_CHECKING:
     from bbd_mpi.bodies.footage import Footage
 
 REHEARSAL_CYCLES = 200
 """Some kernels are first called once the body has moved, or something has come into view."""
+_ROLES = {
+    "act": "The motor side",
+    "step": "The body",
+    "sense": "The senses",
+    "advance": "The experiment",
+    "events": "The probes",
+    "measure": "The probes",
+}
+
+
+class Kept(NamedTuple):
+    """The parts' states and the last readings, as a checkpoint holds them."""
+
+    states: dict[str, Any]
+    arrays: dict[str, Array]
+    unkept: str | None = None
+    """What could not be kept. There is then nothing else."""
 
 
 class Subject:
-    """A device in its world or, given `body`, in that body."""
+    """A device in its world or, given `body`, in that body.
 
-    def __init__(self, plan: Plan, state: State, body: Body | None = None) -> None:
-        device, setup, brain = plan.device, plan.setup, Areas(state, plan.watched)
+    Its methods call the parts, and raise a RunError that names the part for a value that is bad.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        state: State,
+        body: Body | None = None,
+        *,
+        ranks: int = 1,
+        warn: Callable[[str], None] = lambda message: None,
+    ) -> None:
+        device, setup = plan.device, plan.setup
+        self._warn, self._built_in = warn, plan.source in NAMES
+        self.activity = ActivityCheck(state, distributed=ranks > 1 and not self._built_in)
+        brain = Areas(state, plan.watched, self.activity.watch)
         self.world = device.world(setup) if body is None and device.world else None
         driven = self.world if body is None else body
         assert driven is not None
@@ -36,6 +76,13 @@ class Subject:
         self.probes = device.probes(setup, brain, self.world, self.motor)
         self.readings = Readings()
         self.command = Command()
+        self.cycle = 0
+        """The cycle that is being run, counted from 1."""
+        self.senses_early = is_ours(type(self.senses)) and is_ours(type(self.experiment))
+        """Whether it can sense while other ranks compute. A user's code might read their areas."""
+        near = [Readings, Sound, *(kind for p in self._parts().values() for kind in named_by(p))]
+        shared: dict[str, Array] = {"activity": state.activity, "phase": state.phase}
+        self._keeper = Keeper(self._states(), shared, near, ours_only=self._built_in)
 
     @property
     def finished(self) -> bool:
@@ -48,55 +95,142 @@ class Subject:
         cycles = self.experiment.cycles
         return cycles if self.footage is None else min(cycles, self.footage.cycles)
 
-    def export(self) -> dict[str, Any]:
-        parts = {name: to_plain(part.state) for name, part in self._parts().items()}
-        return parts | {"extra": to_plain(dict(self.readings.extra))}
+    def act(self) -> None:
+        self.command = self._call(self.motor, "act", check_command, self.readings)
 
-    def restore(self, parts: Mapping[str, Any], readings: Mapping[str, Array]) -> None:
+    def move(self) -> None:
+        self.readings = self._call(self.body, "step", check_readings, self.command)
+
+    def sense(self) -> list[Event]:
+        """Set the input areas, and let the experiment move on. Return what happened."""
+        self._call(self.senses, "sense", None, self.readings)
+        return list(self._call(self.experiment, "advance", None))
+
+    def events(self) -> list[Event]:
+        return list(self._call(self.probes, "events", None))
+
+    def measure(self) -> Mapping[str, ArrayLike]:
+        return cast(Mapping[str, ArrayLike], self._call(self.probes, "measure", None))
+
+    def check_new_parts(self) -> None:
+        """Check what the parts wrote to the brain as they were made."""
+        try:
+            self.activity.check(lambda fault: self._warn(f"A part, as it was made, {fault}."))
+        except BadValue as fault:
+            raise InputError(f"A part, as it was made for cycle 0, {fault}.") from None
+
+    def export(self) -> Kept:
+        """Return the parts' states. What cannot be kept is warned of, and is no error."""
+        readings = self.readings
+        if type(readings.extra) is not dict:  # It may be any mapping.
+            readings = replace(readings, extra=dict(readings.extra))
+        try:
+            states, content = self._keeper.store({**self._states(), "readings": readings})
+        except Unkeepable as error:
+            fault = str(error)
+            for name, part in self._parts().items():
+                fault = fault.replace(f"{name}.state", f"{type(part).__name__}.state")
+            self._warn(
+                f"{fault}, which a checkpoint cannot keep. The run goes on, and is recorded, but "
+                "cannot be resumed while this is so."
+            )
+            return Kept({}, {}, fault)
+        return Kept(states, {"content": content})
+
+    def restore(self, checkpoint: Checkpoint) -> None:
+        self.cycle, stored = checkpoint.facts.cycle, checkpoint.facts.states
+        try:
+            if stored is None:
+                states = self._from_format_1(checkpoint)
+            else:
+                states = self._keeper.load(stored, checkpoint.states["content"])
+        except (KeyError, ValueError) as error:
+            raise InputError(f"The checkpoint does not fit the device's parts: {error}.") from None
+        self.readings = states["readings"]
         for name, part in self._parts().items():
-            try:
-                part.state = from_plain(parts[name], type(part.state))
-            except (KeyError, ValueError) as error:
-                raise InputError(
-                    f"The checkpoint does not fit {type(part).__name__}.state: {error}."
-                ) from None
-        extra = from_plain(parts.get("extra", {}), dict)
-        self.readings = replace(from_row(dict(readings)), extra=extra)
+            if f"{name}.state" in states:
+                _assign(part, states[f"{name}.state"])
 
     def rehearse(self) -> None:
-        """Compile or load what the parts need, and meet their first faults. Drop it afterwards."""
-        for _ in range(REHEARSAL_CYCLES):
-            command = _expect(self.motor.act(self.readings), Command, self.motor, "act")
-            self.readings = _expect(self.body.step(command), Readings, self.body, "step")
-            self.senses.sense(self.readings)
-            self.experiment.advance()
-            self.probes.measure()
-            if self.experiment.finished:
-                break
-        for part in self._parts().values():
-            try:
-                from_plain(to_plain(part.state), type(part.state))
-            except (TypeError, ValueError) as error:
-                raise InputError(
-                    f"{type(part).__name__}.state cannot be kept in a checkpoint: {error}. Make it "
-                    "a dataclass whose fields have types: numbers, text, lists, dicts or arrays."
-                ) from None
+        """Compile or load what the parts need, and meet their first faults. Drop it afterwards.
+
+        The brain is silent here, which may itself give bad values. Those are left to the real run.
+        """
+        warn, self._warn = self._warn, lambda message: None
+        with contextlib.suppress(BadValue):
+            while self.cycle < REHEARSAL_CYCLES:
+                self.cycle += 1
+                self.act()
+                _expect(self.command, Command, self.motor, "act")
+                self.move()
+                _expect(self.readings, Readings, self.body, "step")
+                self.sense()
+                self.measure()
+                if self.experiment.finished:
+                    break
+        self._warn = warn
+
+    def _call(
+        self, part: Any, method: str, check: Callable[[Any], None] | None, *given: Any
+    ) -> Any:
+        try:
+            result = getattr(part, method)(*given)
+            if check is not None:
+                check(result)
+            if (
+                method == "sense" or not self._built_in
+            ):  # No other built-in part writes to the brain.
+                self.activity.check(lambda fault: self._warn(f"{self._who(part, method)} {fault}."))
+        except BadValue as fault:
+            raise BadValue(f"{self._who(part, method)} {fault}.") from None
+        except ActivityError as error:
+            raise InputError(f"{self._who(part, method)} failed to set {error}") from None
+        return result
+
+    def _who(self, part: object, method: str) -> str:
+        return f"{_ROLES[method]} ({type(part).__name__}.{method}), in cycle {self.cycle:,},"
 
     def _parts(self) -> dict[str, Any]:
-        """Return the parts that remember anything."""
         parts = {
             "senses": self.senses,
             "motor": self.motor,
             "experiment": self.experiment,
+            "probes": self.probes,
             "world": self.world,
             "footage": self.footage,
         }
-        return {name: part for name, part in parts.items() if hasattr(part, "state")}
+        return {name: part for name, part in parts.items() if part is not None}
+
+    def _states(self) -> dict[str, Any]:
+        parts = self._parts().items()
+        # A method of that name is no state.
+        return {
+            f"{n}.state": p.state for n, p in parts if hasattr(p, "state") and not ismethod(p.state)
+        }
+
+    def _from_format_1(self, checkpoint: Checkpoint) -> dict[str, Any]:
+        parts = checkpoint.facts.parts
+        extra = from_format_1(parts.get("extra", {}), dict)
+        states = {
+            name: from_format_1(parts[name.removesuffix(".state")], type(state))
+            for name, state in self._states().items()
+            if name != "probes.state"  # That format did not keep it.
+        }
+        return states | {"readings": replace(from_row(dict(checkpoint.readings)), extra=extra)}
 
 
-def _expect(value: Any, kind: type, part: object, method: str) -> Any:
+def _assign(part: Any, state: Any) -> None:
+    try:
+        part.state = state
+    except AttributeError:
+        if part.state is not state:  # If it is, it has been filled in place.
+            raise InputError(
+                f"{type(part).__name__}.state cannot be assigned, so the run cannot go on."
+            ) from None
+
+
+def _expect(value: Any, kind: type, part: object, method: str) -> None:
     if not isinstance(value, kind):
         raise InputError(
             f"{type(part).__name__}.{method} must return a {kind.__name__}, not {value!r:.80}."
         )
-    return value

@@ -92,7 +92,6 @@ def test_a_mistake_names_the_file_the_entry_and_the_remedy(device, tmp_path, old
         ("nearer & (max(left, right) > TOUCH)", "[0, 0, 0]", r"Bump takes .* shape \(1, 2\)"),
         ("return bbd.Command(", "return (", "Motor.act must return a Command"),
         ("    score=score,", '    watched=("Pain",),', 'reads "Turn". Add it to the `watched`'),
-        ("state.cycle += 1", "state.cycle += 1.5", "Arena.state cannot be kept"),
     ],
 )
 def test_a_mistake_in_the_code_is_met_before_anything_is_written(

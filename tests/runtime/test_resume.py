@@ -91,7 +91,7 @@ def rewritten(**facts):
         ("checkpoint.npz", lambda content: b"", "truncated"),
         ("checkpoint.npz", lambda content: content[:9999] + b"flip" + content[10003:], "truncated"),
         ("checkpoint.npz", lambda content: bundle.encode({"cycle": 1}), "not a checkpoint"),
-        ("checkpoint.npz", rewritten(format_version=2), "format_version 2"),
+        ("checkpoint.npz", rewritten(format_version=3), "format_version 3"),
         ("checkpoint.npz", rewritten(wiring_seed=77), "synapses drawn"),
         ("run.journal", lambda content: content[:-10], "truncated"),
         ("run.journal", lambda content: b"something else entirely", "not a journal"),

@@ -1,0 +1,159 @@
+"""Checks on what a device's code gives: activities, commands and readings.
+
+A part holds views of the brain's own arrays, so it can write anything there. Writing cannot be
+intercepted, and instead the areas that have been handed out are looked at afterwards.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from bbd_mpi.arrays import Array, Ids
+from bbd_mpi.bodies.body import Command, Readings
+from bbd_mpi.engine.state import State
+from bbd_mpi.errors import RunError
+from bbd_mpi.kernels.bounds import any_out_of_bounds
+from bbd_mpi.kernels.lanes import BINS
+from bbd_mpi.model.network import Area
+
+_SENSORS = ("microphones", "infrared", "floor", "gripper", "taste", "odometry", "whiskers", "frame")
+
+
+class BadValue(RunError):
+    """What a part gave must not go any further."""
+
+
+class ActivityCheck:
+    """With `distributed`, it also refuses writes that the other ranks would never see."""
+
+    def __init__(self, state: State, *, distributed: bool = False) -> None:
+        self._state, self._bits = state, state.activity.view(np.uint32)
+        self._distributed = distributed
+        self._areas: dict[str, Area] = {}
+        self._spans: Ids = np.empty((0, 3), np.uint32)
+        self._copies: dict[str, tuple[bytes, bytes]] = {}
+        self._warned: set[tuple[str, str]] = set()
+
+    def watch(self, name: str) -> None:
+        """From now on check an area or a group, of which a view is being handed out."""
+        for area in self._state.model.group(name):
+            if area.name not in self._areas:
+                self._areas[area.name] = area
+                span = area.first, area.stop, 0x7FFFFFFF if _is_signed(area) else 0xFFFFFFFF
+                self._spans = np.vstack([self._spans, np.array(span, np.uint32)])
+                if self._distributed and not area.is_input:
+                    self._copies[area.name] = self._copy(area)
+
+    def remember(self, *, inputs: bool = False) -> None:
+        """Note the computed areas, or all, as they are. Until `forget`, no part may change them."""
+        if self._distributed:
+            areas = (area for area in self._areas.values() if inputs or not area.is_input)
+            self._copies = {area.name: self._copy(area) for area in areas}
+
+    def forget(self) -> None:
+        self._copies = {}
+
+    def check(self, warn: Callable[[str], None]) -> None:
+        """Raise BadValue, or warn once for an area of what is finite but out of bounds.
+
+        Each message lacks its subject, such as "wrote …", which the caller knows.
+        """
+        if any_out_of_bounds(self._bits, self._state.phase, self._spans):
+            for area in self._areas.values():
+                self._look_closely(area, warn)
+        for name, copy in self._copies.items():
+            if self._copy(area := self._areas[name]) != copy:
+                when = (
+                    "after it had gone to the other ranks"
+                    if area.is_input
+                    else "which other ranks compute"
+                )
+                raise BadValue(
+                    f"wrote to {name}, {when}. That works on one rank only. On several, "
+                    "set input areas alone, from the senses or the motor side"
+                )
+
+    def _look_closely(self, area: Area, warn: Callable[[str], None]) -> None:
+        activity, phase = self._units(area)
+        if (wrong := _not_finite(activity)) is not None:
+            raise BadValue(f"wrote an activity of {wrong} to {area.name}")
+        lowest = -1 if _is_signed(area) else 0
+        outside = activity[(activity < lowest) | (activity > 1)]
+        if outside.size and self._is_first("activity", area):
+            warn(
+                f"wrote an activity of {outside[0]:g} to {area.name}. It is used as it is, "
+                f"but should be from {lowest} to 1"
+            )
+        if phase.max() >= BINS:
+            if self._is_first("phase", area):
+                warn(f"wrote a phase of {phase.max()} to {area.name}. It is taken modulo {BINS}")
+            phase %= BINS  # A kernel would write beyond its histogram.
+
+    def _is_first(self, fault: str, area: Area) -> bool:
+        is_first = (fault, area.group) not in self._warned
+        self._warned.add((fault, area.group))
+        return is_first
+
+    def _units(self, area: Area) -> tuple[Array, Array]:
+        units = slice(area.first, area.stop)
+        return self._state.activity[units], self._state.phase[units]
+
+    def _copy(self, area: Area) -> tuple[bytes, bytes]:
+        activity, phase = self._units(area)
+        return activity.tobytes(), phase.tobytes()
+
+
+def check_command(command: Command) -> None:
+    """Raise BadValue if a fixed field holds a NaN or an infinity."""
+    try:
+        if (
+            math.isfinite(command.left)
+            and math.isfinite(command.right)
+            and math.isfinite(command.gripper)
+        ):
+            return
+    except (AttributeError, TypeError):
+        pass
+    if isinstance(command, tuple):  # A body of a user's may take a plain one.
+        _check_fields("Command", zip(Command._fields[:3], command, strict=False))
+
+
+def check_readings(readings: Readings) -> None:
+    """Raise BadValue if a fixed field holds a NaN or an infinity."""
+    try:  # The usual case, quickly: a sum is finite only if all its terms are.
+        left, right = readings.microphones
+        single = readings.floor, readings.gripper, readings.taste
+        total = math.fsum((*single, *readings.infrared, *readings.odometry, *left, *right))
+        frame, whiskers = readings.frame, readings.whiskers
+        if math.isfinite(total) and _are_bytes(frame) and _are_bytes(whiskers):
+            return
+    except (AttributeError, TypeError, ValueError, OverflowError):
+        pass
+    _check_fields("Readings", ((name, getattr(readings, name, None)) for name in _SENSORS))
+
+
+def _is_signed(area: Area) -> bool:
+    """Return whether its units can reach a negative activity by themselves."""
+    return getattr(area.unit, "fire_threshold", 0) < 0
+
+
+def _check_fields(kind: str, fields: Iterable[tuple[str, Any]]) -> None:
+    for name, value in fields:
+        if (wrong := _not_finite(value)) is not None:
+            raise BadValue(f"returned {wrong} in {kind}.{name}")
+
+
+def _not_finite(values: Any) -> float | None:
+    """Return the first NaN or infinity, if there is one among numbers that may be nested."""
+    if isinstance(values, list | tuple):
+        return next((wrong for wrong in map(_not_finite, values) if wrong is not None), None)
+    array = np.asarray(values)
+    if array.dtype.kind != "f" or np.isfinite(array).all():
+        return None
+    return float(array[~np.isfinite(array)][0])
+
+
+def _are_bytes(values: Any) -> bool:
+    return values is None or values.dtype.kind == "u"

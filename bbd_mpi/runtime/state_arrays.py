@@ -1,0 +1,136 @@
+"""The arrays within the parts' states: their values, and which of them are views of another.
+
+They are written one after the other, each in NumPy's .npy format, with a table that lists them.
+"""
+
+import io
+import itertools
+from collections.abc import Mapping
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.lib.array_utils import byte_bounds
+
+from bbd_mpi.arrays import Array
+
+
+class _Held(NamedTuple):
+    values: Array
+    place: str
+    origin: str | None
+    """Its place in the new state, if the part has had it from the start."""
+
+
+class ArrayWriter:
+    """`shared` are arrays, such as the brain's activity, that are kept by other means."""
+
+    def __init__(self, shared: Mapping[str, Array]) -> None:
+        self._shared = shared
+        self._held: list[_Held] = []
+
+    def add(self, values: Array, place: str, origin: str | None) -> int:
+        """Return its number. Raises a TypeError if it cannot be kept."""
+        if values.dtype.hasobject:
+            raise TypeError(f"is an array of dtype {values.dtype}")
+        self._held.append(_Held(values, place, origin))
+        return len(self._held) - 1
+
+    def add_bytes(self, content: bytes | bytearray) -> int:
+        return self.add(np.frombuffer(bytes(content), np.uint8), "", None)
+
+    def finish(self) -> tuple[list[dict[str, Any]], bytes]:
+        """Return the table and the bytes. Raises a ValueError for views that cannot be kept."""
+        table: list[dict[str, Any]] = []
+        views, content = self._views(), io.BytesIO()
+        for number, (values, _, origin) in enumerate(self._held):
+            entry: dict[str, Any] = {"origin": origin} if origin else {}
+            if number in views:
+                name, whole = views[number]
+                offset = values.ctypes.data - whole.ctypes.data
+                entry = {
+                    "view": name,
+                    "offset": offset,
+                    "shape": values.shape,
+                    "strides": values.strides,
+                }
+                values = np.empty(0, values.dtype)
+            np.save(content, values, allow_pickle=False)
+            table.append(entry)
+        return table, content.getvalue()
+
+    def _views(self) -> dict[int, tuple[int | str, Array]]:
+        """Return the number or name, and the array, that each view is to be taken of again.
+
+        Arrays that a part has had from the start keep their memory, and need no such care.
+        """
+        arrays: list[tuple[int | str, _Held]] = [*enumerate(self._held)]
+        arrays += [(name, _Held(values, name, name)) for name, values in self._shared.items()]
+        # Any that overlap are then neighbours. What cannot be written to counts as a constant.
+        arrays = [pair for pair in arrays if pair[1].values.size and _can_change(pair[1].values)]
+        arrays.sort(key=lambda pair: byte_bounds(pair[1].values)[0])
+        groups: list[list[tuple[int | str, _Held]]] = []
+        end = 0
+        for pair in arrays:
+            low, high = byte_bounds(pair[1].values)
+            if low >= end:
+                groups.append([])
+            groups[-1].append(pair)
+            end = max(end, high)
+        return {number: whole for group in groups for number, whole in _wholes(group).items()}
+
+
+class ArrayReader:
+    """Gives each array by its number. One of `originals` is filled again, and not made anew."""
+
+    def __init__(
+        self,
+        table: list[dict[str, Any]],
+        content: BinaryIO,
+        originals: Mapping[str, Any],
+        shared: Mapping[str, Array],
+    ) -> None:
+        self._arrays = arrays = [np.load(content, allow_pickle=False) for _ in table]
+        for number, entry in enumerate(table):
+            values, original = arrays[number], originals.get(entry.get("origin", ""))
+            if isinstance(original, np.ndarray) and (original.shape, original.dtype) == (
+                values.shape,
+                values.dtype,
+            ):
+                if original.flags.writeable:
+                    original[...] = values
+                arrays[number] = original
+        for number, entry in enumerate(table):
+            if (name := entry.get("view")) is not None:
+                memory = (shared[name] if isinstance(name, str) else arrays[name]).ravel("K")
+                layout = {key: entry[key] for key in ("shape", "offset", "strides")}
+                arrays[number] = np.ndarray(dtype=arrays[number].dtype, buffer=memory, **layout)
+
+    def __getitem__(self, number: int) -> Array:
+        values: Array = self._arrays[number]
+        return values
+
+
+def _wholes(group: list[tuple[int | str, _Held]]) -> dict[int, tuple[int | str, Array]]:
+    """For arrays whose memory overlaps, return the one among them that each is a view of."""
+    later = [(name, held) for name, held in group if isinstance(name, int) and not held.origin]
+    if len(group) == 1 or not later:
+        return {}
+    lows, highs = zip(*(byte_bounds(held.values) for _, held in group), strict=True)
+    for name, (values, _, origin) in sorted(group, key=lambda pair: pair[1].origin is None):
+        covers = values.flags.forc and byte_bounds(values) == (min(lows), max(highs))
+        if covers and (origin or len(later) == len(group)):
+            return {number: (name, values) for number, _ in later if number != name}
+    for (_, first), (_, second) in itertools.product(later, group):
+        if first is not second and np.shares_memory(first.values, second.values):
+            raise ValueError(
+                f"{first.place} shares its memory with {second.place}, and is no view of a whole "
+                "array in the state"
+            )
+    return {}
+
+
+def _can_change(values: Any) -> bool:
+    """A view that is read-only still changes with an array that is not."""
+    return values.flags.writeable or (
+        isinstance(values.base, np.ndarray) and _can_change(values.base)
+    )
