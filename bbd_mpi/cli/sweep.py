@@ -3,6 +3,7 @@
 import argparse
 import shlex
 import signal
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,7 @@ def execute(args: argparse.Namespace) -> int:
     device = load_device(source)
     parser = Parser("sweep")
     parser.prog += f" {source}" if source == device.name else " FILE"
-    _add_sweep_options(parser)
+    _add_sweep_options(parser, device.options)
     try:
         options.add_subject_options(parser, device)
     except argparse.ArgumentError as error:
@@ -97,7 +98,7 @@ def _conclude(ledger: Ledger) -> None:
     print(f"report   {write_sweep_report(ledger.folder)}", flush=True)
 
 
-def _add_sweep_options(parser: argparse.ArgumentParser) -> None:
+def _add_sweep_options(parser: argparse.ArgumentParser, taken: Collection[str] = ()) -> None:
     add = parser.add_argument
     add("--seeds", default="1-3", metavar="LIST", help="such as 1-3,7 (default 1-3)")
     add(
@@ -121,7 +122,7 @@ def _add_sweep_options(parser: argparse.ArgumentParser) -> None:
         help="subjects at a time (default: one a core, or one a rank under mpirun)",
     )
     add("--no-report", action="store_true", help="do not write each subject's own report.html")
-    sweep_slurm.add_options(parser)
+    sweep_slurm.add_options(parser, taken)
 
 
 def _fixed(args: argparse.Namespace, device: Device) -> dict[str, Any]:

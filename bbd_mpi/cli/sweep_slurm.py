@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+from collections.abc import Collection
 
 from bbd_mpi.cli import options
 from bbd_mpi.cli.progress import Lines
@@ -14,19 +15,22 @@ from bbd_mpi.runtime.slurm.tasks import stop_command
 from bbd_mpi.runtime.sweep.ledger import Ledger
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
+def add_options(parser: argparse.ArgumentParser, taken: Collection[str]) -> None:
+    """`taken` names the device's own options, of which one may be called sbatch."""
     add = parser.add_argument_group("on a SLURM cluster").add_argument
     add("--slurm", action="store_true", help="submit a job array, and a job that makes the report")
     add("--partition", metavar="NAME", help="default: the cluster's")
     add("--account", metavar="NAME", help="default: your own")
     add("--time", metavar="LIMIT", help="for a task, such as 2:00:00; near it, a task is requeued")
     add("--ranks", type=options.number, metavar="N", help="for each subject (default 1)")
-    add(
-        "--sbatch",
-        action="append",
-        metavar="OPTION",
-        help="any other option of sbatch, such as mem=4G or qos=long; may be repeated",
-    )
+    parser.set_defaults(sbatch=None)
+    if "sbatch" not in taken:
+        add(
+            "--sbatch",
+            action="append",
+            metavar="OPTION",
+            help="any other option of sbatch, such as mem=4G or qos=long; may be repeated",
+        )
     add("--dry-run", action="store_true", default=None, help="print the scripts, and do no more")
 
 

@@ -1,10 +1,24 @@
 """Check that a group's maps are listed as the code that counts them off expects."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.network import Area
 from bbd_mpi.warning import warn
+
+_refusing = ContextVar("refusing", default=True)
+
+
+@contextlib.contextmanager
+def as_stored() -> Iterator[None]:
+    """Only warn of maps that are out of place: a run that began so must still open and go on."""
+    token = _refusing.set(False)
+    try:
+        yield
+    finally:
+        _refusing.reset(token)
 
 
 def check_map_order(maps: Sequence[Area], expected: Sequence[str]) -> None:
@@ -17,7 +31,7 @@ def check_map_order(maps: Sequence[Area], expected: Sequence[str]) -> None:
     labels = [area.name[len(group) + 1 :] for area in maps]
     order = f"the device's code takes these maps by their position, as {', '.join(expected)}"
     for place, label in enumerate(labels):
-        if label in expected and expected.index(label) != place:
+        if label in expected and expected.index(label) != place and _refusing.get():
             raise InputError(
                 f'{group}.maps: "{label}" is map {place + 1}, but {order}. List them in that order.'
             )

@@ -14,6 +14,7 @@ from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.files import write_atomically
 from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.model.description import Network
+from bbd_mpi.model.map_order import as_stored
 from bbd_mpi.model.parameters import changed, locate
 from bbd_mpi.model.validation import shown
 from bbd_mpi.results import moments
@@ -38,7 +39,7 @@ def write_report(folder: Path, device: Device | None = None) -> Path:
 
     Run folders get shared, so the code of a user's device is run only if it is given.
     """
-    with open_recording(folder) as recording:
+    with open_recording(folder) as recording, as_stored():
         settings, summary = recording.settings, read_summary(folder) or {}
         if summary.get("cycles") != recording.cycles:  # The run has gone on since.
             summary = {}

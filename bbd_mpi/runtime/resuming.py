@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from bbd_mpi.errors import InputError, without_password
+from bbd_mpi.model.map_order import as_stored
 from bbd_mpi.runtime.checkpoint import Checkpoint, read_checkpoint
 from bbd_mpi.runtime.folder import JOURNAL, claim, kept_device, read_summary, stored_plan
 from bbd_mpi.runtime.plan import Plan
@@ -67,7 +68,7 @@ def _with_same_footage(settings: Settings, folder: Path) -> Settings:
 def reopened(folder: Path) -> Iterator[StoredRun]:
     """Be the only writer of a run's folder until the block ends."""
     read_checkpoint(folder)  # A folder that holds no run gets no lock file.
-    with claim(folder):
+    with claim(folder), as_stored():
         summary = None if (folder / JOURNAL).exists() else read_summary(folder)
         finished = summary is not None and summary.get("status") == "finished"
         yield StoredRun(folder, read_checkpoint(folder), summary if finished else None)

@@ -7,6 +7,7 @@ import pytest
 
 import bbd_mpi as bbd
 from bbd_mpi.engine.state import State
+from bbd_mpi.model.map_order import as_stored
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.settings import make_settings
 from bbd_mpi.runtime.subject import Subject
@@ -47,6 +48,14 @@ def test_a_derived_device_is_refused_before_anything_is_written(tmp_path):
     with pytest.raises(bbd.InputError, match='"left-bottom" is map 1'):
         bbd.run(device, tmp_path / "run", changes={"Th.maps.left": LEFT[::-1]}, cycles=1)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_run_that_began_with_maps_out_of_order_resumes_with_a_warning(tmp_path):
+    swapped = {"changes": {"Mic.maps.side": ["right", "left"]}, "train": 4, "test": 2}
+    with as_stored(), pytest.warns(UserWarning):  # As release 0.2 began it.
+        bbd.run("darwin8", tmp_path, cycles=3, **swapped).close()
+    with pytest.warns(UserWarning, match='Mic-right stands for "left"'):
+        assert bbd.resume(tmp_path).cycles == 6
 
 
 def test_a_renamed_map_still_works_and_the_user_is_told_what_it_gets():
