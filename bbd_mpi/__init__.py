@@ -8,10 +8,11 @@ import sys
 
 # `python -m bbd_mpi` puts the working directory first on the path, and that may be a folder which
 # was sent to the user. Take it off before anything else is imported, so as to do as `bbd-mpi` does.
+# Only a device's own imports may still fall back on it.
 if sys.argv[:1] == ["-m"] and sys.orig_argv[-len(sys.argv)] in (__name__, f"-m{__name__}"):
     try:
         if not sys.flags.safe_path and sys.path[0] == os.getcwd():  # noqa: PTH109
-            del sys.path[0]
+            _working_directory = sys.path.pop(0)
     except OSError:
         pass  # The working directory has been deleted.
 

@@ -47,8 +47,12 @@ def _report(folder: Path, source: str, animate: bool) -> Path:
     """A child draws it, so that Matplotlib's memory does not add to rank 0's."""
     own = [f"--device={kept_device(folder, source)}"] if Path(source).is_absolute() else []
     film = ["--animate"] if animate else []
-    command = python_module("bbd_mpi", "report", *own, *film, "--", str(folder))
-    child = subprocess.run(command, env=without_launcher(os.environ), stdout=subprocess.DEVNULL)
+    # If the device's code does not load there, the stored score and the standard figures will do.
+    for device in (own, []) if own else ([],):
+        command = python_module("bbd_mpi", "report", *device, *film, "--", str(folder))
+        child = subprocess.run(command, env=without_launcher(os.environ), stdout=subprocess.DEVNULL)
+        if child.returncode != 2:
+            break
     if child.returncode:
         raise RunError(f"The run is saved in {folder}, but its report could not be made.")
     return folder / REPORT

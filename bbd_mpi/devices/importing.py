@@ -23,7 +23,9 @@ from pathlib import Path, PurePosixPath
 from types import CodeType, ModuleType
 from typing import Any
 
+import bbd_mpi
 from bbd_mpi.devices.sources import Sources
+from bbd_mpi.warning import warn
 
 _ENDINGS = ("/__init__.py", *EXTENSION_SUFFIXES, ".py", "/")
 """What can follow a module's name in a path, in Python's order of preference."""
@@ -135,7 +137,7 @@ class _Importer:
         known = None if level or self.depth else self.modules.get(name)
         if known is not None and all(hasattr(known, member) for member in fromlist or ()):
             return known if fromlist else self.modules[top]  # As in a method that runs each cycle.
-        with self.ready_for(top, relative=level > 0):
+        with self.ready_for(top, relative=level > 0), _falling_back("" if level else top):
             module = builtins.__import__(name, globals, locals, fromlist, level)
         return self._importlib if module is importlib else module
 
@@ -243,6 +245,25 @@ class _Importlib(ModuleType):
     def import_module(self, name: str, package: str | None = None) -> ModuleType:
         with self._importer.ready_for(name.partition(".")[0], relative=name.startswith(".")):
             return importlib.import_module(name, package)
+
+
+@contextlib.contextmanager
+def _falling_back(top: str) -> Iterator[None]:
+    """Under `python -m bbd_mpi`, let a device import what only the working directory has."""
+    folder = vars(bbd_mpi).get("_working_directory")
+    if not (top and folder and top not in sys.modules and PathFinder.find_spec(top, [folder])):
+        yield
+        return
+    if importlib.util.find_spec(top) is None:
+        warn(
+            f"The device imports {top} from the working directory. The run keeps no copy of it, "
+            "and a sweep cannot import it. Move it beside the device file, or set PYTHONPATH."
+        )
+    sys.path.append(folder)
+    try:
+        yield
+    finally:
+        sys.path.remove(folder)
 
 
 def _family(top: str, modules: dict[str, ModuleType]) -> list[str]:

@@ -116,3 +116,12 @@ def test_a_trained_brain_serves_an_edited_device(device, tmp_path):
     tested = bbd.run(device, tmp_path / "tested", brain=trained.folder, train=0, learning=False)
     assert tested.parameters["body"]["arena"]["radius"] == 1.5
     assert (tested.projection("Range-Turn").weight == trained.projection("Range-Turn").weight).all()
+
+
+def test_under_python_m_a_device_still_imports_from_the_working_directory(device, tmp_path):
+    (tmp_path / "lab_tools.py").write_text("SPEED = 1\n")
+    code = device / "device.py"
+    code.write_text(code.read_text().replace("import math\n", "import math\nimport lab_tools\n"))
+    result = run_cli("run", device, "--train", 5, "--test", 5, "--out", "run", cwd=tmp_path)
+    assert "imports lab_tools from the working directory" in result.stderr
+    assert "test_bumps" in (tmp_path / "run/report.html").read_text()
