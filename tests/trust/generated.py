@@ -130,8 +130,10 @@ def devices(draw):
                 and (rule := draw(st.sampled_from([*RULES[kind], None])))
             ):
                 link["rule"] = rule
-                if rule["kind"] == "delayed-trace":
-                    link["arbor"] = {"shape": "anywhere"}
+                if (
+                    rule["kind"] == "delayed-trace"
+                ):  # It needs all pairs, and a value for each unit.
+                    link.update(arbor={"shape": "anywhere"}, rule=rule | {"value_area": name})
     tables["conditions.changed"] = draw(st.sampled_from([{"A0.gain": 0.5}, {"Eye-A1.cut": True}]))
     text = "format_version = 1\ncycle_seconds = 0.1\n"
     for title, table in tables.items():
