@@ -1,5 +1,6 @@
 """All that it takes to go on with a run: `checkpoint.npz`."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -41,6 +42,8 @@ class Facts(msgspec.Struct, frozen=True, kw_only=True):
     journal_bytes: int = 0
     """This much of the journal holds the recording up to `cycle`."""
     profile: Profile | None = None
+    folder: str | None = None
+    """Where it was written. Footage, or a replayed run, may have moved along with that folder."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +61,7 @@ class Checkpoint:
     def write(self, folder: Path, journal_bytes: int) -> None:
         facts = msgspec.to_builtins(self.facts)
         facts.update(journal_bytes=journal_bytes, settings=self.facts.settings.storable())
+        facts["folder"] = os.path.abspath(folder)  # noqa: PTH100 (Path's version keeps "..")
         arrays = {
             f"{group}/{name}": values
             for group in _GROUPS

@@ -1,6 +1,7 @@
 """Take up a stored run again, and work out how it can go on."""
 
 import contextlib
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -26,7 +27,7 @@ class StoredRun:
     def plan(self, chosen: Mapping[str, Any], source: str | None = None) -> Plan:
         """Return its checked plan, with some settings replaced, and perhaps the device's source."""
         folder, plan = self.folder, stored_plan(self.checkpoint)
-        began = plan.settings
+        began = _moved_along(plan.settings, self.checkpoint.facts.folder, folder)
         if began.modem is None and chosen.get("modem") is not None:
             raise InputError(
                 f"{folder} did not begin on a robot, so it cannot go on with --modem. "
@@ -47,6 +48,19 @@ class StoredRun:
             raise InputError(f"{folder} does not keep the camera's password. Give --camera.")
         plan.check()
         return plan
+
+
+def _moved_along(settings: Settings, was: str | None, folder: Path) -> Settings:
+    """Find again the footage or the replayed run, if a project's folder has been renamed."""
+
+    def followed(path: str | None) -> str | None:
+        if path is None or was is None or Path(path).exists():
+            return None
+        beside = os.path.abspath(folder / os.path.relpath(path, was))  # noqa: PTH100
+        return beside if Path(beside).exists() else None
+
+    footage = settings.camera if settings.footage else None
+    return amended(settings, camera=followed(footage), replay=followed(settings.replay))
 
 
 def _with_same_footage(settings: Settings, folder: Path) -> Settings:

@@ -114,6 +114,18 @@ def test_resume_takes_footage_that_has_moved_and_refuses_what_has_changed(seen, 
     assert digest(bbd.resume(tmp_path / "run", camera=moved)) == digest(seen)
 
 
+def test_a_run_on_footage_and_its_replay_resume_in_a_project_that_was_renamed(seen, tmp_path):
+    (project := tmp_path / "project").mkdir()
+    bbd.run("darwin8", project / "runs/a", camera=write_folder(project / "f", SCENES), cycles=9)
+    run_cli(
+        "darwin8", "--replay", "runs/a", "--cycles", 4, "--no-report", "--out", "b", cwd=project
+    )
+    project = project.rename(tmp_path / "renamed")
+    assert (
+        digest(bbd.resume(project / "runs/a")) == digest(bbd.resume(project / "b")) == digest(seen)
+    )
+
+
 def test_a_picture_that_goes_in_mid_run_ends_it_saved_and_resumable(tmp_path):
     folder, (device, _) = write_folder(tmp_path / "shots", SCENES), eye()
 
