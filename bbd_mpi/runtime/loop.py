@@ -7,7 +7,7 @@ from typing import Protocol
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.bodies.robot import Robot
-from bbd_mpi.errors import RunError
+from bbd_mpi.errors import InputError, RunError, suggest
 from bbd_mpi.results.events import Event
 from bbd_mpi.runtime.checkpoint import Checkpoint, Facts
 from bbd_mpi.runtime.checks import BadValue
@@ -177,6 +177,9 @@ class Loop:
         return checkpoint
 
     def _enter_stage(self, stage: str) -> list[Event]:
+        if stage not in self._stage_numbers:
+            known = suggest(str(stage), self._stage_numbers)
+            raise InputError(f'The experiment\'s stage "{stage}" is not in Device.stages. {known}')
         self._stage, self._stage_began = str(stage), self.cycle
         return [Event("stage", stage)]
 
@@ -191,8 +194,9 @@ class Loop:
     def _move(self) -> None:
         try:
             self._subject.move()
-        except BadValue:
-            raise
         except RunError as error:
+            # A simulated run that went on from such a cycle would differ from an unbroken one.
+            if isinstance(error, BadValue) or self._subject.world is not None:
+                raise
             # The workers have begun this cycle, so it ends, on the last readings, and is saved.
             self.body_failure = error

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from bbd_mpi.engine.pins import Pins
+from bbd_mpi.errors import InputError, suggest
 
 WATCHED, SNAPSHOT, EVERYTHING = range(3)
 """What a tick asks to hear of. Each includes the one before it."""
@@ -57,7 +58,11 @@ class Start(msgspec.Struct, frozen=True):
 
 
 def condition_bits(parameters: Mapping[str, Any], conditions: tuple[str, ...]) -> int:
-    return sum(1 << list(parameters["conditions"]).index(name) for name in set(conditions))
+    known = list(parameters["conditions"])
+    for name in set(conditions).difference(known):
+        hint = suggest(str(name), known)
+        raise InputError(f'The experiment\'s condition "{name}" is not in [conditions]. {hint}')
+    return sum(1 << known.index(name) for name in set(conditions))
 
 
 def condition_names(parameters: Mapping[str, Any], bits: int) -> list[str]:

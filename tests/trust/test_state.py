@@ -233,6 +233,19 @@ def test_a_stopped_run_resumes_to_the_recording_of_an_unbroken_one(stop, tmp_pat
     assert_same_recording(tmp_path / "cut", tmp_path / "whole")
 
 
+def test_a_run_whose_world_failed_once_resumes_to_the_unbroken_digest(tmp_path):
+    def step(brain):
+        if failures and brain["Map"].any():
+            raise failures.pop()
+
+    failures = [bbd.RunError("The lamp went out.")]
+    with pytest.raises(bbd.RunError, match="lamp"):
+        bbd.run(device(9, step=step), tmp_path / "cut")
+    bbd.resume(tmp_path / "cut", device()).close()
+    bbd.run(device(), tmp_path / "whole").close()
+    assert_same_recording(tmp_path / "cut", tmp_path / "whole")
+
+
 @pytest.fixture
 def robot(tmp_path):
     run_cli("new", tmp_path / "robot")

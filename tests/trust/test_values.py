@@ -1,5 +1,6 @@
 """A value that is not finite stops a run, and a write through a view is never silently wrong."""
 
+import dataclasses
 import json
 import sys
 from math import inf, nan
@@ -133,6 +134,13 @@ def test_the_largest_finite_activities_reach_no_weight_as_nan(tmp_path):
         run = bbd.run(flood, tmp_path, changes={"Eye-Map.rule.rate": 10}, record="Map")
     assert np.isfinite(run.projection("Eye-Map").weight).all()
     assert np.isfinite(run.area("Map").activity).all()
+
+
+@pytest.mark.parametrize(("name", "value"), [("stage", "rest"), ("conditions", ("rest",))])
+def test_a_stage_or_a_condition_that_does_not_exist_is_named(name, value, tmp_path):
+    experiment = type("Odd", (bbd.TrainThenTest,), {name: value})
+    with pytest.raises(bbd.InputError, match='"rest" is not in'):
+        bbd.run(dataclasses.replace(device(), experiment=experiment), tmp_path)
 
 
 def test_a_simulation_refuses_to_step_on_nan_and_goes_on_once_it_is_mended():
