@@ -8,13 +8,15 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-HEADER_BYTES = 16
+HEADER_BYTES = 24
 _BOXES = {b"ftyp", b"moov", b"mdat", b"moof", b"free", b"skip", b"wide", b"uuid", b"sidx", b"styp"}
+_ASF_OBJECTS = (b"\x30\x26\xb2\x75", b"\x36\x26\xb2\x75")
+"""How the identifiers of a WMV file's header and of its data begin."""
 _EBML_HEADER, _EBML_SEGMENT = b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"
 
 
 def missing_bytes(path: Path) -> int:
-    """Return how much an AVI, MP4, MOV, Matroska or WebM file lacks at its end. For others, 0.
+    """Return how much an AVI, MP4, MOV, MKV, WebM or WMV file lacks at its end. For others, 0.
 
     Each is a row of parts that begin with their own length. A file that was written to a pipe
     leaves the length open, and counts as whole.
@@ -22,7 +24,7 @@ def missing_bytes(path: Path) -> int:
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         length_of: Callable[[bytes], int]
-        for length_of in (_riff_chunk, _mp4_box, _ebml_element):
+        for length_of in (_riff_chunk, _mp4_box, _ebml_element, _asf_object):
             place = 0
             while place < size:
                 file.seek(place)
@@ -54,3 +56,7 @@ def _ebml_element(header: bytes) -> int:
     unknown = (1 << 7 * width) - 1
     length = int.from_bytes(header[4 : 4 + width]) & unknown
     return 0 if length == unknown else 4 + width + length
+
+
+def _asf_object(header: bytes) -> int:
+    return int.from_bytes(header[16:24], "little") if header[:4] in _ASF_OBJECTS else 0

@@ -91,7 +91,8 @@ def _pixels(picture: PIL.Image.Image) -> Array:
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[PIL.Image.Image]:
     try:
-        with PIL.Image.open(path) as picture:
+        # Given a name, Pillow maps an uncompressed TIFF into memory, and then turns it wrongly.
+        with path.open("rb") as file, PIL.Image.open(file) as picture:
             yield picture
     except PIL.UnidentifiedImageError:
         fault = "is not a picture that can be read. Save it as PNG or JPEG, or take it away"

@@ -40,6 +40,8 @@ class Video:
         self._period = 1 / (round(rate) if math.isclose(rate, round(rate), rel_tol=1e-4) else rate)
         self.count = int(count) if 0 < count < 2**31 else self._count_packets()
         """About how many frames it has."""
+        with path.open("rb") as file:  # FFmpeg makes up timestamps for a row of JPEG pictures.
+            self._is_bare_jpeg = file.read(2) == b"\xff\xd8"
         self.seconds = self.count * self._period
         """About how long it lasts."""
 
@@ -69,7 +71,7 @@ class Video:
             yield following[0], shown[1]
             shown, lasted = following, gap
         end = shown[0] + self._period
-        if end < self.seconds - max(1.0, 2 * self._period):
+        if end < self.seconds - max(0.5, 3 * self._period):
             self._warn(
                 f"{self.path} ends after {end:,.1f} s, though its header gives {self.seconds:,.1f} "
                 "s. Unless it was trimmed, or its sound is longer, it is damaged."
@@ -92,7 +94,7 @@ class Video:
                         raise InputError(f"{self.path} has a frame that cannot be decoded.")
                     frame = from_opencv(picture, self._shape)
                 number, stamped, damaged = number + 1, stamped or stamp > 0, False
-                if number == 2 and not stamped:
+                if number == 2 and (self._is_bare_jpeg or not stamped):
                     rate = f"{1 / self._period:.4g} frames a second"
                     self._warn(f"{self.path} has no timestamps, and is taken to have {rate}.")
                 yield stamp, frame

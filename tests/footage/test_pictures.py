@@ -57,10 +57,13 @@ def test_a_stack_gives_each_page(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif"])
-def test_exif_rotation_is_applied(suffix, tmp_path):
+@pytest.mark.parametrize("mode", ["RGB", "L"])
+def test_exif_rotation_is_applied(mode, suffix, tmp_path):
     exif = PIL.Image.Exif()
     exif[0x0112] = 6  # To be shown a quarter turn clockwise from how it is stored.
-    PIL.Image.fromarray(np.rot90(numbered(77))).save(tmp_path / f"a.{suffix}", exif=exif)
+    PIL.Image.fromarray(np.rot90(numbered(77))).convert(mode).save(
+        tmp_path / f"a.{suffix}", exif=exif
+    )
     assert numbers(tmp_path) == [77]
 
 

@@ -49,9 +49,12 @@ def test_a_variable_rate_follows_the_timestamps(suffix, tmp_path):
     assert seen[:27] == [0, 5, *[9] * 15, *[10] * 3, *[11] * 3, *[12] * 3, 13]
 
 
-def test_a_stream_without_timestamps_plays_at_the_rate_that_it_is_said_to_have(tmp_path):
+@pytest.mark.parametrize("name", ["v.h264", "v.mjpeg"])
+def test_a_stream_without_timestamps_plays_at_the_rate_that_it_is_said_to_have(name, tmp_path):
     warnings = []
-    assert numbers(encode(tmp_path / "v.h264", 50, 25), warn=warnings.append) == due(50, 25)
+    assert numbers(encode(tmp_path / name, 50, 25, "-strict", -1), warn=warnings.append) == due(
+        50, 25
+    )
     assert len(warnings) == 1 and "no timestamps" in warnings[0] and "25 frames" in warnings[0]
 
 
@@ -138,6 +141,17 @@ def test_a_truncated_video_is_refused_by_name(kind, share, tmp_path):
     video.write_bytes(whole[: int(share * len(whole))])
     with pytest.raises(InputError, match=rf"cut\.{suffix} is truncated"):
         play(video)
+
+
+def test_a_truncated_wmv_is_refused_and_a_truncated_flv_is_warned_of(tmp_path):
+    wmv, flv, warnings = encode(tmp_path / "v.wmv", 20, 10), encode(tmp_path / "v.flv", 20, 10), []
+    assert numbers(wmv) == numbers(flv) == list(range(20))
+    for video in (wmv, flv):
+        video.write_bytes(video.read_bytes()[: video.stat().st_size // 2])
+    with pytest.raises(InputError, match=r"v\.wmv is truncated"):
+        play(wmv)
+    play(flv, warn=warnings.append)
+    assert "v.flv ends after" in warnings[-1]
 
 
 def test_whole_videos_whose_headers_promise_more_frames_are_played(tmp_path):
