@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from bbd_mpi.runtime.exports import as_bytes, listing, make_room
+from bbd_mpi.runtime.exports import as_messages, listing, make_room
 from bbd_mpi.runtime.messages import EVERYTHING, WATCHED, Tick
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.settings import make_settings
@@ -76,8 +76,9 @@ def test_exports_are_joined_in_rank_order_whichever_ranks_have_a_part(reused):
     whole, places = make_room(own, listings, spent)
     assert (whole["a"] is spent.get("a")) == reused
     for arrays, theirs in zip(workers, places, strict=True):
-        for values, place in zip(arrays.values(), theirs, strict=True):
-            place[:] = as_bytes(values)
+        sent = [message for values in arrays.values() for message in as_messages(values)]
+        for message, place in zip(sent, theirs, strict=True):
+            place[:] = message
     assert {name: values.tolist() for name, values in whole.items()} == {
         "a": [1, 2, 3, 4, 5],
         "b": [7],
