@@ -3,7 +3,7 @@
 set -euo pipefail
 
 packages=(
-    make procps shellcheck
+    make git procps shellcheck tzdata
     iproute2 openssh-client openssh-server util-linux vde-switch vde-wirefilter # cluster/netns.sh
     munge slurm-client slurmctld slurmd
     debootstrap docker-compose # The Docker engine has to be running already.

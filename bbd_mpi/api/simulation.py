@@ -86,6 +86,7 @@ class Simulation(Areas):
     def __getstate__(self) -> dict[str, Any]:
         """Return arrays in place of the brain, whose kernels are bound to this one's memory."""
         with self._lock:
+            self._check_writes()  # The copy would not know of them.
             rebuilt = {"_lock", "_crew", "_check", *vars(Areas(self._state))}
             state = {name: value for name, value in vars(self).items() if name not in rebuilt}
             units = self._state.activity, self._state.phase

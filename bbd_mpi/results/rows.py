@@ -31,7 +31,12 @@ class Rows:
     def add(self, row: Mapping[str, Any]) -> None:
         count = self.count
         for name, buffer in self._buffers:
-            buffer[count] = row[name]
+            try:
+                buffer[count] = row[name]
+            except (ValueError, OverflowError):
+                if np.isfinite(value := np.asarray(row[name], float)).all():
+                    raise
+                buffer[count] = np.nan_to_num(value, posinf=0, neginf=0)  # It is warned of below.
         self.count = count + 1
         for name, buffer in self._whole:
             value = row[name]

@@ -13,7 +13,7 @@ import numpy as np
 from bbd_mpi.arrays import Array, Ids
 from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.engine.state import State
-from bbd_mpi.errors import RunError
+from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.kernels.bounds import any_out_of_bounds
 from bbd_mpi.kernels.lanes import BINS
 from bbd_mpi.model.network import Area
@@ -114,10 +114,17 @@ def check_command(command: Command) -> None:
             and math.isfinite(command.gripper)
         ):
             return
-    except (AttributeError, TypeError):
+    except (AttributeError, TypeError, OverflowError):
         pass
-    if isinstance(command, tuple):  # A body of a user's may take a plain one.
-        _check_fields("Command", zip(Command._fields[:3], command, strict=False))
+    if not isinstance(command, tuple | list):  # A body of a user's may take a plain one.
+        raise InputError(f"The motor side's `act` must return a Command, not {command!r:.80}.")
+    fields: list[tuple[str, Any]] = list(zip(Command._fields[:3], command, strict=False))
+    _check_fields("Command", fields)
+    for name, value in fields:
+        try:
+            math.isfinite(value)
+        except (TypeError, OverflowError):
+            raise BadValue(f"returned {value!r:.40} in Command.{name}, which is no float") from None
 
 
 def check_readings(readings: Readings) -> None:
@@ -149,6 +156,8 @@ def _not_finite(values: Any) -> float | None:
     """Return the first NaN or infinity, if there is one among numbers that may be nested."""
     if isinstance(values, list | tuple):
         return next((wrong for wrong in map(_not_finite, values) if wrong is not None), None)
+    if isinstance(values, np.ma.MaskedArray):  # What is masked becomes NaN when it is used.
+        values = np.ma.filled(values.astype(float), math.nan)
     array = np.asarray(values)
     if array.dtype.kind != "f" or np.isfinite(array).all():
         return None

@@ -54,6 +54,10 @@ class ArrayWriter:
                     "strides": values.strides,
                 }
                 values = np.empty(0, values.dtype)
+            elif values.size and not values.flags.c_contiguous:
+                entry["strides"] = values.strides  # NumPy adds up in the order of the memory.
+            if not self._held[number].values.flags.writeable:
+                entry["read_only"] = True
             np.save(content, values, allow_pickle=False)
             table.append(entry)
         return table, content.getvalue()
@@ -99,15 +103,30 @@ class ArrayReader:
                 if original.flags.writeable:
                     original[...] = values
                 arrays[number] = original
+            elif "strides" in entry and "view" not in entry:
+                arrays[number] = _laid_out(values, entry["strides"])
         for number, entry in enumerate(table):
             if (name := entry.get("view")) is not None:
                 memory = (shared[name] if isinstance(name, str) else arrays[name]).ravel("K")
                 layout = {key: entry[key] for key in ("shape", "offset", "strides")}
                 arrays[number] = np.ndarray(dtype=arrays[number].dtype, buffer=memory, **layout)
+        for values, entry in zip(arrays, table, strict=True):
+            if entry.get("read_only"):
+                values.flags.writeable = False
 
     def __getitem__(self, number: int) -> Array:
         values: Array = self._arrays[number]
         return values
+
+
+def _laid_out(values: Array, strides: list[int]) -> Array:
+    """Return a copy with these strides. The gaps between its elements are never touched."""
+    reaches = [(length - 1) * stride for length, stride in zip(values.shape, strides, strict=True)]
+    memory = np.zeros(sum(map(abs, reaches)) + values.itemsize, np.uint8)
+    offset = -sum(min(reach, 0) for reach in reaches)
+    copy: Array = np.ndarray(values.shape, values.dtype, memory, offset, strides)
+    copy[...] = values
+    return copy
 
 
 def _wholes(group: list[tuple[int | str, _Held]]) -> dict[int, tuple[int | str, Array]]:

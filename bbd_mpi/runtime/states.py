@@ -21,6 +21,7 @@ import types
 import uuid
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import msgspec
 import numpy as np
@@ -41,7 +42,7 @@ _COLLECTIONS: dict[str, Any] = {
     kind.__name__: kind for kind in (list, set, collections.deque, bytearray)
 }
 _FACTORIES = {kind.__name__: kind for kind in (int, float, bool, str, list, dict, set)}
-_AS_TEXT: dict[str, type] = {
+_AS_TEXT: dict[str, Any] = {
     kind.__name__: kind
     for kind in (
         *(datetime.datetime, datetime.date, datetime.time, datetime.timedelta),
@@ -151,11 +152,13 @@ class _Encoder:
         if kind in (tuple, frozenset):
             return {"kind": kind.__name__, "items": self._items(value, place)}
         if is_named_tuple(kind):
+            if getattr(value, "__dict__", None):
+                raise TypeError("is a named tuple with attributes beside its fields")
             fields = self._fields(dict(zip(kind._fields, value, strict=True)), place)
             return {"kind": "namedtuple", "class": self._label(kind), "fields": fields}
         if _AS_TEXT.get(kind.__name__) is kind:
             text = msgspec.to_builtins(value, enc_hook=str)
-            return {"kind": "text", "class": kind.__name__, "text": text}
+            return {"kind": "text", "class": kind.__name__, "text": text, **_zone_of(value)}
         return None
 
     def _changing(self, value: Any, place: str) -> dict[str, Any]:
@@ -171,6 +174,10 @@ class _Encoder:
             return node | {"kind": kind.__name__, "items": self._items(value, place), **limit}
         if _MAPPINGS.get(kind.__name__) is kind:
             return node | self._mapping(value, place, is_original=origin is not None)
+        if kind is np.random.Generator:
+            if id(value.bit_generator) in self._seen:
+                raise TypeError("draws from the same bit generator as another Generator")
+            self._seen[id(value.bit_generator)] = len(self._seen), value.bit_generator
         if kind in _GENERATORS:
             return node | {"kind": kind.__name__, "state": self.encode(_draws_of(value), place)}
         if kind is types.SimpleNamespace:
@@ -267,7 +274,8 @@ class _Decoder:
                 return tuple.__new__(kind, [values[name] for name in kind._fields])
             case "text":
                 kind = _AS_TEXT[node["class"]]
-                return msgspec.convert(node["text"], kind, dec_hook=lambda _, text: kind(text))
+                value = msgspec.convert(node["text"], kind, dec_hook=lambda _, text: kind(text))
+                return value.astimezone(ZoneInfo(node["zone"])) if "zone" in node else value
             case "array":
                 return self._made.setdefault(node["id"], self._arrays[node["array"]])
             case "record":
@@ -363,6 +371,16 @@ def _blank(kind: Any) -> Any:
         if field.default is not dataclasses.MISSING and not hasattr(record, field.name):
             object.__setattr__(record, field.name, field.default)
     return record
+
+
+def _zone_of(value: Any) -> dict[str, str]:
+    """Return the name of a date's time zone, of which its text keeps only the present offset."""
+    zone = getattr(value, "tzinfo", None)
+    if zone is None or type(zone) is datetime.timezone:
+        return {}
+    if type(value) is datetime.datetime and type(zone) is ZoneInfo and zone.key:
+        return {"zone": zone.key}
+    raise TypeError(f"has the time zone {zone!r:.60}")
 
 
 def _draws_of(generator: Any) -> Any:

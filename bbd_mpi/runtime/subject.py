@@ -82,7 +82,11 @@ class Subject:
         """Whether it can sense while other ranks compute. A user's code might read their areas."""
         near = [Readings, Sound, *(kind for p in self._parts().values() for kind in named_by(p))]
         shared: dict[str, Array] = {"activity": state.activity, "phase": state.phase}
-        self._keeper = Keeper(self._states(), shared, near, ours_only=self._built_in)
+        # A state may come to point at what its part holds beside it, such as a row of a table.
+        beside = {
+            n: getattr(p, "__dict__", {}) for n, p in self._parts().items() if not is_ours(type(p))
+        }
+        self._keeper = Keeper(self._states() | beside, shared, near, ours_only=self._built_in)
 
     @property
     def finished(self) -> bool:

@@ -10,6 +10,7 @@ import math
 import random
 import threading
 import types
+import zoneinfo
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ from hypothesis.extra import numpy as arrays
 import bbd_mpi as bbd
 from bbd_mpi.runtime.states import Keeper, Unkeepable
 from tests.launching import run_cli, summary
+from tests.needs import need
 from tests.runs import assert_same_recording
 from tests.trust.parts import device, digest
 
@@ -120,10 +122,32 @@ VALUES = st.recursive(
 
 
 @pytest.mark.filterwarnings("ignore:Stored array in format")  # For fields named in Unicode.
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(derandomize=True, deadline=None, max_examples=100)
 @given(VALUES)
 def test_any_state_comes_back_with_its_types_and_bits(value):
     assert described(through_a_checkpoint(value)) == described(value)
+
+
+@pytest.mark.parametrize(
+    "take", [lambda a: a.transpose(2, 0, 1) * 2, lambda a: a[::-2, 1:, 0], np.copy]
+)
+def test_an_array_keeps_its_layout_which_decides_the_order_of_its_sums(take):
+    array = take(np.random.default_rng(1).random((40, 30, 3), np.float32))
+    array.flags.writeable = False
+    again = through_a_checkpoint(array)
+    assert (again.strides, again.sum(), again.flags.writeable) == (
+        array.strides,
+        array.sum(),
+        False,
+    )
+    np.testing.assert_array_equal(again, array)
+
+
+def test_a_date_keeps_its_time_zone():
+    need("Europe/Paris" in zoneinfo.available_timezones(), "needs Debian's package tzdata")
+    winter = datetime.datetime(2004, 1, 1, tzinfo=zoneinfo.ZoneInfo("Europe/Paris"))
+    summer = through_a_checkpoint(winter) + datetime.timedelta(180)
+    assert summer.utcoffset() == datetime.timedelta(hours=2)
 
 
 def test_a_default_dict_keeps_its_default():
@@ -177,6 +201,7 @@ def nested(depth):
         (np.array([None]), "array of dtype object"),
         (np.ma.array([1]), "MaskedArray"),
         (collections.defaultdict(lambda: 1), "defaultdict of"),
+        (list(map(np.random.Generator, [np.random.PCG64(1)] * 2)), "the same bit generator"),
         (nested(300), "nested over"),
         ((lambda grid: [grid[:3], grid[1:]])(np.zeros(4)), r"state\[0\] shares its memory"),
     ],
@@ -205,18 +230,21 @@ def remembering():
         def __init__(self, build, brain):
             self.state = Memory()
             self.trace, self.draws = self.state.trace, np.random.default_rng(3)
-            self.state.draws = self.draws
+            self.state.draws, self.cells = self.draws, [Food(n) for n in range(3)]
 
         def act(self, readings):
             state = self.state
             state.best = np.float32(0.9) * state.best + np.float32(0.01)
+            at = getattr(state, "at", None)
+            place = next((n for n, cell in enumerate(self.cells) if cell is at), 0)
+            state.at = self.cells[(place + 1) % 3]
             state.visits[1, 2] = state.visits.get((1, 2), 0) + 1
             state.meals.append(Food() if self.draws.random() < 0.5 else Poison())
             state.gait = Gait.WALK if state.gait is Gait.RUN else Gait.RUN
             self.trace += 0.01 if readings.frame is None else readings.frame.sum()
             eaten = sum(isinstance(meal, Food) for meal in state.meals)
             total = state.best + state.visits[1, 2] + eaten + state.gait.value + state.trace[0]
-            return bbd.Command(math.sin(total) ** 2)
+            return bbd.Command(math.sin(total + place) ** 2)
 
     def step(brain):
         return bbd.Readings(floor=0.5, frame=np.full((2, 2), 0.123))

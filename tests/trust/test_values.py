@@ -1,5 +1,6 @@
 """A value that is not finite stops a run, and a write through a view is never silently wrong."""
 
+import copy
 import dataclasses
 import json
 import sys
@@ -37,7 +38,12 @@ def test_an_activity_that_is_not_finite_stops_the_run_whoever_wrote_it(
 
 
 @pytest.mark.parametrize("field", ["left", "right", "gripper"])
-@pytest.mark.parametrize("value", [nan, np.float32(inf), np.array([nan])])
+@pytest.mark.parametrize(
+    "value",
+    [nan, np.float32(inf), np.array([nan]), np.ma.masked, None, "1", 10**400],
+    ids=lambda v: repr(v)[:9],
+)
+@pytest.mark.filterwarnings("ignore:.*masked element")
 def test_so_does_a_command(field, value, tmp_path):
     assert_stops(tmp_path, f"in Command.{field}", act=lambda _: bbd.Command(**{field: value}))
 
@@ -70,6 +76,14 @@ def test_extra_the_pose_probes_and_large_numbers_stop_nothing(tmp_path):
     }
     run = bbd.run(device(**lines), tmp_path)
     assert run.summary["status"] == "finished" and np.isnan(run["body/pose"]).all()
+
+
+def test_nan_in_a_probe_of_integers_costs_only_a_warning(tmp_path):
+    def measure(brain):
+        return {"calls": nan if brain["Map"].any() else 1}
+
+    with pytest.warns(UserWarning, match="nan is recorded as 0"):
+        assert bbd.run(device(-1, measure=measure), tmp_path).summary["status"] == "finished"
 
 
 def test_setting_an_area_to_nan_late_in_a_run_names_the_part_and_the_cycle(tmp_path):
@@ -128,6 +142,7 @@ def test_a_phase_beyond_the_last_bin_is_wrapped_with_a_warning(tmp_path):
     assert digest(wrapped) == digest(bbd.run(wrote(8), tmp_path / "plain"))
 
 
+@pytest.mark.filterwarnings("ignore:overflow")  # Snapshots are float16.
 def test_the_largest_finite_activities_reach_no_weight_as_nan(tmp_path):
     flood = device(sense=lambda brain: brain["Eye"].__setitem__(..., [3e38, 3e38, -3e38]))
     with pytest.warns(RuntimeWarning, match="Eye"):
@@ -149,6 +164,8 @@ def test_a_simulation_refuses_to_step_on_nan_and_goes_on_once_it_is_mended():
     simulation["Eye"][0, 0] = nan
     with pytest.raises(bbd.InputError, match=r"cycle 3.*nan to Eye"):
         simulation.step()
+    with pytest.raises(bbd.InputError, match="nan to Eye"):
+        copy.deepcopy(simulation)
     simulation.step({"Eye": 0.5})
     assert simulation.cycle == 3 and np.isfinite(simulation.projection("Eye-Map").weight).all()
 
