@@ -169,7 +169,8 @@ class Simulation(Areas):
     def _check_writes(self) -> None:
         who = f"Before cycle {self._cycle + 1:,}, the program"
         try:
-            self._check.check(lambda fault: warn(f"{who} {fault}."))
+            for doubt in self._check.check():
+                warn(f"{who} {doubt}.")
         except BadValue as fault:
             raise InputError(f"{who} {fault}.") from None
 

@@ -5,7 +5,7 @@ intercepted, and instead the areas that have been handed out are looked at after
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.kernels.bounds import any_out_of_bounds
+from bbd_mpi.kernels.jit import bound
 from bbd_mpi.kernels.lanes import BINS
 from bbd_mpi.model.network import Area
 
@@ -33,6 +34,7 @@ class ActivityCheck:
         self._distributed = distributed
         self._areas: dict[str, Area] = {}
         self._spans: Ids = np.empty((0, 3), np.uint32)
+        self._any_out_of_bounds = self._bind()
         self._copies: dict[str, tuple[bytes, bytes]] = {}
         self._warned: set[tuple[str, str]] = set()
 
@@ -43,6 +45,7 @@ class ActivityCheck:
                 self._areas[area.name] = area
                 span = area.first, area.stop, 0x7FFFFFFF if _is_signed(area) else 0xFFFFFFFF
                 self._spans = np.vstack([self._spans, np.array(span, np.uint32)])
+                self._any_out_of_bounds = self._bind()
                 if self._distributed and not area.is_input:
                     self._copies[area.name] = self._copy(area)
 
@@ -55,14 +58,14 @@ class ActivityCheck:
     def forget(self) -> None:
         self._copies = {}
 
-    def check(self, warn: Callable[[str], None]) -> None:
-        """Raise BadValue, or warn once for an area of what is finite but out of bounds.
+    def check(self) -> list[str]:
+        """Raise BadValue, or return warnings, each once, of what is finite but out of bounds.
 
         Each message lacks its subject, such as "wrote …", which the caller knows.
         """
-        if any_out_of_bounds(self._bits, self._state.phase, self._spans):
-            for area in self._areas.values():
-                self._look_closely(area, warn)
+        doubts = []
+        if self._any_out_of_bounds():
+            doubts = [doubt for area in self._areas.values() for doubt in self._look_closely(area)]
         for name, copy in self._copies.items():
             if self._copy(area := self._areas[name]) != copy:
                 when = (
@@ -74,21 +77,25 @@ class ActivityCheck:
                     f"wrote to {name}, {when}. That works on one rank only. On several, "
                     "set input areas alone, from the senses or the motor side"
                 )
+        return doubts
 
-    def _look_closely(self, area: Area, warn: Callable[[str], None]) -> None:
+    def _bind(self) -> Callable[[], bool]:
+        return bound(any_out_of_bounds, self._bits, self._state.phase, self._spans)
+
+    def _look_closely(self, area: Area) -> Iterator[str]:
         activity, phase = self._units(area)
         if (wrong := _not_finite(activity)) is not None:
             raise BadValue(f"wrote an activity of {wrong} to {area.name}")
         lowest = -1 if _is_signed(area) else 0
         outside = activity[(activity < lowest) | (activity > 1)]
         if outside.size and self._is_first("activity", area):
-            warn(
+            yield (
                 f"wrote an activity of {outside[0]:g} to {area.name}. It is used as it is, "
                 f"but should be from {lowest} to 1"
             )
         if phase.max() >= BINS:
             if self._is_first("phase", area):
-                warn(f"wrote a phase of {phase.max()} to {area.name}. It is taken modulo {BINS}")
+                yield (f"wrote a phase of {phase.max()} to {area.name}. It is taken modulo {BINS}")
             phase %= BINS  # A kernel would write beyond its histogram.
 
     def _is_first(self, fault: str, area: Area) -> bool:

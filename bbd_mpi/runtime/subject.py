@@ -119,7 +119,8 @@ class Subject:
     def check_new_parts(self) -> None:
         """Check what the parts wrote to the brain as they were made."""
         try:
-            self.activity.check(lambda fault: self._warn(f"A part, as it was made, {fault}."))
+            for doubt in self.activity.check():
+                self._warn(f"A part, as it was made, {doubt}.")
         except BadValue as fault:
             raise InputError(f"A part, as it was made for cycle 0, {fault}.") from None
 
@@ -181,10 +182,10 @@ class Subject:
             result = getattr(part, method)(*given)
             if check is not None:
                 check(result)
-            if (
-                method == "sense" or not self._built_in
-            ):  # No other built-in part writes to the brain.
-                self.activity.check(lambda fault: self._warn(f"{self._who(part, method)} {fault}."))
+            # Of a built-in device, only the senses write to the brain.
+            if method == "sense" or not self._built_in:
+                for doubt in self.activity.check():
+                    self._warn(f"{self._who(part, method)} {doubt}.")
         except BadValue as fault:
             raise BadValue(f"{self._who(part, method)} {fault}.") from None
         except ActivityError as error:
