@@ -8,7 +8,10 @@ import pytest
 from tests.launching import launches, run_cli
 from tests.runs import RECORDED
 
-LONGEST = ("tests/test_manual", "tests/slurm", "tests/cluster", "tests/hardware", "tests/mpi")
+LONGEST = tuple(
+    f"tests/{name}"
+    for name in ("test_manual", "slurm", "cluster", "hardware", "mpi", "trust", "stored", "sweep")
+)
 """These start first, so that no worker is left to finish one of them alone."""
 
 

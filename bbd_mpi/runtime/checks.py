@@ -95,7 +95,7 @@ class ActivityCheck:
             )
         if phase.max() >= BINS:
             if self._is_first("phase", area):
-                yield (f"wrote a phase of {phase.max()} to {area.name}. It is taken modulo {BINS}")
+                yield f"wrote a phase of {phase.max()} to {area.name}. It is taken modulo {BINS}"
             phase %= BINS  # A kernel would write beyond its histogram.
 
     def _is_first(self, fault: str, area: Area) -> bool:
