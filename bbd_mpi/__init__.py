@@ -1,6 +1,7 @@
 """Brain-based devices: a distributed neural simulator in a closed loop with a body.
 
-The names in `__all__` are the public API. The subpackages are internal.
+The names in `__all__` are the public API. So are those in the `__all__` of the toolkit:
+`bbd_mpi.world`, `bbd_mpi.senses` and `bbd_mpi.analysis`. All other modules are internal.
 """
 
 import os
@@ -33,7 +34,9 @@ else:
     def __getattr__(name: str) -> object:
         """Import the API at its first use: every rank pays for start-up, and most need little."""
         is_module = name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}")
-        if name == "__all__" or not (is_module or name.startswith("_")):
+        if name in ("world", "senses", "analysis"):
+            importlib.import_module(f"{__name__}.{name}")
+        elif name == "__all__" or not (is_module or name.startswith("_")):
             api = importlib.import_module("bbd_mpi.api")
             globals().update({public: getattr(api, public) for public in api.__all__})
             globals()["__all__"] = [*api.__all__, "__version__"]

@@ -1,9 +1,15 @@
 """The two kinds of failure that reach a user as one message, without a traceback."""
 
+import contextlib
 import difflib
+import importlib
+import inspect
 import os
 import re
-from collections.abc import Iterable
+import traceback
+import warnings
+from collections.abc import Iterable, Iterator
+from types import FrameType, ModuleType
 
 
 class InputError(Exception):
@@ -49,3 +55,79 @@ def too_new(path: object, version: int, known: int) -> InputError:
         f"{path} has format_version {version}, and this bbd-mpi reads up to {known}. "
         "Upgrade bbd-mpi."
     )
+
+
+# JOINED: Warn that something a user wrote works, but perhaps not as they meant it.
+
+
+class InputWarning(UserWarning):
+    """Something that the user gave is ignored, cut short, or taken in a way that may surprise."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's code that led here, so that Python shows it once for each."""
+    frame: FrameType | None = inspect.currentframe()
+    level = 1
+    while frame is not None and is_our_module(frame.f_globals.get("__name__", "")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def show_as_messages() -> None:
+    """On the command line, the line that led to a warning is mostly our own, so leave it out."""
+    with_source = warnings.formatwarning
+
+    def formatted(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        line: str | None = None,
+    ) -> str:
+        if category is InputWarning:
+            return f"bbd-mpi: {message}\n"
+        return with_source(message, category, filename, lineno, line)
+
+    warnings.formatwarning = formatted
+
+
+def is_our_module(name: str) -> bool:
+    return name.partition(".")[0] == "bbd_mpi"
+
+
+def listed(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in dict.fromkeys(names))
+
+
+# JOINED: Libraries that only some users need, and that pip installs as extras.
+
+
+def require(library: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import a library, or raise an InputError that says what needs it and how to install it."""
+    try:
+        return importlib.import_module(library)
+    except ImportError as error:
+        problem = "is not installed" if error.name == library else f"cannot be imported ({error})"
+        raise InputError(
+            f"{purpose} needs {library}, which {problem}. In a clone of bbd-mpi, run: "
+            f'pip install ".[{extra}]" (or anywhere: pip install {library})'
+        ) from None
+
+
+# JOINED: `sys.exit` in a device's code is a failure of the run, whatever status it asks for.
+
+
+@contextlib.contextmanager
+def exit_as_failure() -> Iterator[None]:
+    """Turn SystemExit into a RunError that says where it came from, and what it said."""
+    try:
+        yield
+    except SystemExit as request:
+        frames = traceback.extract_tb(request.__traceback__)
+        # The built-in `exit` and `quit` raise it from a module that has no file.
+        caller = next(frame for frame in reversed(frames) if "<frozen " not in frame.filename)
+        argument = "" if request.code is None else repr(request.code)
+        raise RunError(
+            f"{caller.filename}, line {caller.lineno}: the device's code called "
+            f"sys.exit({argument})."
+        ) from request

@@ -14,14 +14,14 @@ import numpy as np
 from mpi4py import MPI
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.parallel.bell import Bell, Ropes
-from bbd_mpi.parallel.ranks import Ranks
+from bbd_mpi.mpi.ranks import Ranks
+from bbd_mpi.mpi.wakeup import Waker, WakeupSocket
 
 
 def milliseconds(pairs: Array, lengths: Array, *, bells: bool) -> float:
-    world, ranks, bell = MPI.COMM_WORLD, Ranks(MPI), Bell()
+    world, ranks, bell = MPI.COMM_WORLD, Ranks(MPI), WakeupSocket()
     leader, addresses = world.rank == 0, world.allgather(bell.address)
-    ropes = Ropes((addresses[1:] if leader else addresses[:1]) if bells else [])
+    ropes = Waker((addresses[1:] if leader else addresses[:1]) if bells else [])
     # A worker sends to rank 0 last.
     out, into = (np.flatnonzero(pairs[:, end] == world.rank)[::-1] for end in (0, 1))
     data, receivers = memoryview(bytearray(int(lengths.max()))), pairs[out, 1].tolist()

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bbd_mpi.arrays import Array
+from bbd_mpi.distributed.local_brain import warm_up
+from bbd_mpi.distributed.partition import partition
 from bbd_mpi.engine.brain import Brain
-from bbd_mpi.engine.partition import partition
 from bbd_mpi.engine.state import State
-from bbd_mpi.model.network import Model
-from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.settings import make_settings
-from bbd_mpi.runtime.share import warm_up
-from bbd_mpi.runtime.subject import Subject
+from bbd_mpi.model.built import Model
+from bbd_mpi.runtime.plan import Plan, make_settings
+from bbd_mpi.runtime.rig import Rig
 from bbd_mpi.runtime.summary import state_digest
 from benchmarks.runs import SEED, stages
 
@@ -40,9 +39,9 @@ def bare_loop(cycles: int, scale: int = 1, *, count_active: bool = False) -> Bar
     plan = Plan.of(make_settings("darwin8", seed=SEED, train=train, test=test, options=options))
     model, clock = plan.model, time.perf_counter
     warm_up(model)
-    Subject(plan, State.silent(model)).rehearse()
+    Rig(plan, State.silent(model)).rehearse()
     brain = Brain(model, partition(model, 1), SEED)
-    subject, starts, active = Subject(plan, brain.state), row_starts(model)[:-1], []
+    subject, starts, active = Rig(plan, brain.state), row_starts(model)[:-1], []
     sense = compute = probe = 0.0
     for cycle in range(cycles):
         began = clock()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bbd_mpi.runtime.capacity import expected_memory
+from bbd_mpi.distributed.memory import expected_memory
 from benchmarks.bare_loop import BareLoop, bare_loop
 from benchmarks.figure import Figure
 from benchmarks.runs import check_same, run_darwin8

@@ -11,7 +11,7 @@ CYCLES = 250_000
 _MEASURED = """
 import sys
 from bbd_mpi.cli.main import main
-from bbd_mpi.parallel.machine import peak_rss_mb
+from bbd_mpi.mpi.machine import peak_rss_mb
 status = main(sys.argv[1:])
 print(peak_rss_mb())
 sys.exit(status)

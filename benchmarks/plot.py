@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from bbd_mpi.results import plots
+from bbd_mpi.analysis import plots
 from benchmarks.large import HOSTS
 from benchmarks.prediction import Prediction, predict
 from benchmarks.store import Result

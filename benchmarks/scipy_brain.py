@@ -12,7 +12,7 @@ from bbd_mpi.arrays import Array
 from bbd_mpi.engine.state import State
 from bbd_mpi.engine.wiring import draw
 from bbd_mpi.kernels.random import random_key, stir
-from bbd_mpi.model.network import Model, Projection
+from bbd_mpi.model.built import BuiltProjection, Model
 from bbd_mpi.model.rules import Bcm, ValuePhaseBcm
 
 BINS = 32
@@ -36,7 +36,7 @@ class ScipyBrain:
         self._parameters = table.repeat([area.size for area in areas], axis=0)
         fire, _, voltage, _, gain = self._parameters.T
         self._needed = 0.99 * np.minimum(voltage, np.arctanh(np.minimum(fire, 0.99)) / gain)
-        self._plastic: list[tuple[Projection, csc_array, Array]] = []
+        self._plastic: list[tuple[BuiltProjection, csc_array, Array]] = []
         self._matrices = {
             kind: self._matrix([p for p in model.projections if p.kind == kind and not p.cut], seed)
             for kind in ("PI", "VI", "VD")
@@ -73,7 +73,7 @@ class ScipyBrain:
         """Return each plastic projection's weights, by target and then by source."""
         return {p.name: self._matrices[p.kind].data[s.tocsr().data] for p, s, _ in self._plastic}
 
-    def _learn(self, projection: Projection, slots: csc_array, pairing: Array) -> None:
+    def _learn(self, projection: BuiltProjection, slots: csc_array, pairing: Array) -> None:
         rule, source, area = projection.rule, projection.source, projection.value_area
         assert rule is not None
         activity, phase = self.state.activity, self.state.phase
@@ -97,7 +97,7 @@ class ScipyBrain:
         changed = weights.take(places) + table.take(cells) * activity[pre].repeat(counts)
         weights[places] = changed.clip(rule.floor, rule.ceiling)
 
-    def _matrix(self, projections: list[Projection], seed: int) -> csc_array:
+    def _matrix(self, projections: list[BuiltProjection], seed: int) -> csc_array:
         """Return phase units × all units, and note where the plastic synapses lie in it."""
         drawn = [
             [np.concatenate(part) for part in zip(*draw(p, seed), strict=True)] for p in projections

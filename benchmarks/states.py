@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from bbd_mpi.distributed.partition import partition
 from bbd_mpi.engine.brain import Brain
-from bbd_mpi.engine.partition import partition
-from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.settings import make_settings
-from bbd_mpi.runtime.subject import Subject
+from bbd_mpi.runtime.plan import Plan, make_settings
+from bbd_mpi.runtime.rig import Rig
 from benchmarks.runs import SEED
 
 
@@ -16,7 +15,7 @@ class ClosedLoop:
         plan = Plan.of(make_settings(device, seed=SEED, **settings))
         self.model, self.watched = plan.model, plan.watched
         self.brain = Brain(plan.model, partition(plan.model, 1), SEED)
-        self._subject = Subject(plan, self.brain.state)
+        self._subject = Rig(plan, self.brain.state)
 
     def cycles(self, count: int) -> Iterator[int]:
         """Move the body, yield the cycle for the caller to step the brain, and then sense."""

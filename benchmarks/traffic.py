@@ -3,11 +3,11 @@
 import numpy as np
 
 from bbd_mpi.arrays import Array
+from bbd_mpi.distributed.partition import partition
+from bbd_mpi.distributed.routes import routes
 from bbd_mpi.engine.geometry import expected_by_row, source_rows
-from bbd_mpi.engine.partition import partition
-from bbd_mpi.engine.routes import routes
 from bbd_mpi.kernels.halo import HEADER
-from bbd_mpi.model.network import Model
+from bbd_mpi.model.built import Model
 from benchmarks.bare_loop import row_starts
 
 

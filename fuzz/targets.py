@@ -15,16 +15,16 @@ from pathlib import Path
 import numpy as np
 from cobs import cobs
 
-from bbd_mpi import bundle
-from bbd_mpi.bodies import frames, payloads
-from bbd_mpi.bodies.body import WHISKER_SHAPE, Command, Readings
+from bbd_mpi import npz
 from bbd_mpi.errors import InputError
+from bbd_mpi.hardware import wire
 from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.parameters import Parameters, parse_value
-from bbd_mpi.results.events import EVENT
-from bbd_mpi.results.journal import Journal, read_journal
-from bbd_mpi.runtime.sweep.syntax import MOST_SUBJECTS, as_toml, parse_seeds, parse_varied
+from bbd_mpi.parts.body import WHISKER_SHAPE, Command, Readings
+from bbd_mpi.storage.journal import Journal, read_journal
+from bbd_mpi.storage.recording import EVENT
+from bbd_mpi.sweeps.syntax import MOST_SUBJECTS, as_toml, parse_seeds, parse_varied
 
 ROOT = Path(__file__).parent.parent
 SMALL = ROOT / "tests/engine/small.toml"
@@ -87,7 +87,7 @@ def changes_examples(scratch: Path) -> list[bytes]:
 
 
 def _zipped(member: bytes) -> bytes:
-    stream = io.BytesIO(bundle.encode(None))
+    stream = io.BytesIO(npz.encode(None))
     with zipfile.ZipFile(stream, "a") as archive:
         archive.writestr("a.npy", member)
     return stream.getvalue()
@@ -96,14 +96,14 @@ def _zipped(member: bytes) -> bytes:
 def archive(data: bytes, scratch: Path) -> None:
     for content in (data, _zipped(data)):
         try:
-            _, arrays = bundle.decode(content)
+            _, arrays = npz.decode(content)
         except ValueError:
             continue
-        assert sum(a.nbytes for a in arrays.values()) <= len(content) + bundle.MOST_INFLATION
+        assert sum(a.nbytes for a in arrays.values()) <= len(content) + npz.MOST_INFLATION
 
 
 def archive_examples(scratch: Path) -> list[bytes]:
-    whole, compressed = bundle.encode({"cycle": [1]}, BLOCK), io.BytesIO()
+    whole, compressed = npz.encode({"cycle": [1]}, BLOCK), io.BytesIO()
     np.savez_compressed(compressed, **BLOCK, **{"facts.json": np.frombuffer(b"1", np.uint8)})
     with zipfile.ZipFile(io.BytesIO(whole)) as members:
         return [whole, compressed.getvalue(), *map(members.read, members.namelist())]
@@ -124,31 +124,31 @@ def journal_examples(scratch: Path) -> list[bytes]:
     written.append(BLOCK)
     written.append({"cycle": np.arange(2)})
     written.close()
-    return [scratch.read_bytes(), bundle.encode(None, BLOCK)]
+    return [scratch.read_bytes(), npz.encode(None, BLOCK)]
 
 
 def modem(data: bytes, scratch: Path) -> None:
     sealed = cobs.encode(data + zlib.crc32(data).to_bytes(4, "little"))
     wire, step = data + b"\0" + sealed + b"\0", 1 + len(data) % 7
-    at_once, in_pieces = frames.Parser(), frames.Parser()
+    at_once, in_pieces = wire.Parser(), wire.Parser()
     got = at_once.feed(wire)
     pieces = (wire[start : start + step] for start in range(0, len(wire), step))
     assert got == [frame for piece in pieces for frame in in_pieces.feed(piece)]
     assert at_once.corrupt == in_pieces.corrupt
     for frame in got:
-        assert frames.Parser().feed(frames.encode(frame)) == [frame]
-        if (answer := payloads.unpack_answer(frame.payload)) is not None:
-            assert payloads.pack_answer(answer) == frame.payload
-        if (order := payloads.unpack_order(frame.payload)) is not None:
-            again = payloads.unpack_order(payloads.pack_order(order))
+        assert wire.Parser().feed(wire.encode(frame)) == [frame]
+        if (answer := wire.unpack_answer(frame.payload)) is not None:
+            assert wire.pack_answer(answer) == frame.payload
+        if (order := wire.unpack_order(frame.payload)) is not None:
+            again = wire.unpack_order(wire.pack_order(order))
             assert again is not None and np.allclose(again[0][:3], order[0][:3], atol=0.0011)
 
 
 def modem_examples(scratch: Path) -> list[bytes]:
-    order = payloads.pack_order(payloads.Order(Command(0.1, -0.2, 1), 0.3))
+    order = wire.pack_order(wire.Order(Command(0.1, -0.2, 1), 0.3))
     readings = Readings(), Readings(floor=0.5, whiskers=np.ones(WHISKER_SHAPE))
-    answers = [payloads.pack_answer(payloads.Answer(1, one)) for one in readings]
-    sent = [frames.encode(frames.Frame(1, 2, 3, payload)) for payload in (order, *answers)]
+    answers = [wire.pack_answer(wire.Answer(1, one)) for one in readings]
+    sent = [wire.encode(wire.Frame(1, 2, 3, payload)) for payload in (order, *answers)]
     return [*sent, *(cobs.decode(frame[1:-1])[:-4] for frame in sent)]
 
 

@@ -10,7 +10,7 @@ from tests.runs import RECORDED
 
 LONGEST = tuple(
     f"tests/{name}"
-    for name in ("test_manual", "slurm", "cluster", "hardware", "mpi", "trust", "stored", "sweep")
+    for name in ("test_manual", "slurm", "cluster", "emulator", "mpi", "trust", "stored", "sweeps")
 )
 """These start first, so that no worker is left to finish one of them alone."""
 

@@ -10,8 +10,7 @@ import sys
 import time
 from pathlib import Path
 
-from bbd_mpi.parallel.launch import without_launcher
-from bbd_mpi.parallel.library import launcher_is_open_mpi
+from bbd_mpi.mpi.launcher import launcher_is_open_mpi, without_launcher
 
 BIN = Path(sys.executable).parent
 MPIRUN = shutil.which("mpirun", path=f"{BIN}{os.pathsep}{os.environ.get('PATH', '')}")

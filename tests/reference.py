@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bbd_mpi.engine.wiring import draw
-from bbd_mpi.kernels.random import random_key, uniform
-from bbd_mpi.model.network import Projection
+from bbd_mpi.kernels.random import random_key, random_uniform
+from bbd_mpi.model.built import BuiltProjection
 
 K = np.arange(32)
 TUNING_WIDTH = 10
@@ -25,7 +25,7 @@ TUNING_WIDTH = 10
 class Synapse:
     """The connection c from unit j to unit i."""
 
-    projection: Projection
+    projection: BuiltProjection
     j: int
     i: int
     c: float
@@ -84,7 +84,7 @@ def next_state(model, synapses, s, p, seed, cycle):
         unit = area.unit
         for i in range(area.first, area.stop) if area.has_phase else ():
             post = post_distribution(inputs[i], s, p, unit)
-            chance = uniform(random_key(seed, "phase"), cycle, i)
+            chance = random_uniform(random_key(seed, "phase"), cycle, i)
             phase = choose_phase(post, unit.phase_threshold, chance)
             drive = unit.gain * (post[phase] + unit.persistence * s[i])
             new_s[i] = threshold(math.tanh(drive), unit.fire_threshold)

@@ -9,9 +9,9 @@ import sys
 from collections.abc import Callable
 
 from bbd_mpi.errors import RunError
-from bbd_mpi.parallel.ranks import Ranks
-from bbd_mpi.runtime.signals import StopRequest
-from bbd_mpi.runtime.worker import serve
+from bbd_mpi.mpi.ranks import Ranks
+from bbd_mpi.runtime.serve import serve
+from bbd_mpi.signals import StopRequest
 from bbd_mpi.streams import fill_closed_descriptors, protect_streams
 
 

@@ -6,35 +6,87 @@ import numbers
 import os
 import signal
 import threading
+import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
-from bbd_mpi import devices
 from bbd_mpi.api.job import workers
-from bbd_mpi.api.reading import Run, load_run
-from bbd_mpi.bodies.body import Body
-from bbd_mpi.devices import own
-from bbd_mpi.devices.device import Device
+from bbd_mpi.errors import exit_as_failure
 from bbd_mpi.model.validation import Count, checked, flag, plain
-from bbd_mpi.runtime import run as runs
-from bbd_mpi.runtime.exits import exit_as_failure
-from bbd_mpi.runtime.origin import plan_to_start
+from bbd_mpi.parts import loading
+from bbd_mpi.parts.body import Body
+from bbd_mpi.parts.device import Device
 from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.resuming import reopened
-from bbd_mpi.runtime.signals import STOPPING
+from bbd_mpi.runtime.resume import reopened
+from bbd_mpi.runtime.run import Outcome, Runner, RunOptions
+from bbd_mpi.runtime.warm_start import plan_to_start
+from bbd_mpi.signals import STOPPING
+from bbd_mpi.storage.folder import open_recording, read_summary
+from bbd_mpi.storage.recording import Recording
+
+# JOINED: A run folder, read as arrays.
+
+
+class Run(Recording):
+    """A recording with its summary. It holds a file open until it is closed or dropped.
+
+    A copy, or a pickle when it is loaded, opens the folder again.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        folder = Path(folder)
+        self._absolute = folder.absolute()
+        stack = contextlib.ExitStack()
+        self._closer = weakref.finalize(self, stack.close)
+        super().__init__(stack.enter_context(open_recording(folder, whole=True)).file)
+        summary = read_summary(folder) or {}
+        self.folder = folder
+        self.summary: dict[str, Any] = summary if summary.get("cycles") == self.cycles else {}
+        """`summary.json`. It is empty while the run is going, and after it was killed."""
+
+    @property
+    def score(self) -> dict[str, float | int | None]:
+        return dict(self.summary.get("score", {}))
+
+    def close(self) -> None:
+        self._closer()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Keep the folder, and the attributes that a program has added."""
+        read = {"file", "settings", "parameters", "profile", "cycles", "summary", "folder"}
+        return {k: v for k, v in vars(self).items() if k not in {*read, "_closer", "_model"}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Run.__init__(self, state["_absolute"])
+        vars(self).update(state)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Run in {self.folder}: {self.cycles:,} cycles, score {self.score}>"
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Open a finished, stopped, killed or running run. No code of its device is run."""
+    return Run(folder)
+
 
 Folder: TypeAlias = str | os.PathLike[str]
 
 
-@own.afresh()
+@loading.afresh()
 @exit_as_failure()
 def load_device(device: str | os.PathLike[str]) -> Device:
     """Return a built-in device by its name, or the one that a device file describes."""
-    return devices.load_device(_source_of(device))
+    return loading.load_device(_source_of(device))
 
 
-@own.afresh()
+@loading.afresh()
 def run(
     device: Device | str | os.PathLike[str],
     out: Folder | None = None,
@@ -76,12 +128,12 @@ def run(
             record=plain([record] if isinstance(record, str) else list(record), "record"),
         )
     with _as_a_guest():
-        stretch = runs.Run(ranks, plan, _Quiet(), _stretch(cycles, body))
+        stretch = Runner(ranks, plan, _Quiet(), _stretch(cycles, body))
         outcome = stretch.start(None if out is None else Path(out), origin)
     return _closed(outcome, plan, report)
 
 
-@own.afresh()
+@loading.afresh()
 def resume(
     folder: Folder,
     device: Device | None = None,
@@ -99,21 +151,21 @@ def resume(
     with reopened(folder) as stored, _as_a_guest():
         if stored.summary is not None:
             if report:
-                from bbd_mpi.runtime.report import write_report
+                from bbd_mpi.report.run import write_report
 
                 write_report(folder, device)
             return load_run(folder)
         chosen = {"body": _kind_of(body), "camera": _camera_of(camera)}
-        plan = stored.plan(chosen, None if device is None else own.hold(device))
-        stretch = runs.Run(ranks, plan, _Quiet(), _stretch(cycles, body))
+        plan = stored.plan(chosen, None if device is None else loading.hold(device))
+        stretch = Runner(ranks, plan, _Quiet(), _stretch(cycles, body))
         outcome = stretch.resume(folder, stored.checkpoint)
     return _closed(outcome, plan, report)
 
 
 def _source_of(device: Device | str | os.PathLike[str]) -> str:
     if isinstance(device, Device):
-        return own.hold(device)
-    return devices.source_of(os.fspath(device))
+        return loading.hold(device)
+    return loading.source_of(os.fspath(device))
 
 
 def _kind_of(body: Body | None) -> str | None:
@@ -127,16 +179,16 @@ def _camera_of(camera: Folder | int | None) -> Any:
     return str(camera) if isinstance(camera, numbers.Integral) else camera
 
 
-def _stretch(cycles: int | None, body: Body | None) -> runs.Stretch:
+def _stretch(cycles: int | None, body: Body | None) -> RunOptions:
     last = None if cycles is None else checked(plain(cycles, "cycles"), Count, "cycles")
-    return runs.Stretch(last, body=body, guest=True)
+    return RunOptions(last, body=body, guest=True)
 
 
-def _closed(outcome: runs.Outcome, plan: Plan, report: bool) -> Run:
+def _closed(outcome: Outcome, plan: Plan, report: bool) -> Run:
     if outcome.signal:  # All is saved, so the signal may now do what it would have done.
         signal.raise_signal(outcome.signal)
     if report:
-        from bbd_mpi.runtime.report import write_report
+        from bbd_mpi.report.run import write_report
 
         with exit_as_failure():
             write_report(outcome.folder, plan.device)

@@ -11,26 +11,26 @@ from numpy.typing import ArrayLike
 
 from bbd_mpi.api.job import workers
 from bbd_mpi.arrays import Array
-from bbd_mpi.devices import NAMES, load_device, source_of
-from bbd_mpi.devices.areas import Areas
+from bbd_mpi.distributed.halo import Tick
+from bbd_mpi.distributed.local_brain import BrainSpec, warm_up
+from bbd_mpi.distributed.memory import check_memory
 from bbd_mpi.engine.state import State
-from bbd_mpi.errors import InputError, RunError, suggest
+from bbd_mpi.errors import InputError, RunError, suggest, warn
 from bbd_mpi.model.anatomy import blaming, read_anatomy
 from bbd_mpi.model.build import build_model
+from bbd_mpi.model.built import Model
 from bbd_mpi.model.description import Network
-from bbd_mpi.model.network import Model
 from bbd_mpi.model.text import composed
 from bbd_mpi.model.validation import Count, checked, flag, plain
-from bbd_mpi.parallel.launch import ranks_on_this_host
-from bbd_mpi.results.recording import Synapses, joined
-from bbd_mpi.runtime.archive import drawn_synapses
-from bbd_mpi.runtime.capacity import check_memory
+from bbd_mpi.mpi.launcher import ranks_on_this_host
+from bbd_mpi.parts.areas import Areas
+from bbd_mpi.parts.loading import load_device, source_of
+from bbd_mpi.parts.registry import NAMES
 from bbd_mpi.runtime.checks import ActivityCheck, BadValue
-from bbd_mpi.runtime.crew import Crew
-from bbd_mpi.runtime.messages import Job, Tick
-from bbd_mpi.runtime.settings import Seed
-from bbd_mpi.runtime.share import warm_up
-from bbd_mpi.warning import warn
+from bbd_mpi.runtime.coordinator import Coordinator
+from bbd_mpi.storage.hdf5 import drawn_synapses
+from bbd_mpi.storage.recording import Synapses, joined
+from bbd_mpi.storage.settings import Seed
 
 WORKER_SECONDS = 60.0
 """A worker that is silent this long is given up."""
@@ -68,7 +68,7 @@ class Simulation(Areas):
             if name.partition(".")[0] in parameters["body"]:
                 warn(f"{name} is a parameter of the body. A Simulation has none, and ignores it.")
         seed = checked(plain(seed, "seed"), Seed, "seed")
-        self._job = Job(
+        self._job = BrainSpec(
             parameters=parameters,
             scale=1,
             seed=seed,
@@ -158,7 +158,7 @@ class Simulation(Areas):
         check_memory(model, size, ranks_on_this_host())
         self._lock = threading.RLock() if size == 1 else _WORKERS_LOCK
         warm_up(model)
-        self._crew: Crew | None = None
+        self._crew: Coordinator | None = None
         with self._lock:
             crew = self._at_work()
         # Views must outlast a crew, which is built anew if another simulation took the workers.
@@ -182,7 +182,7 @@ class Simulation(Areas):
             crew.start(WORKER_SECONDS)
         return arrays
 
-    def _at_work(self) -> Crew:
+    def _at_work(self) -> Coordinator:
         if self._stepping:
             if workers().ranks.size > 1:
                 raise RunError("The ranks were left in the middle of a cycle. Start the job again.")
@@ -192,7 +192,7 @@ class Simulation(Areas):
                 "the simulation may differ from an unbroken one."
             )
         if self._crew is None:
-            self._crew = Crew(workers().take(self._park), self._job)
+            self._crew = Coordinator(workers().take(self._park), self._job)
             if self._parked:
                 self._crew.restore(self._parked)
                 self._parked = {}

@@ -8,12 +8,13 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
+from bbd_mpi.child import python_module
 from bbd_mpi.errors import RunError
-from bbd_mpi.parallel.launch import without_launcher
-from bbd_mpi.runtime.child import python_module
-from bbd_mpi.runtime.folder import FILM, REPORT, kept_device
+from bbd_mpi.mpi.launcher import without_launcher
+from bbd_mpi.parts.loading import kept_device
 from bbd_mpi.runtime.run import Outcome
-from bbd_mpi.runtime.signals import STOPPING
+from bbd_mpi.signals import STOPPING
+from bbd_mpi.storage.folder import FILM, REPORT
 
 
 def close(outcome: Outcome, args: argparse.Namespace) -> int:

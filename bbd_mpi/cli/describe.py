@@ -11,16 +11,14 @@ from rich.console import Console
 from rich.table import Table
 
 from bbd_mpi.cli import options
-from bbd_mpi.engine.partition import partition, row_costs
-from bbd_mpi.engine.pins import read_pins
-from bbd_mpi.engine.routes import routes
+from bbd_mpi.distributed.memory import expected_synapses
+from bbd_mpi.distributed.partition import partition, read_pins, row_costs
+from bbd_mpi.distributed.routes import routes
 from bbd_mpi.model.anatomy import Departure, read_anatomy
-from bbd_mpi.model.network import Model, Projection
+from bbd_mpi.model.built import BuiltProjection, Model
 from bbd_mpi.model.units import kind_of
 from bbd_mpi.model.validation import checked, shown
-from bbd_mpi.runtime.capacity import expected_synapses
-from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.settings import make_settings
+from bbd_mpi.runtime.plan import Plan, make_settings
 
 RankCount = Annotated[int, Meta(ge=1, le=4096)]
 
@@ -76,7 +74,7 @@ def _areas(model: Model) -> Table:
 
 
 def _projections(model: Model) -> Table:
-    by_row: dict[str, list[Projection]] = {}
+    by_row: dict[str, list[BuiltProjection]] = {}
     for projection in model.projections:
         by_row.setdefault(projection.row, []).append(projection)
     rows = (
@@ -96,7 +94,7 @@ def _projections(model: Model) -> Table:
     return _table("Projections", columns, rows)
 
 
-def _ends(first: Projection, pairs: int) -> str:
+def _ends(first: BuiltProjection, pairs: int) -> str:
     if pairs == 1:
         return f"{first.source.name} → {first.target.name}"
     return f"{first.source.group} → {first.target.group} ({pairs} pairs)"

@@ -10,9 +10,9 @@ import textwrap
 from collections import Counter
 from pathlib import Path
 
-from bbd_mpi.runtime.doctor.checkup import Checkup
-from bbd_mpi.runtime.doctor.finding import Finding
-from bbd_mpi.runtime.doctor.visits import Visit
+from bbd_mpi.doctor.checkup import Checkup
+from bbd_mpi.doctor.finding import Diagnosis
+from bbd_mpi.doctor.visits import Visit
 
 _INDENT = 23
 
@@ -48,7 +48,7 @@ def _table(visits: list[Visit]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def _paragraph(finding: Finding) -> str:
+def _paragraph(finding: Diagnosis) -> str:
     parts = {f"{finding.verdict:9}{finding.subject}": finding.text}
     if finding.remedy:
         parts[f"{'':9}  fix:"] = finding.remedy

@@ -10,14 +10,13 @@ from msgspec import Meta
 
 from bbd_mpi.cli import options
 from bbd_mpi.cli.main import Parser
-from bbd_mpi.devices import load_device, source_of
-from bbd_mpi.devices.device import Device
+from bbd_mpi.emulator.emulator import Faults, Spell, emulating
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import NonNegative, Positive, Share, checked
-from bbd_mpi.runtime.emulator import Faults, Spell, emulating
-from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.settings import make_settings
-from bbd_mpi.runtime.signals import StopRequest
+from bbd_mpi.parts.device import Device
+from bbd_mpi.parts.loading import load_device, source_of
+from bbd_mpi.runtime.plan import Plan, make_settings
+from bbd_mpi.signals import StopRequest
 
 Delay = Annotated[float, Meta(ge=0, le=60)]
 

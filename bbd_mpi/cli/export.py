@@ -5,8 +5,8 @@ import signal
 from pathlib import Path
 
 from bbd_mpi.cli import options
-from bbd_mpi.runtime.export import export_nwb
-from bbd_mpi.runtime.signals import STOPPING
+from bbd_mpi.export.file import export_nwb
+from bbd_mpi.signals import STOPPING
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

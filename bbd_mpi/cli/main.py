@@ -11,16 +11,14 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from bbd_mpi import __version__
-from bbd_mpi.devices import NAMES
-from bbd_mpi.errors import InputError, RunError, suggest
-from bbd_mpi.parallel import shield
-from bbd_mpi.parallel.launch import launch
-from bbd_mpi.parallel.ranks import Ranks
-from bbd_mpi.runtime.exits import exit_as_failure
-from bbd_mpi.runtime.signals import StopRequest
-from bbd_mpi.runtime.worker import serve
+from bbd_mpi.errors import InputError, RunError, exit_as_failure, show_as_messages, suggest
+from bbd_mpi.mpi import supervision
+from bbd_mpi.mpi.launcher import launch
+from bbd_mpi.mpi.ranks import Ranks
+from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.runtime.serve import serve
+from bbd_mpi.signals import StopRequest
 from bbd_mpi.streams import protect_streams
-from bbd_mpi.warning import show_as_messages
 
 COMMANDS = {
     **dict.fromkeys(NAMES, "run one subject of this device through its training and test"),
@@ -79,7 +77,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     show_as_messages()
     arguments = list(sys.argv[1:] if argv is None else argv)
     if arguments and arguments[0] in _RUNS:
-        shield.fork_from_wrapper()
+        supervision.fork_from_wrapper()
     launched = launch()
     stop = StopRequest() if launched is not None and launched.rank > 0 else None
     try:

@@ -4,7 +4,7 @@ import argparse
 import shlex
 
 from bbd_mpi.cli import options
-from bbd_mpi.devices import NAMES
+from bbd_mpi.parts.registry import NAMES
 from bbd_mpi.scaffold import files_for, write_files
 
 

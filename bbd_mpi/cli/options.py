@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from bbd_mpi.devices import NAMES
-from bbd_mpi.devices.device import Device
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.parameters import parse_value
 from bbd_mpi.model.validation import Count, allowed, checked
+from bbd_mpi.parts.device import Device
+from bbd_mpi.parts.registry import NAMES
 
 DEVICE_HELP = f"one of {', '.join(NAMES)}, or the path of a device.toml"
 

@@ -4,12 +4,12 @@ import argparse
 
 from bbd_mpi.cli import options
 from bbd_mpi.cli.progress import Lines
-from bbd_mpi.devices import load_device
 from bbd_mpi.errors import InputError
-from bbd_mpi.runtime.report import write_film, write_report
-from bbd_mpi.runtime.slurm.gather import gather
-from bbd_mpi.runtime.sweep.folder import holds_sweep
-from bbd_mpi.runtime.sweep.report import write_sweep_report
+from bbd_mpi.parts.loading import load_device
+from bbd_mpi.report.run import write_film, write_report
+from bbd_mpi.sweeps.folder import holds_sweep
+from bbd_mpi.sweeps.report import write_sweep_report
+from bbd_mpi.sweeps.slurm.gather import gather
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,8 +6,8 @@ from bbd_mpi.cli import options
 from bbd_mpi.cli.closing import close
 from bbd_mpi.cli.progress import open_display
 from bbd_mpi.cli.stretch import stretch_of
-from bbd_mpi.runtime.resuming import reopened
-from bbd_mpi.runtime.run import Outcome, Run
+from bbd_mpi.runtime.resume import reopened
+from bbd_mpi.runtime.run import Outcome, Runner
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +25,6 @@ def execute(args: argparse.Namespace) -> int:
         else:
             plan = stored.plan(options.chosen_running(args))
             with stretch_of(args, plan, display) as stretch:
-                run = Run(args.job, plan, display, stretch)
+                run = Runner(args.job, plan, display, stretch)
                 outcome = run.resume(args.folder, stored.checkpoint)
     return close(outcome, args)

@@ -7,11 +7,11 @@ from bbd_mpi.cli import options
 from bbd_mpi.cli.closing import close
 from bbd_mpi.cli.progress import open_display
 from bbd_mpi.cli.stretch import stretch_of
-from bbd_mpi.devices import load_device, source_of
-from bbd_mpi.devices.device import Device
 from bbd_mpi.errors import InputError
-from bbd_mpi.runtime.origin import plan_to_start
-from bbd_mpi.runtime.run import Run
+from bbd_mpi.parts.device import Device
+from bbd_mpi.parts.loading import load_device, source_of
+from bbd_mpi.runtime.run import Runner
+from bbd_mpi.runtime.warm_start import plan_to_start
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +49,7 @@ def execute(args: argparse.Namespace) -> int:
     own = options.chosen_options(args, device)
     plan, origin = plan_to_start(source, own, args.brain, args.replay, **chosen)
     with open_display() as display, stretch_of(args, plan, display) as stretch:
-        outcome = Run(args.job, plan, display, stretch).start(args.out, origin)
+        outcome = Runner(args.job, plan, display, stretch).start(args.out, origin)
     return close(outcome, args)
 
 

@@ -10,19 +10,19 @@ from typing import Any
 from bbd_mpi.cli import options, sweep_slurm
 from bbd_mpi.cli.main import Parser
 from bbd_mpi.cli.sweep_progress import open_tally
-from bbd_mpi.devices import load_device, source_of
-from bbd_mpi.devices.device import Device
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.model.validation import PositiveCount, checked
-from bbd_mpi.parallel.ranks import Ranks
-from bbd_mpi.runtime.signals import STOPPING
-from bbd_mpi.runtime.sweep.children import usable_cores
-from bbd_mpi.runtime.sweep.design import design
-from bbd_mpi.runtime.sweep.folder import LOGS, RESULTS, Manifest
-from bbd_mpi.runtime.sweep.ledger import Ledger
-from bbd_mpi.runtime.sweep.report import write_sweep_report
-from bbd_mpi.runtime.sweep.run import Sweep
-from bbd_mpi.runtime.sweep.syntax import parse_seeds, parse_varied
+from bbd_mpi.mpi.ranks import Ranks
+from bbd_mpi.parts.device import Device
+from bbd_mpi.parts.loading import load_device, source_of
+from bbd_mpi.signals import STOPPING
+from bbd_mpi.sweeps.design import design
+from bbd_mpi.sweeps.folder import LOGS, RESULTS, Manifest
+from bbd_mpi.sweeps.report import write_sweep_report
+from bbd_mpi.sweeps.run import SweepRunner
+from bbd_mpi.sweeps.status import SweepStatus
+from bbd_mpi.sweeps.subprocesses import usable_cores
+from bbd_mpi.sweeps.syntax import parse_seeds, parse_varied
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +58,7 @@ def execute(args: argparse.Namespace) -> int:
     members = design(source, seeds, _fixed(args, device), varied, paper=args.paper)
     folder = args.out or Path("runs", f"{device.name}-{'paper' if args.paper else 'sweep'}")
     manifest = Manifest(device=source, paper=args.paper, subjects=members)
-    ledger = Ledger(folder, manifest, pages=not args.no_report)
+    ledger = SweepStatus(folder, manifest, pages=not args.no_report)
     if request is None:
         return _run(ledger, args.job, jobs)
     args.job.leave()
@@ -69,9 +69,9 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _run(ledger: Ledger, ranks: Ranks, jobs: int | None) -> int:
+def _run(ledger: SweepStatus, ranks: Ranks, jobs: int | None) -> int:
     with open_tally() as display:
-        sweep = Sweep(ledger, display)
+        sweep = SweepRunner(ledger, display)
         stopped_by = sweep.run(ranks, jobs or (ranks.size if ranks.size > 1 else usable_cores()))
     if not sweep.losses:
         ranks.leave()
@@ -90,7 +90,7 @@ def _run(ledger: Ledger, ranks: Ranks, jobs: int | None) -> int:
     return 0
 
 
-def _conclude(ledger: Ledger) -> None:
+def _conclude(ledger: SweepStatus) -> None:
     for number in STOPPING:  # All is saved, so a signal may now simply end the process.
         signal.signal(number, signal.default_int_handler)
     print(f"subjects {len(ledger.summaries):,} of {len(ledger.manifest.subjects):,} finished")

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 
 from bbd_mpi.cli.progress import Bar, Lines
-from bbd_mpi.runtime.sweep.run import Display
+from bbd_mpi.sweeps.run import SweepDisplay
 
 LINE_SECONDS = 30.0
 _MOST_LISTED = 4
@@ -48,7 +48,7 @@ class TallyBar:
 
 
 @contextlib.contextmanager
-def open_tally() -> Iterator[Display]:
+def open_tally() -> Iterator[SweepDisplay]:
     if sys.stderr.isatty():
         bar = Bar()
         with bar.progress:

@@ -8,11 +8,11 @@ from bbd_mpi.cli import options
 from bbd_mpi.cli.progress import Lines
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import PositiveCount, checked
-from bbd_mpi.runtime.folder import REPORT
-from bbd_mpi.runtime.slurm.request import Request, read_options
-from bbd_mpi.runtime.slurm.submit import Submission
-from bbd_mpi.runtime.slurm.tasks import stop_command
-from bbd_mpi.runtime.sweep.ledger import Ledger
+from bbd_mpi.storage.folder import REPORT
+from bbd_mpi.sweeps.slurm.request import Request, read_options
+from bbd_mpi.sweeps.slurm.submit import Submission
+from bbd_mpi.sweeps.slurm.tasks import stop_command
+from bbd_mpi.sweeps.status import SweepStatus
 
 
 def add_options(parser: argparse.ArgumentParser, taken: Collection[str]) -> None:
@@ -51,14 +51,14 @@ def chosen_request(args: argparse.Namespace, jobs: int | None) -> Request | None
     return Request(partition, account, time, ranks, jobs, others)
 
 
-def show(ledger: Ledger, request: Request) -> None:
+def show(ledger: SweepStatus, request: Request) -> None:
     if scripts := Submission(ledger, request).scripts():
         print("\n".join(script.text for script in scripts), end="")
     else:
         Lines().say(f"Every subject in {ledger.folder} has finished, so there are no scripts.")
 
 
-def submit(ledger: Ledger, request: Request) -> bool:
+def submit(ledger: SweepStatus, request: Request) -> bool:
     """Return whether anything was left to submit."""
     submission = Submission(ledger, request)
     submission.submit(Lines().say)

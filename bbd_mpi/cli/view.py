@@ -6,11 +6,11 @@ import signal
 import sys
 
 from bbd_mpi.cli import options
-from bbd_mpi.results.live.address import url_of
-from bbd_mpi.results.live.server import Server
-from bbd_mpi.runtime.live.replay import Playback
-from bbd_mpi.runtime.live.session import listening
-from bbd_mpi.runtime.stored import open_run
+from bbd_mpi.live.address import url_of
+from bbd_mpi.live.replay import Playback
+from bbd_mpi.live.server import Server
+from bbd_mpi.live.session import listening
+from bbd_mpi.parts.stored_run import open_run
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.engine.partition import Band
+from bbd_mpi.engine.bands import Band
 from bbd_mpi.engine.rules import LEARNERS, MEMORIES
 from bbd_mpi.engine.state import State
 from bbd_mpi.engine.steps import Step, room_for_sources
-from bbd_mpi.engine.synapses import Synapses
+from bbd_mpi.engine.synapses import LocalSynapses
 from bbd_mpi.engine.units import UNITS
 from bbd_mpi.kernels.delivery import deliver_sums
 from bbd_mpi.kernels.jit import bound
-from bbd_mpi.model.network import Area, Model
+from bbd_mpi.model.built import BuiltArea, Model
 
 
 class Brain:
@@ -39,7 +39,7 @@ class Brain:
         self._wiring_seed = seed if wiring_seed is None else wiring_seed
         self._learning = learning
         self._cycle = np.zeros(1, np.int64)
-        self.synapses = Synapses(model, self._bands.values(), self._wiring_seed)
+        self.synapses = LocalSynapses(model, self._bands.values(), self._wiring_seed)
         kinds = {type(b.area.unit) for b in self._bands.values() if not b.area.is_input}
         self._units = {kind: UNITS[kind](self.state, seed, self._cycle) for kind in kinds}
         for p in model.projections:
@@ -62,7 +62,7 @@ class Brain:
         if not all(p.cut and self.synapses.silence(p) for p in recut):
             learnt = {name: plastic.weights() for name, plastic in self.synapses.plastic.items()}
             del self.steps, self.synapses  # Two sets of tables might not fit.
-            self.synapses = Synapses(model, self._bands.values(), self._wiring_seed)
+            self.synapses = LocalSynapses(model, self._bands.values(), self._wiring_seed)
             for name, weights in learnt.items():
                 self.synapses.plastic[name].set_weights(weights)
         self.steps = self._bind()
@@ -110,7 +110,7 @@ class Brain:
             for key, values in memory.items():
                 values[:] = arrays.get(f"memory/{name}/{key}", values)
 
-    def _quantities(self, area: Area) -> dict[str, Array]:
+    def _quantities(self, area: BuiltArea) -> dict[str, Array]:
         units = self._units.get(type(area.unit))
         memory = {} if units is None else units.memory
         return {"activity": self.state.activity, "phase": self.state.phase, **memory}

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 from bbd_mpi.engine.geometry import expected_by_row
 from bbd_mpi.model.arbors import Anywhere, Rectangle
-from bbd_mpi.model.network import Projection
+from bbd_mpi.model.built import BuiltProjection
 
 Role: TypeAlias = Literal["flat", "phased", "dormant"]
 """Input that ignores phase; VI and VD input; or none, to keep what was learnt before a lesion."""
@@ -22,20 +22,20 @@ SLEEPLESS_FAN_IN = 128
 class Bundle:
     """Projections from one area. A source's row has its synapses of each in turn."""
 
-    projections: tuple[Projection, ...]
+    projections: tuple[BuiltProjection, ...]
     role: Role
     dense: bool
     """Whether each row is made of equal runs of consecutive targets."""
     waking: int
     """So many of the first projections can wake their targets."""
 
-    def onto(self, projection: Projection) -> list[str]:
+    def onto(self, projection: BuiltProjection) -> list[str]:
         """Return the names of those that add to the same sums as this one."""
         sums = projection.target.name, projection.kind
         return [p.name for p in self.projections if (p.target.name, p.kind) == sums]
 
 
-def sleepless(projections: Iterable[Projection]) -> set[str]:
+def sleepless(projections: Iterable[BuiltProjection]) -> set[str]:
     """Return the targets whose units are updated in every cycle, whatever their input."""
     fan_in: defaultdict[str, float] = defaultdict(float)
     for p in filter(_can_excite, projections):
@@ -45,17 +45,17 @@ def sleepless(projections: Iterable[Projection]) -> set[str]:
     return {name for name, count in fan_in.items() if count >= SLEEPLESS_FAN_IN}
 
 
-def bundles(projections: Iterable[Projection], always_awake: Set[str]) -> list[Bundle]:
+def bundles(projections: Iterable[BuiltProjection], always_awake: Set[str]) -> list[Bundle]:
     """Return bundles in the order of their sources, which is the order of every sum.
 
     *Rivals* add to the same sums from the same area. They stay together, to take turns source by
     source, the exciting ones first. Otherwise a dense or plastic projection has its own bundle.
     """
-    rivals: defaultdict[object, list[Projection]] = defaultdict(list)
+    rivals: defaultdict[object, list[BuiltProjection]] = defaultdict(list)
     for p in sorted(projections, key=lambda p: (p.source.first, not _can_excite(p))):
         if not p.cut or p.rule is not None:
             rivals[p.source.name, p.target.name, p.kind, p.cut].append(p)
-    joined: defaultdict[tuple[object, Role, bool], list[Projection]] = defaultdict(list)
+    joined: defaultdict[tuple[object, Role, bool], list[BuiltProjection]] = defaultdict(list)
     for key, group in rivals.items():
         role = _role(group[0])
         adjacent = role == "flat" or group[0].target.name in always_awake
@@ -70,17 +70,17 @@ def bundles(projections: Iterable[Projection], always_awake: Set[str]) -> list[B
     return found
 
 
-def _can_excite(p: Projection) -> bool:
+def _can_excite(p: BuiltProjection) -> bool:
     return p.kind == "VI" and not p.cut and (p.rule is not None or p.weight[1] > 0)
 
 
-def _role(projection: Projection) -> Role:
+def _role(projection: BuiltProjection) -> Role:
     if projection.cut:
         return "dormant"
     return "phased" if projection.kind in ("VI", "VD") else "flat"
 
 
-def _is_dense(projection: Projection) -> bool:
+def _is_dense(projection: BuiltProjection) -> bool:
     arbor, width = projection.arbor, projection.target.width
     if projection.probability < 1:
         return False

@@ -6,7 +6,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.model.arbors import Anywhere, Pick, Rectangle, Topographic
-from bbd_mpi.model.network import Projection
+from bbd_mpi.model.built import BuiltProjection
 
 
 @functools.cache
@@ -33,7 +33,7 @@ def first_placed(sources: int, targets: int) -> Array:
     return np.searchsorted(places, np.arange(targets + 1))
 
 
-def source_rows(projection: Projection, rows: range) -> range:
+def source_rows(projection: BuiltProjection, rows: range) -> range:
     """Return the source rows that can reach these rows of the target."""
     source, target, arbor = projection.source, projection.target, projection.arbor
     if isinstance(arbor, Anywhere | Pick):
@@ -43,7 +43,7 @@ def source_rows(projection: Projection, rows: range) -> range:
     return range(starts[max(rows.start - reach, 0)], starts[min(rows.stop + reach, target.height)])
 
 
-def expected_by_row(projection: Projection) -> Array:
+def expected_by_row(projection: BuiltProjection) -> Array:
     """Return the expected number of synapses onto each row of the target."""
     source, target, arbor = projection.source, projection.target, projection.arbor
     if isinstance(arbor, Anywhere):

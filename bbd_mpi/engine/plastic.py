@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bbd_mpi.arrays import Floats, Ids, Spans
-from bbd_mpi.engine.partition import Band
+from bbd_mpi.engine.bands import Band
 from bbd_mpi.engine.wiring import Drawn
+from bbd_mpi.kernels.csr import tally, transpose
 from bbd_mpi.kernels.delivery import FanOut
-from bbd_mpi.kernels.filing import tally, transpose
 from bbd_mpi.kernels.jit import bound
-from bbd_mpi.model.network import Projection
+from bbd_mpi.model.built import BuiltProjection
 from bbd_mpi.model.rules import DecayingBcm
 
 
@@ -19,7 +19,7 @@ class Window:
     """A plastic projection's part of one table: its synapses onto `band`."""
 
     def __init__(
-        self, projection: Projection, band: Band, fan_out: FanOut, chunks: Iterable[Drawn]
+        self, projection: BuiltProjection, band: Band, fan_out: FanOut, chunks: Iterable[Drawn]
     ) -> None:
         self.band, self.fan_out = band, fan_out
         self.fan_in = np.zeros(band.stop - band.first, np.uint32)

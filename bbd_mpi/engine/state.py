@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from bbd_mpi.arrays import Array, Bins, Floats
+from bbd_mpi.model.built import Model
 from bbd_mpi.model.map_order import check_map_order
-from bbd_mpi.model.network import Model
 
 Memory: TypeAlias = dict[str, Array]
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from bbd_mpi.arrays import Array, Ids
-from bbd_mpi.engine.partition import Band
-from bbd_mpi.engine.table import Table
+from bbd_mpi.engine.bands import Band
+from bbd_mpi.engine.table import SynapseTable
 
 Step: TypeAlias = Callable[[], object]
 
@@ -23,7 +23,9 @@ def room_for_sources(bundles: Array) -> Ids:
     return np.empty((bundles["stop"] - bundles["first"]).max(initial=0), np.uint32)
 
 
-def band_records(record: np.dtype[Any], table: Table, bands: list[Band], *more: list[int]) -> Array:
+def band_records(
+    record: np.dtype[Any], table: SynapseTable, bands: list[Band], *more: list[int]
+) -> Array:
     """Return for each band its range in the sector, its entry of `more`, and its parameters."""
     parameters, first = (record.names or ())[2 + len(more) :], table.sector.first
     rows = [

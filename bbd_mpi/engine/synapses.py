@@ -2,21 +2,20 @@
 
 from collections.abc import Iterable
 
-from bbd_mpi.engine.partition import Band
+from bbd_mpi.engine.bands import Band, sectors
 from bbd_mpi.engine.plastic import Plastic
-from bbd_mpi.engine.sectors import sectors
-from bbd_mpi.engine.table import Table
-from bbd_mpi.model.network import Model, Projection
+from bbd_mpi.engine.table import SynapseTable
+from bbd_mpi.model.built import BuiltProjection, Model
 
 
-class Synapses:
+class LocalSynapses:
     """One table for each sector.
 
     `plastic` includes the projections that are cut; `counts` and `checksums` leave them out.
     """
 
     def __init__(self, model: Model, bands: Iterable[Band], seed: int) -> None:
-        self.tables = [Table(model, sector, seed) for sector in sectors(model, bands)]
+        self.tables = [SynapseTable(model, sector, seed) for sector in sectors(model, bands)]
         self.held = sum(table.size for table in self.tables)
         self.counts = _added(table.counts for table in self.tables)
         self.checksums = _added(table.checksums for table in self.tables)
@@ -25,7 +24,7 @@ class Synapses:
             if windows := [t.windows[name] for t in self.tables if name in t.windows]:
                 self.plastic[name] = Plastic(windows)
 
-    def silence(self, projection: Projection) -> bool:
+    def silence(self, projection: BuiltProjection) -> bool:
         """Cut a projection where it lies, or return False if the tables must be made anew."""
         done = all(table.silence(projection) for table in self.tables)
         self.counts.pop(projection.name, None)

@@ -5,22 +5,22 @@ from typing import Any
 import numpy as np
 
 from bbd_mpi.arrays import Array
+from bbd_mpi.engine.bands import Sector
 from bbd_mpi.engine.bundles import Bundle, Role, bundles, sleepless
 from bbd_mpi.engine.geometry import expected_by_row, source_rows
 from bbd_mpi.engine.plastic import Window
-from bbd_mpi.engine.sectors import Sector
 from bbd_mpi.engine.wiring import draw
 from bbd_mpi.errors import RunError
+from bbd_mpi.kernels.csr import choose_form, file_by_source, tally
 from bbd_mpi.kernels.delivery import BUNDLE, PLAIN, FanOut
-from bbd_mpi.kernels.filing import choose_form, file_by_source, tally
 from bbd_mpi.kernels.scatter import SPARE, Store
-from bbd_mpi.model.network import Model, Projection
+from bbd_mpi.model.built import BuiltProjection, Model
 
 MOST_SYNAPSES = 2**32 - 1
 """A table is indexed with 32 bits."""
 
 
-class Table:
+class SynapseTable:
     """`counts` and `checksums` are by projection, and `windows` by plastic projection.
 
     A synapse names its target by its place in the sector. VD synapses add the sector's size.
@@ -59,7 +59,7 @@ class Table:
         records["stops"] = records["more"]
         return records
 
-    def silence(self, projection: Projection) -> bool:
+    def silence(self, projection: BuiltProjection) -> bool:
         """Set a fixed projection's weights to 0, or return False if they cannot be told apart."""
         for bundle, record in zip(self._bundles, self._records.tolist(), strict=True):
             if bundle.projections[0].source.name != projection.source.name:
@@ -76,10 +76,10 @@ class Table:
             self.store.weight[own] *= (target < low) | (target >= low + band.stop - band.first)
         return True
 
-    def _rows(self, projection: Projection) -> range:
+    def _rows(self, projection: BuiltProjection) -> range:
         return self.sector.bands[projection.target.name].rows
 
-    def _first_target(self, projection: Projection) -> int:
+    def _first_target(self, projection: BuiltProjection) -> int:
         return self.sector.first - self.sector.size * (projection.kind == "VD")
 
     def _sources(self, bundle: Bundle) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from bbd_mpi.engine.geometry import arbor_runs, expected_by_row, first_placed
 from bbd_mpi.kernels import wiring
 from bbd_mpi.kernels.random import random_key
 from bbd_mpi.model.arbors import Anywhere, Pick
-from bbd_mpi.model.network import Projection
+from bbd_mpi.model.built import BuiltProjection
 
 CHUNK = 2**18
 """About this many synapses are drawn at a time, which bounds the memory that wiring needs."""
@@ -24,7 +24,7 @@ class Drawn(NamedTuple):
     weight: Floats
 
 
-def draw(projection: Projection, seed: int, rows: range | None = None) -> Iterator[Drawn]:
+def draw(projection: BuiltProjection, seed: int, rows: range | None = None) -> Iterator[Drawn]:
     """Yield, in chunks, the synapses onto these rows of the target, or onto all of it."""
     target = projection.target
     rows = range(target.height) if rows is None else rows
@@ -46,7 +46,9 @@ def draw(projection: Projection, seed: int, rows: range | None = None) -> Iterat
         yield Drawn(pre[:count], post[:count], weight)
 
 
-def _draw_units(projection: Projection, seed: int, first: int, stop: int, out: wiring.Drawn) -> int:
+def _draw_units(
+    projection: BuiltProjection, seed: int, first: int, stop: int, out: wiring.Drawn
+) -> int:
     source, target, arbor = projection.source, projection.target, projection.arbor
     chance = projection.probability
     if isinstance(arbor, Pick):

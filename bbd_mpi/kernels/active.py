@@ -8,7 +8,7 @@ from numba import types
 
 from bbd_mpi.arrays import Floats, Ids
 from bbd_mpi.kernels.jit import inlined, signed
-from bbd_mpi.kernels.lanes import BINS, WORD, load, mask_nonzero, operation, repeated, vector_at
+from bbd_mpi.kernels.simd import BINS, WORD, load, mask_nonzero, operation, repeated, vector_at
 
 _BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
 _PLACES = np.argsort(1 - _BITS, kind="stable").astype(np.uint8)

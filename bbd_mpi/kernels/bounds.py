@@ -4,7 +4,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Bins, Ids
 from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.kernels.lanes import BINS
+from bbd_mpi.kernels.simd import BINS
 
 _ONE = np.float32(1).view(np.uint32)
 

@@ -11,8 +11,8 @@ import numpy as np
 from bbd_mpi.arrays import Array, Bins, Floats, Ids, Spans
 from bbd_mpi.kernels.active import list_nonzero
 from bbd_mpi.kernels.jit import inlined, kernel, signed, unsigned
-from bbd_mpi.kernels.lanes import ROW
 from bbd_mpi.kernels.scatter import Store, add_batches, add_runs, add_seated_runs, fetch
+from bbd_mpi.kernels.simd import ROW
 
 BUNDLE = np.dtype(
     [(name, np.int64) for name in ("first", "stop", "starts", "stops", "more", "form")]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Bins, Floats
 from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.kernels.lanes import BINS, load, lowest_bit, mask_nonzero, without_lowest_bit
+from bbd_mpi.kernels.simd import BINS, load, lowest_bit, mask_nonzero, without_lowest_bit
 
 
 @kernel

@@ -13,7 +13,7 @@ from bbd_mpi.arrays import Array, Bins, Floats, Ids
 from bbd_mpi.kernels.active import list_nonzero
 from bbd_mpi.kernels.delivery import FanOut
 from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.kernels.lanes import BINS
+from bbd_mpi.kernels.simd import BINS
 
 _COSINES = np.cos(2 * np.pi * np.arange(BINS) / BINS)
 _SINES = np.sin(2 * np.pi * np.arange(BINS) / BINS)

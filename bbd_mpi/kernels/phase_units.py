@@ -15,19 +15,25 @@ import numpy as np
 from bbd_mpi.arrays import Array, Bins, Floats, Ids
 from bbd_mpi.kernels.active import list_nonzero
 from bbd_mpi.kernels.jit import inlined, kernel, signed, unsigned
-from bbd_mpi.kernels.lanes import BINS, ROW, load_row, lowest_bit, store, where, without_lowest_bit
 from bbd_mpi.kernels.random import low_share, stir
-from bbd_mpi.kernels.sheets import (
+from bbd_mpi.kernels.simd import (
+    BINS,
+    ROW,
     SHEET,
     TABLE,
     in_every_bin,
     last_bin,
     least_of_bins,
+    load_row,
     load_sheet,
+    lowest_bit,
     occupied_bins,
     running_sum,
+    store,
+    where,
+    without_lowest_bit,
 )
-from bbd_mpi.kernels.squash import UNSURE, estimate_tanh
+from bbd_mpi.kernels.tanh import UNSURE, estimate_tanh
 
 TUNING_WIDTH = 10
 _OFFSETS = np.subtract.outer(np.arange(BINS), np.arange(BINS))

@@ -41,6 +41,6 @@ def low_share(bits: np.uint64) -> float:
 
 
 @kernel
-def uniform(key: np.uint64, first: int, second: int) -> float:
+def random_uniform(key: np.uint64, first: int, second: int) -> float:
     """Return the number in [0, 1) that belongs to two counters, such as a cycle and a unit."""
     return low_share(stir(stir(key, first), second))

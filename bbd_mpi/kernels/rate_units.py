@@ -7,7 +7,7 @@ import numpy as np
 from bbd_mpi.arrays import Array, Floats, Ids
 from bbd_mpi.kernels.active import list_nonzero
 from bbd_mpi.kernels.jit import inlined, kernel
-from bbd_mpi.kernels.squash import UNSURE, estimate_tanh
+from bbd_mpi.kernels.tanh import UNSURE, estimate_tanh
 
 FAINTEST = 1e-6
 """Fainter activity becomes 0. A decay would otherwise end on a subnormal number, and stay there."""

@@ -7,9 +7,10 @@ from numba import types
 
 from bbd_mpi.arrays import Array, Floats, Ids
 from bbd_mpi.kernels.jit import inlined, signed, unsigned
-from bbd_mpi.kernels.lanes import (
+from bbd_mpi.kernels.simd import (
     BINS,
     ROW,
+    TABLE,
     WORD,
     load,
     load_row,
@@ -19,7 +20,6 @@ from bbd_mpi.kernels.lanes import (
     store,
     vector_at,
 )
-from bbd_mpi.kernels.sheets import TABLE
 
 BATCH = 4
 SPARE = 2 * ROW

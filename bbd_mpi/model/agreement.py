@@ -4,18 +4,18 @@ from typing import NoReturn
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.arbors import Anywhere, Pick
-from bbd_mpi.model.network import Area, Projection
+from bbd_mpi.model.built import BuiltArea, BuiltProjection
 from bbd_mpi.model.rules import DelayedTrace, PhaseBcm, ValuePhaseBcm
 from bbd_mpi.model.units import kind_of
 
 
-def check_projection(projection: Projection) -> None:
+def check_projection(projection: BuiltProjection) -> None:
     _check_ends(projection)
     _check_phases(projection)
     _check_trace(projection)
 
 
-def _check_ends(projection: Projection) -> None:
+def _check_ends(projection: BuiltProjection) -> None:
     name, arbor, rule = projection.row, projection.arbor, projection.rule
     if projection.target.is_input:
         raise InputError(
@@ -34,12 +34,12 @@ def _check_ends(projection: Projection) -> None:
         )
 
 
-def _check_phases(projection: Projection) -> None:
+def _check_phases(projection: BuiltProjection) -> None:
     """Refuse a connection or a rule that needs a phase where there is none."""
     name, kind, rule = projection.row, projection.kind, projection.rule
     source, target = projection.source, projection.target
 
-    def refuse(parameter: str, area: Area, remedy: str) -> NoReturn:
+    def refuse(parameter: str, area: BuiltArea, remedy: str) -> NoReturn:
         raise InputError(
             f"{name}.{parameter}: {area.name} has {kind_of(area.unit)} units. {remedy}."
         )
@@ -56,7 +56,7 @@ def _check_phases(projection: Projection) -> None:
                 refuse("rule.kind", area, 'They have no phase to compare. Give "value-bcm"')
 
 
-def _check_trace(projection: Projection) -> None:
+def _check_trace(projection: BuiltProjection) -> None:
     name, target, olive = projection.row, projection.target, projection.value_area
     if not isinstance(projection.rule, DelayedTrace) or olive is None:
         return

@@ -9,13 +9,12 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta
 
-from bbd_mpi.errors import InputError, too_new
+from bbd_mpi.errors import InputError, too_new, warn
 from bbd_mpi.model.description import Network
 from bbd_mpi.model.limits import check_entries
 from bbd_mpi.model.parameters import SECTIONS, Parameters, changed, locate
 from bbd_mpi.model.text import composed, read_toml
 from bbd_mpi.model.validation import Count, Description, PositiveCount, checked, plain
-from bbd_mpi.warning import warn
 
 FORMAT_VERSION = 1
 

@@ -8,8 +8,8 @@ from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model import description, limits
 from bbd_mpi.model.agreement import check_projection
 from bbd_mpi.model.arbors import Anywhere
+from bbd_mpi.model.built import BuiltArea, BuiltProjection, Model
 from bbd_mpi.model.description import Layout
-from bbd_mpi.model.network import Area, Model, Projection
 from bbd_mpi.model.parameters import SECTIONS, Parameters, changed
 from bbd_mpi.model.units import Unit
 from bbd_mpi.model.validation import check_finite, checked, shown
@@ -17,7 +17,7 @@ from bbd_mpi.model.validation import check_finite, checked, shown
 
 @dataclass(frozen=True, slots=True)
 class _Map:
-    area: Area
+    area: BuiltArea
     label: str
     family: str
     scale: int
@@ -34,7 +34,7 @@ def build_model(parameters: Parameters, scale: int = 1, conditions: Iterable[str
         # No condition changes the body, whose tables may be large and slow to copy.
         parameters = changed({**parameters, "body": {}, "conditions": {}}, changes)
     maps = _expand_areas(parameters["areas"], scale)
-    projections: list[Projection] = []
+    projections: list[BuiltProjection] = []
     joined: _Joined = {}
     for name, entry in parameters["projections"].items():
         row: description.Projection = checked(entry, description.Projection, name)
@@ -65,7 +65,7 @@ def _expand_areas(entries: dict[str, dict[str, Any]], scale: int) -> list[_Map]:
             for label in labels:
                 name = f"{group}-{label}" if layout.maps else group
                 names += [name] if layout.maps else []
-                area = Area(name, group, height, width, first, unit)
+                area = BuiltArea(name, group, height, width, first, unit)
                 maps.append(_Map(area, label, family, factor))
                 first = area.stop
                 limits.check(f"{group}.maps", len(maps), limits.MOST_MAPS, "maps")
@@ -93,7 +93,7 @@ def _joins(between: str, source: _Map, target: _Map) -> bool:
 
 def _expand_row(
     name: str, row: description.Projection, maps: list[_Map], joined: _Joined
-) -> list[Projection]:
+) -> list[BuiltProjection]:
     if (ends := (row.source, row.target, row.between)) not in joined:
         sources = _named(row.source, maps, f"{name}.source")
         targets = _named(row.target, maps, f"{name}.target")
@@ -111,7 +111,7 @@ def _expand_row(
     for source, target in pairs:
         # A non-topographic projection keeps each unit's number of inputs as its source grows.
         thinning = source.scale**2 if isinstance(row.arbor, Anywhere) else 1
-        projection = Projection(
+        projection = BuiltProjection(
             name=name if len(pairs) == 1 else f"{name}:{source.area.name}:{target.area.name}",
             row=name,
             source=source.area,
@@ -130,7 +130,7 @@ def _expand_row(
     return projections
 
 
-def _value_area(name: str, row: description.Projection, maps: list[_Map]) -> Area | None:
+def _value_area(name: str, row: description.Projection, maps: list[_Map]) -> BuiltArea | None:
     wanted = getattr(row.rule, "value_area", None)
     if wanted is None:
         return None

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from bbd_mpi.model.arbors import Arbor
-from bbd_mpi.model.network import Connection
+from bbd_mpi.model.built import Connection
 from bbd_mpi.model.rules import Rule
 from bbd_mpi.model.units import Unit
 from bbd_mpi.model.validation import Description, Number, Share

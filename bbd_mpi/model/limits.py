@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 
 from bbd_mpi.errors import InputError
+from bbd_mpi.model.built import Model
 from bbd_mpi.model.extent import check_extent
-from bbd_mpi.model.network import Model
 from bbd_mpi.model.parameters import SECTIONS, Parameters
 from bbd_mpi.model.rules import DelayedTrace
 

@@ -4,9 +4,8 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 
-from bbd_mpi.errors import InputError
-from bbd_mpi.model.network import Area
-from bbd_mpi.warning import warn
+from bbd_mpi.errors import InputError, warn
+from bbd_mpi.model.built import BuiltArea
 
 _refusing = ContextVar("refusing", default=True)
 
@@ -21,7 +20,7 @@ def as_stored() -> Iterator[None]:
         _refusing.reset(token)
 
 
-def check_map_order(maps: Sequence[Area], expected: Sequence[str]) -> None:
+def check_map_order(maps: Sequence[BuiltArea], expected: Sequence[str]) -> None:
     """Refuse a map that is out of its place, and warn of one that has another label.
 
     Code that fills the first map with red does so whatever the map is called. If the file lists

@@ -2,7 +2,7 @@
 
 import inspect
 
-from bbd_mpi.warning import is_our_module, listed, warn
+from bbd_mpi.errors import is_our_module, listed, warn
 
 
 def warn_of_ignored_members(kind: type) -> None:

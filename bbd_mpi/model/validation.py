@@ -10,11 +10,10 @@ from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
 import msgspec
 from msgspec import Meta, inspect
 
-from bbd_mpi.errors import InputError, nearest, suggest
+from bbd_mpi.errors import InputError, nearest, suggest, warn
 from bbd_mpi.model.extent import MOST_PARTS, check_extent, too_deep
 from bbd_mpi.model.subclasses import warn_of_ignored_members
 from bbd_mpi.model.text import composed
-from bbd_mpi.warning import warn
 
 T = TypeVar("T")
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from bbd_mpi.arrays import Array, Ids
-from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.kernels.bounds import any_out_of_bounds
 from bbd_mpi.kernels.jit import bound
-from bbd_mpi.kernels.lanes import BINS
-from bbd_mpi.model.network import Area
+from bbd_mpi.kernels.simd import BINS
+from bbd_mpi.model.built import BuiltArea
+from bbd_mpi.parts.body import Command, Readings
 
 _SENSORS = ("microphones", "infrared", "floor", "gripper", "taste", "odometry", "whiskers", "frame")
 
@@ -32,7 +32,7 @@ class ActivityCheck:
     def __init__(self, state: State, *, distributed: bool = False) -> None:
         self._state, self._bits = state, state.activity.view(np.uint32)
         self._distributed = distributed
-        self._areas: dict[str, Area] = {}
+        self._areas: dict[str, BuiltArea] = {}
         self._spans: Ids = np.empty((0, 3), np.uint32)
         self._any_out_of_bounds = self._bind()
         self._copies: dict[str, tuple[bytes, bytes]] = {}
@@ -82,7 +82,7 @@ class ActivityCheck:
     def _bind(self) -> Callable[[], bool]:
         return bound(any_out_of_bounds, self._bits, self._state.phase, self._spans)
 
-    def _look_closely(self, area: Area) -> Iterator[str]:
+    def _look_closely(self, area: BuiltArea) -> Iterator[str]:
         activity, phase = self._units(area)
         if (wrong := _not_finite(activity)) is not None:
             raise BadValue(f"wrote an activity of {wrong} to {area.name}")
@@ -98,16 +98,16 @@ class ActivityCheck:
                 yield f"wrote a phase of {phase.max()} to {area.name}. It is taken modulo {BINS}"
             phase %= BINS  # A kernel would write beyond its histogram.
 
-    def _is_first(self, fault: str, area: Area) -> bool:
+    def _is_first(self, fault: str, area: BuiltArea) -> bool:
         is_first = (fault, area.group) not in self._warned
         self._warned.add((fault, area.group))
         return is_first
 
-    def _units(self, area: Area) -> tuple[Array, Array]:
+    def _units(self, area: BuiltArea) -> tuple[Array, Array]:
         units = slice(area.first, area.stop)
         return self._state.activity[units], self._state.phase[units]
 
-    def _copy(self, area: Area) -> tuple[bytes, bytes]:
+    def _copy(self, area: BuiltArea) -> tuple[bytes, bytes]:
         activity, phase = self._units(area)
         return activity.tobytes(), phase.tobytes()
 
@@ -148,7 +148,7 @@ def check_readings(readings: Readings) -> None:
     _check_fields("Readings", ((name, getattr(readings, name, None)) for name in _SENSORS))
 
 
-def _is_signed(area: Area) -> bool:
+def _is_signed(area: BuiltArea) -> bool:
     """Return whether its units can reach a negative activity by themselves."""
     return getattr(area.unit, "fire_threshold", 0) < 0
 

@@ -8,17 +8,17 @@ from collections.abc import Callable
 
 import msgspec
 
-from bbd_mpi.devices import NAMES
+from bbd_mpi.child import python_module
+from bbd_mpi.distributed.local_brain import warm_up
 from bbd_mpi.engine.state import State
 from bbd_mpi.kernels.jit import cache_folder
 from bbd_mpi.model.parameters import Parameters
-from bbd_mpi.parallel.launch import without_launcher
-from bbd_mpi.parallel.waiting import SETUP_SECONDS
-from bbd_mpi.runtime.child import python_module
+from bbd_mpi.mpi.launcher import without_launcher
+from bbd_mpi.mpi.waiting import SETUP_SECONDS
+from bbd_mpi.parts.registry import NAMES
 from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.settings import Settings
-from bbd_mpi.runtime.share import warm_up
-from bbd_mpi.runtime.subject import Subject
+from bbd_mpi.runtime.rig import Rig
+from bbd_mpi.storage.settings import Settings
 
 
 def prepare_kernels(plan: Plan, say: Callable[[str], None], *, exchange: bool) -> None:
@@ -54,7 +54,7 @@ def _compile(settings: Settings, parameters: Parameters) -> None:
     plan = Plan.stored(settings, parameters, wiring_seed=0)
     warm_up(plan.model)
     if plan.source in NAMES:
-        Subject(plan, State.silent(plan.model)).rehearse()
+        Rig(plan, State.silent(plan.model)).rehearse()
 
 
 if __name__ == "__main__":

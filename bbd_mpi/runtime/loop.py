@@ -3,24 +3,51 @@
 from collections.abc import Mapping
 from math import nan
 from time import monotonic
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.bodies.robot import Robot
+from bbd_mpi.distributed.halo import EVERYTHING, EXPORT, SNAPSHOT, WATCHED, Tick
+from bbd_mpi.distributed.local_brain import condition_bits
+from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, RunError, suggest
-from bbd_mpi.results.events import Event
-from bbd_mpi.runtime.checkpoint import Checkpoint, Facts
+from bbd_mpi.hardware.robot import Robot
 from bbd_mpi.runtime.checks import BadValue
-from bbd_mpi.runtime.crew import Crew
-from bbd_mpi.runtime.messages import EVERYTHING, EXPORT, SNAPSHOT, WATCHED, Tick, condition_bits
-from bbd_mpi.runtime.pacer import Pacer
+from bbd_mpi.runtime.coordinator import Coordinator
 from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.realtime import Pacer, Watchdog
 from bbd_mpi.runtime.recorder import Recorder
-from bbd_mpi.runtime.scribe import Scribe
-from bbd_mpi.runtime.signals import StopRequest
-from bbd_mpi.runtime.subject import Subject
-from bbd_mpi.runtime.viewer import View, Viewer
-from bbd_mpi.runtime.watchdog import Watchdog
+from bbd_mpi.runtime.rig import Rig
+from bbd_mpi.signals import StopRequest
+from bbd_mpi.storage.checkpoint import Checkpoint, Facts
+from bbd_mpi.storage.recording import Event
+from bbd_mpi.storage.writer import Writer
+
+# JOINED: How something outside the loop looks at a running device, without changing it.
+
+
+class CycleView(NamedTuple):
+    """A device between two cycles. The loop goes on to change `state` and `subject` in place."""
+
+    cycle: int
+    stage: str
+    state: State
+    """Current for every area, whichever rank computes it."""
+    subject: Rig
+    busy: list[float]
+    """The seconds that each rank worked in this cycle. Rank 0's include the body and the senses."""
+    seconds: float
+    """The whole cycle's wall time, without pacing sleep."""
+
+
+class Viewer(Protocol):
+    """Both calls are made in the loop's thread, so they must be quick and must not raise."""
+
+    def wants(self) -> bool:
+        """Return whether to gather every area in the coming cycle, and show it."""
+
+    def show(self, view: CycleView) -> None:
+        """Copy what is needed before returning."""
+
 
 CHECKPOINT_SECONDS = 30.0
 WRITE_SECONDS = 0.9
@@ -38,7 +65,7 @@ class Loop:
     """A brain and a subject, and how far they have come."""
 
     def __init__(
-        self, plan: Plan, crew: Crew, subject: Subject, viewer: Viewer | None = None
+        self, plan: Plan, crew: Coordinator, subject: Rig, viewer: Viewer | None = None
     ) -> None:
         self._plan, self._crew, self._subject, self._viewer = plan, crew, subject, viewer
         self.recorder = Recorder(plan, crew.state, subject)
@@ -89,7 +116,7 @@ class Loop:
         return Checkpoint(facts, brain, self._initial, kept.arrays)
 
     def run(
-        self, last: float, scribe: Scribe, watchdog: Watchdog, stop: StopRequest, display: Display
+        self, last: float, scribe: Writer, watchdog: Watchdog, stop: StopRequest, display: Display
     ) -> None:
         """Run until the subject finishes, cycle `last` is reached, or something asks to stop."""
         settings, subject, recorder = self._plan.settings, self._subject, self.recorder
@@ -173,7 +200,7 @@ class Loop:
         self.recorder.add_times(cycle, stage, slowest, sense, compute, exchange, slack, whole)
         if viewed and viewer is not None:
             busy = [sense + computed - moved, *computes]
-            viewer.show(View(cycle, self._stage, crew.state, subject, busy, whole))
+            viewer.show(CycleView(cycle, self._stage, crew.state, subject, busy, whole))
         return checkpoint
 
     def _enter_stage(self, stage: str) -> list[Event]:

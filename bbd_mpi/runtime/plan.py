@@ -1,40 +1,39 @@
 """A run's settings, resolved into a nervous system and an experiment, and checked."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
-from bbd_mpi.bodies.robot import is_footage
-from bbd_mpi.devices import NAMES, anatomy_of, load_device
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.device import Device
-from bbd_mpi.devices.parts import Build, Setup
+import msgspec
+
+from bbd_mpi.distributed.local_brain import BrainSpec
+from bbd_mpi.distributed.memory import check_memory
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, suggest
+from bbd_mpi.hardware.robot import is_footage
 from bbd_mpi.model.anatomy import blaming
 from bbd_mpi.model.build import build_model
-from bbd_mpi.model.network import Model
 from bbd_mpi.model.parameters import Parameters
-from bbd_mpi.results.profile import Profile
-from bbd_mpi.results.shapes import as_json
-from bbd_mpi.runtime.capacity import check_memory
-from bbd_mpi.runtime.messages import Job
-from bbd_mpi.runtime.settings import Settings
+from bbd_mpi.model.validation import checked
+from bbd_mpi.parts.areas import Areas
+from bbd_mpi.parts.device import Device
+from bbd_mpi.parts.loading import anatomy_of, load_device, source_of
+from bbd_mpi.parts.protocols import Build, Setup
+from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.parts.shapes import as_json
+from bbd_mpi.storage.settings import Profile, RunSpec, Settings, amended
 
 
-@dataclass(frozen=True)
-class Plan:
-    settings: Settings
-    parameters: Parameters
-    model: Model
-    wiring_seed: int
+@dataclass(frozen=True, kw_only=True)
+class Plan(RunSpec):
+    """All that is decided about a run before its first cycle, with the device's code at hand."""
+
     source: str
     """Where the device is loaded from. A resumed run has its own copy of a device file."""
-    profile: Profile | None = None
-    """None before `check`, and for a run that stored none."""
 
     @classmethod
     def of(
@@ -66,54 +65,50 @@ class Plan:
     @classmethod
     def stored(cls, settings: Settings, parameters: Parameters, wiring_seed: int) -> "Plan":
         """Return the plan of a run whose parameters are resolved. This runs no user's code."""
-        model = build_model(parameters, settings.options.get("scale", 1))
-        return cls(settings, parameters, model, wiring_seed, settings.device)
+        model = build_model(parameters, settings.scale)
+        return cls(
+            settings=settings,
+            parameters=parameters,
+            model=model,
+            wiring_seed=wiring_seed,
+            source=settings.device,
+        )
 
     @cached_property
     def device(self) -> Device:
         return load_device(self.source)
 
     @property
-    def scale(self) -> int:
-        return int(self.settings.options.get("scale", 1))
-
-    @property
     def setup(self) -> Setup:
         settings = self.settings
-        build = Build(self.parameters["body"], self.model.cycle_seconds, self.scale)
+        build = Build(self.parameters["body"], self.model.cycle_seconds, self.settings.scale)
         return Setup(
             settings.seed, settings.train, settings.test, settings.options, build, settings.learning
         )
 
     @property
-    def recorded(self) -> list[str]:
-        """The areas of which every cycle is kept."""
-        record = self.settings.record
-        return list(self.model.areas) if "all" in record else self._areas(record)
-
-    @property
     def snapshot(self) -> list[str]:
         """The areas that snapshots keep. With a camera alone, also those that the senses set."""
         inputs = (a.name for a in self.model.areas.values() if a.is_input)
-        return self._areas(
+        return self.maps_of(
             [*self.device.snapshots.areas, *(inputs if self.settings.camera_only else ())]
         )
 
     @property
     def watched(self) -> list[str]:
         """The areas that the device's parts may read."""
-        return self._areas([*self.device.watched, self.device.value_area or ""])
+        return self.maps_of([*self.device.watched, self.device.value_area or ""])
 
     @property
-    def job(self) -> Job:
+    def job(self) -> BrainSpec:
         settings = self.settings
-        return Job(
+        return BrainSpec(
             parameters=self.parameters,
-            scale=self.scale,
+            scale=self.settings.scale,
             seed=settings.seed,
             wiring_seed=self.wiring_seed,
             learning=settings.learning,
-            watched=self._areas([*self.watched, *self.recorded]),
+            watched=self.maps_of([*self.watched, *self.recorded]),
             snapshot=self.snapshot,
             patience=settings.patience,
             paced=settings.paced,
@@ -128,7 +123,7 @@ class Plan:
             if self.source not in NAMES:
                 stack.enter_context(blaming(device.anatomy, settings.changes))
             for condition in self.parameters["conditions"]:
-                build_model(self.parameters, self.scale, [condition])
+                build_model(self.parameters, self.settings.scale, [condition])
             brain = Areas(State.silent(self.model), self.watched)
             device.senses(setup.build, brain)
             device.motor(setup.build, brain)
@@ -174,6 +169,28 @@ class Plan:
             started=datetime.now().astimezone().isoformat(timespec="seconds"),
         )
 
-    def _areas(self, names: Iterable[str]) -> list[str]:
-        wanted = set(names)
-        return [a.name for a in self.model.areas.values() if wanted & {a.name, a.group}]
+
+def make_settings(device: str, options: Mapping[str, Any] | None = None, **chosen: Any) -> Settings:
+    """Return checked settings. Whatever is None or left out takes the device's default."""
+    device = source_of(device)
+    described = load_device(device)
+    given = {name: value for name, value in (options or {}).items() if value is not None}
+    for name in given.keys() - described.options.keys():
+        known = suggest(name, described.options)
+        raise InputError(f'{described.name} has no option "{name}". {known}')
+    values = {
+        name: checked(given.get(name, option.default), option.values, f"--{name}")
+        for name, option in described.options.items()
+    }
+    defaults = Settings(device=device, train=described.train, test=described.test, options=values)
+    return amended(defaults, **chosen)
+
+
+def with_footage(settings: Settings) -> Settings:
+    """If the camera is footage that takes the place of a body, note where and what it is."""
+    if settings.camera is None or not settings.camera_only or not is_footage(settings.camera):
+        return settings
+    from bbd_mpi.hardware.footage import fingerprint  # This loads OpenCV.
+
+    path = Path(settings.camera).absolute()
+    return msgspec.structs.replace(settings, camera=str(path), footage=fingerprint(path))

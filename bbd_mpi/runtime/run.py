@@ -14,32 +14,34 @@ from typing import Any
 import msgspec
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.bodies.body import Body
-from bbd_mpi.bodies.replay import Replay
-from bbd_mpi.bodies.robot import LiveCamera, Robot
-from bbd_mpi.engine.pins import read_pins
+from bbd_mpi.distributed.memory import check_memory
+from bbd_mpi.distributed.partition import read_pins
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.files import write_atomically
-from bbd_mpi.parallel.launch import ranks_on_this_host
-from bbd_mpi.parallel.ranks import Ranks
-from bbd_mpi.parallel.waiting import SETUP_SECONDS
-from bbd_mpi.runtime import folder as folders
-from bbd_mpi.runtime.capacity import check_disk, check_memory
-from bbd_mpi.runtime.checkpoint import NAME, Checkpoint
+from bbd_mpi.hardware.replay import Replay
+from bbd_mpi.hardware.robot import LiveCamera, Robot
+from bbd_mpi.mpi.launcher import ranks_on_this_host
+from bbd_mpi.mpi.ranks import Ranks
+from bbd_mpi.mpi.waiting import SETUP_SECONDS
+from bbd_mpi.parts.body import Body
+from bbd_mpi.parts.loading import keep_device
+from bbd_mpi.parts.scoring import score_of
 from bbd_mpi.runtime.checks import BadValue
 from bbd_mpi.runtime.compiling import prepare_kernels
-from bbd_mpi.runtime.crew import Crew
-from bbd_mpi.runtime.loop import Display, Loop
-from bbd_mpi.runtime.origin import Origin
+from bbd_mpi.runtime.coordinator import Coordinator
+from bbd_mpi.runtime.loop import Display, Loop, Viewer
 from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.realtime import Watchdog
 from bbd_mpi.runtime.recorder import Recorder
-from bbd_mpi.runtime.scribe import Scribe
-from bbd_mpi.runtime.signals import StopRequest
-from bbd_mpi.runtime.subject import Subject
-from bbd_mpi.runtime.summary import as_json, score_of, summarise
-from bbd_mpi.runtime.viewer import Viewer
-from bbd_mpi.runtime.watchdog import Watchdog
+from bbd_mpi.runtime.rig import Rig
+from bbd_mpi.runtime.summary import as_json, summarise
+from bbd_mpi.runtime.warm_start import WarmStart
+from bbd_mpi.signals import StopRequest
+from bbd_mpi.storage import folder as folders
+from bbd_mpi.storage.checkpoint import NAME, Checkpoint
+from bbd_mpi.storage.folder import check_disk
+from bbd_mpi.storage.writer import Writer
 
 RESCUE_SECONDS = 1.0
 """After a failure, the recording has this long to reach the disk."""
@@ -53,7 +55,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class RunOptions:
     """What holds for one stretch of a run, and is not stored."""
 
     cycles: int | None = None
@@ -66,16 +68,16 @@ class Stretch:
     """Whether the process is a user's program. Alone, it is never ended for being slow."""
 
 
-class Run:
+class Runner:
     """One stretch of a run. Bad input raises InputError, before anything is written."""
 
-    def __init__(self, ranks: Ranks, plan: Plan, display: Display, stretch: Stretch) -> None:
+    def __init__(self, ranks: Ranks, plan: Plan, display: Display, stretch: RunOptions) -> None:
         self._ranks, self._plan, self._display, self._stretch = ranks, plan, display, stretch
         self._last = math.inf if stretch.cycles is None else stretch.cycles
         self._stack = contextlib.ExitStack()
         self._warned: set[str] = set()
 
-    def start(self, out: Path | None, origin: Origin | None) -> Outcome:
+    def start(self, out: Path | None, origin: WarmStart | None) -> Outcome:
         """Begin a run in `out`, or in a fresh folder, with the weights of `origin` if given."""
         settings = self._plan.settings
         with self._stack:
@@ -89,7 +91,7 @@ class Run:
             folder = out or folders.fresh_folder(self._plan.device.name, settings.seed)
             self._stack.enter_context(folders.claim(folder))
             folders.check_free(folder)
-            folders.keep_device(folder, settings.device)
+            keep_device(folder, settings.device)
             return self._go(folder, self._loop.checkpoint(self._crew.export()), stop)
 
     def resume(self, folder: Path, checkpoint: Checkpoint) -> Outcome:
@@ -131,13 +133,13 @@ class Run:
             spare.export()  # This warns now of a state that the first cycles make unfit to keep.
         elif plan.device.world is not None:
             self._subject_in(silent, simulated=True).rehearse()
-        self._crew = Crew(ranks, msgspec.structs.replace(plan.job, pins=pins))
+        self._crew = Coordinator(ranks, msgspec.structs.replace(plan.job, pins=pins))
         self._subject = self._subject_in(self._crew.state, ranks=ranks.size)
         self._loop = Loop(plan, self._crew, self._subject, self._stretch.viewer)
 
-    def _subject_in(self, state: State, *, simulated: bool = False, ranks: int = 1) -> Subject:
+    def _subject_in(self, state: State, *, simulated: bool = False, ranks: int = 1) -> Rig:
         body = None if simulated else self._body
-        subject = Subject(self._plan, state, body, ranks=ranks, warn=self._warn)
+        subject = Rig(self._plan, state, body, ranks=ranks, warn=self._warn)
         if subject.world is not None:
             self._stack.callback(subject.world.close)
         subject.check_new_parts()
@@ -154,7 +156,7 @@ class Run:
             live = LiveCamera(camera, seconds, shape, self._warn)
             return self._stack.enter_context(contextlib.closing(live))
         if camera is not None:
-            from bbd_mpi.bodies.footage import Footage  # This loads OpenCV.
+            from bbd_mpi.hardware.footage import Footage  # This loads OpenCV.
 
             footage = Footage(Path(camera), hold, seconds, shape, self._warn)
             return self._stack.enter_context(contextlib.closing(footage))
@@ -168,7 +170,7 @@ class Run:
     def _go(self, folder: Path, start: Checkpoint, stop: StopRequest) -> Outcome:
         plan, crew, loop = self._plan, self._crew, self._loop
         self._folder = folder
-        scribe = self._scribe = Scribe(folder, plan, start, loop.recorder.take())
+        scribe = self._scribe = Writer(folder, plan, start, loop.recorder.take())
         self._display.say(f"Recording in {folder}")
         gc.freeze()  # A full collection of what start-up left would take most of a period.
         period, patience = plan.model.cycle_seconds, plan.settings.patience

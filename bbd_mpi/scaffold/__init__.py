@@ -3,9 +3,10 @@
 import re
 from pathlib import Path
 
-from bbd_mpi.devices import NAMES, load_device
 from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model.validation import shown
+from bbd_mpi.parts.loading import load_device
+from bbd_mpi.parts.registry import NAMES
 
 _HERE = Path(__file__).parent
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from bbd_mpi.distributed.partition import partition
 from bbd_mpi.engine.brain import Brain
-from bbd_mpi.engine.partition import partition
 from bbd_mpi.engine.wiring import draw
 from benchmarks.peers.task import Array, Task, serve
 from benchmarks.runs import SEED

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bbd_mpi.parallel.versions import Member, differences
-from tests.hardware.rig import emulated, is_rolling
+from bbd_mpi.mpi.versions import RankInfo, differences
+from tests.emulator.rig import emulated, is_rolling
 from tests.launching import BIN, MODULE, ROOT, is_open_mpi, run_cli
 from tests.runs import SHORT
 
@@ -118,10 +118,10 @@ def test_a_run_refuses_a_release_that_does_not_greet(older, cause, tmp_path):
     program = f"""
 import os, sys
 from bbd_mpi.cli.main import main
-from bbd_mpi.parallel import greeting
-greeting._SECONDS = 3
+from bbd_mpi.mpi import handshake
+handshake._SECONDS = 3
 if (os.environ.get("PMI_RANK") or os.environ["OMPI_COMM_WORLD_RANK"]) == "{older}":
-    greeting.greet = lambda *_, **__: []
+    handshake.shake_hands = lambda *_, **__: []
 sys.exit(main())
 """
     options = {"program": [sys.executable, "-c", program], "cwd": tmp_path, "check": False}
@@ -134,5 +134,5 @@ sys.exit(main())
 @given(st.lists(st.fixed_dictionaries(dict.fromkeys("ab", st.sampled_from("123"))), min_size=1))
 def test_there_is_one_difference_for_each_version_that_rank_0_lacks(versions):
     pairs = {pair for each in versions for pair in each.items()} - versions[0].items()
-    clauses = list(differences([Member("host", each) for each in versions]))
+    clauses = list(differences([RankInfo("host", each) for each in versions]))
     assert sorted(re.search(r"ha\w+ (\w) (\d),", c).groups() for c in clauses) == sorted(pairs)

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
+from bbd_mpi.distributed.partition import partition
+from bbd_mpi.distributed.routes import routes
 from bbd_mpi.engine.brain import Brain
-from bbd_mpi.engine.partition import partition
-from bbd_mpi.engine.routes import routes
 from bbd_mpi.engine.wiring import draw
 from bbd_mpi.kernels.halo import pack, unpack
 from bbd_mpi.model.anatomy import read_anatomy

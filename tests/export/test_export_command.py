@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from bbd_mpi.errors import InputError
-from bbd_mpi.runtime.export import export_nwb
+from bbd_mpi.export.file import export_nwb
 from tests.launching import run_cli
 from tests.needs import need_module
 from tests.runs import contents
@@ -63,7 +63,7 @@ def test_a_file_that_exists_or_cannot_be_made_is_refused(name, message, short_ru
 
 def test_a_file_that_appears_meanwhile_is_not_replaced(short_run, tmp_path, monkeypatch):
     path = tmp_path / "a.nwb"
-    monkeypatch.setattr("bbd_mpi.runtime.export.sync", lambda _: path.write_text("theirs"))
+    monkeypatch.setattr("bbd_mpi.export.file.sync", lambda _: path.write_text("theirs"))
     with pytest.raises(InputError, match="already exists"):
         export_nwb(short_run("darwin9"), path)
     assert contents(tmp_path) == {"a.nwb": b"theirs"}

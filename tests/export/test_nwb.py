@@ -12,9 +12,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bbd_mpi import bundle
+from bbd_mpi import npz
 from bbd_mpi.errors import InputError
-from bbd_mpi.runtime.export import export_nwb
+from bbd_mpi.export.file import export_nwb
 from tests.launching import run_cli, summary
 from tests.live.short_runs import EYE, PAIR
 from tests.needs import need_module
@@ -144,7 +144,7 @@ def test_a_run_of_one_cycle_is_exported(tmp_path):
 def test_any_name_becomes_one_that_nwb_allows_and_that_can_be_undone(text):
     from urllib.parse import unquote
 
-    from bbd_mpi.results.nwb.series import nwb_name
+    from bbd_mpi.export.series import nwb_name
 
     name = nwb_name(text)
     assert name not in ("", ".", "..")
@@ -167,10 +167,10 @@ def test_a_users_names_are_escaped_and_their_code_is_not_run(odd_run, short_run,
 
 
 def test_a_users_code_is_not_run_for_want_of_a_profile(odd_run, tmp_path):
-    facts, arrays = bundle.decode((odd_run / "checkpoint.npz").read_bytes())
+    facts, arrays = npz.decode((odd_run / "checkpoint.npz").read_bytes())
     del facts["profile"]
     facts["settings"]["device"] = str(odd_run / "device/device.toml")
-    (odd_run / "checkpoint.npz").write_bytes(bundle.encode(facts, arrays))
+    (odd_run / "checkpoint.npz").write_bytes(npz.encode(facts, arrays))
     with pytest.raises(InputError, match="checkpoint"):
         export_nwb(odd_run, tmp_path / "a.nwb")
 

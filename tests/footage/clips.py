@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 import PIL.Image
 
-from bbd_mpi.bodies.body import Command
-from bbd_mpi.bodies.footage import Footage
+from bbd_mpi.hardware.footage import Footage
+from bbd_mpi.parts.body import Command
 from tests.needs import need, need_program
 
 DEBIAN = Path("/usr/share/doc/opencv-doc")

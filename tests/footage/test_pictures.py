@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bbd_mpi.bodies.footage import fingerprint
-from bbd_mpi.bodies.resizing import as_rgb
-from bbd_mpi.bodies.stills import pictures_in
 from bbd_mpi.errors import InputError
+from bbd_mpi.hardware.footage import fingerprint
+from bbd_mpi.hardware.stills import pictures_in
+from bbd_mpi.parts.frames import as_rgb
 from tests.footage.clips import numbered, numbers, play, scene, write_folder
 
 COLOUR = np.random.default_rng(1).integers(0, 256, (60, 80, 3), np.uint8)

@@ -8,9 +8,9 @@ import PIL.Image
 import pytest
 
 import bbd_mpi as bbd
-from tests.bodies.conftest import bench, camera  # noqa: F401
 from tests.footage import clips
 from tests.footage.clips import number_of, numbered, scene, write_folder, write_video
+from tests.hardware.conftest import bench, camera  # noqa: F401
 from tests.launching import run_cli, summary
 from tests.runs import assert_same_recording
 

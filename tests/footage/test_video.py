@@ -11,12 +11,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bbd_mpi.bodies.body import Command
-from bbd_mpi.bodies.containers import missing_bytes
-from bbd_mpi.bodies.footage import Footage, Position
-from bbd_mpi.bodies.timestamps import timed
-from bbd_mpi.bodies.video import Video
 from bbd_mpi.errors import InputError
+from bbd_mpi.hardware.footage import Footage, Position
+from bbd_mpi.hardware.video import Video, missing_bytes, timed
+from bbd_mpi.parts.body import Command
 from tests.footage import clips
 from tests.footage.clips import SHAPE, encode, ffmpeg, numbered, numbers, play, write_video
 

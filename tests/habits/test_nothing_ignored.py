@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 import bbd_mpi as bbd
+from bbd_mpi.distributed.local_brain import LocalBrain, condition_bits, condition_names
 from bbd_mpi.model.anatomy import read_anatomy
-from bbd_mpi.results.rows import Rows
-from bbd_mpi.runtime.messages import condition_bits, condition_names
-from bbd_mpi.runtime.share import Share
+from bbd_mpi.runtime.recorder import Rows
 from tests.habits.parts import RULE, device, network, outcome
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -169,7 +168,7 @@ def test_an_event_that_is_too_long_is_cut_with_a_warning_and_can_be_found(tmp_pa
 def test_going_on_after_an_interrupted_cycle_warns_once(monkeypatch):
     simulation = bbd.Simulation(network())
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Share, "step", Mock(side_effect=KeyboardInterrupt))
+        patch.setattr(LocalBrain, "step", Mock(side_effect=KeyboardInterrupt))
         simulation.step()
     with pytest.warns(UserWarning, match="Cycle 1 was interrupted"):
         simulation.step()

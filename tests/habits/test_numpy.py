@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import bbd_mpi as bbd
-from bbd_mpi.bodies.payloads import Answer, Order, pack_answer, pack_order
+from bbd_mpi.hardware.wire import Answer, Order, pack_answer, pack_order
 from bbd_mpi.model.anatomy import read_anatomy
-from bbd_mpi.results.shapes import as_json
+from bbd_mpi.parts.shapes import as_json
 from tests.habits.parts import RULE, device, network, outcome
 
 FLOATS = [np.float16, np.float32, np.float64, np.longdouble, np.array]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.hardware.rig import drive, emulated
+from tests.emulator.rig import drive, emulated
 from tests.launching import run_cli
 
 ODD = Path(__file__).with_name("odd") / "device.toml"

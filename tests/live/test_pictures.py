@@ -4,10 +4,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bbd_mpi.results.live.messages import Tile
-from bbd_mpi.results.live.pictures import photo, picture, tiles_for
-from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.settings import make_settings
+from bbd_mpi.live.messages import Tile
+from bbd_mpi.live.pictures import photo, picture, tiles_for
+from bbd_mpi.runtime.plan import Plan, make_settings
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)

@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 import pytest
 
-from bbd_mpi.runtime.live.line import Line
+from bbd_mpi.live.line import RelayConnection
 from tests.launching import descendants, is_alive, progress, run_cli, summary, wait_for
 from tests.live.browsing import ask, serving
 from tests.live.short_runs import ODD
@@ -103,7 +103,7 @@ def test_the_relay_ends_when_rank_0_is_killed(tmp_path):
 def test_a_message_that_is_not_read_holds_up_nothing_and_arrives_whole():
     ours, theirs = socket.socketpair()
     with ours, theirs:
-        line, message, received = Line(ours), b"0123456789" * 500_000, bytearray()
+        line, message, received = RelayConnection(ours), b"0123456789" * 500_000, bytearray()
         line.send(message)
         theirs.sendall(b"?")
         assert not line.asked()

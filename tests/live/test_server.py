@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bbd_mpi.errors import InputError
-from bbd_mpi.results.live.address import DEFAULT, listen, parse_address, url_of
-from bbd_mpi.results.live.server import Server
+from bbd_mpi.live.address import DEFAULT, listen, parse_address, url_of
+from bbd_mpi.live.server import Server
 from tests.live.browsing import request
 
 

@@ -10,9 +10,9 @@ import h5py
 import numpy as np
 import pytest
 
-from bbd_mpi.devices import NAMES, device_module
-from bbd_mpi.runtime.live import replay
-from bbd_mpi.runtime.stored import open_run
+from bbd_mpi.live import replay
+from bbd_mpi.parts.registry import NAMES, device_module
+from bbd_mpi.parts.stored_run import open_run
 from tests.launching import run_cli
 from tests.live.browsing import ask, serving
 from tests.runs import contents

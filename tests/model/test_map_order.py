@@ -8,9 +8,8 @@ import pytest
 import bbd_mpi as bbd
 from bbd_mpi.engine.state import State
 from bbd_mpi.model.map_order import as_stored
-from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.settings import make_settings
-from bbd_mpi.runtime.subject import Subject
+from bbd_mpi.runtime.plan import Plan, make_settings
+from bbd_mpi.runtime.rig import Rig
 from tests.launching import run_cli
 
 SHAPES = ["vertical", "horizontal", "diagonal-left", "diagonal-right"]
@@ -19,7 +18,7 @@ LEFT = ["left-top", "left-middle", "left-bottom"]
 
 def parts(device, changes):
     plan = Plan.resolved(make_settings(device, changes=changes))
-    return Subject(plan, State.silent(plan.model))
+    return Rig(plan, State.silent(plan.model))
 
 
 @pytest.mark.parametrize(

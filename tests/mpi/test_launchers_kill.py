@@ -17,7 +17,7 @@ from tests.launching import (
     wait_for,
 )
 from tests.processes.hang_ups import assert_saved, with_hang_ups
-from tests.sweep.parts import ENDLESS
+from tests.sweeps.parts import ENDLESS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the wrappers")
 
@@ -25,14 +25,14 @@ SLOW_TO_STOP = """
 import sys, time
 def delay(event, arguments):
     if event == "import" and arguments[0] == "bbd_mpi.runtime.loop":
-        from bbd_mpi.parallel.shield import is_orphan
-        from bbd_mpi.runtime.crew import Crew
-        def late(self, stop=Crew.stop):
+        from bbd_mpi.mpi.supervision import is_orphan
+        from bbd_mpi.runtime.coordinator import Coordinator
+        def late(self, stop=Coordinator.stop):
             while not is_orphan():
                 time.sleep(0.02)
             time.sleep(1.5)
             return stop(self)
-        Crew.stop = late
+        Coordinator.stop = late
 sys.addaudithook(delay)
 """
 """Rank 0 asks for the workers' state only well after the kill, as with a very large brain."""

@@ -11,8 +11,8 @@ from tests.runs import SHORT
 SHORT_MESSAGES = """
 import sys
 from bbd_mpi.cli.main import main
-from bbd_mpi.parallel import mail, ranks
-mail.PIECE_BYTES = 2**12
+from bbd_mpi.mpi import ranks
+ranks.PIECE_BYTES = 2**12
 def limited(start):
     def call(self, buffer, peer, tag):
         assert tag == ranks.UNITS or len(buffer) <= 2**12, f"a message of {len(buffer)} bytes"

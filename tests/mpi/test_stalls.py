@@ -10,8 +10,8 @@ from tests.runs import RECORDED, assert_same_recording
 STALLING = """
 import sys, time
 from bbd_mpi.cli.main import main
-from bbd_mpi.parallel.launch import launch
-from bbd_mpi.runtime.share import Share
+from bbd_mpi.mpi.launcher import launch
+from bbd_mpi.distributed.local_brain import Share
 step = Share.step
 def stalling(self, tick):
     if (launch().rank, tick.cycle) in ((2, 30), (1, 59), (3, 119)):

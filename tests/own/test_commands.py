@@ -7,7 +7,7 @@ import textwrap
 import pytest
 
 import bbd_mpi as bbd
-from bbd_mpi.devices import NAMES
+from bbd_mpi.parts.registry import NAMES
 from bbd_mpi.scaffold import files_for
 from tests.launching import run_cli, summary
 from tests.own.editing import edit, put

@@ -6,8 +6,7 @@ import pytest
 
 import bbd_mpi as bbd
 from bbd_mpi.runtime import compiling
-from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.settings import make_settings
+from bbd_mpi.runtime.plan import Plan, make_settings
 from tests.launching import BIN, run_cli
 from tests.own.editing import put
 

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 import bbd_mpi as bbd
-from bbd_mpi.runtime.watchdog import Watchdog
+from bbd_mpi.runtime.realtime import Watchdog
 from tests.launching import run_cli, summary
 from tests.own.editing import edit
 

@@ -5,10 +5,10 @@ import time
 
 import pytest
 
-from bbd_mpi import bundle
+from bbd_mpi import npz
 from bbd_mpi.cli.main import main
-from bbd_mpi.runtime.checkpoint import read_checkpoint
-from bbd_mpi.runtime.folder import open_recording
+from bbd_mpi.storage.checkpoint import read_checkpoint
+from bbd_mpi.storage.folder import open_recording
 from tests.launching import kill_all, progress, run_cli, start_cli, summary, wait_for
 from tests.runs import ENDLESS, RECORDED, assert_same_recording, contents
 
@@ -78,8 +78,8 @@ def test_resuming_a_finished_run_changes_nothing(unbroken):
 
 def rewritten(**facts):
     def change(content):
-        old, arrays = bundle.decode(content)
-        return bundle.encode(old | facts, arrays)
+        old, arrays = npz.decode(content)
+        return npz.encode(old | facts, arrays)
 
     return change
 
@@ -90,7 +90,7 @@ def rewritten(**facts):
         ("checkpoint.npz", lambda content: content[: len(content) // 2], "truncated"),
         ("checkpoint.npz", lambda content: b"", "truncated"),
         ("checkpoint.npz", lambda content: content[:9999] + b"flip" + content[10003:], "truncated"),
-        ("checkpoint.npz", lambda content: bundle.encode({"cycle": 1}), "not a checkpoint"),
+        ("checkpoint.npz", lambda content: npz.encode({"cycle": 1}), "not a checkpoint"),
         ("checkpoint.npz", rewritten(format_version=3), "format_version 3"),
         ("checkpoint.npz", rewritten(wiring_seed=77), "synapses drawn"),
         ("run.journal", lambda content: content[:-10], "truncated"),

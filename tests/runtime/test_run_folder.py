@@ -5,8 +5,8 @@ import h5py
 import numpy as np
 import pytest
 
-from bbd_mpi.devices import NAMES
-from bbd_mpi.runtime.settings import make_settings
+from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.runtime.plan import make_settings
 from tests.launching import progress, run_cli, summary
 from tests.runs import SHORT, datasets
 

@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bbd_mpi.runtime.pacer import Pacer
-from bbd_mpi.runtime.watchdog import Watchdog
+from bbd_mpi.runtime.realtime import Pacer, Watchdog
 
 
 def starts(work, oversleep=0.0):

@@ -4,7 +4,7 @@ import os
 import subprocess
 import time
 
-from bbd_mpi.parallel.launch import without_launcher
+from bbd_mpi.mpi.launcher import without_launcher
 from tests.launching import BIN, LOOPBACK_ONLY, ROOT, run_cli, wait_for
 
 CONTROL = ROOT / "cluster" / "slurm.sh"

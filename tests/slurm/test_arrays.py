@@ -7,7 +7,7 @@ import pytest
 from tests.launching import BIN, progress, run_cli, summary, wait_for
 from tests.pages import Page
 from tests.slurm.private import AWKWARD, SWEEP
-from tests.sweep.parts import ENDLESS, QUICK, contents, rows, statuses
+from tests.sweeps.parts import ENDLESS, QUICK, contents, rows, statuses
 
 THREE = (*QUICK, "--seeds", "1-3")
 

@@ -9,7 +9,7 @@ import pytest
 from tests.launching import MODULE, progress, run_cli, summary, wait_for
 from tests.needs import need_program
 from tests.slurm.private import AWKWARD, CONTROL, SUBJECT
-from tests.sweep.parts import ENDLESS, QUICK
+from tests.sweeps.parts import ENDLESS, QUICK
 
 
 @pytest.fixture(scope="module")

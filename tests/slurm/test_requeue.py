@@ -32,7 +32,7 @@ def at_first(fault, then):
 def test_a_time_out_is_not_taken_for_an_answer(srun, squeue, scontrol, requests, commands):
     for name, body in {"srun": srun, "squeue": squeue, "scontrol": scontrol, "sleep": ""}.items():
         stand_in(commands, name, body)
-    script = (ROOT / "bbd_mpi/runtime/slurm/requeue.sh").read_text() + "run_or_requeue program"
+    script = (ROOT / "bbd_mpi/sweeps/slurm/requeue.sh").read_text() + "run_or_requeue program"
     env = {"PATH": str(commands), "SLURM_JOB_ID": "7", "SQUEUE_STATES": "PENDING"}
     done = subprocess.run(["/bin/bash", "-c", script], env=env, capture_output=True, timeout=60)
     assert done.returncode != 0

@@ -9,15 +9,15 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from bbd_mpi.errors import InputError
-from bbd_mpi.runtime import checkpoint
-from bbd_mpi.runtime.slurm.commands import submit
-from bbd_mpi.runtime.slurm.quoting import for_shell
-from bbd_mpi.runtime.slurm.request import Request, read_options, seconds_in
+from bbd_mpi.storage import checkpoint
+from bbd_mpi.sweeps.slurm.commands import submit
+from bbd_mpi.sweeps.slurm.quoting import for_shell
+from bbd_mpi.sweeps.slurm.request import Request, read_options, seconds_in
 from tests.launching import ROOT, run_cli
 from tests.needs import need_program
 from tests.slurm.private import AWKWARD, CONTROL, SUBJECT, SWEEP
 from tests.slurm.stand_ins import calls, stand_in
-from tests.sweep.parts import QUICK
+from tests.sweeps.parts import QUICK
 
 TEXT = st.text(st.characters(codec="utf-8", exclude_characters="\0")) | st.binary().map(
     lambda raw: os.fsdecode(raw.replace(b"\0", b""))
@@ -165,7 +165,7 @@ def test_a_submitted_sweep_waits_for_a_silent_slurm_but_goes_on_where_there_is_n
 
 
 def test_the_batch_scripts_requeue_and_resume_as_the_generated_ones_do():
-    shared = (ROOT / "bbd_mpi/runtime/slurm/requeue.sh").read_text().partition("\n")[2]
+    shared = (ROOT / "bbd_mpi/sweeps/slurm/requeue.sh").read_text().partition("\n")[2]
     assert shared in SUBJECT.read_text()
     assert shared in SWEEP.read_text()
     assert f"$out/{checkpoint.NAME} " in SUBJECT.read_text()

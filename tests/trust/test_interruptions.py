@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 import bbd_mpi as bbd
-from bbd_mpi.runtime.checkpoint import read_checkpoint
+from bbd_mpi.storage.checkpoint import read_checkpoint
 from tests.launching import run_cli, summary
 from tests.runs import assert_same_recording
 from tests.trust.generated import devices

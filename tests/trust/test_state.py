@@ -23,7 +23,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 import bbd_mpi as bbd
-from bbd_mpi.runtime.states import Keeper, Unkeepable
+from bbd_mpi.storage.serialization.serializer import Serializer, Unserializable
 from tests.launching import run_cli, summary
 from tests.needs import need
 from tests.runs import assert_same_recording
@@ -63,8 +63,8 @@ class Mood(enum.Flag):
 
 
 def through_a_checkpoint(value, fresh=None, start=None, shared=({}, {})):
-    stored, content = Keeper({"state": start}, shared[0]).store({"state": value})
-    return Keeper({"state": fresh}, shared[1]).load(json.loads(json.dumps(stored)), content)[
+    stored, content = Serializer({"state": start}, shared[0]).store({"state": value})
+    return Serializer({"state": fresh}, shared[1]).load(json.loads(json.dumps(stored)), content)[
         "state"
     ]
 
@@ -182,7 +182,7 @@ def test_a_view_of_the_brain_follows_the_new_brain():
 def test_objects_held_from_the_start_are_filled_in_place_and_replaced_ones_are_not():
     start, fresh = (Food({"kept": np.zeros(2), "replaced": np.zeros(2)}) for _ in range(2))
     kept, replaced = fresh.place.values()
-    before, after = Keeper({"state": start}, {}), Keeper({"state": fresh}, {})
+    before, after = Serializer({"state": start}, {}), Serializer({"state": fresh}, {})
     start.place["kept"] += 1
     start.place["replaced"] = np.ones(2)
     assert after.load(*before.store({"state": start}))["state"] is fresh
@@ -207,7 +207,7 @@ def nested(depth):
     ],
 )
 def test_what_cannot_be_kept_is_named(value, message):
-    with pytest.raises(Unkeepable, match=message):
+    with pytest.raises(Unserializable, match=message):
         through_a_checkpoint(value)
 
 

@@ -3,16 +3,16 @@
 from pathlib import Path
 from typing import Literal
 
-from bbd_mpi.devices import deferred
-from bbd_mpi.devices.darwin7 import analysis, scene
-from bbd_mpi.devices.darwin7.experiments import Name
-from bbd_mpi.devices.darwin7.motor import Motor
-from bbd_mpi.devices.darwin7.probes import Probes
-from bbd_mpi.devices.darwin7.protocol import Experiment
-from bbd_mpi.devices.darwin7.senses import Senses
-from bbd_mpi.devices.darwin7.world import World
-from bbd_mpi.devices.device import Device, Option, Snapshots
-from bbd_mpi.model.validation import Count
+from bbd_mpi import Count, Device, Option, Snapshots
+from bbd_mpi.parts.registry import deferred
+
+from . import analysis, scene
+from .experiments import Name
+from .motor import Motor
+from .probes import Probes
+from .protocol import Experiment
+from .senses import Senses
+from .world import World
 
 DEVICE = Device(
     name="darwin7",

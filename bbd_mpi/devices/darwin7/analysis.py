@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bbd_mpi.devices.darwin7 import categories
-from bbd_mpi.devices.darwin7.encounters import Encounter, area_mean, find_encounters
-from bbd_mpi.devices.darwin7.experiments import CLASSES, SECOND_ORDER
-from bbd_mpi.devices.darwin7.motor import AVERSIVE_CR
-from bbd_mpi.devices.device import Score
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.statistics import mean
+from bbd_mpi import Recording
+from bbd_mpi.analysis.statistics import mean
+from bbd_mpi.parts.device import Score
+
+from . import categories
+from .encounters import Encounter, area_mean, find_encounters
+from .experiments import CLASSES, SECOND_ORDER
+from .motor import AVERSIVE_CR
 
 MEANINGS = {
     "cr_after_6": "share of the 7th to 10th encounters with each kind that drew the right CR",

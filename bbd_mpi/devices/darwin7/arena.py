@@ -6,8 +6,9 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from bbd_mpi.devices.darwin7.patterns import Pattern
-from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
+from bbd_mpi import Description, NonNegative, Positive, Share
+
+from .patterns import Pattern
 
 
 class Kind(msgspec.Struct, frozen=True):

@@ -5,18 +5,16 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.bodies.body import Readings
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.darwin7.experiments import CLASSES
-from bbd_mpi.devices.darwin7.senses import Senses
-from bbd_mpi.devices.darwin7.sight import Sight, View
-from bbd_mpi.devices.darwin7.world import Frame
-from bbd_mpi.devices.parts import Build
+from bbd_mpi import Areas, Build, Readings
+from bbd_mpi.distributed.partition import partition
 from bbd_mpi.engine.brain import Brain
-from bbd_mpi.engine.partition import partition
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.parameters import Parameters
+
+from .experiments import CLASSES
+from .senses import Senses
+from .sight import Sight, View
+from .world import Frame
 
 VISUAL = ("R", "VAp-B", "VAp-H", "VAp-V", "IT", "ITi")
 SETTLING, AVERAGED = 6, 8
@@ -46,10 +44,10 @@ class Bench:
         )
         self._reach = build.part("frame", Frame).reach
 
-    def weights(self) -> dict[str, Array]:
+    def weights(self) -> dict[str, np.ndarray]:
         return {name: part.weights() for name, part in self.brain.synapses.plastic.items()}
 
-    def load(self, weights: Mapping[str, Array]) -> None:
+    def load(self, weights: Mapping[str, np.ndarray]) -> None:
         """Take the weights onto IT, by projection and in canonical order."""
         for name, part in self.brain.synapses.plastic.items():
             part.set_weights(weights[name])
@@ -61,7 +59,7 @@ class Bench:
             self._senses.sense(Readings(frame=self._sight.see([view] if view else [], cycle)))
             yield cycle
 
-    def respond(self, label: str, offset: Offset = (0, 0, 0), exemplar: int = 0) -> Array:
+    def respond(self, label: str, offset: Offset = (0, 0, 0), exemplar: int = 0) -> np.ndarray:
         """Return IT's mean activity when a silent brain is shown one still block."""
         kind, (beyond, left, degrees), state = CLASSES[label], offset, self.brain.state
         angle = (kind.facing or 0.0) + math.radians(degrees)
@@ -75,13 +73,13 @@ class Bench:
             total += it * (cycle >= SETTLING)
         return total / AVERAGED
 
-    def patterns(self) -> Array:
+    def patterns(self) -> np.ndarray:
         """Return IT's response to each of the `CLASSES` in the gripper."""
         return np.array(
             [np.mean([self.respond(c, exemplar=e) for e in range(EXEMPLARS)], 0) for c in CLASSES]
         )
 
-    def likeness(self, patterns: Array, offsets: tuple[Offset, ...]) -> Array:
+    def likeness(self, patterns: np.ndarray, offsets: tuple[Offset, ...]) -> np.ndarray:
         """Return the correlation of IT's response with each pattern, by offset and class shown."""
         shown = np.array(
             [
@@ -92,7 +90,7 @@ class Bench:
         return np.asarray(_standardised(shown) @ _standardised(patterns).T)
 
 
-def _standardised(activity: Array) -> Array:
+def _standardised(activity: np.ndarray) -> np.ndarray:
     centred = activity - activity.mean(axis=-1, keepdims=True)
     length = np.linalg.norm(centred, axis=-1, keepdims=True)
     return np.asarray(centred / np.maximum(length, 1e-12))

@@ -5,16 +5,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin7.bench import OFFSETS, Bench
-from bbd_mpi.devices.darwin7.encounters import Encounter, it_pattern
-from bbd_mpi.devices.darwin7.experiments import CLASSES
-from bbd_mpi.devices.darwin7.probes import PATTERNS
-from bbd_mpi.devices.darwin7.sight import View
-from bbd_mpi.devices.device import Score
-from bbd_mpi.kernels.random import random_key, uniform
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.statistics import mean
+from bbd_mpi import Recording, random_key, random_uniform
+from bbd_mpi.analysis.statistics import mean
+from bbd_mpi.parts.device import Score
+
+from .bench import OFFSETS, Bench
+from .encounters import Encounter, it_pattern
+from .experiments import CLASSES
+from .probes import PATTERNS
+from .sight import View
 
 RESPONDING = 0.25
 """An IT unit responds from this activity, above which its synapses grow."""
@@ -44,14 +43,14 @@ def trained(recording: Recording) -> Bench:
     return bench
 
 
-def overlap(first: Array, second: Array) -> float | None:
+def overlap(first: np.ndarray, second: np.ndarray) -> float | None:
     """Return the units that respond in both patterns, as a share of those in the average one."""
     first, second = first > RESPONDING, second > RESPONDING
     total = int(first.sum() + second.sum())
     return 2 * int((first & second).sum()) / total if total else None
 
 
-def recognised(likeness: Array) -> Array:
+def recognised(likeness: np.ndarray) -> np.ndarray:
     """Return, by offset and class shown, whether IT resembles the right pattern, and that most."""
     own = np.diagonal(likeness, axis1=1, axis2=2)
     return np.asarray((own >= RECOGNISED) & (own == likeness.max(axis=2)))
@@ -91,7 +90,7 @@ def replay(recording: Recording, encounters: Sequence[Encounter]) -> Score:
     return result
 
 
-def readout(recording: Recording, encounters: Sequence[Encounter], share: float) -> Array:
+def readout(recording: Recording, encounters: Sequence[Encounter], share: float) -> np.ndarray:
     """Return how often each encounter of the first half is classified rightly (Appendix G).
 
     The templates are each class's mean over the second half, and the first of them shuffled.
@@ -117,7 +116,7 @@ def readout(recording: Recording, encounters: Sequence[Encounter], share: float)
     return accuracy / SUBSETS
 
 
-def _grown_sources(recording: Recording, weights: Mapping[str, Array]) -> float:
+def _grown_sources(recording: Recording, weights: Mapping[str, np.ndarray]) -> float:
     """Return the share of VAp-H's units whose summed output has grown."""
     name = "VAp-H-IT"
     pre, initial = (recording[f"projections/{name}/{part}"] for part in ("pre", "initial_weight"))
@@ -125,5 +124,5 @@ def _grown_sources(recording: Recording, weights: Mapping[str, Array]) -> float:
     return float(grown.sum() / np.prod(recording.parameters["areas"]["VAp-H"]["size"]))
 
 
-def _shuffled(count: int, key: np.uint64) -> Array:
-    return np.argsort([uniform(key, index, 0) for index in range(count)], kind="stable")
+def _shuffled(count: int, key: np.uint64) -> np.ndarray:
+    return np.argsort([random_uniform(key, index, 0) for index in range(count)], kind="stable")

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin7.motor import APPETITIVE_CR, AVERSIVE_CR
-from bbd_mpi.devices.darwin7.probes import MEANS
-from bbd_mpi.results.recording import Recording
+from bbd_mpi import Recording
+
+from .motor import APPETITIVE_CR, AVERSIVE_CR
+from .probes import MEANS
 
 NEAREST = 5
 """The cycles at the end of an encounter over which IT's pattern is averaged."""
@@ -59,11 +59,11 @@ def find_encounters(recording: Recording) -> list[Encounter]:
     return found
 
 
-def area_mean(recording: Recording, area: str) -> Array:
+def area_mean(recording: Recording, area: str) -> np.ndarray:
     return np.asarray(recording["probes/means"][:, MEANS.index(area)])
 
 
-def it_pattern(recording: Recording, encounter: Encounter) -> Array:
+def it_pattern(recording: Recording, encounter: Encounter) -> np.ndarray:
     """Return IT's activity when the block was nearest: in the gripper, unless it was shunned."""
     rows = slice(max(encounter.answered + 1 - NEAREST, 0), encounter.answered + 1)
     return np.asarray(recording.file["probes/IT"][rows].mean(axis=0).ravel() / 255)

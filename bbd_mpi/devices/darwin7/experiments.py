@@ -3,9 +3,9 @@
 import math
 from typing import Literal, NamedTuple, TypeAlias
 
-from bbd_mpi.devices.darwin7.arena import Kind
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.errors import InputError
+from bbd_mpi import InputError, Setup
+
+from .arena import Kind
 
 Name: TypeAlias = Literal[
     "visual",

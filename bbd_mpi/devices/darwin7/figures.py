@@ -4,19 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bbd_mpi.devices.darwin7 import panels
-from bbd_mpi.devices.darwin7.encounters import Encounter, area_mean, find_encounters, it_pattern
-from bbd_mpi.devices.darwin7.experiments import CLASSES
-from bbd_mpi.devices.darwin7.motor import (
-    APPETITIVE_CR,
-    APPETITIVE_UR,
-    AVERSIVE_CR,
-    AVERSIVE_UR,
-    NO_RESPONSE,
-)
-from bbd_mpi.results.plots import GREY, legend_above, new_figure, plot_trajectory
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.sections import Section
+from bbd_mpi import Recording
+from bbd_mpi.analysis.plots import GREY, legend_above, new_figure, plot_trajectory
+from bbd_mpi.parts.sections import Section
+
+from . import panels
+from .encounters import Encounter, area_mean, find_encounters, it_pattern
+from .experiments import CLASSES
+from .motor import APPETITIVE_CR, APPETITIVE_UR, AVERSIVE_CR, AVERSIVE_UR, NO_RESPONSE
 
 RESPONSES = (AVERSIVE_CR, AVERSIVE_UR, NO_RESPONSE, APPETITIVE_UR, APPETITIVE_CR)
 AROUND_TASTE = np.arange(-30, 16)

@@ -7,11 +7,8 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from bbd_mpi.bodies.body import Command, Readings
-from bbd_mpi.bodies.drive import steer
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.parts import Build
-from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
+from bbd_mpi import Areas, Build, Command, Description, NonNegative, Positive, Readings, Share
+from bbd_mpi.world.chassis import steer
 
 BETWEEN_JAWS, HELD = 0.5, 1.0
 """What the gripper reads with a block between its open jaws, and once they have closed on it."""

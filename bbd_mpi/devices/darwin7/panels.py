@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin7.encounters import Encounter
-from bbd_mpi.results.plots import BLUE, FAINT, VERMILION, legend_above
-from bbd_mpi.results.statistics import mean
+from bbd_mpi.analysis.plots import BLUE, FAINT, VERMILION, legend_above
+from bbd_mpi.analysis.statistics import mean
+
+from .encounters import Encounter
 
 KINDS = ((True, "good blocks", BLUE), (False, "bad blocks", VERMILION))
 
@@ -16,7 +16,7 @@ KINDS = ((True, "good blocks", BLUE), (False, "bad blocks", VERMILION))
 def plot_learning(axes: Axes, encounters: Sequence[Encounter], naive: Sequence[Encounter]) -> None:
     """Draw the share of right CRs at each exemplar, pooling the subjects."""
 
-    def curve(chosen: list[Encounter]) -> tuple[list[int], Array]:
+    def curve(chosen: list[Encounter]) -> tuple[list[int], np.ndarray]:
         ordinals = sorted({e.ordinal for e in chosen})
         shares = [mean(e.right for e in chosen if e.ordinal == n) for n in ordinals]
         return ordinals, np.array(shares, float)
@@ -31,7 +31,7 @@ def plot_learning(axes: Axes, encounters: Sequence[Encounter], naive: Sequence[E
     axes.grid(axis="y", color=FAINT)
 
 
-def plot_map(axes: Axes, activity: Array, title: str) -> None:
+def plot_map(axes: Axes, activity: np.ndarray, title: str) -> None:
     """Draw an area's activity, from white (silent) to black (1)."""
     axes.imshow(activity, cmap="Greys", vmin=0, vmax=1, interpolation="nearest")
     axes.set(xticks=[], yticks=[])
@@ -39,7 +39,7 @@ def plot_map(axes: Axes, activity: Array, title: str) -> None:
     axes.set_title(title, size=9)
 
 
-def plot_value(axes: Axes, traces: dict[str, Array], seconds: Array) -> None:
+def plot_value(axes: Axes, traces: dict[str, np.ndarray], seconds: np.ndarray) -> None:
     """Draw S's mean activity around the moment at which a block is met."""
     for label, trace in traces.items():
         axes.plot(seconds, trace, label=label)

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bbd_mpi.devices.darwin7 import categories
-from bbd_mpi.devices.darwin7.experiments import CLASSES, SECOND_ORDER
-from bbd_mpi.devices.study import Subject, members, scores
-from bbd_mpi.results.sections import Finding
-from bbd_mpi.results.statistics import mean, rank_sum, rounded
+from bbd_mpi.analysis.statistics import mean, rank_sum, rounded
+from bbd_mpi.parts.paper import Subject, members, scores
+from bbd_mpi.parts.sections import Finding
+
+from . import categories
+from .experiments import CLASSES, SECOND_ORDER
 
 EARLY_EXPOSURE = {"blob": 0.71, "horizontal": 0.75, "vertical": 0.61}
 LATE_EXPOSURE = {"blob": (88.8, 72.9), "horizontal": (54, 31.5), "vertical": (24.2, 17.9)}

@@ -5,13 +5,11 @@ from typing import get_args
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.darwin7.motor import Motor
-from bbd_mpi.devices.darwin7.patterns import Pattern
-from bbd_mpi.devices.darwin7.world import World
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.results.events import Event
+from bbd_mpi import Areas, Event, Setup
+
+from .motor import Motor
+from .patterns import Pattern
+from .world import World
 
 MEANS = ("Mapp", "Mave", "S", "Tapp", "Tave", "A1")
 PATTERNS: tuple[Pattern, ...] = get_args(Pattern)
@@ -31,7 +29,7 @@ class Probes:
         self._it = brain.maps("IT")[0][0]
         self._areas = [brain.maps(name)[0].ravel() for name in MEANS]
 
-    def measure(self) -> dict[str, Array]:
+    def measure(self) -> dict[str, np.ndarray]:
         row = {
             "IT": (self._it * 255 + 0.5).astype(np.uint8),
             "means": np.array([area.sum() / area.size for area in self._areas], np.float32),

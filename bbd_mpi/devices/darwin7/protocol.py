@@ -4,13 +4,20 @@ import math
 
 import msgspec
 
-from bbd_mpi.devices.darwin7.arena import Block, Kind
-from bbd_mpi.devices.darwin7.experiments import CONDITIONING, Stage, stages
-from bbd_mpi.devices.darwin7.world import World
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.kernels.random import random_key, uniform
-from bbd_mpi.model.validation import Description, Positive, PositiveCount, Share
-from bbd_mpi.results.events import Event
+from bbd_mpi import (
+    Description,
+    Event,
+    Positive,
+    PositiveCount,
+    Setup,
+    Share,
+    random_key,
+    random_uniform,
+)
+
+from .arena import Block, Kind
+from .experiments import CONDITIONING, Stage, stages
+from .world import World
 
 PLACES_TRIED = 40
 
@@ -161,7 +168,7 @@ class Experiment:
         self.state.exemplars += 1
 
         def draw(index: int) -> float:
-            return uniform(self._key, self.state.exemplars, index)
+            return random_uniform(self._key, self.state.exemplars, index)
 
         def clearance(place: tuple[float, float]) -> float:
             gaps = (math.dist(place, (block.x, block.y)) for block in world.state.blocks)

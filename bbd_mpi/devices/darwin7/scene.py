@@ -1,11 +1,13 @@
 """What the live view shows of the enclosure, and what it takes from a recording's probes."""
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin7.patterns import SIDE
-from bbd_mpi.devices.darwin7.probes import MEANS
-from bbd_mpi.devices.darwin7.world import World
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.shapes import Disc, Line, Polygon, Shape, box, square
+import numpy as np
+
+from bbd_mpi import Disc, Line, Polygon, Recording
+from bbd_mpi.parts.shapes import Shape, box, square
+
+from .patterns import SIDE
+from .probes import MEANS
+from .world import World
 
 _TASTES = {True: ("#56b4e9", "tastes good"), False: ("#e69f00", "tastes bad")}
 
@@ -21,9 +23,9 @@ def scene(world: World) -> list[Shape]:
     return shapes
 
 
-def value(recording: Recording) -> Array:
+def value(recording: Recording) -> np.ndarray:
     return recording["probes/means"][:, MEANS.index("S")]
 
 
-def probed(recording: Recording, row: int) -> dict[str, Array]:
+def probed(recording: Recording, row: int) -> dict[str, np.ndarray]:
     return {"IT": recording.file["probes/IT"][row] / 255}

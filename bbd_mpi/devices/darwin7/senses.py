@@ -4,13 +4,11 @@ import cv2
 import msgspec
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.bodies.body import FRAME_SHAPE, Readings
-from bbd_mpi.bodies.resizing import as_frame
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.darwin7.motor import BETWEEN_JAWS, HELD
-from bbd_mpi.devices.parts import Build
-from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
+from bbd_mpi import Areas, Build, Description, NonNegative, Positive, Readings, Share
+from bbd_mpi.parts.body import FRAME_SHAPE
+from bbd_mpi.parts.frames import as_frame
+
+from .motor import BETWEEN_JAWS, HELD
 
 _MARGIN = (FRAME_SHAPE[1] - FRAME_SHAPE[0]) // 2
 
@@ -21,7 +19,7 @@ class Retina(Description, frozen=True):
     gain: Positive
     fire_threshold: Share
 
-    def respond(self, drive: Array) -> Array:
+    def respond(self, drive: np.ndarray) -> np.ndarray:
         activity = np.tanh(self.gain * drive)
         return np.where(activity < self.fire_threshold, 0, activity).astype(np.float32)
 
@@ -72,7 +70,7 @@ class Senses:
             return
         frame = as_frame(readings.frame, FRAME_SHAPE)
         grey = cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY)[:, _MARGIN:-_MARGIN]
-        resized: Array = cv2.resize(grey, self._retina.shape[::-1])
+        resized: np.ndarray = cv2.resize(grey, self._retina.shape[::-1])
         self._by_brightness.take(resized, out=self._retina)
 
     def _hear(self, readings: Readings) -> None:

@@ -7,14 +7,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from msgspec import Meta
 
-from bbd_mpi.arrays import Array, Floats, Image
-from bbd_mpi.bodies.body import FRAME_SHAPE
-from bbd_mpi.bodies.camera import BACKGROUND, Lens, expose
-from bbd_mpi.devices.darwin7.patterns import SIDE, Pattern, top
-from bbd_mpi.devices.parts import Build
-from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.kernels.random import random_key
-from bbd_mpi.model.validation import Description, Positive
+from bbd_mpi import Build, Description, Positive, kernel, random_key
+from bbd_mpi.parts.body import FRAME_SHAPE
+from bbd_mpi.world.camera import BACKGROUND, Lens, expose
+
+from .patterns import SIDE, Pattern, top
 
 WHITE = 225.0
 SAMPLES = 3
@@ -77,7 +74,7 @@ class Sight:
         right, down, width = self.locate(ahead, left)
         return max(abs(right), abs(down)) < 1 + width
 
-    def see(self, views: Iterable[View], cycle: int) -> Image:
+    def see(self, views: Iterable[View], cycle: int) -> np.ndarray:
         """Return a new frame. Its noise depends only on the seed and the cycle."""
         self._light.fill(BACKGROUND)
         for view in views:
@@ -93,10 +90,10 @@ def _paint(
     ahead: float,
     left: float,
     angle: float,
-    whiteness: Floats,
-    line_ahead: Array,
-    line_step: Array,
-    light: Floats,
+    whiteness: np.ndarray,
+    line_ahead: np.ndarray,
+    line_step: np.ndarray,
+    light: np.ndarray,
 ) -> None:
     """Each line of samples lies at one distance ahead, and has one spacing on the floor."""
     texels, points = len(whiteness), light.shape[1] * SAMPLES

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
-from bbd_mpi.devices.darwin7 import panels
-from bbd_mpi.devices.darwin7.encounters import Encounter, find_encounters
-from bbd_mpi.devices.darwin7.experiments import CLASSES, SECOND_ORDER
-from bbd_mpi.devices.darwin7.paper import CLOSE, SECOND_CUE, findings, means
-from bbd_mpi.devices.study import Group, Subject, members, scores
-from bbd_mpi.results.plots import legend_above, new_figure, plot_beside_paper
-from bbd_mpi.results.sections import Section, Table, findings_table
+from bbd_mpi.analysis.plots import legend_above, new_figure, plot_beside_paper
+from bbd_mpi.parts.paper import Group, Subject, members, scores
+from bbd_mpi.parts.sections import Section, Table, findings_table
+
+from . import panels
+from .encounters import Encounter, find_encounters
+from .experiments import CLASSES, SECOND_ORDER
+from .paper import CLOSE, SECOND_CUE, findings, means
 
 CONDITIONED = ("visual", "no learning", "as printed", "auditory", "auditory without learning")
 

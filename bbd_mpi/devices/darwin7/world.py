@@ -4,17 +4,24 @@ import math
 
 import msgspec
 
-from bbd_mpi.bodies.body import Command, Readings, Sound
-from bbd_mpi.bodies.camera import Pose
-from bbd_mpi.bodies.drive import Chassis
-from bbd_mpi.devices.darwin7.arena import Arena, Block, Cubes
-from bbd_mpi.devices.darwin7.motor import BETWEEN_JAWS, HELD, Wheels
-from bbd_mpi.devices.darwin7.patterns import SIDE
-from bbd_mpi.devices.darwin7.sight import Sight, View
-from bbd_mpi.devices.defaults import WheeledWorld
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.kernels.random import random_key, uniform
-from bbd_mpi.model.validation import Description, Positive
+from bbd_mpi import (
+    Chassis,
+    Command,
+    Description,
+    Positive,
+    Readings,
+    Setup,
+    Sound,
+    random_key,
+    random_uniform,
+)
+from bbd_mpi.world.camera import Pose
+from bbd_mpi.world.chassis import WheeledWorld
+
+from .arena import Arena, Block, Cubes
+from .motor import BETWEEN_JAWS, HELD, Wheels
+from .patterns import SIDE
+from .sight import Sight, View
 
 INFRARED_BEARINGS = (math.pi / 4, -math.pi / 4, math.pi / 2, -math.pi / 2)
 
@@ -57,7 +64,7 @@ class World(WheeledWorld):
         self._axle = build.part("wheels", Wheels).axle
         self._seconds = build.cycle_seconds
         self._key = random_key(setup.seed, "body", str(setup.options["layout"]))
-        heading = math.tau * (uniform(self._key, 0, 0) - 0.5)
+        heading = math.tau * (random_uniform(self._key, 0, 0) - 0.5)
         self.state: Scene = Scene(Chassis(heading=heading))
 
     def view(self, block: Block, pose: Pose | None = None) -> View:
@@ -100,7 +107,7 @@ class World(WheeledWorld):
     def _drive(self, command: Command) -> None:
         scene, arena, chassis = self.state, self.arena, self.state.chassis
         left, right = (
-            speed * (1 + arena.slip * (2 * uniform(self._key, scene.cycle, wheel) - 1))
+            speed * (1 + arena.slip * (2 * random_uniform(self._key, scene.cycle, wheel) - 1))
             for wheel, speed in enumerate((command.left, command.right))
         )
         chassis.roll(Command(left, right), self._seconds, self._axle)

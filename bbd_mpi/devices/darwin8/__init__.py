@@ -5,15 +5,16 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from bbd_mpi.devices import deferred
-from bbd_mpi.devices.darwin8 import analysis, scene
-from bbd_mpi.devices.darwin8.arena import SHAPES, Shape
-from bbd_mpi.devices.darwin8.motor import Motor
-from bbd_mpi.devices.darwin8.probes import Probes
-from bbd_mpi.devices.darwin8.protocol import Experiment
-from bbd_mpi.devices.darwin8.senses import Senses
-from bbd_mpi.devices.darwin8.world import World
-from bbd_mpi.devices.device import Device, Option, Snapshots
+from bbd_mpi import Device, Option, Snapshots
+from bbd_mpi.parts.registry import deferred
+
+from . import analysis, scene
+from .arena import SHAPES, Shape
+from .motor import Motor
+from .probes import Probes
+from .protocol import Experiment
+from .senses import Senses
+from .world import World
 
 _AREAS = ("V2", "V4", "IT", "C", "S")
 

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.device import Score
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.statistics import mean
+from bbd_mpi import Recording
+from bbd_mpi.analysis.statistics import mean
+from bbd_mpi.parts.device import Score
 
 CENTRAL = 0.2
 """A shape is centred when its middle is in the central fifth of the image."""
@@ -47,9 +46,9 @@ MEANINGS = {
 class Gaze(NamedTuple):
     """For each cycle, whether any shape was in view, and whether each one was centred."""
 
-    in_view: Array
-    target: Array
-    distracter: Array
+    in_view: np.ndarray
+    target: np.ndarray
+    distracter: np.ndarray
 
     @classmethod
     def of(cls, recording: Recording) -> "Gaze":
@@ -59,7 +58,7 @@ class Gaze(NamedTuple):
         target = centred[:, 0] & ~(offset[:, 1] < offset[:, 0])
         return cls((offset[:, 0] <= 1) | (offset[:, 1] <= 1), target, centred[:, 1] & ~target)
 
-    def shares(self, rows: Array) -> Score:
+    def shares(self, rows: np.ndarray) -> Score:
         """Return the three measures of behaviour over some cycles."""
         either = self.target | self.distracter
         return {
@@ -81,8 +80,11 @@ def score(recording: Recording) -> Score:
 
 
 def reduced(
-    recording: Recording, reduce: Callable[..., Array], *probes: str, rows: Array | None = None
-) -> Array:
+    recording: Recording,
+    reduce: Callable[..., np.ndarray],
+    *probes: str,
+    rows: np.ndarray | None = None,
+) -> np.ndarray:
     """Return what `reduce` makes of each cycle's row of some probes, for all cycles or a mask's."""
     datasets = [recording.file[f"probes/{name}"] for name in probes]
     results = []
@@ -93,34 +95,36 @@ def reduced(
     return np.concatenate(results)
 
 
-def resultant(histograms: Array) -> Array:
+def resultant(histograms: np.ndarray) -> np.ndarray:
     """Return each histogram's mean phase as an angle, and its coherence as a length up to 1."""
     weights = histograms.astype(np.float32)
-    vectors: Array = (weights * np.exp(1j * _angles(weights)).astype(np.complex64)).sum(axis=-1)
+    vectors: np.ndarray = (weights * np.exp(1j * _angles(weights)).astype(np.complex64)).sum(
+        axis=-1
+    )
     vectors /= np.maximum(weights.sum(axis=-1), 1e-12)
     return vectors
 
 
-def apart(first: Array, second: Array) -> Array:
+def apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the angle between resultants, from 0 to π."""
-    angles: Array = np.abs(np.angle(first * second.conj()))
+    angles: np.ndarray = np.abs(np.angle(first * second.conj()))
     return angles
 
 
-def both_seen(recording: Recording) -> Array:
+def both_seen(recording: Recording) -> np.ndarray:
     """Return the cycles in which both shapes are in view, and each has activity in V4."""
 
-    def seen(position: Array, v4: Array) -> Array:
+    def seen(position: np.ndarray, v4: np.ndarray) -> np.ndarray:
         return np.asarray(((np.abs(position) <= 1) & v4.any(axis=2)).all(axis=1))
 
     return reduced(recording, seen, "position", "V4")
 
 
-def value_activity(recording: Recording) -> Array:
+def value_activity(recording: Recording) -> np.ndarray:
     return reduced(recording, lambda value: value.sum(axis=1, dtype=np.float32), "S")
 
 
-def tone_onsets(recording: Recording) -> Array:
+def tone_onsets(recording: Recording) -> np.ndarray:
     return np.flatnonzero(np.diff(recording["probes/tone"].astype(int), prepend=0) > 0)
 
 
@@ -130,18 +134,18 @@ def approaches(recording: Recording) -> list[slice]:
     return [slice(*span) for span in itertools.pairwise(edges)]
 
 
-def _angles(histograms: Array) -> Array:
+def _angles(histograms: np.ndarray) -> np.ndarray:
     return np.linspace(0, 2 * np.pi, histograms.shape[-1], endpoint=False)
 
 
-def _in_phase(it: Array, v4: Array) -> Array:
+def _in_phase(it: np.ndarray, v4: np.ndarray) -> np.ndarray:
     """Return the share of IT's activity near a shape's phase, in each cycle that has any."""
     it, active = it.astype(np.float32), it.any(axis=1)
     near = (apart(np.exp(1j * _angles(it)), resultant(v4)[:, :, None]) <= IN_PHASE).any(axis=1)
     return np.asarray((it * near).sum(axis=1)[active] / it.sum(axis=1)[active])
 
 
-def _binding(recording: Recording, rows: Array) -> Score:
+def _binding(recording: Recording, rows: np.ndarray) -> Score:
     v2, v4 = (reduced(recording, resultant, name, rows=rows) for name in ("V2", "V4"))
     return {
         "v2_coherence": mean(np.abs(v2)),
@@ -153,12 +157,12 @@ def _binding(recording: Recording, rows: Array) -> Score:
     }
 
 
-def _value(recording: Recording, tested: Array) -> Score:
+def _value(recording: Recording, tested: np.ndarray) -> Score:
     active = value_activity(recording) >= VALUE_ACTIVE
     onsets = tone_onsets(recording)
     late = onsets[max(2 * len(onsets) // 3, 1) :]
 
-    def around(starts: Array, offsets: range) -> Array:
+    def around(starts: np.ndarray, offsets: range) -> np.ndarray:
         rows = np.add.outer(starts, offsets).ravel()
         return np.compress((rows >= 0) & (rows < recording.cycles), rows)
 

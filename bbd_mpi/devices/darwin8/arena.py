@@ -8,8 +8,8 @@ from typing import Literal, TypeAlias, get_args
 
 import msgspec
 
-from bbd_mpi.bodies.camera import Card
-from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
+from bbd_mpi import Description, NonNegative, Positive, Share
+from bbd_mpi.world.camera import Card
 
 Shape: TypeAlias = Literal["red-diamond", "red-square", "green-diamond", "green-square"]
 SHAPES: tuple[Shape, ...] = get_args(Shape)

@@ -4,15 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin8 import DEVICE, analysis, panels
-from bbd_mpi.devices.darwin8.arena import SHAPES, distracters
-from bbd_mpi.devices.darwin8.paper import findings
-from bbd_mpi.devices.darwin8.portrait import Portrait
-from bbd_mpi.errors import InputError
-from bbd_mpi.results import film, plots
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.sections import Section, findings_table
+from bbd_mpi import InputError, Recording
+from bbd_mpi.analysis import plots
+from bbd_mpi.parts.sections import Section, findings_table
+
+from . import DEVICE, analysis, panels
+from .arena import SHAPES, distracters
+from .paper import findings
+from .portrait import Portrait
 
 APPROACH = 400
 """About this many cycles make an approach."""
@@ -35,8 +34,8 @@ def animate(recording: Recording, path: Path) -> None:
     if not chosen.size:
         raise InputError("There is nothing to film: the recording holds no snapshots yet.")
     portrait = Portrait(recording)
-    frames = film.rendered(portrait.figure, portrait.show, chosen[::2].tolist())
-    film.write_gif(path, frames, frame_seconds=0.2, colours=64)
+    frames = plots.rendered(portrait.figure, portrait.show, chosen[::2].tolist())
+    plots.write_gif(path, frames, frame_seconds=0.2, colours=64)
 
 
 def _behaviour(recording: Recording) -> list[Section]:
@@ -80,7 +79,7 @@ def _behaviour(recording: Recording) -> list[Section]:
     ]
 
 
-def _snapshot_cycles(recording: Recording) -> Array:
+def _snapshot_cycles(recording: Recording) -> np.ndarray:
     return recording["snapshots/cycle"] if "snapshots/cycle" in recording else np.zeros(0, int)
 
 

@@ -5,13 +5,18 @@ import math
 import msgspec
 import numpy as np
 
-from bbd_mpi.arrays import Array, Floats
-from bbd_mpi.bodies.body import Command, Readings
-from bbd_mpi.bodies.drive import steer
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.parts import Build
-from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
+from bbd_mpi import (
+    Areas,
+    Build,
+    Command,
+    Description,
+    NonNegative,
+    Positive,
+    Readings,
+    Share,
+    kernel,
+)
+from bbd_mpi.world.chassis import steer
 
 
 class Wheels(Description, frozen=True):
@@ -71,7 +76,9 @@ class Motor:
 
 
 @kernel
-def _balance(activity: Floats, leftward: Array, damping: float, columns: Array) -> float:
+def _balance(
+    activity: np.ndarray, leftward: np.ndarray, damping: float, columns: np.ndarray
+) -> float:
     """Return the centre of activity, damped. `columns` is room for two rows."""
     maps, rows, width = activity.shape
     for column in range(width):
@@ -85,7 +92,7 @@ def _balance(activity: Floats, leftward: Array, damping: float, columns: Array) 
 
 
 @kernel
-def _sum(values: Array) -> float:
+def _sum(values: np.ndarray) -> float:
     """Sum in eight interleaved parts, as NumPy does up to 128 values. This overwrites them."""
     blocked, total = values.size // 8 * 8, 0.0
     if blocked:

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin8 import analysis
-from bbd_mpi.devices.darwin8.arena import DIRECTIONS, Arena
-from bbd_mpi.devices.darwin8.paper import TRACKING
+from bbd_mpi import Recording
+from bbd_mpi.analysis import plots
+from bbd_mpi.analysis.statistics import Sample, present, spread
 from bbd_mpi.model.validation import checked
-from bbd_mpi.results import plots
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.statistics import Sample, present, spread
+
+from . import analysis
+from .arena import DIRECTIONS, Arena
+from .paper import TRACKING
 
 ROLES = {"target": plots.BLUE, "distracter": plots.ORANGE}
 HEARD = 0.1
@@ -24,10 +24,10 @@ PATH_POINTS = 15_000
 """The most poses that are drawn of one stage."""
 
 
-def sounding(recording: Recording) -> Array:
+def sounding(recording: Recording) -> np.ndarray:
     if "probes/tone" in recording:
         return recording["probes/tone"] > 0
-    heard: Array = recording["probes/heard"].max(axis=1) > HEARD
+    heard: np.ndarray = recording["probes/heard"].max(axis=1) > HEARD
     return heard
 
 
@@ -123,7 +123,7 @@ def phase_traces(recording: Recording, spans: Mapping[str, slice]) -> Figure:
     return figure
 
 
-def _plot_shape_phases(axes: Axes, times: Array, histograms: Array) -> None:
+def _plot_shape_phases(axes: Axes, times: np.ndarray, histograms: np.ndarray) -> None:
     for (role, colour), means in zip(ROLES.items(), analysis.resultant(histograms).T, strict=True):
         degrees = np.where(means != 0, np.angle(means, deg=True) % 360, np.nan)
         axes.plot(times, degrees, ".", color=colour, ms=1, label=f"the {role}'s phase in V4")

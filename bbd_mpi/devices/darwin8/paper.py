@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from bbd_mpi.results.sections import Finding
-from bbd_mpi.results.statistics import present, spread
+from bbd_mpi.analysis.statistics import present, spread
+from bbd_mpi.parts.sections import Finding
 
 Scores = Sequence[Mapping[str, float | int | None]]
 

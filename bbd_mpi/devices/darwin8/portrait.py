@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin8.panels import sounding
-from bbd_mpi.results import plots
-from bbd_mpi.results.recording import Recording
+from bbd_mpi import Recording
+from bbd_mpi.analysis import plots
+
+from .panels import sounding
 
 _TOP = ("IT", "C", "S")
 
@@ -43,7 +43,7 @@ class Portrait:
         tone = "tone" if self._tone[cycle - 1] else "no tone"
         self._caption.set_text(f"{stage}\n{cycle * self._cycle_seconds:,.1f} s\n{tone}")
 
-    def _picture(self, name: str, index: int) -> Array:
+    def _picture(self, name: str, index: int) -> np.ndarray:
         if name == "camera":
             return np.asarray(self._snapshots["camera"][index])
         area = self._snapshots["areas"][name]

@@ -4,16 +4,13 @@ import math
 
 import numpy as np
 
-from bbd_mpi.arrays import Array, Bins, Floats
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.darwin8.arena import SHAPES
-from bbd_mpi.devices.darwin8.motor import Motor
-from bbd_mpi.devices.darwin8.world import World
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.kernels.lanes import BINS
+from bbd_mpi import Areas, Event, Setup, kernel
 from bbd_mpi.kernels.measures import half_bits, phase_histograms
-from bbd_mpi.results.events import Event
+from bbd_mpi.kernels.simd import BINS
+
+from .arena import SHAPES
+from .motor import Motor
+from .world import World
 
 WHOLE_AREAS = ("IT", "C", "S")
 SPLIT_AREAS = ("V2", "V4")
@@ -39,7 +36,7 @@ class Probes:
         self._sources = activities, phases, brain.maps("Mic")[0]
         self._results = sums, histograms.view(np.uint16), heard.view(np.uint16)
         by_name = dict(zip(names, histograms, strict=True))
-        self._row: dict[str, Array] = {name: by_name[name][0] for name in WHOLE_AREAS}
+        self._row: dict[str, np.ndarray] = {name: by_name[name][0] for name in WHOLE_AREAS}
         self._row["heard"] = heard
         if world is not None:
             self._half_width = world.camera.lens.half_width
@@ -47,7 +44,7 @@ class Probes:
             self._row["position"] = np.zeros(2, np.float32)
             self._row |= {name: np.zeros((), np.uint8) for name in ("distracter", "tone")}
 
-    def measure(self) -> dict[str, Array]:
+    def measure(self) -> dict[str, np.ndarray]:
         """Refill the same arrays, and return them."""
         row, world, line, side = self._row, self._world, math.nan, 0
         if world is not None:
@@ -63,7 +60,7 @@ class Probes:
 
 @kernel
 def _locate(
-    x: float, y: float, heading: float, half_width: float, cards: Array, positions: Floats
+    x: float, y: float, heading: float, half_width: float, cards: np.ndarray, positions: np.ndarray
 ) -> tuple[int, float, int]:
     """Find the wall with the shape nearest the middle of the image, and fill in its `positions`.
 
@@ -84,7 +81,7 @@ def _locate(
 
 
 @kernel
-def _position(x: float, y: float, heading: float, half_width: float, card: Array) -> float:
+def _position(x: float, y: float, heading: float, half_width: float, card: np.ndarray) -> float:
     """Return where a card appears, from -1 (left edge) to 1 (right), or NaN if it is behind."""
     east, north, cosine, sine = card[0] - x, card[1] - y, math.cos(heading), math.sin(heading)
     ahead, right = east * cosine + north * sine, east * sine - north * cosine
@@ -93,14 +90,14 @@ def _position(x: float, y: float, heading: float, half_width: float, card: Array
 
 @kernel
 def _summarise(
-    activities: tuple[Floats, ...],
-    phases: tuple[Bins, ...],
-    microphones: Floats,
+    activities: tuple[np.ndarray, ...],
+    phases: tuple[np.ndarray, ...],
+    microphones: np.ndarray,
     line: float,
     side: int,
-    sums: Floats,
-    histograms: Array,
-    heard: Array,
+    sums: np.ndarray,
+    histograms: np.ndarray,
+    heard: np.ndarray,
 ) -> None:
     """Fill `histograms` and `heard` with the bits of float16, which Numba has no type for."""
     for index in range(len(sums)):

@@ -2,13 +2,19 @@
 
 import math
 
-from bbd_mpi.devices.darwin8.arena import Pair, Shape, distracters
-from bbd_mpi.devices.darwin8.world import World
-from bbd_mpi.devices.defaults import Clock, TrainThenTest
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.kernels.random import random_key, uniform
-from bbd_mpi.model.validation import Description, PositiveCount
-from bbd_mpi.results.events import Event
+from bbd_mpi import (
+    Description,
+    Event,
+    PositiveCount,
+    Setup,
+    TrainThenTest,
+    random_key,
+    random_uniform,
+)
+from bbd_mpi.parts.protocols import Clock
+
+from .arena import Pair, Shape, distracters
+from .world import World
 
 
 class Schedule(Description, frozen=True):
@@ -77,5 +83,5 @@ class Experiment(TrainThenTest):
             swaps = viewing // self._schedule.swap_every
         else:
             # Each two viewings show both sides in random order, so no habit of path can score.
-            swaps = viewing + (uniform(self._key, viewing // 2, wall) < 0.5)
+            swaps = viewing + (random_uniform(self._key, viewing // 2, wall) < 0.5)
         return -1 if swaps % 2 else 1

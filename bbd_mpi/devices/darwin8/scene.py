@@ -1,10 +1,12 @@
 """What the live view shows of the room, and what it takes from a recording's probes."""
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin8.arena import DIRECTIONS
-from bbd_mpi.devices.darwin8.world import World
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.shapes import Disc, Line, Polygon, Shape, box, square
+import numpy as np
+
+from bbd_mpi import Disc, Line, Polygon, Recording
+from bbd_mpi.parts.shapes import Shape, box, square
+
+from .arena import DIRECTIONS
+from .world import World
 
 
 def scene(world: World) -> list[Shape]:
@@ -25,11 +27,11 @@ def scene(world: World) -> list[Shape]:
     return shapes
 
 
-def value(recording: Recording) -> Array:
-    means: Array = recording["probes/S"].sum(axis=1, dtype=float)
+def value(recording: Recording) -> np.ndarray:
+    means: np.ndarray = recording["probes/S"].sum(axis=1, dtype=float)
     return means
 
 
-def probed(recording: Recording, row: int) -> dict[str, Array]:
+def probed(recording: Recording, row: int) -> dict[str, np.ndarray]:
     left, right = recording.file["probes/heard"][row]
     return {"Mic-left": left, "Mic-right": right}

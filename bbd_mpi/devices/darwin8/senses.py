@@ -5,13 +5,9 @@ import math
 import msgspec
 import numpy as np
 
-from bbd_mpi.bodies.body import Readings
-from bbd_mpi.bodies.resizing import as_frame, interpolated
-from bbd_mpi.bodies.vision import FEATURES, Filters, Vision
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.parts import Build
-from bbd_mpi.errors import InputError
-from bbd_mpi.model.validation import Description, NonNegative, Share
+from bbd_mpi import Areas, Build, Description, InputError, NonNegative, Readings, Share
+from bbd_mpi.parts.frames import as_frame, interpolated
+from bbd_mpi.senses.vision import FEATURES, Filters, Vision
 
 
 class Hearing(Description, frozen=True):

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
-from bbd_mpi.devices.darwin8.arena import SHAPES
-from bbd_mpi.devices.darwin8.panels import plot_tracking
-from bbd_mpi.devices.darwin8.paper import findings
-from bbd_mpi.devices.study import Group, Subject, members, scores
-from bbd_mpi.results.plots import GREY, new_figure, plot_groups
-from bbd_mpi.results.sections import Finding, Section, findings_table
-from bbd_mpi.results.statistics import rank_sum, spread
+from bbd_mpi.analysis.plots import GREY, new_figure, plot_groups
+from bbd_mpi.analysis.statistics import rank_sum, spread
+from bbd_mpi.parts.paper import Group, Subject, members, scores
+from bbd_mpi.parts.sections import Finding, Section, findings_table
+
+from .arena import SHAPES
+from .panels import plot_tracking
+from .paper import findings
 
 INTACT, NAIVE = "intact", "no learning"
 LESIONS = {"lesion in the test": "test", "lesion throughout": "always"}

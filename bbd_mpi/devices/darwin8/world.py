@@ -5,15 +5,12 @@ import math
 import msgspec
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.bodies.body import Command, Readings, Sound
-from bbd_mpi.bodies.camera import Camera, GrowingLens
-from bbd_mpi.bodies.drive import Chassis
-from bbd_mpi.devices.darwin8.arena import DIRECTIONS, Arena, Pair, distracters
-from bbd_mpi.devices.darwin8.motor import Wheels
-from bbd_mpi.devices.defaults import WheeledWorld
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.kernels.random import random_key, uniform
+from bbd_mpi import Chassis, Command, Readings, Setup, Sound, random_key, random_uniform
+from bbd_mpi.world.camera import Camera, GrowingLens
+from bbd_mpi.world.chassis import WheeledWorld
+
+from .arena import DIRECTIONS, Arena, Pair, distracters
+from .motor import Wheels
 
 FLOOR, BOUNDARY = 0.1, 0.9
 """The reflectance of the floor, and of the paper around the explored area."""
@@ -53,7 +50,7 @@ class World(WheeledWorld):
         self._cards = np.empty(0)
 
     @property
-    def cards(self) -> Array:
+    def cards(self) -> np.ndarray:
         """A row for each `Card`: wall 0's target and distracter, then wall 1's."""
         if self._hung != self.state.pairs:
             self._hung = self.state.pairs.copy()
@@ -76,8 +73,8 @@ class World(WheeledWorld):
 
     def _move(self, command: Command) -> None:
         arena, chassis, cycle = self.arena, self.state.chassis, self.state.cycle
-        left = command.left * (1 + arena.slip * (2 * uniform(self._key, cycle, 0) - 1))
-        right = command.right * (1 + arena.slip * (2 * uniform(self._key, cycle, 1) - 1))
+        left = command.left * (1 + arena.slip * (2 * random_uniform(self._key, cycle, 0) - 1))
+        right = command.right * (1 + arena.slip * (2 * random_uniform(self._key, cycle, 1) - 1))
         chassis.roll(Command(left, right), self._seconds, self._axle)
         # The walls stop a body that ignores the boundary, with its camera still inside the room.
         most_x, most_y = (arena.depth + arena.margin) / 2, (arena.width + arena.margin) / 2

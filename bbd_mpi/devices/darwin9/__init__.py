@@ -3,14 +3,15 @@
 from pathlib import Path
 from typing import Literal
 
-from bbd_mpi.devices import deferred
-from bbd_mpi.devices.darwin9 import analysis, scene
-from bbd_mpi.devices.darwin9.motor import Motor
-from bbd_mpi.devices.darwin9.probes import Probes
-from bbd_mpi.devices.darwin9.protocol import Experiment
-from bbd_mpi.devices.darwin9.senses import Senses
-from bbd_mpi.devices.darwin9.world import World
-from bbd_mpi.devices.device import Device, Option
+from bbd_mpi import Device, Option
+from bbd_mpi.parts.registry import deferred
+
+from . import analysis, scene
+from .motor import Motor
+from .probes import Probes
+from .protocol import Experiment
+from .senses import Senses
+from .world import World
 
 DEVICE = Device(
     name="darwin9",

@@ -5,15 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin9.encounters import (
-    AFTERMATH,
-    Encounter,
-    find_encounters,
-    response_rows,
-)
-from bbd_mpi.devices.device import Score
-from bbd_mpi.results.recording import Recording
+from bbd_mpi import Recording
+from bbd_mpi.parts.device import Score
+
+from .encounters import AFTERMATH, Encounter, find_encounters, response_rows
 
 MEANINGS = {
     "aversive_rate": "share of test encounters with the shocked texture that drew a response",
@@ -31,12 +26,12 @@ MEANINGS = {
 class Similarity(NamedTuple):
     """Sums over pairs of encounters on one side, for each cycle after the stimulus."""
 
-    products: Array
-    pairs: Array
+    products: np.ndarray
+    pairs: np.ndarray
 
     @property
-    def curve(self) -> Array:
-        means: Array = self.products / np.where(self.pairs, self.pairs, np.nan)
+    def curve(self) -> np.ndarray:
+        means: np.ndarray = self.products / np.where(self.pairs, self.pairs, np.nan)
         return means
 
     @property
@@ -69,7 +64,7 @@ def score(recording: Recording) -> Score:
     }
 
 
-def appropriate(responses: Array, encounters: Sequence[Encounter]) -> Array:
+def appropriate(responses: np.ndarray, encounters: Sequence[Encounter]) -> np.ndarray:
     """Return which responses began during contact with the shocked texture, or its aftermath."""
     spans = [range(e.start, e.stop) for e in encounters if e.shocked]
     return np.array([any(row in span for span in spans) for row in responses.tolist()], bool)
@@ -77,7 +72,7 @@ def appropriate(responses: Array, encounters: Sequence[Encounter]) -> Array:
 
 def patterns(
     recording: Recording, encounters: Sequence[Encounter], *, shocked: bool, side: int
-) -> Array:
+) -> np.ndarray:
     """Return S2's activity, as encounters × cycles after the stimulus × units."""
     cortex = recording.file["probes/S2"]
     found = [
@@ -113,7 +108,7 @@ def similarities(
     return Similarity(*same), Similarity(*different)
 
 
-def _shocks(recording: Recording, responses: Array) -> int:
+def _shocks(recording: Recording, responses: np.ndarray) -> int:
     shocked = (recording["probes/FS"] > 0) & (recording["probes/responding"] > 0)
     rows = np.flatnonzero(shocked & recording.during("train"))
     return len(np.unique(np.searchsorted(responses, rows, side="right")))

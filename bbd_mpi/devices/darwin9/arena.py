@@ -5,8 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from msgspec import Meta
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.model.validation import Description, NonNegative, Positive
+from bbd_mpi import Description, NonNegative, Positive
 
 WALLS = ("south", "east", "north", "west")
 SHOCKED_WALLS = (0, 3)
@@ -21,11 +20,11 @@ Side = Annotated[float, Meta(ge=1, le=20)]
 class Pegs(NamedTuple):
     """Each instance of a texture is three pegs: top, middle and bottom."""
 
-    roots: Array
+    roots: np.ndarray
     """Rows × instances × (x, y): where each peg leaves its wall."""
-    inward: Array
+    inward: np.ndarray
     """Instances × (x, y): the unit vector along its pegs."""
-    walls: Array
+    walls: np.ndarray
     """Each instance's place in WALLS."""
 
 

@@ -10,8 +10,7 @@ import math
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.kernels.jit import kernel
+from bbd_mpi import kernel
 
 WHISKER = np.dtype(
     [("x", float), ("y", float), ("length", float), ("bearing", float), ("row", np.int64)]
@@ -27,7 +26,7 @@ def _wrapped(angle: float) -> float:
 
 
 @kernel
-def _block(arcs: Array, count: int, middle: float, half: float, instance: int) -> int:
+def _block(arcs: np.ndarray, count: int, middle: float, half: float, instance: int) -> int:
     arc, middle = arcs[count], _wrapped(middle)
     arc.low, arc.high, arc.instance = middle - half, middle + half, instance
     return count + 1
@@ -35,7 +34,7 @@ def _block(arcs: Array, count: int, middle: float, half: float, instance: int) -
 
 @kernel
 def _block_by_walls(
-    arcs: Array, x: float, y: float, rest: float, reach: float, size: tuple[float, float]
+    arcs: np.ndarray, x: float, y: float, rest: float, reach: float, size: tuple[float, float]
 ) -> int:
     count = 0
     for quarter, gap in enumerate((size[0] - x, size[1] - y, x, y)):
@@ -47,14 +46,14 @@ def _block_by_walls(
 
 @kernel
 def _block_by_pegs(
-    arcs: Array,
+    arcs: np.ndarray,
     count: int,
     x: float,
     y: float,
     rest: float,
     reach: float,
-    roots: Array,
-    inward: Array,
+    roots: np.ndarray,
+    inward: np.ndarray,
     peg: tuple[float, float],
 ) -> int:
     length, radius = peg
@@ -74,7 +73,7 @@ def _block_by_pegs(
 
 
 @kernel
-def _buckled(walls: Array, angle: float, limit: float) -> float:
+def _buckled(walls: np.ndarray, angle: float, limit: float) -> float:
     """Let a whisker flip to the easier side of a wall, once it is held `limit` past the middle."""
     for arc in walls:
         middle = (arc.low + arc.high) / 2
@@ -84,7 +83,7 @@ def _buckled(walls: Array, angle: float, limit: float) -> float:
 
 
 @kernel
-def _way_out(arcs: Array, angle: float, upwards: bool) -> float:
+def _way_out(arcs: np.ndarray, angle: float, upwards: bool) -> float:
     """Return the first free direction on one side of `angle`, across arcs that overlap."""
     for _ in range(len(arcs)):
         for arc in arcs:
@@ -94,7 +93,7 @@ def _way_out(arcs: Array, angle: float, upwards: bool) -> float:
 
 
 @kernel
-def _settle(arcs: Array, angle: float) -> tuple[float, int]:
+def _settle(arcs: np.ndarray, angle: float) -> tuple[float, int]:
     """Return where a whisker comes to lie, and the instance whose peg holds it there."""
     up, down = _way_out(arcs, angle, True), _way_out(arcs, angle, False)
     free = up if up - angle < angle - down else down
@@ -109,17 +108,17 @@ def _settle(arcs: Array, angle: float) -> tuple[float, int]:
 
 @kernel
 def sweep(
-    whiskers: Array,
+    whiskers: np.ndarray,
     before: tuple[float, float, float],
     after: tuple[float, float, float],
     size: tuple[float, float],
-    roots: Array,
-    inward: Array,
+    roots: np.ndarray,
+    inward: np.ndarray,
     peg: tuple[float, float],
     buckling: float,
-    arcs: Array,
-    angles: Array,
-    held_by: Array,
+    arcs: np.ndarray,
+    angles: np.ndarray,
+    held_by: np.ndarray,
 ) -> None:
     """Carry the whiskers from one pose to another, and fill `angles`: whiskers × samples.
 

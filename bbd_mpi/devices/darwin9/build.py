@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from bbd_mpi.model.validation import Description
+from bbd_mpi import Description
 
 Magnitude = Annotated[float, Meta(ge=0.001, le=1000)]
 """A quantity that is divided by."""

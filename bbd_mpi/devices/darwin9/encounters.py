@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin9.arena import SHOCKED_WALLS, Arena
-from bbd_mpi.devices.darwin9.bending import NO_PEG
+from bbd_mpi import Recording
 from bbd_mpi.model.validation import checked
-from bbd_mpi.results.recording import Recording
+
+from .arena import SHOCKED_WALLS, Arena
+from .bending import NO_PEG
 
 AFTERMATH = 60
 """Cycles for which a peg leaves activity in S2: the span of the paper's Fig. 6."""
@@ -39,7 +39,7 @@ def arena_of(recording: Recording) -> Arena:
     return arena
 
 
-def response_rows(recording: Recording) -> Array:
+def response_rows(recording: Recording) -> np.ndarray:
     return np.array([cycle - 1 for cycle, _ in recording.events("response")], int)
 
 
@@ -75,7 +75,7 @@ def find_encounters(recording: Recording) -> list[Encounter]:
     return encounters
 
 
-def _first_whole_instance(pegs: Array) -> tuple[int | None, int]:
+def _first_whole_instance(pegs: np.ndarray) -> tuple[int | None, int]:
     releases = []
     for side, column in enumerate((pegs[:, :3], pegs[:, 3:])):
         for instance in np.unique(column[column != NO_PEG]):

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin9 import panels
-from bbd_mpi.devices.darwin9.analysis import appropriate, patterns, score, similarities
-from bbd_mpi.devices.darwin9.arena import SHOCKED_WALLS, texture_of
-from bbd_mpi.devices.darwin9.encounters import AFTERMATH, Encounter, find_encounters, response_rows
-from bbd_mpi.devices.darwin9.paper import findings
-from bbd_mpi.results.plots import BLUE, GREY, INK, PURPLE, VERMILION, legend_above, new_figure
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.sections import Section, findings_table
+from bbd_mpi import Recording
+from bbd_mpi.analysis.plots import BLUE, GREY, INK, PURPLE, VERMILION, legend_above, new_figure
+from bbd_mpi.parts.sections import Section, findings_table
+
+from . import panels
+from .analysis import appropriate, patterns, score, similarities
+from .arena import SHOCKED_WALLS, texture_of
+from .encounters import AFTERMATH, Encounter, find_encounters, response_rows
+from .paper import findings
 
 SIDES = ("left", "right")
 
@@ -125,7 +125,7 @@ def _waves(recording: Recording, encounters: Sequence[Encounter]) -> list[Sectio
     return [Section("The lag cells' wave", text, figure=figure)]
 
 
-def _typical(found: Array) -> list[Array]:
+def _typical(found: np.ndarray) -> list[np.ndarray]:
     """Return the two patterns that are nearest to the mean."""
     if not len(found):
         return []

@@ -1,10 +1,11 @@
 """Innate wall following (Seth et al. 2004, eqs. 1–4 and Table I)."""
 
 import msgspec
+import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin9.build import BACK, BOTTOM, FRONT, PER_SIDE, Magnitude
-from bbd_mpi.model.validation import Description, NonNegative, PositiveCount
+from bbd_mpi import Description, NonNegative, PositiveCount
+
+from .build import BACK, BOTTOM, FRONT, PER_SIDE, Magnitude
 
 LEFT, RIGHT = 0, 1
 _GUIDES = [side + whisker for side in (0, PER_SIDE) for whisker in (BACK, BOTTOM, FRONT)]
@@ -46,7 +47,7 @@ class Following(Description, frozen=True):
     right_back: Term
     right_middle: Term
 
-    def far_wheel(self, state: FollowingState, packets: Array | None) -> float:
+    def far_wheel(self, state: FollowingState, packets: np.ndarray | None) -> float:
         """Take in a cycle's packets; return the far wheel's speed as a share of the near one's."""
         if packets is None:
             state.following = False
@@ -68,7 +69,7 @@ class Following(Description, frozen=True):
         )
         return 1 - slowing / self.default_speed
 
-    def _deflections(self, state: FollowingState, packets: Array) -> list[float]:
+    def _deflections(self, state: FollowingState, packets: np.ndarray) -> list[float]:
         current = packets[:, 0].tolist()
         if state.averages is None:
             state.averages = [float(current[whisker]) for whisker in _GUIDES]

@@ -7,14 +7,22 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from bbd_mpi.bodies.body import Command, Readings
-from bbd_mpi.bodies.drive import steer
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.darwin9.build import Drive
-from bbd_mpi.devices.darwin9.following import LEFT, Following, FollowingState
-from bbd_mpi.devices.parts import Build
-from bbd_mpi.kernels.random import random_key, uniform
-from bbd_mpi.model.validation import Count, Description, NonNegative, Share
+from bbd_mpi import (
+    Areas,
+    Build,
+    Command,
+    Count,
+    Description,
+    NonNegative,
+    Readings,
+    Share,
+    random_key,
+    random_uniform,
+)
+from bbd_mpi.world.chassis import steer
+
+from .build import Drive
+from .following import LEFT, Following, FollowingState
 
 Degrees = Annotated[float, Meta(ge=0, le=360)]
 
@@ -104,7 +112,7 @@ class Motor:
         # The motor side has no seed. The whiskers' noise makes the draw differ between subjects.
         noise = 0 if readings.whiskers is None else zlib.crc32(readings.whiskers.tobytes())
         least, greatest = response.turn
-        angle = least + (greatest - least) * uniform(self._key, state.responses, noise)
+        angle = least + (greatest - least) * random_uniform(self._key, state.responses, noise)
         state.response = "escape"
         self._plan(Move(0.0, 0.0, response.freeze), self._turn(angle, state.wall.side == LEFT))
 

@@ -8,11 +8,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin9.arena import SHOCKED_WALLS
-from bbd_mpi.devices.darwin9.encounters import AFTERMATH, Encounter, arena_of
-from bbd_mpi.results.plots import BLUE, FAINT, INK, VERMILION, legend_above
-from bbd_mpi.results.recording import Recording
+from bbd_mpi import Recording
+from bbd_mpi.analysis.plots import BLUE, FAINT, INK, VERMILION, legend_above
+
+from .arena import SHOCKED_WALLS
+from .encounters import AFTERMATH, Encounter, arena_of
 
 BLOCK = 10
 """Encounters to a point of an extinction curve."""
@@ -34,7 +34,7 @@ def draw_arena(axes: Axes, recording: Recording, *, with_pads: bool) -> None:
     axes.set(xlim=(-0.05, width + 0.05), ylim=(-0.05, height + 0.05), aspect=1, xlabel="x (m)")
 
 
-def plot_waves(figure: Figure, grid: Sequence[Axes], waves: Mapping[str, Array]) -> None:
+def plot_waves(figure: Figure, grid: Sequence[Axes], waves: Mapping[str, np.ndarray]) -> None:
     """Draw arrays of cycles × the three barrels of a side × lag cells."""
     most = max(float(wave.max(initial=1e-3)) for wave in waves.values())
     for axes, (title, wave) in zip(grid, waves.items(), strict=True):
@@ -49,7 +49,10 @@ def plot_waves(figure: Figure, grid: Sequence[Axes], waves: Mapping[str, Array])
 
 
 def plot_patterns(
-    figure: Figure, grid: Sequence[Axes], shown: Sequence[tuple[str, Array]], shape: Sequence[int]
+    figure: Figure,
+    grid: Sequence[Axes],
+    shown: Sequence[tuple[str, np.ndarray]],
+    shape: Sequence[int],
 ) -> None:
     """Draw arrays of cycles × units as maps of when each unit peaked."""
     for axes, (title, pattern) in zip(grid, shown, strict=True):

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from bbd_mpi.devices.device import Score
-from bbd_mpi.results.sections import Finding
-from bbd_mpi.results.statistics import spread
+from bbd_mpi.analysis.statistics import spread
+from bbd_mpi.parts.device import Score
+from bbd_mpi.parts.sections import Finding
 
 AVERSIVE_RATE = {"T1": 0.966, "T2": 0.979}
 INAPPROPRIATE = 0.032

@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.darwin9.build import BARRELS, COLUMNS
-from bbd_mpi.devices.darwin9.motor import Motor
-from bbd_mpi.devices.darwin9.world import World
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.results.events import Event
+from bbd_mpi import Areas, Event, Setup
+
+from .build import BARRELS, COLUMNS
+from .motor import Motor
+from .world import World
 
 _FULL = np.float32(255)
 

@@ -1,9 +1,9 @@
 """Training with the shock pads down, then a test without them."""
 
-from bbd_mpi.devices.darwin9.world import World
-from bbd_mpi.devices.defaults import Clock, TrainThenTest
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.results.events import Event
+from bbd_mpi import Event, Setup, TrainThenTest
+from bbd_mpi.parts.protocols import Clock
+
+from .world import World
 
 
 class Progress(Clock):

@@ -1,10 +1,12 @@
 """What the live view shows of the enclosure, and what it takes from a recording's probes."""
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.darwin9.arena import SHOCKED_WALLS
-from bbd_mpi.devices.darwin9.world import World
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.shapes import Disc, Line, Polygon, Shape, box
+import numpy as np
+
+from bbd_mpi import Disc, Line, Polygon, Recording
+from bbd_mpi.parts.shapes import Shape, box
+
+from .arena import SHOCKED_WALLS
+from .world import World
 
 _TEXTURES = {True: ("#e69f00", "texture paired with shock"), False: ("#56b4e9", "safe texture")}
 
@@ -22,11 +24,11 @@ def scene(world: World) -> list[Shape]:
     return [*shapes, Disc(world.pose[:2], world.shell.radius, "#39414f")]
 
 
-def value(recording: Recording) -> Array:
+def value(recording: Recording) -> np.ndarray:
     return recording["probes/S"]
 
 
-def probed(recording: Recording, row: int) -> dict[str, Array]:
+def probed(recording: Recording, row: int) -> dict[str, np.ndarray]:
     probes = recording.file["probes"]
     areas = {name: probes[name][row] for name in ("FS", "S", "Amy", "Th")}
     return areas | {"S2": probes["S2"][row] / 255}

@@ -2,12 +2,10 @@
 
 import msgspec
 
-from bbd_mpi.bodies.body import WHISKER_SHAPE, Readings
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.darwin9.build import BARRELS, COLUMNS
-from bbd_mpi.devices.parts import Build
-from bbd_mpi.errors import InputError
-from bbd_mpi.model.validation import Description, Share
+from bbd_mpi import Areas, Build, Description, InputError, Readings, Share
+from bbd_mpi.parts.body import WHISKER_SHAPE
+
+from .build import BARRELS, COLUMNS
 
 FULL_SCALE = 64
 """The mean difference that gives an activity of 1. A power of two, so that no bit is lost."""

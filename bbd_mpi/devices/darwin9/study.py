@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 
-from bbd_mpi.devices.darwin9 import DEVICE, panels
-from bbd_mpi.devices.darwin9.encounters import find_encounters
-from bbd_mpi.devices.darwin9.paper import AVERSIVE_RATE, findings, pooled
-from bbd_mpi.devices.device import Score
-from bbd_mpi.devices.study import Group, Subject, members, scores
+from bbd_mpi.analysis.plots import new_figure, plot_beside_paper
 from bbd_mpi.model.anatomy import read_anatomy
-from bbd_mpi.results.plots import new_figure, plot_beside_paper
-from bbd_mpi.results.sections import Cell, Section, Table, findings_table
+from bbd_mpi.parts.device import Score
+from bbd_mpi.parts.paper import Group, Subject, members, scores
+from bbd_mpi.parts.sections import Cell, Section, Table, findings_table
+
+from . import DEVICE, panels
+from .encounters import find_encounters
+from .paper import AVERSIVE_RATE, findings, pooled
 
 TEXTURES = tuple(AVERSIVE_RATE)
 EXTINCTION_FACTOR = 6

@@ -7,13 +7,12 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.bodies.body import WHISKER_SHAPE
-from bbd_mpi.devices.darwin9.arena import WALLS, Arena, Pegs
-from bbd_mpi.devices.darwin9.bending import ARC, NO_PEG, WHISKER, sweep
-from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.kernels.random import high_share, low_share, random_key, stir
-from bbd_mpi.model.validation import Description, NonNegative, Number, Positive
+from bbd_mpi import Description, NonNegative, Number, Positive, kernel, random_key
+from bbd_mpi.kernels.random import high_share, low_share, stir
+from bbd_mpi.parts.body import WHISKER_SHAPE
+
+from .arena import WALLS, Arena, Pegs
+from .bending import ARC, NO_PEG, WHISKER, sweep
 
 REST = 128
 """What a straight whisker reads. Bending it backwards lowers the reading."""
@@ -47,7 +46,12 @@ class Shape(Description, frozen=True):
 
 @kernel
 def _digitise(
-    angles: Array, gains: Array, noise: float, key: np.uint64, cycle: int, packets: Array
+    angles: np.ndarray,
+    gains: np.ndarray,
+    noise: float,
+    key: np.uint64,
+    cycle: int,
+    packets: np.ndarray,
 ) -> None:
     cycle_key = stir(key, cycle)
     for whisker in range(angles.shape[0]):
@@ -82,7 +86,7 @@ class Whiskers:
 
     def feel(
         self, before: Pose, after: Pose, angles: list[float], cycle: int
-    ) -> tuple[Array, list[float], list[int]]:
+    ) -> tuple[np.ndarray, list[float], list[int]]:
         """Return a move's packets, and then each whisker's angle and the instance that holds it."""
         self._angles[:, -1] = angles
         scratch = (self._arcs, self._angles, self._held_by)

@@ -6,16 +6,25 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from bbd_mpi.bodies.body import WHISKER_SHAPE, Command, Readings
-from bbd_mpi.bodies.drive import Chassis
-from bbd_mpi.devices.darwin9.arena import Arena
-from bbd_mpi.devices.darwin9.bending import NO_PEG
-from bbd_mpi.devices.darwin9.build import Drive
-from bbd_mpi.devices.darwin9.whiskers import Shape, Whiskers
-from bbd_mpi.devices.defaults import WheeledWorld
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.kernels.random import random_key, uniform
-from bbd_mpi.model.validation import Description, Number, Positive, Share
+from bbd_mpi import (
+    Chassis,
+    Command,
+    Description,
+    Number,
+    Positive,
+    Readings,
+    Setup,
+    Share,
+    random_key,
+    random_uniform,
+)
+from bbd_mpi.parts.body import WHISKER_SHAPE
+from bbd_mpi.world.chassis import WheeledWorld
+
+from .arena import Arena
+from .bending import NO_PEG
+from .build import Drive
+from .whiskers import Shape, Whiskers
 
 BARE_FLOOR, PAD = 0.1, 0.9
 """Reflectances."""
@@ -60,7 +69,7 @@ class World(WheeledWorld):
         self.whiskers = Whiskers(build.part("whiskers", Shape), self.arena, self.pegs, setup.seed)
         self._slip_key = random_key(setup.seed, "slip")
         width, height = self.arena.size
-        heading = math.tau * (uniform(random_key(setup.seed, "start"), 0, 0) - 0.5)
+        heading = math.tau * (random_uniform(random_key(setup.seed, "start"), 0, 0) - 0.5)
         count = WHISKER_SHAPE[0]
         chassis = Chassis(width / 2, height / 2, heading)
         self.state: WorldState = WorldState(chassis, [0.0] * count, [NO_PEG] * count)
@@ -84,8 +93,10 @@ class World(WheeledWorld):
 
     def _move(self, command: Command) -> None:
         chassis, cycle, shell = self.state.chassis, self.state.cycle, self.shell
-        left = command.left * (1 + shell.slip * (2 * uniform(self._slip_key, cycle, 0) - 1))
-        right = command.right * (1 + shell.slip * (2 * uniform(self._slip_key, cycle, 1) - 1))
+        left = command.left * (1 + shell.slip * (2 * random_uniform(self._slip_key, cycle, 0) - 1))
+        right = command.right * (
+            1 + shell.slip * (2 * random_uniform(self._slip_key, cycle, 1) - 1)
+        )
         chassis.roll(Command(left, right), self._seconds, self._axle)
         width, height = self.arena.size
         chassis.x = min(max(chassis.x, shell.radius), width - shell.radius)

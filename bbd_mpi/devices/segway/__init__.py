@@ -2,16 +2,17 @@
 
 from pathlib import Path
 
-from bbd_mpi.devices import deferred
-from bbd_mpi.devices.device import Device, Option, Snapshots
-from bbd_mpi.devices.segway import analysis, scene
-from bbd_mpi.devices.segway.course import Name
-from bbd_mpi.devices.segway.motor import Motor
-from bbd_mpi.devices.segway.probes import AREAS, Probes
-from bbd_mpi.devices.segway.protocol import Experiment
-from bbd_mpi.devices.segway.senses import Senses
-from bbd_mpi.devices.segway.world import World
+from bbd_mpi import Device, Option, Snapshots
 from bbd_mpi.model.rules import Delay
+from bbd_mpi.parts.registry import deferred
+
+from . import analysis, scene
+from .course import Name
+from .motor import Motor
+from .probes import AREAS, Probes
+from .protocol import Experiment
+from .senses import Senses
+from .world import World
 
 PLASTIC = ("PN-PC-Turn", "PN-PC-Velo", "PN-DCN-Turn", "PN-DCN-Velo")
 

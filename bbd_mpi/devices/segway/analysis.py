@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.device import Score
-from bbd_mpi.devices.segway.laps import Lap, Laps
-from bbd_mpi.results.recording import Recording, had_camera_only
-from bbd_mpi.results.statistics import spread
+from bbd_mpi import Recording
+from bbd_mpi.analysis.statistics import spread
+from bbd_mpi.parts.device import Score
+from bbd_mpi.storage.recording import had_camera_only
+
+from .laps import Lap, Laps
 
 EARLY_LAPS = 6
 """The paper compares trained and naive subjects over laps 1 to 6."""
@@ -55,12 +56,12 @@ def motor_error(laps: list[Lap]) -> float | None:
     return sum(lap.error * lap.seconds for lap in laps) / seconds if laps else None
 
 
-def offsets(laps: Laps) -> Array:
+def offsets(laps: Laps) -> np.ndarray:
     """Return the cycles, from an error's start, that `around_errors` covers."""
     return np.arange(-round(BEFORE / laps.cycle_seconds), round(AFTER / laps.cycle_seconds) + 1)
 
 
-def around_errors(laps: Laps, chosen: list[Lap], area: str) -> Array:
+def around_errors(laps: Laps, chosen: list[Lap], area: str) -> np.ndarray:
     """Return a row for each error: the Turn area's activity on the error's side, less the other's.
 
     NaN stands for what lies outside the error's lap.

@@ -2,15 +2,16 @@
 
 import math
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.kernels.jit import kernel
+import numpy as np
+
+from bbd_mpi import kernel
 
 DETECTORS = 16
 """They look outwards from the front half of the rim, evenly spaced from left to right."""
 
 
 @kernel
-def pushed_clear(x: float, y: float, cones: Array, clearance: float) -> tuple[float, float]:
+def pushed_clear(x: float, y: float, cones: np.ndarray, clearance: float) -> tuple[float, float]:
     """Return the place, `clearance` from the middle of every cone, to which the body slides."""
     for _ in range(8):  # Leaving one cone can mean entering its neighbour.
         touched = False
@@ -28,7 +29,7 @@ def pushed_clear(x: float, y: float, cones: Array, clearance: float) -> tuple[fl
 
 @kernel
 def detections(
-    x: float, y: float, heading: float, cones: Array, cone_radius: float, reach: float
+    x: float, y: float, heading: float, cones: np.ndarray, cone_radius: float, reach: float
 ) -> int:
     """Return a bit for each detector whose beam meets a cone within `reach` of x and y."""
     bits = 0
@@ -46,7 +47,7 @@ def detections(
 
 
 @kernel
-def nearest(x: float, y: float, points: Array) -> tuple[int, float]:
+def nearest(x: float, y: float, points: np.ndarray) -> tuple[int, float]:
     """Return the index of the nearest point, and its distance."""
     best, least = 0, math.inf
     for index in range(len(points)):

@@ -7,8 +7,7 @@ from typing import Annotated, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 from msgspec import Meta
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.model.validation import Description
+from bbd_mpi import Description
 
 Name: TypeAlias = Literal["gradual", "middle", "sharp"]
 COURSES: tuple[Name, ...] = get_args(Name)
@@ -52,9 +51,9 @@ class Lane(Description, frozen=True):
 
 
 class Course(NamedTuple):
-    centre: Array
+    centre: np.ndarray
     """Rows of x and y, `STEP` apart."""
-    cones: Array
+    cones: np.ndarray
     """Rows of x and y."""
     bends: tuple[tuple[float, float], ...]
     """The distances along the centre line at which each bend starts and ends."""
@@ -78,10 +77,10 @@ def lay_out(lane: Lane, name: Name, mirrored: bool) -> Course:
     return Course(_points(centre), _points(cones), (tuple(first), tuple(second)))
 
 
-def _spaced(line: Array, pitch: float) -> Array:
+def _spaced(line: np.ndarray, pitch: float) -> np.ndarray:
     along = np.cumsum(np.abs(np.diff(line, prepend=line[0])))
     return np.asarray(np.interp(np.arange(0, along[-1], pitch), along, line))
 
 
-def _points(line: Array) -> Array:
+def _points(line: np.ndarray) -> np.ndarray:
     return np.column_stack([line.real, line.imag])

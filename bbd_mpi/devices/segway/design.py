@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.segway.analysis import EARLY_LAPS, motor_error
-from bbd_mpi.devices.segway.course import COURSES, Course, Name
-from bbd_mpi.devices.segway.laps import Laps
-from bbd_mpi.devices.study import Group, Subject, members
+import numpy as np
+
+from bbd_mpi.parts.paper import Group, Subject, members
+
+from .analysis import EARLY_LAPS, motor_error
+from .course import COURSES, Course, Name
+from .laps import Laps
 
 LEARNING, CONTROL, DELAY, EXTINCTION = "learning", "no learning", "other delay", "extinction"
 DELAYS = (0.0, 1.0, 2.0, 4.0, 8.0)
@@ -49,8 +51,8 @@ class Record(NamedTuple):
     """Over as many test laps as `early_error` takes of training."""
     test_braking: list[float]
     """DCN-Velo's mean activity."""
-    places: Array
-    test_speeds: Array
+    places: np.ndarray
+    test_speeds: np.ndarray
     """At each of `places`."""
     course: Course | None
 

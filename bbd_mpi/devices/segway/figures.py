@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.segway.analysis import around_errors, offsets
-from bbd_mpi.devices.segway.laps import Laps
-from bbd_mpi.devices.segway.panels import ERROR_LABEL, plot_mean, plot_path, shade_bends
-from bbd_mpi.devices.segway.senses import DIRECTIONS
-from bbd_mpi.results.plots import BLUE, FAINT, GREY, VERMILION, legend_above, new_figure
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.sections import Section, Table
+from bbd_mpi import Recording
+from bbd_mpi.analysis.plots import BLUE, FAINT, GREY, VERMILION, legend_above, new_figure
+from bbd_mpi.parts.sections import Section, Table
+
+from .analysis import around_errors, offsets
+from .laps import Laps
+from .panels import ERROR_LABEL, plot_mean, plot_path, shade_bends
+from .senses import DIRECTIONS
 
 FRAMES = 3
 
@@ -143,7 +143,7 @@ def _weights(recording: Recording) -> Section:
     )
 
 
-def _change(recording: Recording, direction: str, area: str, role: str) -> Array:
+def _change(recording: Recording, direction: str, area: str, role: str) -> np.ndarray:
     """Return each PN unit's mean change of weight. Turn's right half counts against its left."""
     source, target = f"PN-{direction}", f"{area}-{role}"
     path = f"projections/PN-{target}:{source}:{target}"

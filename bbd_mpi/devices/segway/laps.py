@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.segway.course import Course, Lane, Name, lay_out
-from bbd_mpi.devices.segway.protocol import Schedule
+from bbd_mpi import Recording
 from bbd_mpi.model.validation import checked
-from bbd_mpi.results.recording import Recording
+
+from .course import Course, Lane, Name, lay_out
+from .protocol import Schedule
 
 PLACE = 0.25
 """The metres of lane that make one point of a profile."""
@@ -54,27 +54,27 @@ class Laps:
     def course(self, lap: Lap) -> Course:
         return lay_out(self.lane, self.course_name(lap), lap.number % 2 == 1)
 
-    def speeds(self, lap: Lap) -> Array:
+    def speeds(self, lap: Lap) -> np.ndarray:
         """Return the speed over the ground in each cycle, in metres a second."""
         points = self._read("body/pose")[lap.rows, :2]
-        steps: Array = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
-        return steps / self.cycle_seconds
+        steps = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
+        return np.asarray(steps / self.cycle_seconds)
 
-    def joined(self, laps: list[Lap], probe: str) -> Array:
+    def joined(self, laps: list[Lap], probe: str) -> np.ndarray:
         """Return a probe's rows in these laps."""
         values = self._read(f"probes/{probe}")
         return np.concatenate([values[:0], *(values[lap.rows] for lap in laps)], dtype=np.float64)
 
     @property
-    def places(self) -> Array:
+    def places(self) -> np.ndarray:
         """The middles of the stretches of a profile, in metres along the lane."""
         return (np.arange(max(int(self.lane.finish / PLACE), 1)) + 0.5) * PLACE
 
-    def profile(self, laps: list[Lap], values: Array) -> Array:
+    def profile(self, laps: list[Lap], values: np.ndarray) -> np.ndarray:
         """Average a value of each of these laps' cycles by place. NaN stands where none came."""
         stretch, count = (self.joined(laps, "along") / PLACE).astype(int), len(self.places)
         sums, visits = (np.bincount(stretch, w, count)[:count] for w in (values, None))
         return np.asarray(sums / np.where(visits, visits, np.nan))
 
-    def speed_profile(self, laps: list[Lap]) -> Array:
+    def speed_profile(self, laps: list[Lap]) -> np.ndarray:
         return self.profile(laps, np.concatenate([[], *map(self.speeds, laps)]))

@@ -6,12 +6,8 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from bbd_mpi.bodies.body import Command, Readings
-from bbd_mpi.bodies.drive import steer
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.parts import Build
-from bbd_mpi.errors import InputError
-from bbd_mpi.model.validation import Description, NonNegative, Positive
+from bbd_mpi import Areas, Build, Command, Description, InputError, NonNegative, Positive, Readings
+from bbd_mpi.world.chassis import steer
 
 Speed = Annotated[float, Meta(ge=0, le=5)]
 

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.segway.course import Course
-from bbd_mpi.devices.segway.laps import Lap, Laps
-from bbd_mpi.results.plots import FAINT, ORANGE
-from bbd_mpi.results.statistics import spread
+from bbd_mpi.analysis.plots import FAINT, ORANGE
+from bbd_mpi.analysis.statistics import spread
+
+from .course import Course
+from .laps import Lap, Laps
 
 ERROR_LABEL = "motor error (%)"
 
@@ -35,7 +35,11 @@ def plot_path(axes: Axes, laps: Laps, lap: Lap) -> LineCollection:
 
 
 def plot_mean(
-    axes: Axes, x: Array, curves: Sequence[Sequence[float] | Array], label: str, colour: str
+    axes: Axes,
+    x: np.ndarray,
+    curves: Sequence[Sequence[float] | np.ndarray],
+    label: str,
+    colour: str,
 ) -> None:
     """Draw the mean of curves, leaving out NaN, in a band of one standard error."""
     if not len(curves):

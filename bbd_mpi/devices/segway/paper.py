@@ -2,20 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from bbd_mpi.devices.segway.analysis import EARLY_LAPS
-from bbd_mpi.devices.segway.course import COURSES
-from bbd_mpi.devices.segway.design import (
-    CONTROL,
-    DELAY,
-    DELAY_COURSE,
-    EXTINCTION,
-    LEARNING,
-    TRANSFERS,
-    records,
-)
-from bbd_mpi.devices.study import Subject, members, scores
-from bbd_mpi.results.sections import Finding
-from bbd_mpi.results.statistics import Sample, present, rank_sum, rounded, spread
+from bbd_mpi.analysis.statistics import Sample, present, rank_sum, rounded, spread
+from bbd_mpi.parts.paper import Subject, members, scores
+from bbd_mpi.parts.sections import Finding
+
+from .analysis import EARLY_LAPS
+from .course import COURSES
+from .design import CONTROL, DELAY, DELAY_COURSE, EXTINCTION, LEARNING, TRANSFERS, records
 
 PRINTED_DELAY = 4.0
 TOP_SPEED = 1.25

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.devices.segway.motor import Motor
-from bbd_mpi.devices.segway.world import World
-from bbd_mpi.results.events import Event
+from bbd_mpi import Areas, Event, Setup
+
+from .motor import Motor
+from .world import World
 
 AREAS = ("IO", "PC", "DCN", "Motor")
 
@@ -31,7 +29,7 @@ class Probes:
         self._sizes = np.array([part.size for part in self._parts])
         self._starts = np.cumsum(self._sizes) - self._sizes
 
-    def measure(self) -> dict[str, Array]:
+    def measure(self) -> dict[str, np.ndarray]:
         means = np.add.reduceat(np.concatenate(self._parts, axis=None), self._starts) / self._sizes
         row = dict(zip(AREAS, means.astype(np.float16).reshape(len(AREAS), -1), strict=True))
         row["error"] = self._infrared.sum() / np.float32(self._infrared.size)

@@ -4,11 +4,10 @@ from typing import Literal
 
 import msgspec
 
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.devices.segway.course import Name
-from bbd_mpi.devices.segway.world import Lap, World
-from bbd_mpi.model.validation import Description, Positive
-from bbd_mpi.results.events import Event
+from bbd_mpi import Description, Event, Positive, Setup
+
+from .course import Name
+from .world import Lap, World
 
 USUAL_LAP_SECONDS = 20.0
 """For estimating the length of a run before a lap has ended."""

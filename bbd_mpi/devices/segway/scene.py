@@ -2,11 +2,13 @@
 
 import functools
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.devices.segway.course import Lane, Name, lay_out
-from bbd_mpi.devices.segway.world import World
-from bbd_mpi.results.recording import Recording
-from bbd_mpi.results.shapes import Disc, Shape
+import numpy as np
+
+from bbd_mpi import Disc, Recording
+from bbd_mpi.parts.shapes import Shape
+
+from .course import Lane, Name, lay_out
+from .world import World
 
 
 def scene(world: World) -> list[Shape]:
@@ -14,13 +16,13 @@ def scene(world: World) -> list[Shape]:
     return _cones(world.lane, lap.course, lap.number % 2 == 1)
 
 
-def value(recording: Recording) -> Array:
+def value(recording: Recording) -> np.ndarray:
     """Return the mean of the inferior olive, whose probe holds Turn's two halves and Velo."""
-    means: Array = recording["probes/IO"].astype(float) @ (0.25, 0.25, 0.5)
+    means: np.ndarray = recording["probes/IO"].astype(float) @ (0.25, 0.25, 0.5)
     return means
 
 
-def probed(recording: Recording, row: int) -> dict[str, Array]:
+def probed(recording: Recording, row: int) -> dict[str, np.ndarray]:
     """Return nothing: this device's probes hold only means."""
     return {}
 

@@ -7,15 +7,10 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from bbd_mpi.arrays import Array, Floats, Image
-from bbd_mpi.bodies.body import FRAME_SHAPE, Readings
-from bbd_mpi.bodies.resizing import as_frame
-from bbd_mpi.bodies.vision import Pixels
-from bbd_mpi.devices.areas import Areas
-from bbd_mpi.devices.parts import Build
-from bbd_mpi.errors import InputError
-from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.model.validation import Description, NonNegative
+from bbd_mpi import Areas, Build, Description, InputError, NonNegative, Readings, kernel
+from bbd_mpi.parts.body import FRAME_SHAPE
+from bbd_mpi.parts.frames import as_frame
+from bbd_mpi.senses.vision import Pixels
 
 DIRECTIONS = ("left", "right", "up", "down")
 
@@ -63,7 +58,7 @@ class Senses:
         _detect_motion(before, now, flow.contrast, flow.slowest, flow.fastest, self._v1)
 
 
-def _orangeness(frame: Image, blur: float) -> Array | None:
+def _orangeness(frame: np.ndarray, blur: float) -> np.ndarray | None:
     """Return red minus blue, smoothed, or None for a frame without any, as in an outage."""
     red, _, blue = cv2.split(as_frame(frame, FRAME_SHAPE))
     image = cv2.GaussianBlur(cv2.subtract(red, blue), (0, 0), blur)
@@ -72,7 +67,12 @@ def _orangeness(frame: Image, blur: float) -> Array | None:
 
 @kernel
 def _detect_motion(
-    before: Array, now: Array, contrast: float, slowest: float, fastest: float, out: Floats
+    before: np.ndarray,
+    now: np.ndarray,
+    contrast: float,
+    slowest: float,
+    fastest: float,
+    out: np.ndarray,
 ) -> None:
     """Fill `out` with the flow across each edge: −∇I · ∂I/∂t / (|∇I|² + contrast²)."""
     rows, columns = now.shape
@@ -93,6 +93,6 @@ def _detect_motion(
 
 
 @kernel
-def _both(before: Array, now: Array, row: int, column: int) -> np.float32:
+def _both(before: np.ndarray, now: np.ndarray, row: int, column: int) -> np.float32:
     place = np.uint64(row), np.uint64(column)
     return np.float32(before[place]) + np.float32(now[place])

@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from bbd_mpi.arrays import Array, Floats, Image
-from bbd_mpi.bodies.camera import Camera, Lens, Pose, expose
-from bbd_mpi.devices.segway.course import Lane, Size
-from bbd_mpi.kernels.jit import kernel
+from bbd_mpi import kernel
+from bbd_mpi.world.camera import Camera, Lens, Pose, expose
+
+from .course import Lane, Size
 
 FLOOR = 90.0
 ORANGE, WHITE = (250.0, 110.0, 20.0), (230.0, 230.0, 230.0)
@@ -32,7 +32,7 @@ class ConeCamera(Camera):
         self._optics = (lens.half_width, lens.height, math.radians(lens.tilt))
         self._cone = (lane.cone_radius, lane.cone_height)
 
-    def see_cones(self, pose: Pose, cones: Array, cycle: int) -> Image:
+    def see_cones(self, pose: Pose, cones: np.ndarray, cycle: int) -> np.ndarray:
         """Return a new frame. Its noise depends only on the seed and the cycle."""
         east, north = cones[:, 0] - pose[0], cones[:, 1] - pose[1]
         far_first = np.argsort(east * east + north * north, kind="stable")[::-1].copy()
@@ -48,9 +48,9 @@ def _paint_cones(
     pose: Pose,
     optics: tuple[float, float, float],
     cone: tuple[float, float],
-    cones: Array,
-    order: Array,
-    light: Floats,
+    cones: np.ndarray,
+    order: np.ndarray,
+    light: np.ndarray,
 ) -> None:
     """Project each cone's tip and foot through a pinhole."""
     (x, y, heading), (half_width, height, tilt), (radius, tall) = pose, optics, cone
@@ -73,7 +73,7 @@ def _paint_cones(
 
 @kernel
 def _paint_cone(
-    tip: float, top: float, foot: float, bottom: float, spread: float, light: Floats
+    tip: float, top: float, foot: float, bottom: float, spread: float, light: np.ndarray
 ) -> None:
     """Paint a triangle that darkens towards its sides. An edge pixel takes the share covered."""
     rows, columns, _ = light.shape

@@ -4,23 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bbd_mpi.devices.segway.analysis import EARLY_LAPS
-from bbd_mpi.devices.segway.course import COURSES
-from bbd_mpi.devices.segway.design import (
-    CONTROL,
-    DELAY_COURSE,
-    EXTINCTION,
-    LEARNING,
-    TRANSFERS,
-    design,
-    records,
-)
-from bbd_mpi.devices.segway.panels import ERROR_LABEL, plot_by_lap, plot_mean, shade_bends
-from bbd_mpi.devices.segway.paper import PRINTED_DELAY, by_delay, findings
-from bbd_mpi.devices.study import Subject, members
-from bbd_mpi.results.plots import BLUE, FAINT, GREY, VERMILION, legend_above, new_figure
-from bbd_mpi.results.sections import Cell, Section, Table, findings_table
-from bbd_mpi.results.statistics import present, rounded, spread
+from bbd_mpi.analysis.plots import BLUE, FAINT, GREY, VERMILION, legend_above, new_figure
+from bbd_mpi.analysis.statistics import present, rounded, spread
+from bbd_mpi.parts.paper import Subject, members
+from bbd_mpi.parts.sections import Cell, Section, Table, findings_table
+
+from .analysis import EARLY_LAPS
+from .course import COURSES
+from .design import CONTROL, DELAY_COURSE, EXTINCTION, LEARNING, TRANSFERS, design, records
+from .panels import ERROR_LABEL, plot_by_lap, plot_mean, shade_bends
+from .paper import PRINTED_DELAY, by_delay, findings
 
 __all__ = ["design", "sections"]
 

@@ -7,17 +7,25 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from bbd_mpi.bodies.body import FRAME_SHAPE, Command, Readings
-from bbd_mpi.bodies.drive import Chassis
-from bbd_mpi.devices.defaults import WheeledWorld
-from bbd_mpi.devices.parts import Setup
-from bbd_mpi.devices.segway.contact import detections, nearest, pushed_clear
-from bbd_mpi.devices.segway.course import STEP, Course, Lane, Length, Name, Size, lay_out
-from bbd_mpi.devices.segway.motor import Wheels
-from bbd_mpi.devices.segway.sight import ConeCamera, MountedLens
-from bbd_mpi.errors import InputError
-from bbd_mpi.kernels.random import random_key, uniform
-from bbd_mpi.model.validation import Description, NonNegative, Share
+from bbd_mpi import (
+    Chassis,
+    Command,
+    Description,
+    InputError,
+    NonNegative,
+    Readings,
+    Setup,
+    Share,
+    random_key,
+    random_uniform,
+)
+from bbd_mpi.parts.body import FRAME_SHAPE
+from bbd_mpi.world.chassis import WheeledWorld
+
+from .contact import detections, nearest, pushed_clear
+from .course import STEP, Course, Lane, Length, Name, Size, lay_out
+from .motor import Wheels
+from .sight import ConeCamera, MountedLens
 
 
 class Platform(Description, frozen=True):
@@ -92,7 +100,9 @@ class World(WheeledWorld):
 
     def _carry(self, lap: Lap) -> None:
         scene, chassis, platform = self.state, self.state.chassis, self._platform
-        offset, angle = (2 * uniform(self._start_key, lap.number, draw) - 1 for draw in (0, 1))
+        offset, angle = (
+            2 * random_uniform(self._start_key, lap.number, draw) - 1 for draw in (0, 1)
+        )
         chassis.x, chassis.y = 0.0, offset * platform.start_offset
         chassis.heading = angle * math.radians(platform.start_angle)
         scene.lap, scene.next_lap, scene.speeds = lap, None, (0.0, 0.0)
@@ -104,7 +114,8 @@ class World(WheeledWorld):
         right += self._following * (command.right - right)
         scene.speeds = left, right
         left, right = (
-            speed * (1 + platform.slip * (2 * uniform(self._slip_key, scene.cycle, wheel) - 1))
+            speed
+            * (1 + platform.slip * (2 * random_uniform(self._slip_key, scene.cycle, wheel) - 1))
             for wheel, speed in enumerate(scene.speeds)
         )
         chassis.roll(Command(left, right), self._seconds, self._axle)

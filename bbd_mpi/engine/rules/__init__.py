@@ -9,7 +9,7 @@ from bbd_mpi.engine.rules.rate import value_learner
 from bbd_mpi.engine.rules.trace import trace_learner, trace_memory
 from bbd_mpi.engine.state import Memory, State
 from bbd_mpi.engine.steps import Step
-from bbd_mpi.model.network import Projection
+from bbd_mpi.model.built import BuiltProjection
 from bbd_mpi.model.rules import (
     DelayedTrace,
     DelayedValueBcm,
@@ -19,7 +19,7 @@ from bbd_mpi.model.rules import (
     ValuePhaseBcm,
 )
 
-LEARNERS: dict[type, Callable[[Projection, list[Window], State], list[Step]]] = {
+LEARNERS: dict[type, Callable[[BuiltProjection, list[Window], State], list[Step]]] = {
     PhaseBcm: phase_learner,
     ValuePhaseBcm: value_phase_learner,
     ValueBcm: value_learner,
@@ -29,7 +29,7 @@ LEARNERS: dict[type, Callable[[Projection, list[Window], State], list[Step]]] = 
 }
 """Each returns the steps that change a projection's weights according to the present state."""
 
-MEMORIES: dict[type, Callable[[Projection, float], Memory]] = {
+MEMORIES: dict[type, Callable[[BuiltProjection, float], Memory]] = {
     DelayedValueBcm: value_clock,
     DelayedTrace: trace_memory,
 }

@@ -9,20 +9,20 @@ from bbd_mpi.engine.steps import Step
 from bbd_mpi.kernels.decay_rules import advance_value, decay_weights, learn_by_rate
 from bbd_mpi.kernels.jit import bound
 from bbd_mpi.kernels.phase_rules import Curve
-from bbd_mpi.model.network import Projection
+from bbd_mpi.model.built import BuiltProjection
 from bbd_mpi.model.rules import DecayingBcm, DelayedValueBcm
 
 
-def rate_learner(projection: Projection, windows: list[Window], state: State) -> list[Step]:
+def rate_learner(projection: BuiltProjection, windows: list[Window], state: State) -> list[Step]:
     return _learning(projection, windows, state, clock=np.ones(3))
 
 
-def value_clock(projection: Projection, cycle_seconds: float) -> Memory:
+def value_clock(projection: BuiltProjection, cycle_seconds: float) -> Memory:
     return {"clock": np.zeros(3)}
 
 
 def delayed_value_learner(
-    projection: Projection, windows: list[Window], state: State
+    projection: BuiltProjection, windows: list[Window], state: State
 ) -> list[Step]:
     rule, value_area = projection.rule, projection.value_area
     assert isinstance(rule, DelayedValueBcm) and value_area is not None
@@ -33,7 +33,7 @@ def delayed_value_learner(
 
 
 def _learning(
-    projection: Projection, windows: list[Window], state: State, clock: Array
+    projection: BuiltProjection, windows: list[Window], state: State, clock: Array
 ) -> list[Step]:
     rule = projection.rule
     assert isinstance(rule, DecayingBcm)

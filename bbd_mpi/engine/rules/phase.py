@@ -11,11 +11,11 @@ from bbd_mpi.engine.steps import Step
 from bbd_mpi.kernels.jit import bound
 from bbd_mpi.kernels.phase_rules import Curve, bcm, learn, scale_by_value
 from bbd_mpi.kernels.phase_units import AGREEMENT
-from bbd_mpi.model.network import Projection
+from bbd_mpi.model.built import BuiltProjection
 from bbd_mpi.model.rules import Bcm, ValuePhaseBcm
 
 
-def phase_learner(projection: Projection, windows: list[Window], state: State) -> list[Step]:
+def phase_learner(projection: BuiltProjection, windows: list[Window], state: State) -> list[Step]:
     """Eq. 9, whose table of changes is constant."""
     rule = projection.rule
     assert isinstance(rule, Bcm)
@@ -23,7 +23,9 @@ def phase_learner(projection: Projection, windows: list[Window], state: State) -
     return _applying(change, rule, windows, state)
 
 
-def value_phase_learner(projection: Projection, windows: list[Window], state: State) -> list[Step]:
+def value_phase_learner(
+    projection: BuiltProjection, windows: list[Window], state: State
+) -> list[Step]:
     """Eq. 11, whose table follows the value area."""
     rule, value_area = projection.rule, projection.value_area
     assert isinstance(rule, ValuePhaseBcm) and value_area is not None

@@ -6,11 +6,11 @@ from bbd_mpi.engine.steps import Step
 from bbd_mpi.kernels.jit import bound
 from bbd_mpi.kernels.phase_rules import Curve
 from bbd_mpi.kernels.rate_rules import learn_by_value
-from bbd_mpi.model.network import Projection
+from bbd_mpi.model.built import BuiltProjection
 from bbd_mpi.model.rules import ValueBcm
 
 
-def value_learner(projection: Projection, windows: list[Window], state: State) -> list[Step]:
+def value_learner(projection: BuiltProjection, windows: list[Window], state: State) -> list[Step]:
     rule, value_area = projection.rule, projection.value_area
     assert isinstance(rule, ValueBcm) and value_area is not None
     value = state.activity[value_area.first : value_area.stop]

@@ -7,11 +7,11 @@ from bbd_mpi.engine.state import Memory, State
 from bbd_mpi.engine.steps import Step
 from bbd_mpi.kernels.jit import bound
 from bbd_mpi.kernels.trace_rules import TRACE_RULE, learn_by_error, update_traces
-from bbd_mpi.model.network import Projection
+from bbd_mpi.model.built import BuiltProjection
 from bbd_mpi.model.rules import DelayedTrace
 
 
-def trace_memory(projection: Projection, cycle_seconds: float) -> Memory:
+def trace_memory(projection: BuiltProjection, cycle_seconds: float) -> Memory:
     """A trace depends on the source alone, so all the synapses from one unit share it."""
     rule, sources = projection.rule, projection.source.size
     assert isinstance(rule, DelayedTrace)
@@ -22,7 +22,7 @@ def trace_memory(projection: Projection, cycle_seconds: float) -> Memory:
     }
 
 
-def trace_learner(projection: Projection, windows: list[Window], state: State) -> list[Step]:
+def trace_learner(projection: BuiltProjection, windows: list[Window], state: State) -> list[Step]:
     rule, olive = projection.rule, projection.value_area
     assert isinstance(rule, DelayedTrace) and olive is not None
     memory = state.memory[projection.name]

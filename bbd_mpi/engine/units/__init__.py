@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Protocol
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.engine.partition import Band
+from bbd_mpi.engine.bands import Band
 from bbd_mpi.engine.state import State
 from bbd_mpi.engine.steps import Steps
-from bbd_mpi.engine.table import Table
+from bbd_mpi.engine.table import SynapseTable
 from bbd_mpi.engine.units.phase import PhaseUnits
 from bbd_mpi.engine.units.rate import LagUnits, RateUnits
 from bbd_mpi.model.units import LagUnit, PhaseUnit, RateUnit
@@ -19,7 +19,7 @@ class Units(Protocol):
     memory: dict[str, Array]
     """Any state beyond activity and phase, indexed by unit id. It is checkpointed."""
 
-    def bind(self, table: Table, bands: list[Band]) -> Steps:
+    def bind(self, table: SynapseTable, bands: list[Band]) -> Steps:
         """Return the steps of these bands of a sector. They find `table.flat` summed already."""
 
 

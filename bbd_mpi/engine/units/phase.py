@@ -3,14 +3,12 @@
 import numpy as np
 
 from bbd_mpi.arrays import Array, Floats
-from bbd_mpi.engine.partition import Band
-from bbd_mpi.engine.sectors import MOST_UNITS
+from bbd_mpi.engine.bands import MOST_UNITS, Band
 from bbd_mpi.engine.state import State
 from bbd_mpi.engine.steps import Step, Steps, band_records, joined, room_for_sources
-from bbd_mpi.engine.table import Table
+from bbd_mpi.engine.table import SynapseTable
 from bbd_mpi.kernels.delivery import deliver_phases, deliver_sums
 from bbd_mpi.kernels.jit import bound
-from bbd_mpi.kernels.lanes import ROW
 from bbd_mpi.kernels.phase_units import (
     BAND,
     FIRST_TABLE,
@@ -23,7 +21,7 @@ from bbd_mpi.kernels.phase_units import (
 )
 from bbd_mpi.kernels.random import random_key
 from bbd_mpi.kernels.scatter import SPARE
-from bbd_mpi.kernels.sheets import TABLE
+from bbd_mpi.kernels.simd import ROW, TABLE
 
 
 class PhaseUnits:
@@ -41,7 +39,7 @@ class PhaseUnits:
         self._tuning = _aligned(TUNING.size)
         self._tuning[:] = TUNING
 
-    def bind(self, table: Table, bands: list[Band]) -> Steps:
+    def bind(self, table: SynapseTable, bands: list[Band]) -> Steps:
         state, first, store = self._state, table.sector.first, table.store
         activity, phase = state.activity[first:], state.phase[first:]
         records = band_records(BAND, table, bands, [b.area.name in table.sleepless for b in bands])

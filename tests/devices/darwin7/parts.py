@@ -2,8 +2,7 @@
 
 from bbd_mpi.devices.darwin7.arena import Block
 from bbd_mpi.devices.darwin7.world import World
-from bbd_mpi.runtime.plan import Plan
-from bbd_mpi.runtime.settings import make_settings
+from bbd_mpi.runtime.plan import Plan, make_settings
 
 
 def plan(options=None, **settings):

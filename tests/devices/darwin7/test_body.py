@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 
-from bbd_mpi.bodies.body import Command, Readings, Sound
 from bbd_mpi.devices.darwin7.experiments import BOTH, SEEN
 from bbd_mpi.devices.darwin7.motor import Motor
 from bbd_mpi.devices.darwin7.senses import Senses
 from bbd_mpi.engine.state import State
+from bbd_mpi.parts.body import Command, Readings, Sound
 from tests.devices.darwin7.parts import plan, world_with
 
 FORWARD, CLOSE = Command(0.05, 0.05), Command(gripper=1.0)

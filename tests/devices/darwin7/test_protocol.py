@@ -4,10 +4,10 @@ import itertools
 
 import pytest
 
-from bbd_mpi.bodies.body import Command
 from bbd_mpi.devices.darwin7.protocol import Experiment
 from bbd_mpi.devices.darwin7.world import World
 from bbd_mpi.errors import InputError
+from bbd_mpi.parts.body import Command
 from tests.devices.darwin7.parts import plan
 
 

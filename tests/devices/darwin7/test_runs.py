@@ -5,9 +5,9 @@ import pytest
 
 from bbd_mpi.devices.darwin7 import categories, study
 from bbd_mpi.devices.darwin7.encounters import find_encounters
-from bbd_mpi.devices.study import Subject
-from bbd_mpi.results.recording import Recording
-from tests.hardware.rig import drive, emulated
+from bbd_mpi.parts.paper import Subject
+from bbd_mpi.storage.recording import Recording
+from tests.emulator.rig import drive, emulated
 from tests.launching import run_cli, summary
 from tests.pages import Page
 from tests.runs import assert_same_recording

@@ -10,9 +10,8 @@ import pytest
 from bbd_mpi.devices.darwin8 import analysis, study
 from bbd_mpi.devices.darwin8.analysis import MEANINGS, score
 from bbd_mpi.devices.darwin8.arena import SHAPES
-from bbd_mpi.devices.study import Subject
-from bbd_mpi.results.events import EVENT
-from bbd_mpi.results.recording import Recording
+from bbd_mpi.parts.paper import Subject
+from bbd_mpi.storage.recording import EVENT, Recording
 
 
 def scored(cycles, train=0, **probes):

@@ -5,12 +5,12 @@ import PIL.Image
 import pytest
 
 import bbd_mpi as bbd
-from bbd_mpi.bodies.body import Command
 from bbd_mpi.devices.darwin8 import DEVICE, figures
 from bbd_mpi.devices.darwin8.arena import Pair
 from bbd_mpi.model.build import build_model
-from bbd_mpi.runtime.folder import open_recording
-from bbd_mpi.runtime.report import write_film, write_report
+from bbd_mpi.parts.body import Command
+from bbd_mpi.report.run import write_film, write_report
+from bbd_mpi.storage.folder import open_recording
 from tests.devices.darwin8.parts import ANATOMY, setup
 from tests.engine.networks import whole_brain
 from tests.launching import run_cli, summary

@@ -9,13 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bbd_mpi.bodies.body import Readings
-from bbd_mpi.bodies.camera import Camera, Card, Lens
-from bbd_mpi.bodies.drive import steer
-from bbd_mpi.bodies.vision import Filters, Vision
 from bbd_mpi.devices.darwin8 import DEVICE
 from bbd_mpi.devices.darwin8.arena import Pair
 from bbd_mpi.kernels.random import random_key, stir
+from bbd_mpi.parts.body import Readings
+from bbd_mpi.senses.vision import Filters, Vision
+from bbd_mpi.world.camera import Camera, Card, Lens
+from bbd_mpi.world.chassis import steer
 from tests.devices.darwin8 import plain
 from tests.devices.darwin8.parts import setup, silent
 

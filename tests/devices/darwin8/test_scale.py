@@ -5,10 +5,10 @@ import numpy as np
 import PIL.Image
 import pytest
 
-from bbd_mpi.bodies.body import Command, Readings
 from bbd_mpi.devices.darwin8.senses import Senses
 from bbd_mpi.devices.darwin8.world import World
-from bbd_mpi.devices.parts import Build
+from bbd_mpi.parts.body import Command, Readings
+from bbd_mpi.parts.protocols import Build
 from tests.devices.darwin8.parts import setup, silent
 from tests.launching import run_cli
 

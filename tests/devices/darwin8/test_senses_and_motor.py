@@ -4,11 +4,11 @@ import cv2
 import numpy as np
 import pytest
 
-from bbd_mpi.bodies.body import Readings, Sound
-from bbd_mpi.bodies.drive import Chassis
 from bbd_mpi.devices.darwin8.motor import Motor
 from bbd_mpi.devices.darwin8.senses import Senses
 from bbd_mpi.errors import InputError
+from bbd_mpi.parts.body import Readings, Sound
+from bbd_mpi.world.chassis import Chassis
 from tests.devices.darwin8.parts import setup, silent
 
 

@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from bbd_mpi.bodies.body import Command, Readings
-from bbd_mpi.bodies.camera import Camera, Card, Lens
 from bbd_mpi.devices.darwin8.motor import Motor
 from bbd_mpi.devices.darwin8.protocol import Experiment
 from bbd_mpi.devices.darwin8.world import World
+from bbd_mpi.parts.body import Command, Readings
+from bbd_mpi.world.camera import Camera, Card, Lens
 from tests.devices.darwin8.parts import setup, silent
 
 CLEAR = Lens(field_of_view=90, noise=0)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bbd_mpi.bodies.body import WHISKER_SHAPE
 from bbd_mpi.devices.darwin9 import DEVICE
-from bbd_mpi.devices.parts import Build, Setup
 from bbd_mpi.engine.state import State
 from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.model.build import build_model
+from bbd_mpi.parts.body import WHISKER_SHAPE
+from bbd_mpi.parts.protocols import Build, Setup
 
 ANATOMY = read_anatomy(DEVICE.anatomy)
 MODEL = build_model(ANATOMY.resolve({}))

@@ -10,8 +10,7 @@ import pytest
 from bbd_mpi.devices.darwin9 import figures
 from bbd_mpi.devices.darwin9.analysis import MEANINGS, score
 from bbd_mpi.devices.darwin9.paper import findings
-from bbd_mpi.results.events import EVENT
-from bbd_mpi.results.recording import Recording
+from bbd_mpi.storage.recording import EVENT, Recording
 from tests.devices.darwin9.parts import ANATOMY
 
 SHOCKED, SAFE = 0, 10

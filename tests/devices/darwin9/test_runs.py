@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from bbd_mpi.runtime.report import write_report
+from bbd_mpi.report.run import write_report
 from tests.launching import run_cli, summary
 
 QUICK = ("darwin9", "--seed", 1, "--train", 10_000, "--test", 5_000)

@@ -1,10 +1,10 @@
 """The Segway's parts, made as the runtime makes them."""
 
-from bbd_mpi.devices.parts import Build, Setup
 from bbd_mpi.devices.segway import DEVICE
 from bbd_mpi.engine.state import State
 from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.model.build import build_model
+from bbd_mpi.parts.protocols import Build, Setup
 
 ANATOMY = read_anatomy(DEVICE.anatomy)
 MODEL = build_model(ANATOMY.resolve({}))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.devices.segway.parts import SMALL
-from tests.hardware.rig import drive, emulated, replayed_digest
+from tests.emulator.rig import drive, emulated, replayed_digest
 from tests.launching import run_cli, summary
 from tests.pages import Page
 from tests.runs import assert_same_recording

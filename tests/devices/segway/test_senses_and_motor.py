@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from bbd_mpi.bodies.body import Readings
 from bbd_mpi.devices.segway.motor import Motor
 from bbd_mpi.devices.segway.senses import Senses
+from bbd_mpi.parts.body import Readings
 from tests.devices.segway.parts import setup, silent
 
 

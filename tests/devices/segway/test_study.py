@@ -6,8 +6,8 @@ import pytest
 
 from bbd_mpi.devices.segway import paper as verdicts
 from bbd_mpi.devices.segway.study import sections
-from bbd_mpi.devices.study import Subject
-from bbd_mpi.results.page import page
+from bbd_mpi.parts.paper import Subject
+from bbd_mpi.report.page import page
 from tests.devices.segway.parts import SMALL
 from tests.launching import run_cli
 from tests.pages import Page

@@ -4,10 +4,10 @@ import dataclasses
 import os
 from pathlib import Path
 
-from bbd_mpi.bodies.body import Command, Readings
-from bbd_mpi.devices.device import Device
-from bbd_mpi.devices.parts import World
-from bbd_mpi.results.shapes import Disc
+from bbd_mpi.parts.body import Command, Readings
+from bbd_mpi.parts.device import Device
+from bbd_mpi.parts.protocols import World
+from bbd_mpi.parts.shapes import Disc
 
 EYE = "<img src><b>Eye &amp; 'co'"
 

@@ -1,0 +1,90 @@
+"""Refuse at the start what the machines cannot hold."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.distributed.partition import Pins, partition
+from bbd_mpi.engine.geometry import expected_by_row
+from bbd_mpi.errors import InputError
+from bbd_mpi.model.built import BuiltProjection, Model
+from bbd_mpi.mpi.machine import Limit, Machine, this_machine
+
+LEADER_BYTES, WORKER_BYTES = 185e6, 150e6
+"""Python and the libraries, with the kernels loaded."""
+SYNAPSE_BYTES = 6
+PLASTIC_BYTES = 24
+"""With its place in canonical order, and the copies that sending a checkpoint makes."""
+SAVED_BYTES = 16
+"""What rank 0 needs for each plastic synapse of any rank, while it writes a checkpoint."""
+OWN_UNIT_BYTES = 100
+INPUT_UNIT_BYTES = 20
+ANY_UNIT_BYTES = 30
+"""Every rank has a few arrays with an entry for each unit of the model."""
+UNTOUCHED_BYTES, UNTOUCHED_UNIT_BYTES = 400e6, 100
+"""Addresses that are mapped and never used: threads' stacks and heaps, and room for busy cycles."""
+
+
+def expected_synapses(projection: BuiltProjection) -> float:
+    return float(expected_by_row(projection).sum())
+
+
+def expected_memory(model: Model, ranks: int, pins: Pins | None = None) -> Array:
+    """Return each rank's peak resident bytes."""
+    by_row = {
+        name: np.full(a.height, a.width * float(INPUT_UNIT_BYTES if a.is_input else OWN_UNIT_BYTES))
+        for name, a in model.areas.items()
+    }
+    needed = np.full(ranks, WORKER_BYTES + ANY_UNIT_BYTES * model.units)
+    needed[0] += LEADER_BYTES - WORKER_BYTES
+    for p in model.projections:
+        synapses = expected_by_row(p)
+        by_row[p.target.name] += synapses * (SYNAPSE_BYTES if p.rule is None else PLASTIC_BYTES)
+        needed[0] += 0 if p.rule is None else SAVED_BYTES * synapses.sum()
+    for band in partition(model, ranks, pins):
+        needed[band.rank] += by_row[band.area.name][band.rows.start : band.rows.stop].sum()
+    return needed
+
+
+def check_memory(model: Model, ranks: int, here: int, pins: Pins | None = None) -> None:
+    """Refuse a model that this host cannot hold, with `here` of the ranks, before any is asked.
+
+    With `here` 0, only what rank 0 needs however many others there are is counted.
+    """
+    machine = this_machine()
+    if here == 0:
+        inputs = sum(area.size for area in model.areas.values() if area.is_input)
+        needed = [LEADER_BYTES + ANY_UNIT_BYTES * model.units + INPUT_UNIT_BYTES * inputs]
+    else:
+        needed = list(expected_memory(model, ranks, pins)[: ranks if here == ranks else 1])
+    # What a worker has mapped, and so what its ulimit leaves, is not known yet.
+    shared = [limit for limit in machine.limits if limit.pool]
+    workers = [machine._replace(limits=shared, resident=0)] * (len(needed) - 1)
+    check_machines(model, needed, [machine, *workers])
+
+
+def check_machines(model: Model, needed: Sequence[float], machines: Sequence[Machine]) -> None:
+    """Refuse a model if any limit is too low for the ranks under it. Both lists are by rank."""
+    pools: dict[object, tuple[Limit, list[int]]] = {}
+    for rank, machine in enumerate(machines):
+        for limit in machine.limits:
+            key = (machine.identity, limit.pool) if limit.pool else (rank, limit.description)
+            pools.setdefault(key, (limit, []))[1].append(rank)
+    for limit, ranks in sorted(pools.values(), key=lambda pool: pool[0].room):
+        used = sum(machines[rank].resident for rank in ranks)
+        total = sum(needed[rank] for rank in ranks)
+        if limit.counts_addresses:
+            total += UNTOUCHED_BYTES + UNTOUCHED_UNIT_BYTES * model.units
+        if total - used > limit.room:
+            who = f"rank {ranks[0]}" if len(ranks) == 1 else f"{len(ranks)} ranks"
+            remedy = "use more ranks" if limit.counts_addresses else "use more hosts"
+            raise InputError(
+                f"This model needs about {size(total)} of memory for {who} on "
+                f"{machines[ranks[0]].name}, where {limit.description} allows "
+                f"{size(max(limit.room + used, 0))}. Make it smaller, allow it more, or {remedy}."
+            )
+
+
+def size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.1f} MB"

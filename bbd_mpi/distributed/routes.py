@@ -1,0 +1,68 @@
+"""Which units each rank must hear of, and from whom. A pure function of the partition."""
+
+import bisect
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+
+from bbd_mpi.arrays import Spans
+from bbd_mpi.engine.bands import Band
+from bbd_mpi.engine.geometry import source_rows
+from bbd_mpi.model.built import Model
+
+Span: TypeAlias = tuple[int, int]
+
+
+def merged(spans: Iterable[Span]) -> Spans:
+    """Sort ranges of ids, and join those that touch."""
+    result: list[list[int]] = []
+    for first, stop in sorted(spans):
+        if result and first <= result[-1][1]:
+            result[-1][1] = max(result[-1][1], stop)
+        elif first < stop:
+            result.append([first, stop])
+    return np.array(result, np.uint32).reshape(-1, 2)
+
+
+def needed_by(model: Model, bands: Iterable[Band]) -> list[Span]:
+    """Return the units whose state these bands' synapses and rules read."""
+    spans = []
+    rows_of = {band.area.name: band.rows for band in bands}
+    for projection in model.projections:
+        if projection.target.name in rows_of:
+            source = projection.source
+            rows = source_rows(projection, rows_of[projection.target.name])
+            first = source.first + rows.start * source.width
+            spans.append((first, first + len(rows) * source.width))
+            if projection.value_area is not None:
+                spans.append((projection.value_area.first, projection.value_area.stop))
+    return spans
+
+
+def routes(model: Model, bands: list[Band], watched: Iterable[str]) -> dict[Span, Spans]:
+    """Return the units to send for each (sender, receiver) that has any.
+
+    Rank 0 also hears of the `watched` areas, which steer the body or are recorded.
+    """
+    return {
+        (sender, receiver): spans
+        for receiver in sorted({0} | {band.rank for band in bands})
+        for sender, spans in heard_by(model, bands, receiver, () if receiver else watched).items()
+    }
+
+
+def heard_by(
+    model: Model, bands: list[Band], receiver: int, whole: Iterable[str]
+) -> dict[int, Spans]:
+    """Return, by sender, the units that one rank's bands need, and those of the `whole` areas."""
+    wanted = needed_by(model, (band for band in bands if band.rank == receiver))
+    wanted += [(model.areas[name].first, model.areas[name].stop) for name in whole]
+    by_sender: dict[int, list[Span]] = {}
+    for first, stop in merged(wanted).tolist():
+        index = bisect.bisect_right(bands, first, key=lambda band: band.stop)
+        while index < len(bands) and (band := bands[index]).first < stop:
+            overlap = (max(first, band.first), min(stop, band.stop))
+            by_sender.setdefault(band.rank, []).append(overlap)
+            index += 1
+    return {sender: merged(by_sender[sender]) for sender in sorted(by_sender.keys() - {receiver})}

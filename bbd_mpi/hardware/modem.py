@@ -1,0 +1,244 @@
+"""The serial RF modem. One thread owns the port, so that no cycle ever waits for it."""
+
+import contextlib
+import errno
+import math
+import os
+import secrets
+import select
+import socket
+import termios
+import threading
+import time
+from dataclasses import replace
+
+import serial
+
+from bbd_mpi.errors import InputError
+from bbd_mpi.hardware.wire import (
+    STOP,
+    VERSION,
+    Answer,
+    Frame,
+    FrameParser,
+    Kind,
+    Order,
+    encode,
+    pack_order,
+    unpack_answer,
+)
+from bbd_mpi.parts.body import Readings
+
+# JOINED: The host's side of the modem protocol, without a port or a clock of its own.
+
+_REMEMBERED = 1024
+"""For how many commands the time of sending is kept."""
+
+
+class Session:
+    """Numbers the commands, and keeps the newest answer to any of them."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+        self.parser = FrameParser()
+        self.readings = Readings()
+        self.asked_at = -math.inf
+        """When the command that `readings` answer was sent. They can be no older than that."""
+        self.answered_at = -math.inf
+        self.sent = self.received = self.lost = self.repeated = self.foreign = self.reboots = 0
+        self._sent_at: dict[int, float] = {}
+        self._answered = 0
+        self._since: int | None = None
+        self._rolled_before_reboot = (0.0, 0.0)
+
+    def send(self, order: Order, now: float) -> bytes:
+        """Return the bytes of the next command."""
+        self.sent += 1
+        self._sent_at[self.sent] = now
+        self._sent_at.pop(self.sent - _REMEMBERED, None)
+        return encode(Frame(Kind.COMMAND, self.number, self.sent, pack_order(order)))
+
+    def receive(self, data: bytes, now: float) -> None:
+        for frame in self.parser.feed(data):
+            ours = (frame.kind, frame.session) == (Kind.READINGS, self.number)
+            answer = unpack_answer(frame.payload) if ours else None
+            if answer is None or frame.sequence not in self._sent_at:
+                self.foreign += 1
+            elif frame.sequence <= self._answered:
+                self.repeated += 1
+            else:
+                self._accept(frame.sequence, answer)
+                self.answered_at = now
+
+    def _accept(self, sequence: int, answer: Answer) -> None:
+        self.received += 1
+        self.lost += sequence - self._answered - 1
+        self._answered = sequence
+        self.asked_at = self._sent_at[sequence]
+        if self._since not in (None, answer.since):
+            self.reboots += 1
+            self._rolled_before_reboot = self.readings.odometry
+        self._since = answer.since
+        left, right = answer.readings.odometry
+        left_before, right_before = self._rolled_before_reboot
+        self.readings = replace(
+            answer.readings, odometry=(left_before + left, right_before + right)
+        )
+
+    def counters(self) -> dict[str, int]:
+        return {
+            "sent": self.sent,
+            "received": self.received,
+            "lost": self.lost,
+            "corrupt": self.parser.corrupt,
+            "repeated": self.repeated,
+            "foreign": self.foreign,
+            "reboots": self.reboots,
+        }
+
+
+BAUD = 38_400
+IDLE_SECONDS = 0.2
+"""With no live command, a stop is sent this often. It also asks for readings."""
+WRITE_SECONDS = 0.25
+REOPEN_SECONDS = 0.2
+PARTING_STOPS = 3
+
+_PORT_ERRORS = (OSError, ValueError, termios.error)
+
+
+class Modem:
+    """Sends the newest order and keeps the newest readings, reopening the port if it goes."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        try:
+            port = self._open()
+        except _PORT_ERRORS as error:
+            raise InputError(f"The modem {path} cannot be opened: {_reason(error)}.") from error
+        self._session = Session(secrets.randbits(32))
+        self._changed = threading.Condition()
+        self._waiting: Order | None = None
+        self._posted = self._written = 0
+        self._idle_at = 0.0
+        self._plugged = True
+        self._reconnections = 0
+        self._closing = threading.Event()
+        self._bell, self._ear = socket.socketpair()
+        self._bell.setblocking(False)
+        self._thread = threading.Thread(target=self._serve, args=(port,), name="modem", daemon=True)
+        self._thread.start()
+
+    def send(self, order: Order) -> None:
+        """Have an order sent, in place of any that has not gone yet."""
+        with self._changed:
+            self._waiting = order
+            self._posted += 1
+        with contextlib.suppress(OSError):
+            self._bell.send(b"!")
+
+    def stop_wheels(self) -> None:
+        """Send a stop, and wait at most `WRITE_SECONDS` for the port to take it."""
+        with self._changed:
+            self.send(STOP)
+            posted = self._posted
+            self._changed.wait_for(
+                lambda: self._written >= posted or not self._plugged, WRITE_SECONDS
+            )
+
+    def newest(self) -> tuple[Readings, float]:
+        """Return the newest readings, and when they were asked for, on the monotonic clock."""
+        with self._changed:
+            return self._session.readings, self._session.asked_at
+
+    def wait_for_answer(self, seconds: float) -> bool:
+        with self._changed:
+            return self._changed.wait_for(lambda: self._session.received > 0, seconds)
+
+    def trouble(self) -> str:
+        """Say why there may be no readings, as the end of a sentence about the modem."""
+        session = self._session
+        if not self._plugged:
+            return "is unplugged"
+        if time.monotonic() - session.answered_at < 2 * IDLE_SECONDS:
+            return f"gets its answers {session.answered_at - session.asked_at:.1f} s late"
+        if session.parser.other_version is not None:
+            return f"carries protocol version {session.parser.other_version}, not {VERSION}"
+        if not session.received and (session.parser.corrupt or session.foreign):
+            return f"carries data, but no valid answer at {BAUD} baud"
+        return "gets no answer from the robot"
+
+    def counters(self) -> dict[str, int]:
+        with self._changed:
+            return self._session.counters() | {"reconnections": self._reconnections}
+
+    def close(self) -> None:
+        """Stop the wheels and release the port. This is bounded, and may be called again."""
+        self._closing.set()
+        self.send(STOP)
+        self._thread.join(4 * WRITE_SECONDS)
+
+    def _open(self) -> serial.Serial:
+        return serial.Serial(
+            self.path, BAUD, timeout=0, write_timeout=WRITE_SECONDS, exclusive=True
+        )
+
+    def _serve(self, port: serial.Serial | None) -> None:
+        with self._bell, self._ear:
+            while port is not None:
+                with contextlib.suppress(*_PORT_ERRORS), port:
+                    self._converse(port)
+                with self._changed:
+                    self._plugged = False
+                    self._changed.notify_all()
+                port = self._reopen()
+
+    def _reopen(self) -> serial.Serial | None:
+        while not self._closing.wait(REOPEN_SECONDS):
+            with contextlib.suppress(*_PORT_ERRORS):
+                port = self._open()
+                with self._changed:
+                    self._waiting = STOP  # What was ordered while it was away is out of date.
+                    self._plugged = True
+                    self._reconnections += 1
+                return port
+        return None
+
+    def _converse(self, port: serial.Serial) -> None:
+        while not self._closing.is_set():
+            self._write(port)
+            patience = max(self._idle_at - time.monotonic(), 0.0)
+            ready, _, _ = select.select([port, self._ear], [], [], patience)
+            if self._ear in ready:
+                self._ear.recv(4096)
+            if port in ready:
+                data = port.read(4096)
+                with self._changed:
+                    self._session.receive(data, time.monotonic())
+                    self._changed.notify_all()
+        for _ in range(PARTING_STOPS):
+            self.send(STOP)
+            self._write(port)
+
+    def _write(self, port: serial.Serial) -> None:
+        # An order is never sent twice: if the loop hangs, this thread must not keep it alive.
+        now = time.monotonic()
+        with self._changed:
+            if self._waiting is None and now < self._idle_at:
+                return
+            order, posted, self._waiting = self._waiting or STOP, self._posted, None
+            data = self._session.send(order, now)
+        port.write(data)
+        self._idle_at = now + (order.time_to_live or IDLE_SECONDS)
+        with self._changed:
+            self._written = posted
+            self._changed.notify_all()
+
+
+def _reason(error: Exception) -> str:
+    number = getattr(error, "errno", None)
+    if number in (errno.EAGAIN, errno.EBUSY):
+        return "another program is using it"
+    if number == errno.EACCES:
+        return "permission denied (on most Linux systems, join the group dialout)"
+    return os.strerror(number).lower() if number else "it is not a serial port"

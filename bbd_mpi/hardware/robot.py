@@ -1,0 +1,216 @@
+"""A real body: a serial modem and perhaps a camera, or a live camera alone."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.errors import InputError, RunError
+from bbd_mpi.hardware.modem import Modem
+from bbd_mpi.hardware.wire import Order
+from bbd_mpi.parts.body import FRAME_SHAPE, Body, Command, Readings
+
+if TYPE_CHECKING:
+    from bbd_mpi.hardware.footage import LoopedFootage
+
+ANSWER_SECONDS = 5.0
+"""How long a robot has to answer at the start."""
+STALE_SECONDS = 1.0
+"""Readings or a frame older than this, or than `LIFE_CYCLES` cycles if more, stop the wheels."""
+RETRY_SECONDS = 10.0
+"""How long a modem or a camera may then stay away before the run ends."""
+LIFE_CYCLES = 3
+"""A command's time to live. It outlasts one lost command, with a cycle to spare."""
+SHORTEST_LIFE = 0.3
+
+
+class Outage:
+    """Follows whether one device is away, and gives up on it in the end."""
+
+    def __init__(
+        self, device: str, retry_seconds: float, warn: Callable[[str], None], *, wheels: bool = True
+    ) -> None:
+        self.count = 0
+        self._device = device
+        self._retry_seconds = retry_seconds
+        self._warn = warn
+        self._action = "Stopping the wheels, and trying" if wheels else "Trying"
+        self._began: float | None = None
+
+    def present(self, now: float) -> None:
+        if self._began is not None:
+            self._warn(f"{self._device} is back after {now - self._began:.1f} s.")
+            self._began = None
+
+    def absent(self, now: float, trouble: str) -> None:
+        if self._began is None:
+            self._began = now
+            self.count += 1
+            self._warn(
+                f"{self._device} {trouble}. {self._action} again for {self._retry_seconds:g} s."
+            )
+        elif now - self._began > self._retry_seconds:
+            raise RunError(f"{self._device} {trouble}, after {self._retry_seconds:g} s of trying.")
+
+
+class LiveCamera(Body):
+    """A device or a stream. While it is stalled its frames are black, and `seeing` is false."""
+
+    def __init__(
+        self,
+        source: str,
+        cycle_seconds: float,
+        shape: tuple[int, int],
+        warn: Callable[[str], None],
+        *,
+        retry_seconds: float = RETRY_SECONDS,
+        wheels: bool = False,
+    ) -> None:
+        from bbd_mpi.hardware.grabber import (
+            Grabber,  # A body without a camera need not load OpenCV.
+        )
+
+        self._grabber, self._stale_seconds = Grabber(source, shape), _stale_after(cycle_seconds)
+        name = f"The camera {self._grabber.name}"
+        self._stall = Outage(name, retry_seconds, warn, wheels=wheels)
+        self.seeing = True
+
+    def step(self, command: Command) -> Readings:
+        frame, came_at = self._grabber.newest()
+        now = time.monotonic()
+        self.seeing = now - came_at <= self._stale_seconds
+        if self.seeing:
+            self._stall.present(now)
+            return Readings(frame=frame.copy())  # A user's senses may write to it.
+        self._stall.absent(now, "has stalled")
+        return Readings(frame=np.zeros_like(frame))
+
+    def close(self) -> None:
+        self._grabber.close()
+
+    def counters(self) -> dict[str, int]:
+        return {"camera_frames": self._grabber.frames, "camera_stalls": self._stall.count}
+
+
+class Robot:
+    """A `Body` whose `step` sends a command and returns the newest readings, without waiting."""
+
+    def __init__(
+        self,
+        modem: str,
+        camera: str | None,
+        cycle_seconds: float,
+        frame_shape: tuple[int, int] = FRAME_SHAPE,
+        *,
+        hold: int | None = None,
+        answer_seconds: float = ANSWER_SECONDS,
+        retry_seconds: float = RETRY_SECONDS,
+    ) -> None:
+        self._time_to_live = max(LIFE_CYCLES * cycle_seconds, SHORTEST_LIFE)
+        self._stale_seconds = _stale_after(cycle_seconds)
+        self._warnings: list[str] = []
+        warn = self._warnings.append
+        with contextlib.ExitStack() as on_failure:
+            self._modem = Modem(modem)
+            on_failure.callback(self._modem.close)
+            if not self._modem.wait_for_answer(answer_seconds):
+                raise InputError(
+                    f"The modem {modem} {self._modem.trouble()} (waited {answer_seconds:g} s). "
+                    "Check that the robot is on, in range and running the protocol's firmware."
+                )
+            self._camera = None
+            if camera is not None:
+                self._camera = open_camera(
+                    camera, hold, cycle_seconds, frame_shape, warn, retry_seconds
+                )
+            on_failure.pop_all()
+        self._silence = Outage(f"The modem {modem}", retry_seconds, warn)
+        self._last: Readings | None = None
+        self._held_cycles = self._stopped_cycles = self._reboots = 0
+
+    def step(self, command: Command) -> Readings:
+        now = time.monotonic()
+        readings, heard = self._listen(now)
+        camera = self._camera
+        frame = None if camera is None else camera.step(command).frame
+        if not (heard and (camera is None or camera.seeing)):
+            self._stopped_cycles += 1
+            command = command._replace(left=0.0, right=0.0)
+        self._modem.send(Order(command, self._time_to_live))
+        return replace(readings, frame=frame)
+
+    def _listen(self, now: float) -> tuple[Readings, bool]:
+        readings, asked_at = self._modem.newest()
+        held, self._last = readings is self._last, readings
+        self._held_cycles += held
+        if now - asked_at > self._stale_seconds:
+            self._silence.absent(now, self._modem.trouble())
+            return Readings(whiskers=_at_rest(readings.whiskers), odometry=readings.odometry), False
+        self._silence.present(now)
+        return replace(readings, whiskers=_at_rest(readings.whiskers)) if held else readings, True
+
+    def halt(self) -> None:
+        self._modem.stop_wheels()
+
+    def close(self) -> None:
+        self._modem.close()
+        if self._camera:
+            self._camera.close()
+
+    def counters(self) -> dict[str, int]:
+        """Return what has happened on the link so far. docs/robot.md explains each count."""
+        counts = self._modem.counters() | {
+            "modem_outages": self._silence.count,
+            "held_cycles": self._held_cycles,
+            "stopped_cycles": self._stopped_cycles,
+        }
+        return counts | (self._camera.counters() if self._camera else {})
+
+    def warnings(self) -> list[str]:
+        """Return the one-line messages for the user that are new since the last call."""
+        reboots = self._modem.counters()["reboots"]
+        if reboots > self._reboots:
+            self._reboots = reboots
+            self._warnings.append(f"The robot on {self._modem.path} has rebooted.")
+        new = self._warnings.copy()
+        del self._warnings[: len(new)]
+        return new
+
+
+def open_camera(
+    source: str,
+    hold: int | None,
+    cycle_seconds: float,
+    shape: tuple[int, int],
+    warn: Callable[[str], None],
+    retry_seconds: float = RETRY_SECONDS,
+) -> "LiveCamera | LoopedFootage":
+    """Open a robot's camera: a device or a stream, or footage that stands in for one."""
+    if source.isdecimal() or not is_footage(source):
+        return LiveCamera(
+            source, cycle_seconds, shape, warn, retry_seconds=retry_seconds, wheels=True
+        )
+    from bbd_mpi.hardware.footage import LoopedFootage
+
+    return LoopedFootage(Path(source), hold, cycle_seconds, shape, warn)
+
+
+def is_footage(source: str) -> bool:
+    """Return whether a camera's source is a file or a folder, and so not a device or a stream."""
+    # Path's own tests raise for a name that is too long.
+    return os.path.isfile(source) or os.path.isdir(source)  # noqa: PTH112, PTH113
+
+
+def _stale_after(cycle_seconds: float) -> float:
+    return max(LIFE_CYCLES * cycle_seconds, STALE_SECONDS)
+
+
+def _at_rest(whiskers: Array | None) -> Array | None:
+    """Hold each whisker at its last sample: the same packet again would be a second movement."""
+    return None if whiskers is None else np.repeat(whiskers[:, -1:], whiskers.shape[1], axis=1)

@@ -1,0 +1,176 @@
+"""The ranks of a job as a pool of `mpi4py.futures`, for tasks that do not talk to each other."""
+
+import contextlib
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
+from typing import Any, Protocol, TypeVar
+
+from bbd_mpi.errors import InputError, RunError
+from bbd_mpi.mpi.ranks import CONTROL, END_SECONDS, Ranks
+from bbd_mpi.mpi.waiting import Stopwatch, exit_after, wait_until
+
+# JOINED: Beats between ranks that are busy for hours: they show who is alive, and spread a stop.
+
+SILENCE_SECONDS = 30.0
+BEAT_SECONDS = 0.25
+_TAG = 100
+
+
+class Stop(Protocol):
+    signal: int
+    """The signal that asked to stop, or 0."""
+
+
+class Heartbeat:
+    """A thread that trades beats with some peers. A signal that either side notes reaches both."""
+
+    def __init__(
+        self, ranks: Ranks, peers: Iterable[int], stop: Stop, on_loss: Callable[[str], object]
+    ) -> None:
+        """`on_loss` is told, in that thread, of each peer that is given up."""
+        self._ranks, self._stop, self._on_loss = ranks, stop, on_loss
+        self._heard = dict.fromkeys(peers, 0.0)
+        self._coming: dict[int, tuple[bytearray, Any]] = {}
+        self._going: dict[int, Any] = {}
+        self._closing = False
+        self._thread = threading.Thread(target=self._work, name="pulse", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        """Return once every peer has closed too, so that no beat is left under way."""
+        self._closing = True
+        self._thread.join()
+
+    def _work(self) -> None:
+        stopwatch, untold = Stopwatch(), set(self._heard)
+        try:
+            while self._heard or untold:
+                closing, now = self._closing, stopwatch.read()
+                for peer in list(untold):
+                    if self._tell(peer, last=closing) and closing:
+                        untold.remove(peer)
+                for peer in list(self._heard):
+                    self._listen(peer, now)
+                    if now - self._heard.get(peer, now) > SILENCE_SECONDS:
+                        del self._heard[peer]
+                        untold.discard(peer)
+                        self._on_loss(f"rank {peer} was silent for {SILENCE_SECONDS:.0f} s")
+                time.sleep(BEAT_SECONDS / 10 if closing else BEAT_SECONDS)
+        except RuntimeError as error:  # As MPI raises when a connection breaks.
+            self._on_loss(f"rank {self._ranks.rank} lost touch with another ({error})")
+
+    def _tell(self, peer: int, *, last: bool) -> bool:
+        """Send a beat, unless the one before is still under way."""
+        if peer in self._going and not self._ranks.finished([self._going[peer]]):
+            return False
+        self._going[peer] = self._ranks.send(bytes([self._stop.signal, last]), peer, _TAG)
+        return True
+
+    def _listen(self, peer: int, now: float) -> None:
+        while peer in self._heard:
+            if peer not in self._coming:
+                beat = bytearray(2)
+                self._coming[peer] = beat, self._ranks.receive(beat, peer, _TAG)
+            if not self._ranks.finished([self._coming[peer][1]]):
+                return
+            signal, last = self._coming.pop(peer)[0]
+            if signal and not self._stop.signal:
+                self._stop.signal = signal
+            self._heard[peer] = now
+            if last:
+                del self._heard[peer]
+
+
+INVITATION = b"pool"
+"""The letter that a worker answers by calling `work`."""
+_POLL_SECONDS = 0.05
+
+T = TypeVar("T")
+_stop: Stop
+"""On a worker, what its tasks are handed."""
+
+
+class Pool:
+    """Rank 0's side. A task is a module's function, whose first argument is its rank's `Stop`."""
+
+    def __init__(self, executor: Any, workers: int, losses: list[str]) -> None:
+        self._executor, self.workers = executor, workers
+        self.losses = losses
+        """Why each rank that has been given up was. Its task will never be done."""
+
+    def submit(self, task: Callable[..., T], *arguments: object) -> Future[T]:
+        future: Future[T] = self._executor.submit(_call, task, *arguments)
+        return future
+
+    def on_each(self, task: Callable[..., T], *arguments: object) -> list[T]:
+        """Run a task once on every worker, while none has another, and return results by rank."""
+        futures = [self.submit(_together, task, *arguments) for _ in range(self.workers)]
+        wait_until(lambda: all(f.done() for f in futures), lambda _: self.check(), spin=False)
+        by_rank = dict(future.result() for future in futures)
+        return [by_rank[rank] for rank in sorted(by_rank)]
+
+    def check(self) -> None:
+        if self.losses:
+            raise RunError(f"{self.losses[0]}, so the job ends.")
+
+
+@contextlib.contextmanager
+def open_pool(ranks: Ranks, stop: Stop) -> Iterator[Pool]:
+    """Make the waiting workers a pool. Afterwards they wait again, unless one has been lost."""
+    from mpi4py import MPI
+    from mpi4py.futures import MPICommExecutor
+
+    if MPI.Query_thread() < MPI.THREAD_MULTIPLE:
+        raise InputError(
+            "This MPI does not provide MPI_THREAD_MULTIPLE, which a sweep under mpirun needs. "
+            'Leave out mpirun, or in a clone of bbd-mpi run: pip install ".[mpich]"'
+        )
+    workers = range(1, ranks.size)
+    losses: list[str] = []
+    ranks.in_step = False
+    with exit_after(END_SECONDS):
+        sent = [ranks.send(INVITATION, worker, CONTROL) for worker in workers]
+        wait_until(lambda: ranks.finished(sent), lambda _: None, spin=False)
+    pulse = Heartbeat(ranks, workers, stop, losses.append)
+    # Not `with`: leaving that waits for every task, even for a lost rank's.
+    executor: Any = MPICommExecutor(backoff=_POLL_SECONDS).__enter__()
+    try:
+        yield Pool(executor, len(workers), losses)
+    finally:
+        if not losses:
+            with exit_after(END_SECONDS):
+                executor.shutdown()
+                pulse.close()
+            ranks.in_step = not losses
+
+
+def work(ranks: Ranks, stop: Stop) -> None:
+    """Run rank 0's tasks until it closes the pool. If rank 0 is lost, end the job."""
+    from mpi4py.futures import MPICommExecutor
+
+    def give_up(cause: str) -> None:
+        print(f"bbd-mpi: {cause}, so the job ends.", file=sys.stderr)
+        ranks.abort(1)
+
+    global _stop
+    _stop = stop
+    pulse = Heartbeat(ranks, [0], stop, give_up)
+    with MPICommExecutor():
+        pass
+    pulse.close()
+
+
+def _call(task: Callable[..., T], *arguments: object) -> T:
+    return task(_stop, *arguments)
+
+
+def _together(stop: Stop, task: Callable[..., T], *arguments: object) -> tuple[int, T]:
+    """No worker ends this before all have begun it, so none can be given it twice."""
+    from mpi4py.futures import get_comm_workers
+
+    workers = get_comm_workers()
+    wait_until(workers.Ibarrier().Test, lambda _: None, spin=False)
+    return workers.rank, task(stop, *arguments)

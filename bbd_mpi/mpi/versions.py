@@ -1,0 +1,78 @@
+"""The software that must be the same on every rank, and how to say where it is not."""
+
+import hashlib
+import socket
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple
+
+import bbd_mpi
+from bbd_mpi.mpi.launcher import library_name
+from bbd_mpi.mpi.supervision import Process, this_process
+
+_PACKAGES = ("numpy", "numba", "llvmlite", "msgspec", "mpi4py")
+"""All that a worker computes or talks with."""
+REMEDY = "Install the same versions on every host (`pip freeze` lists rank 0's)."
+
+
+class RankInfo(NamedTuple):
+    """One rank of a job."""
+
+    host: str
+    versions: dict[str, str]
+    process: Process | None = None
+
+
+OLDER = RankInfo("an unknown host", {"bbd-mpi": "of an older release"})
+"""Stands for a rank that does not say what it runs."""
+
+
+def this_member() -> RankInfo:
+    return RankInfo(socket.gethostname(), own_versions() | {"MPI": library_name()}, this_process())
+
+
+def own_versions() -> dict[str, str]:
+    return {
+        "bbd-mpi": f"{bbd_mpi.__version__} (source {_source_digest()})",
+        "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
+        **{name: _installed(name) for name in _PACKAGES},
+    }
+
+
+def _installed(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "(missing)"
+
+
+def differences(members: Sequence[RankInfo]) -> Iterator[str]:
+    """Yield a clause for each version that is not rank 0's. One that a rank leaves out passes."""
+    for name, expected in members[0].versions.items():
+        others: dict[str, dict[int, str]] = {}
+        for rank, member in enumerate(members):
+            if (version := member.versions.get(name, expected)) != expected:
+                others.setdefault(version, {})[rank] = member.host
+        for version, hosts in others.items():
+            has = "has" if len(hosts) == 1 else "have"
+            yield f"{placed(hosts)} {has} {name} {version}, but rank 0 has {expected}"
+
+
+def placed(hosts: Mapping[int, str]) -> str:
+    """Name some ranks and their hosts, such as "ranks 2, 3 on node02"."""
+    return f"rank{'s' * (len(hosts) > 1)} {_few(hosts)} on {_few(dict.fromkeys(hosts.values()))}"
+
+
+def _few(items: Iterable[object], most: int = 6) -> str:
+    names = [str(item) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
+def _source_digest() -> str:
+    """Two checkouts may have one version number, so the code itself is compared."""
+    digest = hashlib.sha256()
+    for source in sorted(Path(bbd_mpi.__file__).parent.rglob("[!.]*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:8]

@@ -1,0 +1,115 @@
+"""The brain as senses, motor code and scripts see it: arrays by area."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bbd_mpi.arrays import Bins, Floats
+from bbd_mpi.engine.state import State
+from bbd_mpi.errors import InputError, suggest
+from bbd_mpi.model.built import Model
+from bbd_mpi.model.subclasses import warn_of_idle_attribute
+from bbd_mpi.model.text import composed
+
+
+class ActivityError(InputError):
+    """An input area was set to something that is no activity. The message starts with its name."""
+
+
+class Areas:
+    """Activity by name: `brain["Eye"] = values` sets an input area, and `brain["Motor"]` reads one.
+
+    An area is rows × columns, and a group of maps is maps × rows × columns. What is read is a view
+    that follows the brain from cycle to cycle, so copy it to keep it.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        heard: Collection[str] | None = None,
+        on_view: Callable[[str], None] | None = None,
+    ) -> None:
+        """`heard` names the areas that reach rank 0 from the ranks that compute them.
+
+        `on_view` is told the name of each area or group of which a view is taken.
+        """
+        self._state, self._heard, self._on_view = state, heard, on_view
+        self._views: dict[str, tuple[Floats, Bins]] = {}
+        self._inputs: dict[str, Floats] = {}
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name[0] != "_":
+            warn_of_idle_attribute(self, name)
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copied view would be an array apart, so a copy takes its own."""
+        return vars(self) | {"_views": {}, "_inputs": {}, "_on_view": None}
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and composed(name) in self._model.names
+
+    def __iter__(self) -> Iterator[str]:
+        """Yield the names of the groups and of their maps."""
+        return iter(self._model.names)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._shaped(name)[0]
+
+    def __setitem__(self, name: str, values: ArrayLike) -> None:
+        if name not in self._inputs:
+            view = self[name]
+            if not self._model.group(composed(name))[0].is_input:
+                inputs = dict.fromkeys(a.group for a in self._model.areas.values() if a.is_input)
+                raise InputError(f"{name} is not an input area. {suggest(name, inputs)}")
+            self._inputs[name] = view
+        view = self._inputs[name]
+        try:
+            given = np.asarray(values, np.float32)
+            flat = given.ndim == 1 and given.size == view.size
+            shaped = given.reshape(view.shape) if flat else np.broadcast_to(given, view.shape)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{name} takes one number, {view.size} in a row, or an array of shape "
+                f"{view.shape}, not {values!r:.80}."
+            ) from None
+        if not (given.min() >= 0 and given.max() <= 1):
+            wrong = given[~((given >= 0) & (given <= 1))].flat[0]
+            raise ActivityError(f"{name}: an activity of {wrong:g} is not allowed. Give 0 to 1.")
+        view[...] = shaped
+
+    def phase(self, name: str) -> Bins:
+        """Return each unit's phase, from 0 to 31. It is 0 where a unit is silent or has none."""
+        return self._shaped(name)[1]
+
+    def maps(self, name: str, labels: Sequence[str] = ()) -> tuple[Floats, Bins]:
+        """Return activity and phase as maps × rows × columns, even for a single map.
+
+        Code that takes maps by their position gives the `labels` that it expects, in order.
+        """
+        name = composed(name)
+        areas = self._model.group(name)
+        if not areas:
+            raise InputError(
+                f'the code asks for an area "{name}", and there is none. '
+                f"{suggest(name, self._model.names)}"
+            )
+        if self._heard is not None and any(
+            not a.is_input and a.name not in self._heard for a in areas
+        ):
+            raise InputError(f'the code reads "{name}". Add it to the `watched` of the device.')
+        if self._on_view is not None:
+            self._on_view(name)
+        return self._state.maps(name, labels)
+
+    @property
+    def _model(self) -> Model:
+        return self._state.model
+
+    def _shaped(self, name: str) -> tuple[Floats, Bins]:
+        if name not in self._views:
+            activity, phase = self.maps(name)
+            single = composed(name) in self._model.areas
+            self._views[name] = (activity[0], phase[0]) if single else (activity, phase)
+        return self._views[name]

@@ -1,0 +1,180 @@
+"""What a device gives the runtime: an anatomy, its parts, and how to read its recordings."""
+
+import copyreg
+import functools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args, get_origin
+
+import numpy as np
+from msgspec import Meta
+
+from bbd_mpi.errors import InputError, listed, warn
+from bbd_mpi.model.description import Network
+from bbd_mpi.model.validation import Count, checked, flag, holds_numpy, plain
+from bbd_mpi.parts.areas import Areas
+from bbd_mpi.parts.protocols import (
+    Build,
+    Experiment,
+    Motor,
+    Probes,
+    Senses,
+    Setup,
+    TrainThenTest,
+    World,
+    WorldProbes,
+)
+from bbd_mpi.parts.sections import Section
+from bbd_mpi.parts.shapes import Shape
+from bbd_mpi.storage.recording import Recording
+
+Score: TypeAlias = dict[str, float | int | None]
+
+
+class Option(NamedTuple):
+    """A device's own command-line option."""
+
+    values: Any
+    """A Literal, or an annotated number."""
+    default: Any
+    help: str
+    sets: tuple[str, ...] = ()
+    """Parameters that take its value, unless that is None."""
+
+
+def _reduced(meta: Meta) -> tuple[Callable[[], Meta], tuple[()]]:
+    stated = {name: value for name, value, *_ in meta.__rich_repr__()}
+    return functools.partial(Meta, **stated), ()
+
+
+# An option's bounds are a `Meta`, which msgspec leaves without a way to be copied or pickled.
+copyreg.pickle(Meta, _reduced)
+
+
+class Snapshots(NamedTuple):
+    """When the default recording keeps whole areas and the camera's frame."""
+
+    areas: tuple[str, ...] = ()
+    every: int = 100
+    opening: int = 0
+    """For this many cycles at the start of each stage, they are kept more often."""
+    opening_every: int = 4
+
+    def due(self, cycles_into_stage: int) -> bool:
+        period = self.opening_every if cycles_into_stage < self.opening else self.every
+        return bool(self.areas) and cycles_into_stage % period == 0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Device:
+    """A brain-based device. Only `senses` and `motor` must be given."""
+
+    senses: Callable[[Build, Areas], Senses]
+    motor: Callable[[Build, Areas], Motor]
+    world: Callable[[Setup], World] | None = None
+    """Without one, the device needs a real body."""
+    experiment: Callable[[Setup, Any], Experiment] = TrainThenTest
+    """Made from the setup and the world, which is None with a real body."""
+    probes: Callable[[Setup, Areas, Any, Any], Probes] = WorldProbes
+    """Made from the setup, the brain, the world or None, and the motor side."""
+
+    anatomy: Path | Network = Path("device.toml")
+    """A device file sets this to itself, and `name` to its folder's."""
+    name: str = "device"
+    title: str = ""
+    train: int = 1000
+    test: int = 1000
+    stages: tuple[str, ...] = ("train", "test")
+    stage_unit: str = "cycles"
+    options: Mapping[str, Option] = field(default_factory=dict)
+    """One named "scale" enlarges the areas that are marked `scales`."""
+    has_camera: bool = False
+    watched: tuple[str, ...] = ()
+    """The areas that the motor side and the probes read. By default all, which is slower."""
+    snapshots: Snapshots = field(default_factory=Snapshots)
+    """By default every area, and the smaller the brain, the more often."""
+
+    score: Callable[[Recording], Score] | None = None
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    """What each key of the score says."""
+    sections: Callable[[Recording], Sequence[Section]] | None = None
+    """The device's part of a report. By default the path, the probes and the weights."""
+    value_area: str | None = None
+    """The area whose activity the live view plots as the value signal."""
+    scene: Callable[[Any], Sequence[Shape]] | None = None
+    """Draws the world for the live view."""
+
+    def __post_init__(self) -> None:
+        """Store NumPy's values as Python's, which a run can keep, and refuse what cannot work."""
+        _warn_of_ignored_code(self)
+        values: dict[str, Any] = {
+            "train": _length(self.train, "Device.train"),
+            "test": _length(self.test, "Device.test"),
+            "stages": _names(self.stages, "Device.stages"),
+            "watched": _names(self.watched, "Device.watched"),
+            "has_camera": flag(self.has_camera, "Device.has_camera"),
+            "options": {str(name): _option(o, name) for name, o in self.options.items()},
+        }
+        for name in ("name", "title", "stage_unit", "meanings", "value_area"):
+            if holds_numpy(value := getattr(self, name)):
+                values[name] = plain(value, f"Device.{name}")
+        if isinstance(self.anatomy, str | os.PathLike):
+            values["anatomy"] = Path(self.anatomy)
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def changes_for(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the parameters that these values of the device's options set."""
+        given = {name: value for name, value in options.items() if value is not None}
+        return {key: value for name, value in given.items() for key in self.options[name].sets}
+
+
+def _length(value: Any, place: str) -> Any:
+    """An experiment of the user's own may make sense of any value, so none is refused."""
+    number = plain(value, place)
+    is_whole = isinstance(number, float) and number.is_integer()  # Such as 1e4.
+    try:
+        return checked(int(number) if is_whole else number, Count, place)
+    except InputError as error:
+        warn(f"{error} With this value, a run cannot be resumed.")
+        return number
+
+
+def _names(value: Any, place: str) -> tuple[str, ...]:
+    """One name stands for a tuple of one, since ("Map") is easily written for ("Map",)."""
+    names = [value] if isinstance(value, str) and value else [] if value is None else list(value)
+    return checked(plain(names, place), tuple[str, ...], place)
+
+
+def _option(option: Option, name: str) -> Option:
+    place = f'Device.options["{name}"]'
+    if not isinstance(option, Option):
+        raise InputError(f"{place}: {option!r:.80} is not allowed. Give an Option.")
+    values = option.values
+    if isinstance(values, list | tuple | set | range | np.ndarray):
+        raise InputError(
+            f'{place}: its values are a type, such as Literal["a", "b"] or float, not a list.'
+        )
+    if get_origin(values) is Literal and holds_numpy(get_args(values)):
+        values = Literal[tuple(plain(get_args(values), place))]
+    default = plain(option.default, place) if holds_numpy(option.default) else option.default
+    return option._replace(
+        values=values, default=default, sets=_names(option.sets, f"{place}.sets")
+    )
+
+
+def _warn_of_ignored_code(device: Device) -> None:
+    kind = type(device)
+    # A dataclass sets every field on the instance, which hides what a plain subclass defines.
+    inherited = [own.name for own in fields(kind) if own in fields(Device)]
+    subclasses = [base for base in kind.__mro__ if base not in Device.__mro__]
+    hidden = [name for name in inherited if any(name in vars(base) for base in subclasses)]
+    if hidden:
+        warn(
+            f"{kind.__name__} defines {listed(hidden)}, which a Device ignores. "
+            "Pass each as a keyword."
+        )
+    if getattr(device.senses, "sense", None) is Senses.sense:
+        warn(f"{device.senses.__name__} has no method `sense`, so it sets no input area.")

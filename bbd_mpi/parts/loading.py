@@ -1,0 +1,218 @@
+"""Users' own devices: a device file with its Python code, or a `Device` that a program holds."""
+
+import contextlib
+import itertools
+import os
+import traceback
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from bbd_mpi.errors import InputError, suggest
+from bbd_mpi.files import write_atomically
+from bbd_mpi.model.anatomy import Anatomy, blaming, read_anatomy
+from bbd_mpi.model.build import build_model
+from bbd_mpi.parts.device import Device, Snapshots
+from bbd_mpi.parts.importing import execute
+from bbd_mpi.parts.registry import NAMES, device_module
+from bbd_mpi.parts.sources import FILE, Sources, read_sources
+from bbd_mpi.storage.folder import DEVICE, _writing
+
+HELD = "python:"
+"""Starts the source of a device that no file describes."""
+SNAPSHOT_UNITS = 200
+"""By default, snapshots keep about this many units for each cycle."""
+
+
+class LoadedDevice(NamedTuple):
+    """A device, with what it was made from. Later edits on the disk change none of it."""
+
+    device: Device
+    anatomy: Anatomy
+    sources: Sources | None
+    """None for a device that a program holds."""
+
+
+_of_this_call: ContextVar[dict[str, LoadedDevice]] = ContextVar("devices")
+_of_this_process: dict[str, LoadedDevice] = {}
+
+
+@contextlib.contextmanager
+def afresh() -> Iterator[None]:
+    """Give one call of the API devices of its own.
+
+    It then reads files that a notebook's user has edited, and shares none with another thread.
+    """
+    token = _of_this_call.set({})
+    try:
+        yield
+    finally:
+        _of_this_call.reset(token)
+
+
+def locate(word: str) -> str:
+    """Return the absolute path of a device file, given that or its folder."""
+    if word.startswith(HELD):
+        return word
+    path = Path(word)
+    if os.path.isdir(path):  # noqa: PTH112 (Path's version raises for a name that is too long)
+        path /= FILE
+    elif not (os.path.lexists(path) or path.suffix or len(path.parts) > 1):
+        raise InputError(
+            f'There is no device "{word}". {suggest(word, NAMES)} Or give the path of a {FILE}.'
+        )
+    return os.path.abspath(path)  # noqa: PTH100 (links are kept: the code is beside the link)
+
+
+def load(source: str) -> LoadedDevice:
+    loaded = _of_this_call.get(_of_this_process)
+    if source not in loaded:
+        if source.startswith(HELD):
+            raise InputError(
+                f'The device "{source.removeprefix(HELD)}" was defined in a Python program. '
+                "Go on there, with bbd_mpi.resume(folder, device)."
+            )
+        loaded[source] = _read(Path(source))
+    return loaded[source]
+
+
+def hold(device: Device) -> str:
+    """Make a program's own device loadable, and return its source."""
+    if isinstance(device.anatomy, str):
+        device = replace(device, anatomy=Path(device.anatomy))
+    anatomy, source = read_anatomy(device.anatomy), HELD + device.name
+    _of_this_call.get(_of_this_process)[source] = LoadedDevice(
+        _completed(device, anatomy), anatomy, None
+    )
+    return source
+
+
+def _read(path: Path) -> LoadedDevice:
+    sources = read_sources(path)
+    anatomy, header = sources.anatomy, sources.anatomy.header
+    with blaming(path):
+        build_model(anatomy.parameters)
+    try:
+        device = getattr(execute(sources), "DEVICE", None)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(_explained(error, sources)) from error
+    if not isinstance(device, Device):
+        raise InputError(f"{path.parent / header.code} must define DEVICE = bbd_mpi.Device(...).")
+    name = path.parent.name if path.name == FILE else path.stem
+    device = replace(
+        device,
+        anatomy=path,
+        name=name or "device",
+        title=header.title or device.title,
+        train=device.train if header.train is None else header.train,
+        test=device.test if header.test is None else header.test,
+    )
+    return LoadedDevice(_completed(device, anatomy), anatomy, sources)
+
+
+def _explained(error: Exception, sources: Sources) -> str:
+    folder = sources.path.parent
+    code = folder / sources.anatomy.header.code
+    if isinstance(error, SyntaxError):
+        return f"{error.filename or code}, line {error.lineno}: {error.msg}."
+    files = {str(folder / name) for name in sources.used}
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
+    place = f"{own[-1].filename}, line {own[-1].lineno}" if own else str(code)
+    return f"{place}: {type(error).__name__}: {error}"
+
+
+def _completed(device: Device, anatomy: Anatomy) -> Device:
+    """Fill in the defaults that depend on the anatomy."""
+    model, groups = build_model(anatomy.parameters), tuple(anatomy.parameters["areas"])
+    named = (*device.watched, *device.snapshots.areas, *filter(None, [device.value_area]))
+    for name in named:
+        if name not in model.names:
+            raise InputError(
+                f"{device.anatomy if isinstance(device.anatomy, Path) else 'Network'} has no area "
+                f'"{name}", which its Device names. {suggest(name, model.names)}'
+            )
+    every = Snapshots(groups, every=model.units // SNAPSHOT_UNITS + 1)
+    return replace(
+        device,
+        title=device.title or device.name,
+        watched=device.watched or groups,
+        snapshots=device.snapshots if device.snapshots.areas else every,
+    )
+
+
+def source_of(word: str) -> str:
+    """Return the source that a user means by a name, a device file or its folder."""
+    if word in NAMES:
+        return word
+    return locate(word)
+
+
+def load_device(source: str) -> "Device":
+    """Return a built-in device by its name, or run the code of a device file and return that."""
+    if source in NAMES:
+        device: Device = device_module(source).DEVICE
+        return device
+    return load(source_of(source)).device
+
+
+def anatomy_of(source: str) -> "Anatomy":
+    """Return a device's anatomy. That of a device file is as it was when its code was run."""
+    from bbd_mpi.model.anatomy import read_anatomy
+
+    if source in NAMES:
+        return read_anatomy(load_device(source).anatomy)
+    return load(source_of(source)).anatomy
+
+
+def command_for(source: str) -> list[str]:
+    """Return the words of the command that runs a device."""
+    return [source] if source in NAMES else ["run", source]
+
+
+def keep_device(folder: Path, source: str) -> None:
+    """Copy a user's device, as it was loaded, so that later edits cannot change the run."""
+    if source in NAMES or (sources := load(source).sources) is None:
+        return
+    for name in sorted(sources.used):
+        # Modules run from memory, but the code reads its other files from the disk.
+        path = sources.path.parent / name
+        if path.suffix != ".py" and _content(path) not in (None, sources.files[name]):
+            raise InputError(f"{path} was changed while the run was starting. Start it again.")
+    copy = folder / DEVICE
+    with _writing(folder):
+        if copy.resolve() / FILE == sources.path.parent.resolve() / sources.path.name:
+            return  # The user's own files are in the copy's place, and must not be written.
+        if copy.is_dir() and not sources.path.resolve().is_relative_to(copy.resolve()):
+            _move_aside(copy, sources.files)
+        write_files(copy, sources.files)
+
+
+def write_files(copy: Path, files: Mapping[str, bytes]) -> None:
+    for name, content in files.items():
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        if _content(copy / name) != content:
+            write_atomically(copy / name, content, durable=True)
+
+
+def _move_aside(copy: Path, files: Mapping[str, bytes]) -> None:
+    """Rename a folder whose files would be overwritten, or be taken for part of the device."""
+    present = (path for path in copy.rglob("*") if not path.is_dir())
+    if any(_content(path) != files.get(path.relative_to(copy).as_posix()) for path in present):
+        names = (copy.with_name(f"{copy.name}-earlier-{n}") for n in itertools.count(1))
+        copy.rename(next(name for name in names if not os.path.lexists(name)))
+
+
+def _content(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return None
+
+
+def kept_device(folder: Path, source: str) -> str:
+    """Return the source of the device that the run in this folder was begun with."""
+    return source_of(str(folder / DEVICE / FILE)) if Path(source).is_absolute() else source

@@ -1,0 +1,168 @@
+"""Parts that several devices share, and that serve a device which brings none of its own."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+import msgspec
+from numpy.typing import ArrayLike
+
+from bbd_mpi.errors import InputError, nearest, warn
+from bbd_mpi.model.text import composed
+from bbd_mpi.model.validation import checked
+from bbd_mpi.parts.areas import Areas
+from bbd_mpi.parts.body import FRAME_SHAPE, Body, Command, Readings
+from bbd_mpi.storage.recording import Event
+
+# JOINED: The parts of a device that rank 0 runs, and what they are made from.
+# JOINED: In each cycle it calls, in this order: `Motor.act`, `Body.step`, `Senses.sense`,
+# JOINED: `Experiment.advance` and `Probes.measure`. The first `act` gets empty readings.
+# JOINED: A part that remembers anything keeps all of it in an attribute `state`: a dataclass or a msgspec
+# JOINED: Struct whose fields have types. A checkpoint stores it, and resuming assigns it to a new part.
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Build:
+    """How the body is built. It is all that senses and motor code are told."""
+
+    groups: Mapping[str, Mapping[str, Any]]
+    """The anatomy file's `[body.NAME]` tables."""
+    cycle_seconds: float
+    scale: int = 1
+    """The areas that are marked `scales` have this many times their height and width."""
+
+    @property
+    def frame_shape(self) -> tuple[int, int]:
+        """The camera's rows and columns. It grows with the areas if it too is marked `scales`."""
+        factor = self.scale if self.groups.get("camera", {}).get("scales") else 1
+        return FRAME_SHAPE[0] * factor, FRAME_SHAPE[1] * factor
+
+    def part(self, name: str, description: type[T]) -> T:
+        """Return one table as a checked `Description`, or raise an InputError."""
+        name = composed(name)
+        if name in self.groups:
+            return checked(self.groups[name], description, name)
+        misspelt = nearest(name, self.groups)
+        hint = f" Is [body.{misspelt}] meant to be it?" if misspelt else ""
+        try:
+            defaults: T = checked({}, description, name)
+        except InputError:
+            raise InputError(f"[body.{name}] is missing.{hint}") from None
+        keys = self.groups[misspelt] if misspelt else {}
+        if keys and all(hasattr(defaults, key) for key in keys):
+            warn(f"[body.{name}] is missing, so its defaults are used.{hint}")
+        return defaults
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    """One subject's experiment."""
+
+    seed: int
+    train: int
+    test: int
+    options: Mapping[str, Any]
+    """A value for each of the device's own options."""
+    build: Build
+    learning: bool = True
+
+
+class Senses(Protocol):
+    def sense(self, readings: Readings) -> None:
+        """Set the activity of every input area."""
+
+
+class Motor(Protocol):
+    def act(self, readings: Readings) -> Command:
+        """Turn the output areas' activity, and any reflex to the last readings, into a command."""
+
+
+class World(Body, Protocol):
+    """A simulated body in its surroundings. A subclass needs only `step`.
+
+    If it has a method `measure`, like that of `Probes`, the default probes record its result.
+    To check a device, a run makes and steps a spare one before its own.
+    """
+
+    @property
+    def pose(self) -> tuple[float, float, float]:
+        """x and y in metres, and the heading in radians. NaN if the body has no place."""
+        return math.nan, math.nan, math.nan
+
+
+class Experiment(Protocol):
+    """The experimenter, who keeps the schedule and arranges the world, and never sees the brain."""
+
+    @property
+    def stage(self) -> str:
+        """The stage of the next cycle: one of `Device.stages`."""
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The anatomy file's `[conditions]` that hold in the next cycle."""
+
+    @property
+    def cycles(self) -> int:
+        """The length of the whole experiment: an estimate, if stages do not count cycles."""
+
+    @property
+    def finished(self) -> bool: ...
+
+    def advance(self) -> list[Event]:
+        """Count the cycle just run, arrange the world for the next, and return what happened."""
+
+
+class Probes(Protocol):
+    """Measurements for the score and the report. They may see anything, and change nothing."""
+
+    def measure(self) -> Mapping[str, ArrayLike]:
+        """Return this cycle's row of each `/probes/NAME`, always with the same shape and type."""
+
+    def events(self) -> list[Event]:
+        """Return what the brain or the motor side did in this cycle that is worth listing."""
+        return []
+
+
+class Clock(msgspec.Struct):
+    cycle: int = 0
+
+
+class TrainThenTest:
+    """`train` cycles, then `test` cycles."""
+
+    def __init__(self, setup: Setup, world: Any = None) -> None:
+        self.state = Clock()
+        self.setup = setup
+
+    @property
+    def stage(self) -> str:
+        return "train" if self.state.cycle < self.setup.train else "test"
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def cycles(self) -> int:
+        return self.setup.train + self.setup.test
+
+    @property
+    def finished(self) -> bool:
+        return self.state.cycle >= self.cycles
+
+    def advance(self) -> list[Event]:
+        self.state.cycle += 1
+        return []
+
+
+class WorldProbes(Probes):
+    """Records what the world measures."""
+
+    def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Any) -> None:
+        self._measure: Callable[[], Mapping[str, ArrayLike]] = getattr(world, "measure", dict)
+
+    def measure(self) -> Mapping[str, ArrayLike]:
+        return self._measure()

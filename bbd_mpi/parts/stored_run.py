@@ -1,0 +1,48 @@
+"""Open a run to look at or export. Run folders get shared, so no code of a user's is imported."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bbd_mpi.errors import InputError
+from bbd_mpi.model.build import build_model
+from bbd_mpi.model.built import Model
+from bbd_mpi.parts.loading import load_device
+from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.storage.folder import RECORDING, open_recording, read_summary
+from bbd_mpi.storage.recording import Recording
+
+_NEEDED = ("stage", "events", "areas", "body/command", "snapshots/cycle", "timing/cycle")
+
+
+@dataclass(frozen=True, slots=True)
+class StoredRun:
+    recording: Recording
+    summary: dict[str, Any]
+    """Empty while the run is going, or after it was killed."""
+    model: Model
+    title: str
+    value_area: str | None
+
+
+@contextlib.contextmanager
+def open_run(folder: Path) -> Iterator[StoredRun]:
+    """Open all that was recorded of a run that has at least one cycle, whatever became of it."""
+    summary = read_summary(folder) or {}
+    with open_recording(folder, whole=True) as recording:
+        for path in _NEEDED:
+            if path not in recording:
+                raise InputError(f"{folder / RECORDING} is damaged: it has no /{path}.")
+        if not recording.cycles:
+            raise InputError(f"{folder} holds no cycles yet.")
+        settings, profile = recording.settings, recording.profile
+        if settings["device"] in NAMES:
+            device = load_device(settings["device"])
+            title, value_area = device.title, device.value_area
+        else:
+            title = str(profile.get("title") or recording.file.attrs["device"])
+            value_area = str(profile.get("value_area") or "") or None
+        model = build_model(recording.parameters, settings["options"].get("scale", 1))
+        yield StoredRun(recording, summary, model, title, value_area)

@@ -1,0 +1,106 @@
+"""Lay Sections out as one HTML page that needs no other file, no script and no network."""
+
+import base64
+import io
+import math
+from collections.abc import Sequence
+from html import escape
+from importlib import resources
+from numbers import Integral, Real
+
+from bbd_mpi import __version__
+from bbd_mpi.analysis.statistics import rounded
+from bbd_mpi.parts.sections import Cell, Section, Table
+
+_PIXELS_PER_INCH = 104
+"""On the page. Figures are drawn finer than this, for dense screens."""
+_DPI = 160
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def page(title: str, lead: str, sections: Sequence[Section], notice: str = "") -> bytes:
+    """Return the page. `notice` is set apart under the title, for what a reader must not miss."""
+    style = resources.files(__package__).joinpath("page.css").read_text("utf-8")
+    links = "".join(
+        f'<li><a href="#section-{number}">{escape(section.title)}</a></li>'
+        for number, section in enumerate(sections, 1)
+        if not section.folded
+    )
+    lines = [
+        "<!DOCTYPE html>",
+        '<html lang="en">',
+        '<head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f'<link rel="icon" href="data:,"><title>{escape(title)}</title>',
+        f"<style>\n{style}</style></head>",
+        f'<body><header><h1>{escape(title)}</h1><p class="lead">{escape(lead)}</p>',
+        f'<p class="notice" role="note">{escape(notice)}</p>' if notice else "",
+        f'<nav aria-label="Contents"><ul>{links}</ul></nav></header>',
+        "<main>",
+        *(_section(section, number) for number, section in enumerate(sections, 1)),
+        "</main>",
+        f"<footer>Made by bbd-mpi {__version__}.</footer></body></html>\n",
+    ]
+    # A file name that is not UTF-8 reaches Python as surrogates.
+    return "\n".join(lines).encode("utf-8", "replace")
+
+
+def _section(section: Section, number: int) -> str:
+    heading = f"<h2>{escape(section.title)}</h2>"
+    body = "".join(f"<p>{escape(text)}</p>" for text in section.text.split("\n\n") if text)
+    body += _figure(section) + (_table(section.table, section.title) if section.table else "")
+    if section.folded:
+        return f'<details id="section-{number}"><summary>{heading}</summary>{body}</details>'
+    return f'<section id="section-{number}">{heading}{body}</section>'
+
+
+def _figure(section: Section) -> str:
+    if section.figure is None:
+        return ""
+    image = io.BytesIO()
+    section.figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
+    width, height = (round(side * _PIXELS_PER_INCH) for side in section.figure.get_size_inches())
+    return (
+        f'<figure class="scrolls" tabindex="0"><img alt="{escape(section.alt or section.title)}" '
+        f'width="{width}" height="{height}" '
+        f'src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"></figure>'
+    )
+
+
+def _table(table: Table, title: str) -> str:
+    kinds = [_kind([row[place] for row in table.rows]) for place in range(len(table.columns))]
+    head = "".join(
+        f'<th scope="col" class="{kind}">{escape(column)}</th>'
+        for column, kind in zip(table.columns, kinds, strict=True)
+    )
+    rows = (
+        "".join(
+            f'<td class="{kind}">{escape(_text(cell))}</td>'
+            for cell, kind in zip(row, kinds, strict=True)
+        )
+        for row in table.rows
+    )
+    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+    return (
+        f'<div class="scrolls" tabindex="0" role="region" aria-label="{escape(title)}">'
+        f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>"
+    )
+
+
+def _kind(column: Sequence[Cell]) -> str:
+    """Return the class that sets a column's alignment and wrapping."""
+    lengths = [len(cell) for cell in column if isinstance(cell, str)]
+    if not lengths:
+        return "number"
+    return "prose" if max(lengths) > 26 else "word"
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, Integral):
+        return f"{int(cell):,}"
+    if isinstance(cell, Real):
+        return "–" if math.isnan(cell) else rounded(float(cell))
+    return "–" if cell is None else str(cell)

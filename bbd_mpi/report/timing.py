@@ -1,0 +1,109 @@
+"""The part of a report that shows where each cycle's time went."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from bbd_mpi.analysis import plots
+from bbd_mpi.arrays import Array
+from bbd_mpi.parts.sections import Section, Table
+from bbd_mpi.storage.recording import Recording
+
+PARTS = {"sense": "sensing", "compute": "compute", "exchange": "exchange", "slack": "slack"}
+_MOST_POINTS = 500
+_LEAST_MS = 0.001
+
+
+def timing_sections(recording: Recording) -> list[Section]:
+    """Return the times of a recording that has at least one cycle, and any overruns."""
+    times = {label: recording[f"timing/{name}"] for name, label in PARTS.items()}
+    slack = times["slack"]
+    paced = int(np.isfinite(slack).sum())
+    late = np.flatnonzero(slack < 0)
+    if not paced:
+        del times["slack"]
+
+    figure, panels = plots.new_figure(len(times), height=0.5 + 1.15 * len(times), sharex=True)
+    run = math.ceil(len(slack) / _MOST_POINTS)
+    for axes, (label, values) in zip(panels, times.items(), strict=True):
+        _plot_band(axes, values, run)
+        axes.set_ylabel(f"{label} (ms)")
+        if label == "slack":
+            axes.axhline(0, color=plots.GREY, linewidth=0.6)
+        else:
+            _use_decades(axes, values)
+    if len(late):
+        panels[-1].plot(late + 1, slack[late], "x", color=plots.VERMILION, label="overrun")
+        plots.legend_above(panels[-1])
+    panels[-1].set_xlabel("cycle")
+    panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    figure.align_ylabels()
+
+    text = (
+        "Sensing is rank 0's work on the body and the senses. Compute is the slowest rank's work "
+        "on its units. Exchange is the time that messages add. Their axes are logarithmic. "
+    )
+    if run > 1:
+        text += f"The line is the median of each {run} cycles, and the band their whole range. "
+    if paced:
+        period = 1000 * recording.parameters["cycle_seconds"]
+        text += (
+            f"\n\nSlack is what was left of the {period:g} ms period. "
+            f"Of {paced:,} paced cycles, {len(late):,} overran."
+        )
+    else:
+        text += "\n\nThis run went as fast as it could, so it had no deadlines and no slack."
+    rows = [
+        _figures(*part) for part in (times | {"whole cycle": recording["timing/cycle"]}).items()
+    ]
+    table = Table(("Time (ms)", "Mean", "Least", "Median", "99th percentile", "Most"), rows)
+    alt = f"Milliseconds of {', '.join(times)} over the run's cycles"
+    sections = [Section("Timing", text, table, figure, alt)]
+    if len(late):
+        sections.append(_overruns(late, slack, recording["timing/slowest_rank"]))
+    return sections
+
+
+def _plot_band(axes: Axes, values: Array, run: int) -> None:
+    """Draw the median and range of each `run` cycles, so that one slow cycle still shows."""
+    starts = np.arange(0, len(values), run)
+    runs = np.pad(values, (0, -len(values) % run), constant_values=np.nan).reshape(-1, run)
+    measured = np.isfinite(runs).any(axis=1)
+    low, median, high = np.full((3, len(runs)), np.nan)
+    low[measured], median[measured], high[measured] = (
+        measure(runs[measured], axis=1) for measure in (np.nanmin, np.nanmedian, np.nanmax)
+    )
+    cycles = np.minimum(starts + (run + 1) / 2, len(values))
+    axes.fill_between(cycles, low, high, color=plots.SKY, alpha=0.5, linewidth=0.5)
+    axes.plot(cycles, median, color=plots.BLUE, linewidth=1, marker="." if len(runs) < 30 else "")
+
+
+def _use_decades(axes: Axes, values: Array) -> None:
+    """A slow cycle can take a thousand times the usual, which would flatten a linear axis."""
+    ends = np.log10(np.maximum([values.min(), values.max()], _LEAST_MS))
+    low, high = math.floor(ends[0]), math.floor(ends[1]) + 1
+    axes.set_ylim(10.0**low, 10.0**high)
+    axes.set_yscale("log")
+    axes.set_yticks(10.0 ** np.arange(low, high + 1))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def _figures(label: str, values: Array) -> list[str | float]:
+    measured = values[np.isfinite(values)].astype(float)
+    return [label, measured.mean(), *np.percentile(measured, [0, 50, 99, 100])]
+
+
+def _overruns(late: Array, slack: Array, slowest: Array) -> Section:
+    rows = []
+    for rank in np.unique(slowest[late]):
+        own = late[slowest[late] == rank]
+        worst = own[slack[own].argmin()]
+        rows.append((f"rank {rank}", len(own), -float(slack[worst]), int(worst) + 1))
+    return Section(
+        "Overruns",
+        "Each overrun is put down to the rank that the cycle waited for.",
+        Table(("Rank", "Overruns", "Worst (ms late)", "At cycle"), rows),
+    )

@@ -1,1 +1,0 @@
-"""Recordings, and the reports that are made from them."""

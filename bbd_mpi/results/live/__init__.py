@@ -1,1 +1,0 @@
-"""The live view's page, its server, and the messages between them. See docs/live.md."""

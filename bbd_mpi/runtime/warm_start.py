@@ -1,0 +1,104 @@
+"""An earlier run from which a new one takes its nervous system: `--brain` and `--replay`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.errors import InputError
+from bbd_mpi.parts.loading import load_device
+from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.runtime.plan import Plan, make_settings, with_footage
+from bbd_mpi.storage.checkpoint import Facts, read_checkpoint
+from bbd_mpi.storage.settings import Settings
+
+
+@dataclass(frozen=True, slots=True)
+class WarmStart:
+    folder: Path
+    facts: Facts
+    weights: Mapping[str, Array]
+
+    @classmethod
+    def trained(cls, folder: Path, device: str) -> "WarmStart":
+        """The nervous system as it was at the run's last checkpoint."""
+        checkpoint = read_checkpoint(folder)
+        _check_device(folder, checkpoint.facts, device)
+        wanted = ("weight/", "fan_in/")
+        weights = {name: a for name, a in checkpoint.brain.items() if name.startswith(wanted)}
+        return cls(folder, checkpoint.facts, weights)
+
+    @classmethod
+    def replayed(cls, folder: Path, device: str) -> "WarmStart":
+        """The nervous system as it was when the run began."""
+        checkpoint = read_checkpoint(folder)
+        _check_device(folder, checkpoint.facts, device)
+        if checkpoint.facts.settings.simulated:
+            raise InputError(
+                f"--replay: {folder} had a simulated body, whose readings are not logged. "
+                "Run it again with the same seed."
+            )
+        return cls(folder, checkpoint.facts, checkpoint.initial)
+
+    def inherited(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self.facts.settings, name) for name in names}
+
+    def plan(self, settings: Settings) -> Plan:
+        """Return the plan of a run with these parameters, and any changes that `settings` add."""
+        before, seed = self.facts.settings, self.facts.wiring_seed
+        whole = msgspec.structs.replace(
+            settings,
+            changes=settings.changes if settings.as_printed else before.changes | settings.changes,
+            as_printed=before.as_printed or settings.as_printed,
+        )
+        if settings.device not in NAMES:  # Its file may have been edited since, and that counts.
+            return Plan.of(whole, wiring_seed=seed)
+        return replace(Plan.of(settings, self.facts.parameters, seed), settings=whole)
+
+    def check(self, plan: Plan, checksums: Mapping[str, int]) -> None:
+        """Refuse a model whose plastic synapses are not those that the weights belong to."""
+        plastic = [p for p in plan.model.projections if p.rule is not None]
+        if self.weights and not any(f"weight/{p.name}" in self.weights for p in plastic):
+            raise InputError(
+                f"The weights in {self.folder} do not fit: {plan.device.name} has none of that "
+                "run's plastic projections."
+            )
+        for projection in plan.model.projections:
+            name = projection.name
+            learnt = f"weight/{name}" in self.weights and name in checksums
+            if learnt and checksums[name] != self.facts.checksums[name]:
+                raise InputError(
+                    f"The weights in {self.folder} do not fit: the synapses of {projection.row} "
+                    "differ from that run's. Keep its scale and that projection's wiring."
+                )
+
+
+def _check_device(folder: Path, facts: Facts, device: str) -> None:
+    """A user's device may take any run's weights, as long as `Origin.check` finds that they fit."""
+    if device in NAMES and facts.settings.device != device:
+        raise InputError(f"{folder} holds a run of {facts.settings.device}, not of {device}.")
+
+
+def plan_to_start(
+    source: str, options: Mapping[str, Any], brain: Path | None, replay: Path | None, **chosen: Any
+) -> tuple[Plan, WarmStart | None]:
+    """Return a new run's plan, and the run that it starts from. None in `chosen` is a default."""
+    if brain and replay:
+        raise InputError("--replay uses the brain that its run began with. Leave out --brain.")
+    origin = None
+    inherited: dict[str, Any] = {}
+    if brain:
+        origin = WarmStart.trained(brain, source)
+        inherited = origin.inherited("options") | {"brain": str(brain.absolute())}
+    elif replay:
+        origin = WarmStart.replayed(replay, source)
+        inherited = origin.inherited("options", "seed", "train", "test", "learning", "brain")
+        inherited["replay"] = str(replay.absolute())
+    offered = load_device(source).options
+    own = {name: value for name, value in inherited.pop("options", {}).items() if name in offered}
+    given = {name: value for name, value in chosen.items() if value is not None}
+    settings = with_footage(make_settings(source, own | dict(options), **inherited | given))
+    return Plan.of(settings) if origin is None else origin.plan(settings), origin

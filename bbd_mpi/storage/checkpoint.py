@@ -1,0 +1,112 @@
+"""All that it takes to go on with a run: `checkpoint.npz`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from bbd_mpi import npz
+from bbd_mpi.arrays import Array
+from bbd_mpi.errors import InputError, too_new
+from bbd_mpi.files import replacing
+from bbd_mpi.model.build import build_model
+from bbd_mpi.storage.settings import STAGES_WITHOUT_PROFILE, Profile, RunSpec, Settings
+
+FORMAT_VERSION = 2
+NAME = "checkpoint.npz"
+_KIND = "bbd-mpi checkpoint"
+_GROUPS = ("brain", "initial", "states", "readings")
+
+
+class Facts(msgspec.Struct, frozen=True, kw_only=True):
+    """The part of a checkpoint that is not arrays."""
+
+    settings: Settings
+    parameters: dict[str, Any]
+    wiring_seed: int
+    checksums: dict[str, int]
+    """Of each projection's synapses as drawn. Fixed synapses are drawn again, and must match."""
+    cycle: int
+    stage: str
+    stage_began: int
+    states: dict[str, Any] | None = None
+    """The parts' states and the last readings, as `Keeper.store` gives them. None in format 1."""
+    unkept: str | None = None
+    """What could not be kept of the states. The brain is whole, but the run cannot go on."""
+    parts: dict[str, Any] = msgspec.field(default_factory=dict)
+    """Format 1 held the parts' states here."""
+    journal_bytes: int = 0
+    """This much of the journal holds the recording up to `cycle`."""
+    profile: Profile | None = None
+    folder: str | None = None
+    """Where it was written. Footage, or a replayed run, may have moved along with that folder."""
+
+    def spec(self) -> RunSpec:
+        return RunSpec(
+            settings=self.settings,
+            parameters=self.parameters,
+            model=build_model(self.parameters, self.settings.scale),
+            wiring_seed=self.wiring_seed,
+            profile=self.profile,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Checkpoint:
+    facts: Facts
+    brain: Mapping[str, Array]
+    """Units and plastic weights, as `Brain.export` names them."""
+    initial: Mapping[str, Array]
+    """The plastic weights that the run began with, if it took them from another."""
+    states: Mapping[str, Array]
+    """The arrays within `facts.states`."""
+    readings: Mapping[str, Array] = field(default_factory=dict)
+    """Format 1 held the body's last readings here."""
+
+    def write(self, folder: Path, journal_bytes: int) -> None:
+        facts = msgspec.to_builtins(self.facts)
+        facts.update(journal_bytes=journal_bytes, settings=self.facts.settings.storable())
+        facts["folder"] = os.path.abspath(folder)  # noqa: PTH100 (Path's version keeps "..")
+        arrays = {
+            f"{group}/{name}": values
+            for group in _GROUPS
+            for name, values in getattr(self, group).items()
+        }
+        with replacing(folder / NAME, durable=True) as file:
+            npz.write(file, {"kind": _KIND, "format_version": FORMAT_VERSION, **facts}, arrays)
+
+
+def read_checkpoint(folder: Path) -> Checkpoint:
+    path = folder / NAME
+    foreign = InputError(f"{path} is truncated, or is not a checkpoint of bbd-mpi.")
+    try:
+        with path.open("rb") as file:
+            facts, arrays = npz.read(file)
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} holds no run: {path} does not exist.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except ValueError:
+        raise foreign from None
+    if not isinstance(facts, dict) or facts.get("kind") != _KIND:
+        raise foreign
+    if isinstance(version := facts.get("format_version"), int) and version > FORMAT_VERSION:
+        raise too_new(path, version, FORMAT_VERSION)
+    groups: dict[str, dict[str, Array]] = {group: {} for group in _GROUPS}
+    try:
+        for name, values in arrays.items():
+            group, rest = name.split("/", 1)
+            groups[group][rest] = values
+        checkpoint = Checkpoint(msgspec.convert(facts, Facts), **groups)
+    except (KeyError, ValueError, msgspec.ValidationError):
+        raise foreign from None
+    # Only a built-in device's run can lack a profile.
+    if (
+        checkpoint.facts.profile is None
+        and checkpoint.facts.settings.device not in STAGES_WITHOUT_PROFILE
+    ):
+        raise foreign
+    return checkpoint

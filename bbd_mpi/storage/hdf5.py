@@ -1,0 +1,150 @@
+"""Write `run.h5`. docs/recordings.md gives its layout."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import msgspec
+import numpy as np
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.engine.wiring import draw
+from bbd_mpi.model.built import BuiltProjection
+from bbd_mpi.model.units import kind_of
+from bbd_mpi.storage.checkpoint import Checkpoint
+from bbd_mpi.storage.recording import FORMAT_VERSION, Synapses
+from bbd_mpi.storage.settings import RunSpec
+
+# JOINED: An HDF5 dataset that grows by rows.
+
+CHUNK_BYTES = 2**15
+PIECE_BYTES = 2**20
+
+
+class Column:
+    """h5py holds Python's lock, and so holds up the loop, for as long as it writes.
+
+    So this uses its low-level calls, which are several times quicker, and writes in pieces.
+    """
+
+    def __init__(
+        self, file: h5py.File, path: str, example: Array, attributes: Mapping[str, Any]
+    ) -> None:
+        shape = self._shape = example.shape[1:]
+        row_bytes = example.itemsize * int(np.prod(shape))
+        chunk = max(CHUNK_BYTES // row_bytes, 1), *shape
+        dataset = file.create_dataset(
+            path, (0, *shape), example.dtype, maxshape=(None, *shape), chunks=chunk
+        )
+        dataset.attrs.update(attributes)
+        self._id, self._dtype, self._length = dataset.id, example.dtype, 0
+        self._type = h5py.h5t.py_create(example.dtype)
+        self._piece = max(PIECE_BYTES // row_bytes, 1)
+
+    def extend(self, rows: Array) -> None:
+        if len(rows):
+            first, self._length = self._length, self._length + len(rows)
+            self._id.set_extent((self._length, *self._shape))
+            self._write(first, rows)
+
+    def replace(self, rows: Array) -> None:
+        if len(rows) != self._length:
+            raise ValueError(f"{len(rows):,} rows cannot replace {self._length:,}.")
+        self._write(0, rows)
+
+    def _write(self, first: int, rows: Array) -> None:
+        if rows.shape[1:] != self._shape:
+            raise ValueError(f"Rows of shape {rows.shape[1:]} do not fit {self._shape}.")
+        space = self._id.get_space()
+        for start in range(0, len(rows), self._piece):
+            piece = np.ascontiguousarray(rows[start : start + self._piece], self._dtype)
+            space.select_hyperslab((first + start, *(0 for _ in self._shape)), piece.shape)
+            self._id.write(h5py.h5s.create_simple(piece.shape), space, piece, self._type)
+
+
+def kept_projections(spec: RunSpec) -> list[BuiltProjection]:
+    """Return the plastic projections, and those onto areas of which every cycle is kept."""
+    recorded = spec.recorded
+    return [p for p in spec.model.projections if p.rule is not None or p.target.name in recorded]
+
+
+def drawn_synapses(projection: BuiltProjection, seed: int) -> Synapses:
+    return Synapses(*map(np.concatenate, zip(*_chunks(projection, seed), strict=True)))
+
+
+def _chunks(projection: BuiltProjection, seed: int) -> Iterator[Synapses]:
+    for pre, post, weight in draw(projection, seed):
+        kept = slice(0 if projection.cut and projection.rule is None else None)
+        # Signed, because users subtract them.
+        ids = pre[kept].astype(np.int32), post[kept].astype(np.int32)
+        yield Synapses(*ids, weight[kept], weight[kept])
+
+
+class Hdf5File:
+    """A new `run.h5`, uncompressed and in HDF5's oldest format, which best survives a kill."""
+
+    def __init__(self, path: Path, spec: RunSpec, checkpoint: Checkpoint, *, whole: bool = True):
+        """Unless `whole`, leave out the bulk that `--record` adds."""
+        self._spec, self._whole = spec, whole
+        profile = spec.profile
+        self._stages = spec.stages
+        self.file = h5py.File(path, "w", locking=False, rdcc_nbytes=4 * CHUNK_BYTES)
+        self._columns: dict[str, Column] = {}
+        self.file.attrs.update(
+            format_version=FORMAT_VERSION,
+            device=spec.settings.device if profile is None else profile.name,
+            seed=spec.settings.seed,
+            cycle_seconds=spec.model.cycle_seconds,
+            settings=json.dumps(spec.settings.storable()),
+            parameters=json.dumps(spec.parameters),
+            wiring_seed=spec.wiring_seed,
+            profile=json.dumps(msgspec.to_builtins(profile or {})),
+        )
+        for name, area in spec.model.areas.items():
+            self.file.create_group(f"areas/{name}").attrs.update(
+                msgspec.structs.asdict(area.unit),
+                kind=kind_of(area.unit),
+                height=area.height,
+                width=area.width,
+            )
+        for projection in kept_projections(spec):
+            if whole or projection.rule is not None:
+                self._add_projection(projection, checkpoint.initial)
+        self.set_weights(checkpoint.brain)
+
+    def append(self, block: Mapping[str, Array]) -> None:
+        """Add rows to datasets, making those that are new."""
+        for path, rows in block.items():
+            if self._whole or not path.startswith("areas/"):
+                self._extend(path, rows)
+
+    def set_weights(self, brain: Mapping[str, Array]) -> None:
+        for name, values in brain.items():
+            if name.startswith("weight/") and values.size:
+                self._columns[f"projections/{name.removeprefix('weight/')}/weight"].replace(values)
+
+    def _add_projection(self, projection: BuiltProjection, initial: Mapping[str, Array]) -> None:
+        path = f"projections/{projection.name}"
+        group = self.file.create_group(path)
+        group.attrs.update(
+            source=projection.source.name,
+            target=projection.target.name,
+            kind=projection.kind,
+            row=projection.row,
+            plastic=projection.rule is not None,
+        )
+        for chunk in _chunks(projection, self._spec.wiring_seed):
+            for name, values in chunk._asdict().items():
+                self._extend(f"{path}/{name}", values)
+        if (weights := initial.get(f"weight/{projection.name}")) is not None and weights.size:
+            self._columns[f"{path}/initial_weight"].replace(weights)
+
+    def _extend(self, path: str, rows: Array) -> None:
+        if path not in self._columns:
+            self._columns[path] = Column(self.file, path, rows, self._attributes(path))
+        self._columns[path].extend(rows)
+
+    def _attributes(self, path: str) -> dict[str, Any]:
+        return {"names": list(self._stages)} if path == "stage" else {}

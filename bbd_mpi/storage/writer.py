@@ -1,0 +1,136 @@
+"""A thread that does all of a run's writing, so that the disk never delays a cycle."""
+
+import contextlib
+import errno
+import json
+import queue
+import shutil
+import threading
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from bbd_mpi.arrays import Array
+from bbd_mpi.errors import RunError, cause_of
+from bbd_mpi.files import sync, write_atomically
+from bbd_mpi.storage.checkpoint import Checkpoint
+from bbd_mpi.storage.folder import FORMAT_VERSION, JOURNAL, PROGRESS, RECORDING, SUMMARY
+from bbd_mpi.storage.hdf5 import Hdf5File
+from bbd_mpi.storage.journal import Journal, read_journal
+from bbd_mpi.storage.settings import RunSpec
+
+BACKLOG = 8
+"""With this many blocks unwritten the loop waits, which bounds the memory used."""
+
+
+class Writer:
+    """Writes blocks and checkpoints in the order given. A failed write raises at the next call."""
+
+    def __init__(
+        self, folder: Path, spec: RunSpec, start: Checkpoint, layout: Mapping[str, Array]
+    ) -> None:
+        """Make the folder's files stand as they did at `start`. `layout` is an empty block."""
+        self._folder = folder
+        self.cycle = self.checkpoint_cycle = start.facts.cycle
+        self.unkept = start.facts.unkept
+        """What the last checkpoint could not keep, if it cannot be resumed."""
+        self._failure: RunError | None = None
+        self._queue: queue.Queue[tuple[Mapping[str, Array], Checkpoint | None] | None]
+        self._queue = queue.Queue(BACKLOG)
+        with self.explaining():
+            self._open(spec, start, layout)
+        self._thread = threading.Thread(target=self._work, name="scribe", daemon=True)
+        self._thread.start()
+
+    def write(self, block: Mapping[str, Array], checkpoint: Checkpoint | None = None) -> None:
+        """Queue rows, and a checkpoint of the state after the last of them."""
+        self._raise_failure()
+        self._queue.put((block, checkpoint))
+
+    def close(self, seconds: float, block: Mapping[str, Array] | None = None) -> None:
+        """Write what is queued, and a last block, within this time, and close the files."""
+        with contextlib.suppress(queue.Full):
+            if block is not None:
+                self._queue.put((block, None), timeout=seconds)
+            self._queue.put(None, timeout=seconds)
+            self._thread.join(seconds)
+        if self._thread.is_alive():
+            raise RunError(f"Writing to {self._folder} has hung. {self.kept()}")
+        self._raise_failure()
+
+    @contextlib.contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Turn a failed write into a message."""
+        try:
+            yield
+        except (OSError, RuntimeError) as error:
+            cause = cause_of(error)
+            raise RunError(f"{self._folder} cannot be written: {cause}. {self.kept()}") from None
+
+    def _open(self, spec: RunSpec, start: Checkpoint, layout: Mapping[str, Array]) -> None:
+        folder, sound = self._folder, start.facts.journal_bytes
+        self._saved = bool(sound)
+        if sound:
+            for _ in read_journal(folder / JOURNAL, sound, beyond=False):
+                pass  # Damage must come to light before anything is replaced.
+            (folder / SUMMARY).unlink(missing_ok=True)
+            for leftover in (*folder.glob(".checkpoint*.part"), folder / RECORDING):
+                leftover.unlink(missing_ok=True)
+        self._journal = Journal(folder / JOURNAL, sound)
+        if not sound:
+            self._journal.append(layout)
+            sound = self._journal.sync()
+            start.write(folder, sound)
+            self._saved = True
+        self._archive = Hdf5File(folder / RECORDING, spec, start)
+        for block in read_journal(folder / JOURNAL, sound, beyond=False):
+            self._archive.append(block)
+        self._archive.file.flush()
+        self._write_progress()
+
+    def _work(self) -> None:
+        try:
+            with self.explaining():
+                while (item := self._queue.get()) is not None:
+                    self._store(*item)
+                self._journal.close()
+                self._archive.file.close()
+                sync(self._folder / RECORDING)
+        except Exception as error:
+            known = isinstance(error, RunError)
+            self._failure = RunError(error if known else f"Recording failed: {error!r}")
+            while item is not None:  # Keep the loop from blocking on a full queue.
+                item = self._queue.get()
+
+    def _store(self, block: Mapping[str, Array], checkpoint: Checkpoint | None) -> None:
+        self._journal.append(block)
+        if checkpoint is not None:
+            checkpoint.write(self._folder, self._journal.sync())
+            self.checkpoint_cycle, self.unkept = checkpoint.facts.cycle, checkpoint.facts.unkept
+        # HDF5 recovers badly from a failed write, so it is not given one that is sure to fail.
+        if shutil.disk_usage(self._folder).free < sum(rows.nbytes for rows in block.values()):
+            raise OSError(errno.ENOSPC, "")
+        self._archive.append(block)
+        if checkpoint is not None:
+            self._archive.set_weights(checkpoint.brain)
+        self._archive.file.flush()
+        self.cycle += len(block["cycle"])
+        self._write_progress()
+
+    def _write_progress(self) -> None:
+        progress = {
+            "format_version": FORMAT_VERSION,
+            "cycle": self.cycle,
+            "checkpoint_cycle": self.checkpoint_cycle,
+        }
+        write_atomically(self._folder / PROGRESS, json.dumps(progress).encode() + b"\n")
+
+    def kept(self) -> str:
+        """Return a sentence on what the folder's checkpoint is good for."""
+        if not self._saved:
+            return "The run has not begun."
+        use = "but holds only the brain" if self.unkept else "and can be resumed"
+        return f"The checkpoint of cycle {self.checkpoint_cycle:,} is intact, {use}."
+
+    def _raise_failure(self) -> None:
+        if self._failure is not None:
+            raise self._failure

@@ -1,0 +1,155 @@
+"""Turn what the user asked for into a list of subjects, each checked. Nothing is written here."""
+
+import hashlib
+import itertools
+import math
+import re
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, cast
+
+import msgspec
+
+from bbd_mpi.errors import InputError, suggest
+from bbd_mpi.parts.loading import command_for
+from bbd_mpi.parts.paper import Group, Study
+from bbd_mpi.parts.registry import NAMES, device_module
+from bbd_mpi.runtime.plan import Plan, make_settings
+from bbd_mpi.storage.settings import Settings, amended
+from bbd_mpi.sweeps.syntax import MOST_SUBJECTS, as_toml, as_words
+
+FIELDS = ("train", "test", "learning", "as_printed")
+"""The settings that can be varied, beside a device's options and parameters."""
+
+_LONGEST_NAME = 100
+
+
+class Member(msgspec.Struct, kw_only=True):
+    """One subject of a sweep."""
+
+    folder: str
+    """Its run folder's name."""
+    group: str
+    """Its group in the paper's design, or empty."""
+    varied: dict[str, Any]
+    settings: Settings
+    error: str = ""
+    """Why its last attempt failed."""
+
+
+def study_of(device: str) -> Study:
+    if device not in NAMES:
+        raise InputError(
+            f"--paper: {device} has no paper's design. For a control, try "
+            "--vary learning=true,false."
+        )
+    return cast(Study, device_module(device, "study"))
+
+
+def design(
+    device: str,
+    seeds: Sequence[int],
+    fixed: Mapping[str, Any],
+    varied: Mapping[str, Sequence[Any]],
+    *,
+    paper: bool,
+) -> list[Member]:
+    """Return the subjects. `fixed` and `varied` name options, `FIELDS` and parameters alike."""
+    for name in fixed.keys() & varied.keys():
+        raise InputError(f"{name} is both varied and set for all subjects. Leave out one.")
+    groups = study_of(device).design() if paper else [Group("")]
+    _check_left_open(groups, fixed, varied)
+    crossed = [
+        {name: values for name, values in group.across.items() if name not in {**fixed, **varied}}
+        for group in groups
+    ]
+    count = len(seeds) * _count(varied) * sum(map(_count, crossed))
+    if count > MOST_SUBJECTS:
+        raise InputError(f"That makes {count:,} subjects. A sweep takes up to {MOST_SUBJECTS:,}.")
+
+    members = []
+    for levels in _combinations(varied):
+        for group, across in zip(groups, crossed, strict=True):
+            for options in _combinations(across):
+                settings = _settings(device, {**fixed, **levels, **options}, group)
+                Plan.of(settings)
+                members += [
+                    Member(
+                        folder=folder_name(group.name, levels | options, seed),
+                        group=group.name,
+                        varied=levels,
+                        settings=amended(settings, seed=seed),
+                    )
+                    for seed in seeds
+                ]
+    return members
+
+
+def words_for(settings: Settings) -> list[str]:
+    """Return the command that begins a subject, less its `--out`."""
+    named = {"seed": settings.seed, "train": settings.train, "test": settings.test}
+    named |= settings.options
+    return [
+        *command_for(settings.device),
+        *(f"--{name}={value}" for name, value in named.items() if value is not None),
+        *(f"--set={name}={as_toml(value)}" for name, value in settings.changes.items()),
+        *([] if settings.learning else ["--no-learning"]),
+        *(["--as-printed"] if settings.as_printed else []),
+    ]
+
+
+def folder_name(group: str, levels: Mapping[str, Any], seed: int) -> str:
+    """Return a name that is safe in any file system and shell, and is this subject's alone."""
+    ordered = sorted(levels.items())
+    parts = [group.replace(" ", "-")] if group else []
+    parts += [f"{name}={as_words(value)}" for name, value in ordered]
+    wanted = "_".join(parts)
+    name = re.sub(r"[^A-Za-z0-9.=_-]+", "-", wanted).lstrip(".=_-")[:_LONGEST_NAME]
+    if name != wanted:
+        exact = as_toml([group, ordered]).encode(errors="backslashreplace")
+        name = f"{name.rstrip('-')}-{hashlib.sha256(exact).hexdigest()[:8]}".lstrip("-")
+    return f"{name}_seed={seed}" if name else f"seed={seed}"
+
+
+def _settings(device: str, chosen: Mapping[str, Any], group: Group) -> Settings:
+    own = make_settings(device).options
+    options: dict[str, Any] = {}
+    fields: dict[str, Any] = {}
+    changes: dict[str, Any] = {}
+    for name, value in chosen.items():
+        if name not in (*own, *FIELDS) and "." not in name:
+            raise InputError(
+                f'--vary: {device} has no option "{name}". {suggest(name, [*own, *FIELDS])} '
+                f"A parameter's name has a dot: see bbd-mpi describe {shlex.quote(device)}."
+            )
+        (options if name in own else fields if name in FIELDS else changes)[name] = value
+    settings = make_settings(
+        device, {**options, **group.options}, changes={**changes, **group.changes}, **fields
+    )
+    return amended(
+        settings,
+        learning=settings.learning and group.learning,
+        as_printed=settings.as_printed or group.as_printed,
+        test=settings.test * group.test_factor,
+    )
+
+
+def _check_left_open(
+    groups: Sequence[Group], fixed: Mapping[str, Any], varied: Mapping[str, Any]
+) -> None:
+    """Refuse a choice that would make a group's name untrue."""
+    for group in groups:
+        taken = {*group.options, *(() if group.learning else ("learning",))}
+        for name in (taken & {*fixed, *varied}) | (group.changes.keys() & varied.keys()):
+            raise InputError(
+                f'--paper sets {name} itself, for its group "{group.name}". Leave out one of them.'
+            )
+
+
+def _combinations(levels: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    for values in itertools.product(*levels.values()):
+        yield dict(zip(levels, values, strict=True))
+
+
+def _count(levels: Mapping[str, Sequence[Any]]) -> int:
+    return math.prod(map(len, levels.values()))

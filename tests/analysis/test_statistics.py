@@ -1,0 +1,59 @@
+import itertools
+import math
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from bbd_mpi.analysis.statistics import holm, rank_sum, spread
+
+
+def p_by_counting(first, second):
+    """The share of all splits whose rank sum is as extreme, doubled."""
+    pooled = first + second
+    ranks = [sum(w < v for w in pooled) + (pooled.count(v) + 1) / 2 for v in pooled]
+    seen = sum(ranks[: len(first)])
+    sums = [sum(split) for split in itertools.combinations(ranks, len(first))]
+    tail = min(sum(s <= seen for s in sums), sum(s >= seen for s in sums))
+    return min(1, 2 * tail / len(sums))
+
+
+def test_spread_leaves_out_missing_values():
+    summary = spread([2, None, 4, math.nan, 9])
+    assert summary == pytest.approx((3, 5, math.sqrt(13), 2, 9))
+    assert summary.sem == pytest.approx(math.sqrt(13 / 3))
+    assert str(summary) == "5 ± 3.61"
+
+
+def test_one_value_has_no_spread_and_none_has_no_mean():
+    assert spread([0.5]) == (1, 0.5, None, 0.5, 0.5)
+    assert spread([None]) == (0, None, None, None, None)
+
+
+def test_twelve_subjects_that_all_beat_twelve_others_get_the_exact_p():
+    assert rank_sum(range(12), range(20, 32)) == pytest.approx(2 / math.comb(24, 12))
+
+
+def test_large_tied_samples_get_the_normal_approximation():
+    # U = 0 against a mean of 72, less 0.5 for continuity; two ties of twelve.
+    variance = 144 / 12 * (25 - 2 * (12**3 - 12) / (24 * 23))
+    expected = math.erfc(71.5 / math.sqrt(2 * variance))
+    assert rank_sum([0] * 12, [1] * 12) == pytest.approx(expected)
+
+
+def test_there_is_no_test_against_an_empty_sample():
+    assert rank_sum([1, 2], [None]) is None
+
+
+SAMPLES = st.lists(st.integers(0, 6), min_size=1, max_size=5)
+
+
+@settings(derandomize=True, deadline=None, max_examples=60)
+@given(SAMPLES, SAMPLES)
+def test_small_samples_get_the_p_that_counting_gives_even_with_ties(first, second):
+    assert rank_sum(first, second) == pytest.approx(p_by_counting(first, second))
+
+
+def test_holm_multiplies_by_the_tests_left_and_keeps_the_order():
+    assert holm([0.04, None, 0.01, 0.03]) == pytest.approx([0.06, None, 0.03, 0.06])
+    assert holm([0.7, 0.8]) == [1, 1]
