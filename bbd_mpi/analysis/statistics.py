@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from bbd_mpi.arrays import Array
+from bbd_mpi.parts.sections import rounded
 
 Sample: TypeAlias = Iterable[float | None]
 
@@ -31,11 +32,6 @@ class Spread(NamedTuple):
             return "–"
         mean = rounded(self.mean)
         return mean if self.sd is None else f"{mean} ± {rounded(self.sd)}"
-
-
-def rounded(value: float) -> str:
-    """Write a number with three significant figures, and with all those before the point."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def present(sample: Sample) -> list[float]:

@@ -16,7 +16,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("folder", type=options.folder, metavar="DIR", help="the folder of a run or a sweep")
     options.add_film_option(parser)
-    add("--device", metavar="FILE", help="run this device file's code for its score and figures")
+    add(
+        "--device",
+        metavar="FILE",
+        help="run this device file's code for its score, figures, film and findings",
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -24,14 +28,14 @@ def execute(args: argparse.Namespace) -> int:
         is_sweep = holds_sweep(args.folder)
     except OSError as error:
         raise InputError(f"{args.folder} cannot be read: {error.strerror}.") from None
-    if is_sweep and (args.animate or args.device):
-        option = "--animate" if args.animate else "--device"
-        raise InputError(f"{option}: {args.folder} holds a sweep. Give one subject's folder.")
+    if is_sweep and args.animate:
+        raise InputError(f"--animate: {args.folder} holds a sweep. Give one subject's folder.")
+    device = load_device(args.device) if args.device else None
     if args.animate:
-        print(write_film(args.folder))
+        print(write_film(args.folder, device))
     if is_sweep:
         gather(args.folder, Lines().say)
-        print(write_sweep_report(args.folder))
+        print(write_sweep_report(args.folder, device))
     else:
-        print(write_report(args.folder, args.device and load_device(args.device)))
+        print(write_report(args.folder, device))
     return 0

@@ -32,4 +32,4 @@ def _check_film(args: argparse.Namespace, plan: Plan) -> None:
 
     if args.no_report:
         raise InputError("The film is made with the report. Leave out --animate or --no-report.")
-    film_maker(plan.settings.device, plan.settings.camera_only)
+    film_maker(plan.device, plan.settings.camera_only)

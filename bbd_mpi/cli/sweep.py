@@ -95,7 +95,8 @@ def _conclude(ledger: SweepStatus) -> None:
         signal.signal(number, signal.default_int_handler)
     print(f"subjects {len(ledger.summaries):,} of {len(ledger.manifest.subjects):,} finished")
     print(f"results  {ledger.folder / RESULTS}", flush=True)
-    print(f"report   {write_sweep_report(ledger.folder)}", flush=True)
+    device = load_device(ledger.manifest.device) if ledger.manifest.paper else None
+    print(f"report   {write_sweep_report(ledger.folder, device)}", flush=True)
 
 
 def _add_sweep_options(parser: argparse.ArgumentParser, taken: Collection[str] = ()) -> None:

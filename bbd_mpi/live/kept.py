@@ -5,7 +5,7 @@ import numpy as np
 from bbd_mpi.arrays import Array
 from bbd_mpi.live.messages import Picture, Tile
 from bbd_mpi.live.pictures import picture, tiles_for
-from bbd_mpi.parts.registry import NAMES, device_module
+from bbd_mpi.parts.registry import probe_reader
 from bbd_mpi.parts.stored_run import StoredRun
 
 BLOCK_UNITS = 2**21
@@ -15,7 +15,7 @@ class Kept:
     def __init__(self, run: StoredRun) -> None:
         self._run, self._file = run, run.recording.file
         device = run.recording.settings["device"]
-        self._probes = device_module(device, "scene") if device in NAMES else None
+        self._probes = probe_reader(device)
         self._snapshots = run.recording["snapshots/cycle"]
         areas, probed = run.model.areas, self._probed(0)
         self._whole = {name for name in areas if f"areas/{name}/activity" in self._file}

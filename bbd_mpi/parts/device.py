@@ -15,6 +15,7 @@ from bbd_mpi.errors import InputError, listed, warn
 from bbd_mpi.model.description import Network
 from bbd_mpi.model.validation import Count, checked, flag, holds_numpy, plain
 from bbd_mpi.parts.areas import Areas
+from bbd_mpi.parts.paper import Paper
 from bbd_mpi.parts.protocols import (
     Build,
     Experiment,
@@ -105,6 +106,10 @@ class Device:
     """The area whose activity the live view plots as the value signal."""
     scene: Callable[[Any], Sequence[Shape]] | None = None
     """Draws the world for the live view."""
+    paper: Paper | Callable[[], Paper] | None = None
+    """The design and findings for `sweep --paper`, or a function that returns them when needed."""
+    film: Callable[[Recording, Path], None] | None = None
+    """Writes a GIF of a run to the given path, for `--animate`."""
 
     def __post_init__(self) -> None:
         """Store NumPy's values as Python's, which a run can keep, and refuse what cannot work."""

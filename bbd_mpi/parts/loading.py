@@ -16,7 +16,7 @@ from bbd_mpi.model.anatomy import Anatomy, blaming, read_anatomy
 from bbd_mpi.model.build import build_model
 from bbd_mpi.parts.device import Device, Snapshots
 from bbd_mpi.parts.importing import execute
-from bbd_mpi.parts.registry import NAMES, device_module
+from bbd_mpi.parts.registry import NAMES, trusted_device
 from bbd_mpi.parts.sources import FILE, Sources, read_sources
 from bbd_mpi.storage.folder import DEVICE, _writing
 
@@ -153,10 +153,7 @@ def source_of(word: str) -> str:
 
 def load_device(source: str) -> "Device":
     """Return a built-in device by its name, or run the code of a device file and return that."""
-    if source in NAMES:
-        device: Device = device_module(source).DEVICE
-        return device
-    return load(source_of(source)).device
+    return trusted_device(source) or load(source_of(source)).device
 
 
 def anatomy_of(source: str) -> "Anatomy":

@@ -5,11 +5,9 @@ it. Such a command asks here for the run's device. If the answer is None, it mak
 run has stored. This is the only module that knows the built-in devices by name.
 """
 
-import functools
 import importlib
-from collections.abc import Callable, Mapping
-from types import ModuleType
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Protocol, cast
 
 if TYPE_CHECKING:  # Every rank imports this module as it starts, so it must load quickly.
     from bbd_mpi.arrays import Array
@@ -46,16 +44,3 @@ def probe_reader(source: str) -> ProbeReader | None:
     if not is_trusted(source):
         return None
     return cast(ProbeReader, importlib.import_module(f"bbd_mpi.devices.{source}.scene"))
-
-
-# JOINED: the three below go once `Device.film` and `Device.paper` exist.
-def device_module(name: str, module: str = "") -> ModuleType:
-    return importlib.import_module(f"bbd_mpi.devices.{name}.{module}".rstrip("."))
-
-
-def deferred(name: str, module: str, function: str) -> Callable[..., Any]:
-    return functools.partial(_call, name, module, function)  # A lambda could not be pickled.
-
-
-def _call(name: str, module: str, function: str, *arguments: Any) -> Any:
-    return getattr(device_module(name, module), function)(*arguments)

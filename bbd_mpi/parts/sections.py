@@ -47,3 +47,8 @@ def findings_table(findings: Iterable[Finding]) -> Table:
         ("Finding", "Paper", "Here", "Verdict"),
         [(claim, paper, ours, verdicts[held]) for claim, paper, ours, held in findings],
     )
+
+
+def rounded(value: float) -> str:
+    """Write a number with three significant figures, and with all those before the point."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

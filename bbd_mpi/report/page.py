@@ -9,8 +9,7 @@ from importlib import resources
 from numbers import Integral, Real
 
 from bbd_mpi import __version__
-from bbd_mpi.analysis.statistics import rounded
-from bbd_mpi.parts.sections import Cell, Section, Table
+from bbd_mpi.parts.sections import Cell, Section, Table, rounded
 
 _PIXELS_PER_INCH = 104
 """On the page. Figures are drawn finer than this, for dense screens."""

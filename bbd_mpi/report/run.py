@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import msgspec
 
@@ -15,8 +15,7 @@ from bbd_mpi.model.map_order import as_stored
 from bbd_mpi.model.parameters import changed, locate
 from bbd_mpi.model.validation import shown
 from bbd_mpi.parts.device import Device, Score
-from bbd_mpi.parts.loading import load_device
-from bbd_mpi.parts.registry import NAMES, device_module
+from bbd_mpi.parts.registry import is_trusted, trusted_device
 from bbd_mpi.parts.scoring import score_of
 from bbd_mpi.parts.sections import Cell, Section, Table
 from bbd_mpi.parts.sources import FILE
@@ -44,8 +43,7 @@ def write_report(folder: Path, device: Device | None = None) -> Path:
         settings, summary = recording.settings, read_summary(folder) or {}
         if summary.get("cycles") != recording.cycles:  # The run has gone on since.
             summary = {}
-        if device is None and settings["device"] in NAMES:
-            device = load_device(settings["device"])
+        device = device or trusted_device(settings["device"])
         stored = msgspec.convert(recording.profile, Profile) if recording.profile else None
         if (about := stored or device) is None:
             raise InputError(f"{folder} does not describe its device. Give --device FILE.")
@@ -70,25 +68,31 @@ def write_report(folder: Path, device: Device | None = None) -> Path:
     return path
 
 
-def write_film(folder: Path) -> Path:
-    """Write the run's film, and return its path."""
+def write_film(folder: Path, device: Device | None = None) -> Path:
+    """Write the run's film, and return its path. A user's device is run only if it is given."""
     with open_recording(folder) as recording, writing(folder / FILM) as path:
-        animate = film_maker(recording.settings["device"], had_camera_only(recording))
+        device = device or trusted_device(recording.settings["device"])
+        animate = film_maker(device, had_camera_only(recording))
         if not recording.cycles:
             raise InputError(f"There is nothing to film: {folder} holds no cycles yet.")
         animate(recording, path)
     return path
 
 
-def film_maker(source: str, camera_only: bool) -> Callable[[Recording, Path], None]:
+def film_maker(device: Device | None, camera_only: bool) -> Callable[[Recording, Path], None]:
     """Return what films a run of this device, or raise an InputError if nothing does."""
     if camera_only:
         return moments.animate
-    if source in NAMES and (animate := getattr(device_module(source, "figures"), "animate", None)):
-        return cast(Callable[[Recording, Path], None], animate)
-    raise InputError(
-        f"{source} has no film, unless it runs on --camera alone. Leave out --animate."
-    )
+    if device is None:
+        raise InputError(
+            "The run has no film without its device's code. Give --device FILE, if that Device "
+            "has a `film`, or leave out --animate."
+        )
+    if device.film is None:
+        raise InputError(
+            f"{device.name} has no film, unless it runs on --camera alone. Leave out --animate."
+        )
+    return device.film
 
 
 @contextlib.contextmanager
@@ -105,7 +109,7 @@ def _figures(device: Device | None, recording: Recording) -> list[Section]:
     if not had_camera_only(recording):
         return list((own or overview)(recording))
     # A built-in device's own figures are about its paper's experiment, which did not take place.
-    rest = own if own and settings["device"] not in NAMES else overview
+    rest = own if own and not is_trusted(settings["device"]) else overview
     return [*moments.sections(recording), *rest(recording)]
 
 

@@ -6,14 +6,16 @@ import math
 import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, cast
+from dataclasses import replace
+from typing import Any
 
 import msgspec
 
 from bbd_mpi.errors import InputError, suggest
-from bbd_mpi.parts.loading import command_for
-from bbd_mpi.parts.paper import Group, Study
-from bbd_mpi.parts.registry import NAMES, device_module
+from bbd_mpi.model.anatomy import read_anatomy
+from bbd_mpi.parts.device import Device
+from bbd_mpi.parts.loading import command_for, load_device
+from bbd_mpi.parts.paper import Group, Paper
 from bbd_mpi.runtime.plan import Plan, make_settings
 from bbd_mpi.storage.settings import Settings, amended
 from bbd_mpi.sweeps.syntax import MOST_SUBJECTS, as_toml, as_words
@@ -37,13 +39,27 @@ class Member(msgspec.Struct, kw_only=True):
     """Why its last attempt failed."""
 
 
-def study_of(device: str) -> Study:
-    if device not in NAMES:
+def paper_of(device: Device) -> Paper:
+    """Return a device's paper, with each group that is marked `each_departure` written out."""
+    if device.paper is None:
         raise InputError(
-            f"--paper: {device} has no paper's design. For a control, try "
-            "--vary learning=true,false."
+            f"--paper: {device.name} has no paper's design. Give its Device a `paper`, or for a "
+            "control try --vary learning=true,false."
         )
-    return cast(Study, device_module(device, "study"))
+    paper = device.paper() if callable(device.paper) else device.paper
+    if not isinstance(paper, Paper):
+        raise InputError(f"Device.paper gives {paper!r:.80}. Give a bbd_mpi.analysis.Paper.")
+    groups: list[Group] = []
+    for group in paper.groups:
+        if not group.each_departure:
+            groups.append(group)
+            continue
+        for name in read_anatomy(device.anatomy).departures:
+            changes = {**group.changes, name: "printed"}
+            groups.append(
+                replace(group, name=f"{name} {group.name}", changes=changes, each_departure=False)
+            )
+    return replace(paper, groups=groups)
 
 
 def design(
@@ -57,7 +73,7 @@ def design(
     """Return the subjects. `fixed` and `varied` name options, `FIELDS` and parameters alike."""
     for name in fixed.keys() & varied.keys():
         raise InputError(f"{name} is both varied and set for all subjects. Leave out one.")
-    groups = study_of(device).design() if paper else [Group("")]
+    groups = paper_of(load_device(device)).groups if paper else [Group("")]
     _check_left_open(groups, fixed, varied)
     crossed = [
         {name: values for name, values in group.across.items() if name not in {**fixed, **varied}}

@@ -8,16 +8,16 @@ from typing import Any
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.files import write_atomically
-from bbd_mpi.parts.loading import load_device
-from bbd_mpi.parts.paper import Subject
-from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.parts.device import Device
+from bbd_mpi.parts.paper import Paper, Subject
+from bbd_mpi.parts.registry import is_trusted, trusted_device
 from bbd_mpi.parts.sections import Section, Table
 from bbd_mpi.parts.sources import COPY, FILE
 from bbd_mpi.report.page import page
 from bbd_mpi.report.run import writing
 from bbd_mpi.storage.folder import REPORT, open_recording
 from bbd_mpi.sweeps.comparison import comparisons, label
-from bbd_mpi.sweeps.design import FIELDS, Member, study_of
+from bbd_mpi.sweeps.design import FIELDS, Member, paper_of
 from bbd_mpi.sweeps.folder import Manifest, finished_summary, read_manifest
 from bbd_mpi.sweeps.pooling import outliers, version_of
 from bbd_mpi.sweeps.syntax import as_words
@@ -26,48 +26,55 @@ from bbd_mpi.sweeps.table import status_of
 Summaries = Mapping[str, Mapping[str, Any]]
 
 
-def write_sweep_report(folder: Path) -> Path:
-    """Write the sweep's page, and return its path."""
+def write_sweep_report(folder: Path, device: Device | None = None) -> Path:
+    """Write the sweep's page, and return its path.
+
+    Sweep folders get shared, so the code of a user's device is run only if `device` is given.
+    Without it, the page leaves out the findings of that device's paper.
+    """
     manifest = read_manifest(folder)
+    device = device or trusted_device(manifest.device)
     members = manifest.subjects
     summaries = {m.folder: found for m in members if (found := finished_summary(folder / m.folder))}
     missing = [member for member in members if member.folder not in summaries]
-    copies = {} if manifest.device in NAMES else {n: folder / n / COPY / FILE for n in summaries}
+    copied = () if is_trusted(manifest.device) else summaries
+    copies = {name: folder / name / COPY / FILE for name in copied}
     apart = outliers(members, {name: version_of(copy, members) for name, copy in copies.items()})
     for member in apart:
         del summaries[member.folder]
     scores = {name: summary["score"] for name, summary in summaries.items()}
-    title, meanings = _about(manifest.device, [folder / name for name in summaries])
+    if device is None:
+        title, meanings = _stored_about(manifest.device, [folder / name for name in summaries])
+    else:
+        title, meanings = device.title, device.meanings
+    paper = paper_of(device) if device and manifest.paper else None
     content = page(
         title,
         f"A sweep of {len(members):,} subject{'s' * (len(members) > 1)}"
         f"{', to the design of the paper' * manifest.paper}. results.csv has a row for each.",
         [
-            *(_study(manifest.device, folder, members, summaries) if manifest.paper else ()),
+            *(_beside_paper(paper, folder, members, summaries) if paper else ()),
             *comparisons(members, scores, meanings),
             *([_missing(missing)] if missing else ()),
             *([_apart(apart)] if apart else ()),
             _what_was_run(members),
         ],
-        " ".join(_notices(manifest, len(missing), len(apart))),
+        " ".join(_notices(manifest, device, len(missing), len(apart))),
     )
     with writing(folder / REPORT) as path:
         write_atomically(path, content)
     return path
 
 
-def _about(source: str, finished: Sequence[Path]) -> tuple[str, Mapping[str, str]]:
-    """Return a title, and what each score means. Folders get shared, so no user's code is run."""
-    if source in NAMES:
-        device = load_device(source)
-        return device.title, device.meanings
+def _stored_about(source: str, finished: Sequence[Path]) -> tuple[str, Mapping[str, str]]:
+    """Return a title, and what each score means, as the first readable subject stored them."""
     for subject in finished:
         with contextlib.suppress(InputError, KeyError), open_recording(subject) as recording:
             return recording.profile["title"], recording.profile["meanings"]
     return source, {}
 
 
-def _notices(manifest: Manifest, missing: int, apart: int) -> Iterator[str]:
+def _notices(manifest: Manifest, device: Device | None, missing: int, apart: int) -> Iterator[str]:
     members, first = manifest.subjects, manifest.subjects[0].settings
     if missing:
         yield (
@@ -79,18 +86,19 @@ def _notices(manifest: Manifest, missing: int, apart: int) -> Iterator[str]:
             f"The device was edited between subjects. Those that ran another version, {apart:,} "
             f"of {len(members):,}, are listed below, and count in no figure."
         )
-    if manifest.paper and manifest.device in NAMES:
-        device = load_device(manifest.device)
+    if manifest.paper and device is None:
+        yield "The paper's findings need the device's code. To run it, give report --device FILE."
+    elif manifest.paper and device is not None:
         if (first.train, first.test) != (device.train, device.test):
             yield "The stages are not of the paper's length."
         if first.changes or first.as_printed:
             yield "The parameters are not the device's defaults: see What was run."
 
 
-def _study(
-    device: str, folder: Path, members: Sequence[Member], summaries: Summaries
+def _beside_paper(
+    paper: Paper, folder: Path, members: Sequence[Member], summaries: Summaries
 ) -> list[Section]:
-    """Return the device's own sections, once for each combination of varied values."""
+    """Return the paper's findings and sections, once for each combination of varied values."""
     designs: dict[str, list[Subject]] = {}
     for member in members:
         if summary := summaries.get(member.folder):
@@ -100,7 +108,7 @@ def _study(
     return [
         replace(section, title=f"{section.title} ({name})") if members[0].varied else section
         for name, subjects in designs.items()
-        for section in study_of(device).sections(subjects)
+        for section in paper.report(subjects)
     ]
 
 

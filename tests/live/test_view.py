@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from bbd_mpi.live import replay
-from bbd_mpi.parts.registry import NAMES, device_module
+from bbd_mpi.parts.registry import NAMES, probe_reader
 from bbd_mpi.parts.stored_run import open_run
 from tests.launching import run_cli
 from tests.live.browsing import ask, serving
@@ -56,7 +56,7 @@ def test_what_is_taken_from_probes_matches_the_areas_themselves(device, tmp_path
     cycles = {"darwin7": 100, "darwin8": 80, "darwin9": 500, "segway": 200}[device]
     record = {"darwin7": "S,IT", "darwin8": "S,Mic", "darwin9": "all", "segway": "IO"}[device]
     run_cli(device, "--cycles", cycles, "--record", record, "--no-report", "--out", tmp_path)
-    scene = device_module(device, "scene")
+    scene = probe_reader(device)
     with open_run(tmp_path) as run:
 
         def activity(name):

@@ -1,5 +1,4 @@
 import re
-from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -9,7 +8,7 @@ from bbd_mpi.cli import options
 from bbd_mpi.cli.main import Parser
 from bbd_mpi.errors import InputError
 from bbd_mpi.parts.loading import load_device
-from bbd_mpi.parts.paper import Group
+from bbd_mpi.parts.paper import Group, Paper
 from bbd_mpi.parts.registry import NAMES
 from bbd_mpi.runtime.plan import make_settings
 from bbd_mpi.sweeps import design as designs
@@ -25,7 +24,7 @@ def paper(monkeypatch):
         Group("no learning", across=TARGETS, learning=False),
         Group("cut", options={"lesion": "test"}, changes={"V2.gain": 3}, test_factor=4),
     ]
-    monkeypatch.setattr(designs, "study_of", lambda _: SimpleNamespace(design=lambda: groups))
+    monkeypatch.setattr(designs, "paper_of", lambda _: Paper(groups=groups))
     return lambda fixed, varied: design("darwin8", [5], fixed, varied, paper=True)
 
 

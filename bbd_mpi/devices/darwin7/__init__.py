@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Literal
 
-from bbd_mpi import Count, Device, Option, Snapshots
-from bbd_mpi.parts.registry import deferred
+from bbd_mpi import Count, Device, Option, Recording, Snapshots
+from bbd_mpi.analysis import Paper, Section
 
 from . import analysis, scene
 from .experiments import Name
@@ -13,6 +13,20 @@ from .probes import Probes
 from .protocol import Experiment
 from .senses import Senses
 from .world import World
+
+
+# These import the figures only when they are called, so that a run does not load Matplotlib.
+def _sections(recording: Recording) -> list[Section]:
+    from . import figures
+
+    return figures.sections(recording)
+
+
+def _paper() -> Paper:
+    from . import study
+
+    return Paper(groups=study.design(), sections=lambda subjects: study.sections(list(subjects)))
+
 
 DEVICE = Device(
     name="darwin7",
@@ -48,7 +62,8 @@ DEVICE = Device(
     has_camera=True,
     score=analysis.score,
     meanings=analysis.MEANINGS,
-    sections=deferred("darwin7", "figures", "sections"),
+    sections=_sections,
     value_area="S",
     scene=scene.scene,
+    paper=_paper,
 )

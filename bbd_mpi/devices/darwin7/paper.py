@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bbd_mpi.analysis.statistics import mean, rank_sum, rounded
+from bbd_mpi.analysis.statistics import mean, rank_sum
 from bbd_mpi.parts.paper import Subject, members, scores
-from bbd_mpi.parts.sections import Finding
+from bbd_mpi.parts.sections import Finding, rounded
 
 from . import categories
 from .experiments import CLASSES, SECOND_ORDER

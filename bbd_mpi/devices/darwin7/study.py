@@ -27,7 +27,9 @@ def design() -> list[Group]:
         Group("second order without learning", across={"experiment": SECOND_ORDER}, learning=False),
         Group("categories", {"experiment": "categories"}),
         Group("early exposure", {"experiment": "early-exposure"}, across={"layout": (0, 1)}),
-        Group("late exposure", {"experiment": "late-exposure"}, {"omit": ("none", *CLASSES)}),
+        Group(
+            "late exposure", {"experiment": "late-exposure"}, across={"omit": ("none", *CLASSES)}
+        ),
     ]
 
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from bbd_mpi import Device, Option, Snapshots
-from bbd_mpi.parts.registry import deferred
+from bbd_mpi import Device, Option, Recording, Snapshots
+from bbd_mpi.analysis import Paper, Section
 
 from . import analysis, scene
 from .arena import SHAPES, Shape
@@ -17,6 +17,26 @@ from .senses import Senses
 from .world import World
 
 _AREAS = ("V2", "V4", "IT", "C", "S")
+
+
+# These import the figures only when they are called, so that a run does not load Matplotlib.
+def _sections(recording: Recording) -> list[Section]:
+    from . import figures
+
+    return figures.sections(recording)
+
+
+def _paper() -> Paper:
+    from . import study
+
+    return Paper(groups=study.design(), sections=lambda subjects: study.sections(list(subjects)))
+
+
+def _film(recording: Recording, path: Path) -> None:
+    from . import figures
+
+    figures.animate(recording, path)
+
 
 DEVICE = Device(
     name="darwin8",
@@ -45,7 +65,9 @@ DEVICE = Device(
     has_camera=True,
     score=analysis.score,
     meanings=analysis.MEANINGS,
-    sections=deferred("darwin8", "figures", "sections"),
+    sections=_sections,
     value_area="S",
     scene=scene.scene,
+    paper=_paper,
+    film=_film,
 )

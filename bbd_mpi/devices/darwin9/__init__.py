@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Literal
 
-from bbd_mpi import Device, Option
-from bbd_mpi.parts.registry import deferred
+from bbd_mpi import Device, Option, Recording
+from bbd_mpi.analysis import Paper, Section
 
 from . import analysis, scene
 from .motor import Motor
@@ -12,6 +12,20 @@ from .probes import Probes
 from .protocol import Experiment
 from .senses import Senses
 from .world import World
+
+
+# These import the figures only when they are called, so that a run does not load Matplotlib.
+def _sections(recording: Recording) -> list[Section]:
+    from . import figures
+
+    return figures.sections(recording)
+
+
+def _paper() -> Paper:
+    from . import study
+
+    return Paper(groups=study.design(), sections=lambda subjects: study.sections(list(subjects)))
+
 
 DEVICE = Device(
     name="darwin9",
@@ -28,7 +42,8 @@ DEVICE = Device(
     options={"shock": Option(Literal["T1", "T2"], "T1", "the texture that is paired with shock")},
     score=analysis.score,
     meanings=analysis.MEANINGS,
-    sections=deferred("darwin9", "figures", "sections"),
+    sections=_sections,
     value_area="S",
     scene=scene.scene,
+    paper=_paper,
 )

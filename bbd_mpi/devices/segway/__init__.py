@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from bbd_mpi import Device, Option, Snapshots
+from bbd_mpi import Device, Option, Recording, Snapshots
+from bbd_mpi.analysis import Paper, Section
 from bbd_mpi.model.rules import Delay
-from bbd_mpi.parts.registry import deferred
 
 from . import analysis, scene
 from .course import Name
@@ -15,6 +15,20 @@ from .senses import Senses
 from .world import World
 
 PLASTIC = ("PN-PC-Turn", "PN-PC-Velo", "PN-DCN-Turn", "PN-DCN-Velo")
+
+
+# These import the figures only when they are called, so that a run does not load Matplotlib.
+def _sections(recording: Recording) -> list[Section]:
+    from . import figures
+
+    return figures.sections(recording)
+
+
+def _paper() -> Paper:
+    from . import study
+
+    return Paper(groups=study.design(), sections=lambda subjects: study.sections(list(subjects)))
+
 
 DEVICE = Device(
     name="segway",
@@ -42,7 +56,8 @@ DEVICE = Device(
     has_camera=True,
     score=analysis.score,
     meanings=analysis.MEANINGS,
-    sections=deferred("segway", "figures", "sections"),
+    sections=_sections,
     value_area="IO",
     scene=scene.scene,
+    paper=_paper,
 )

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from bbd_mpi.analysis.statistics import Sample, present, rank_sum, rounded, spread
+from bbd_mpi.analysis.statistics import Sample, present, rank_sum, spread
 from bbd_mpi.parts.paper import Subject, members, scores
-from bbd_mpi.parts.sections import Finding
+from bbd_mpi.parts.sections import Finding, rounded
 
 from .analysis import EARLY_LAPS
 from .course import COURSES

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from bbd_mpi.analysis.plots import BLUE, FAINT, GREY, VERMILION, legend_above, new_figure
-from bbd_mpi.analysis.statistics import present, rounded, spread
+from bbd_mpi.analysis.statistics import present, spread
 from bbd_mpi.parts.paper import Subject, members
-from bbd_mpi.parts.sections import Cell, Section, Table, findings_table
+from bbd_mpi.parts.sections import Cell, Section, Table, findings_table, rounded
 
 from .analysis import EARLY_LAPS
 from .course import COURSES
