@@ -10,9 +10,8 @@ import textwrap
 from collections import Counter
 from pathlib import Path
 
-from bbd_mpi.doctor.checkup import Checkup
-from bbd_mpi.doctor.finding import Diagnosis
-from bbd_mpi.doctor.visits import Visit
+from bbd_mpi.doctor.checks import Diagnosis, device_paths, diagnose
+from bbd_mpi.doctor.survey import RankSurvey, survey_ranks
 
 _INDENT = 23
 
@@ -25,34 +24,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    checkup = Checkup(args.job, args.out, args.modem, args.camera)
-    args.job.leave()
-    print(_table(checkup.visits), end="\n\n")
+    ranks = args.job
+    surveys = survey_ranks(ranks, device_paths(args.modem, args.camera))
+    ranks.leave()
+    print(_table(surveys), end="\n\n")
     verdicts: Counter[str] = Counter()
-    for finding in checkup.findings():
-        verdicts[finding.verdict] += 1
-        print(_paragraph(finding), flush=True)
+    for diagnosis in diagnose(ranks.members, surveys, args.out, args.modem, args.camera):
+        verdicts[diagnosis.verdict] += 1
+        print(_paragraph(diagnosis), flush=True)
     counts = ((verdicts[name], name) for name in ("problem", "warning"))
-    print("\n" + ", ".join(f"{n} {name}{'s' * (n != 1)}" for n, name in counts) + ".")
+    print("\n" + ", ".join(f"{n} {name}{'' if n == 1 else 's'}" for n, name in counts) + ".")
     return 1 if verdicts["problem"] else 0
 
 
-def _table(visits: list[Visit]) -> str:
+def _table(surveys: list[RankSurvey]) -> str:
     rows = [("rank", "host", "cores", "processor", "kernel cache", "round trip")]
-    for visit in visits:
-        found = visit.found
-        cache = "none" if found.cache is None else "warm" if found.cache_is_warm else "empty"
-        trip = "" if visit.round_trip is None else f"{visit.round_trip * 1000:.2f} ms"
-        rows.append((str(visit.rank), visit.host, str(found.cores), found.processor, cache, trip))
+    for survey in surveys:
+        facts = survey.facts
+        cache = "none" if facts.cache is None else "warm" if facts.cache_is_warm else "empty"
+        trip = "" if survey.round_trip is None else f"{survey.round_trip * 1000:.2f} ms"
+        rows.append((str(survey.rank), survey.host, str(facts.cores), facts.processor, cache, trip))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def _paragraph(finding: Diagnosis) -> str:
-    parts = {f"{finding.verdict:9}{finding.subject}": finding.text}
-    if finding.remedy:
-        parts[f"{'':9}  fix:"] = finding.remedy
-    # Off a terminal each stays on one line, for grep. Open MPI's own terminal has no width.
+def _paragraph(diagnosis: Diagnosis) -> str:
+    parts = {f"{diagnosis.verdict:9}{diagnosis.topic}": diagnosis.text}
+    if diagnosis.remedy:
+        parts[f"{'':9}  fix:"] = diagnosis.remedy
+    # Wrap only on a terminal, so that grep finds whole lines. The terminal that Open MPI gives a
+    # rank has a width of 0.
     width = (sys.stdout.isatty() and os.get_terminal_size().columns) or sys.maxsize
     wrapper = textwrap.TextWrapper(
         width, subsequent_indent=" " * _INDENT, break_long_words=False, break_on_hyphens=False

@@ -9,7 +9,7 @@ from bbd_mpi.parts.loading import load_device
 from bbd_mpi.report.run import write_film, write_report
 from bbd_mpi.sweeps.folder import holds_sweep
 from bbd_mpi.sweeps.report import write_sweep_report
-from bbd_mpi.sweeps.slurm.gather import gather
+from bbd_mpi.sweeps.slurm.submit import gather
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

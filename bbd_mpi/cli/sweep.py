@@ -7,8 +7,9 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from bbd_mpi.cli import options, sweep_slurm
+from bbd_mpi.cli import options
 from bbd_mpi.cli.main import Parser
+from bbd_mpi.cli.progress import Lines
 from bbd_mpi.cli.sweep_progress import open_tally
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.model.validation import PositiveCount, checked
@@ -16,10 +17,14 @@ from bbd_mpi.mpi.ranks import Ranks
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.loading import load_device, source_of
 from bbd_mpi.signals import STOPPING
+from bbd_mpi.storage.folder import REPORT
 from bbd_mpi.sweeps.design import design
 from bbd_mpi.sweeps.folder import LOGS, RESULTS, Manifest
 from bbd_mpi.sweeps.report import write_sweep_report
 from bbd_mpi.sweeps.run import SweepRunner
+from bbd_mpi.sweeps.slurm.queue import stop_command
+from bbd_mpi.sweeps.slurm.scripts import SlurmRequest, read_options
+from bbd_mpi.sweeps.slurm.submit import Submission
 from bbd_mpi.sweeps.status import SweepStatus
 from bbd_mpi.sweeps.subprocesses import usable_cores
 from bbd_mpi.sweeps.syntax import parse_seeds, parse_varied
@@ -53,50 +58,50 @@ def execute(args: argparse.Namespace) -> int:
     args = parser.parse_args(args.rest, namespace=args)
 
     jobs = None if args.jobs is None else checked(args.jobs, PositiveCount, "--jobs")
-    request = sweep_slurm.chosen_request(args, jobs)
+    request = _slurm_request(args, jobs)
     seeds, varied = parse_seeds(args.seeds), parse_varied(args.vary)
-    members = design(source, seeds, _fixed(args, device), varied, paper=args.paper)
+    subjects = design(source, seeds, _fixed(args, device), varied, paper=args.paper)
     folder = args.out or Path("runs", f"{device.name}-{'paper' if args.paper else 'sweep'}")
-    manifest = Manifest(device=source, paper=args.paper, subjects=members)
-    ledger = SweepStatus(folder, manifest, pages=not args.no_report)
+    manifest = Manifest(device=source, paper=args.paper, subjects=subjects)
+    status = SweepStatus(folder, manifest, reports=not args.no_report)
     if request is None:
-        return _run(ledger, args.job, jobs)
+        return _run(status, args.job, jobs)
     args.job.leave()
     if args.dry_run:
-        sweep_slurm.show(ledger, request)
-    elif not sweep_slurm.submit(ledger, request):
-        _conclude(ledger)
+        _print_scripts(status, request)
+    elif not _submit(status, request):
+        _conclude(status)
     return 0
 
 
-def _run(ledger: SweepStatus, ranks: Ranks, jobs: int | None) -> int:
+def _run(status: SweepStatus, ranks: Ranks, jobs: int | None) -> int:
     with open_tally() as display:
-        sweep = SweepRunner(ledger, display)
+        sweep = SweepRunner(status, display)
         stopped_by = sweep.run(ranks, jobs or (ranks.size if ranks.size > 1 else usable_cores()))
-    if not sweep.losses:
+    if not sweep.lost_ranks:
         ranks.leave()
-    _conclude(ledger)
-    if sweep.losses:
-        raise RunError(f"{sweep.losses[0]}, so the job ends. Run the same command to go on.")
+    _conclude(status)
+    if sweep.lost_ranks:
+        raise RunError(f"{sweep.lost_ranks[0]}, so the job ends. Run the same command to go on.")
     if stopped_by:
         print("go on    run the same command again")
         return 128 + stopped_by
-    members = ledger.manifest.subjects
-    if failed := [member for member in members if member.error]:
+    subjects = status.manifest.subjects
+    if failed := [subject for subject in subjects if subject.error]:
         raise RunError(
-            f"{len(failed):,} of {len(members):,} subjects failed. See {ledger.folder / LOGS}, and "
-            f"run the same command to try them again. {failed[0].folder}: {failed[0].error}"
+            f"{len(failed):,} of {len(subjects):,} subjects failed. See {status.folder / LOGS}, "
+            f"and run the same command to try them again. {failed[0].folder}: {failed[0].error}"
         )
     return 0
 
 
-def _conclude(ledger: SweepStatus) -> None:
+def _conclude(status: SweepStatus) -> None:
     for number in STOPPING:  # All is saved, so a signal may now simply end the process.
         signal.signal(number, signal.default_int_handler)
-    print(f"subjects {len(ledger.summaries):,} of {len(ledger.manifest.subjects):,} finished")
-    print(f"results  {ledger.folder / RESULTS}", flush=True)
-    device = load_device(ledger.manifest.device) if ledger.manifest.paper else None
-    print(f"report   {write_sweep_report(ledger.folder, device)}", flush=True)
+    print(f"subjects {len(status.summaries):,} of {len(status.manifest.subjects):,} finished")
+    print(f"results  {status.folder / RESULTS}", flush=True)
+    device = load_device(status.manifest.device) if status.manifest.paper else None
+    print(f"report   {write_sweep_report(status.folder, device)}", flush=True)
 
 
 def _add_sweep_options(parser: argparse.ArgumentParser, taken: Collection[str] = ()) -> None:
@@ -123,7 +128,7 @@ def _add_sweep_options(parser: argparse.ArgumentParser, taken: Collection[str] =
         help="subjects at a time (default: one a core, or one a rank under mpirun)",
     )
     add("--no-report", action="store_true", help="do not write each subject's own report.html")
-    sweep_slurm.add_options(parser, taken)
+    _add_slurm_options(parser, taken)
 
 
 def _fixed(args: argparse.Namespace, device: Device) -> dict[str, Any]:
@@ -143,3 +148,61 @@ def _fixed(args: argparse.Namespace, device: Device) -> dict[str, Any]:
     }
     given = {name: value for name, value in chosen.items() if value is not None}
     return given | options.chosen_options(args, device) | changes
+
+
+# JOINED: `bbd-mpi sweep DEVICE --slurm`: hand the subjects to a cluster's queue.
+
+
+def _add_slurm_options(parser: argparse.ArgumentParser, taken: Collection[str]) -> None:
+    """`taken` names the device's own options, of which one may be called sbatch."""
+    add = parser.add_argument_group("on a SLURM cluster").add_argument
+    add("--slurm", action="store_true", help="submit a job array, and a job that makes the report")
+    add("--partition", metavar="NAME", help="default: the cluster's")
+    add("--account", metavar="NAME", help="default: your own")
+    add("--time", metavar="LIMIT", help="for a task, such as 2:00:00; near it, a task is requeued")
+    add("--ranks", type=options.number, metavar="N", help="for each subject (default 1)")
+    parser.set_defaults(sbatch=None)
+    if "sbatch" not in taken:
+        add(
+            "--sbatch",
+            action="append",
+            metavar="OPTION",
+            help="any other option of sbatch, such as mem=4G or qos=long; may be repeated",
+        )
+    add("--dry-run", action="store_true", default=None, help="print the scripts, and do no more")
+
+
+def _slurm_request(args: argparse.Namespace, jobs: int | None) -> SlurmRequest | None:
+    """Return what to ask of SLURM, or None without `--slurm`."""
+    if not args.slurm:
+        for name in ("partition", "account", "time", "ranks", "sbatch", "dry_run"):
+            if getattr(args, name) is not None:
+                flag = f"--{name.replace('_', '-')}"
+                raise InputError(f"{flag} is for SLURM. Add --slurm, or leave out {flag}.")
+        return None
+    ranks = 1 if args.ranks is None else checked(args.ranks, PositiveCount, "--ranks")
+    others = read_options(args.sbatch or ())
+    partition, account, time = (
+        str(others.pop(name)) if name in others else getattr(args, name)
+        for name in ("partition", "account", "time")
+    )
+    return SlurmRequest(partition, account, time, ranks, jobs, others)
+
+
+def _print_scripts(status: SweepStatus, request: SlurmRequest) -> None:
+    if scripts := Submission(status, request).scripts():
+        print("\n".join(script.text for script in scripts), end="")
+    else:
+        Lines().say(f"Every subject in {status.folder} has finished, so there are no scripts.")
+
+
+def _submit(status: SweepStatus, request: SlurmRequest) -> bool:
+    """Return whether anything was left to submit."""
+    submission = Submission(status, request)
+    submission.submit(Lines().say)
+    if arrays := " ".join(submission.arrays):
+        print(f"subjects job array {arrays}")
+        print(f"report   job {submission.report_job}, which then writes {status.folder / REPORT}")
+        print(f"so far   bbd-mpi report {shlex.quote(str(status.folder.absolute()))}")
+        print(f"stop     {stop_command(submission.arrays, submission.cluster)}")
+    return bool(arrays)

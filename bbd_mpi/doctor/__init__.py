@@ -1,4 +1,8 @@
-"""Check what a run will need of each host, and say how to fix what is wrong."""
+"""`bbd-mpi doctor`: check what a run will need of each host, and say how to fix what is wrong.
+
+`survey` collects facts from every rank, and `checks` turns them into diagnoses. Any installed
+package may be what is broken, so both import other packages only inside functions.
+"""
 
 INVITATION = b"doctor "
-"""Begins the letter that a worker answers by calling `visits.be_visited`."""
+"""A control message that starts with this asks a worker to call `survey.answer_survey`."""

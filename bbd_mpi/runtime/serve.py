@@ -23,9 +23,9 @@ def serve(ranks: Ranks, stop: StopRequest, patience: float = SETUP_SECONDS) -> i
             pool.work(ranks, stop)
             letter = _next_letter(ranks, patience)
         if letter.startswith(doctor.INVITATION):
-            from bbd_mpi.doctor.visits import be_visited
+            from bbd_mpi.doctor.survey import answer_survey
 
-            be_visited(ranks, letter)
+            answer_survey(ranks, letter)
             letter = _next_letter(ranks, patience)
         if letter:
             supervision.outlive_wrapper()  # Rank 0 starts the guardian before it writes any letter.

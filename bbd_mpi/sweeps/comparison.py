@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from bbd_mpi.analysis import plots
 from bbd_mpi.analysis.statistics import holm, present, rank_sum, spread
 from bbd_mpi.parts.sections import Cell, Section, Table
-from bbd_mpi.sweeps.design import Member
+from bbd_mpi.sweeps.design import SweepSubject
 from bbd_mpi.sweeps.syntax import as_words
 
 Grouping: TypeAlias = dict[str, list[str]]
@@ -27,7 +27,7 @@ def label(group: str, levels: Mapping[str, Any]) -> str:
     return ", ".join([group, *words] if group else words) or "all"
 
 
-def groupings(members: Sequence[Member]) -> list[Grouping]:
+def groupings(members: Sequence[SweepSubject]) -> list[Grouping]:
     """Group by every combination and, if several names vary, by each with the others pooled."""
     cells: Grouping = {}
     margins: dict[str, Grouping] = {}
@@ -40,7 +40,7 @@ def groupings(members: Sequence[Member]) -> list[Grouping]:
 
 
 def comparisons(
-    members: Sequence[Member], scores: Scores, meanings: Mapping[str, str]
+    members: Sequence[SweepSubject], scores: Scores, meanings: Mapping[str, str]
 ) -> list[Section]:
     """Return a section for each score. All but the first, the device's main one, are folded."""
     grouped = groupings(members)

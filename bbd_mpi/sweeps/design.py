@@ -26,7 +26,7 @@ FIELDS = ("train", "test", "learning", "as_printed")
 _LONGEST_NAME = 100
 
 
-class Member(msgspec.Struct, kw_only=True):
+class SweepSubject(msgspec.Struct, kw_only=True):
     """One subject of a sweep."""
 
     folder: str
@@ -69,7 +69,7 @@ def design(
     varied: Mapping[str, Sequence[Any]],
     *,
     paper: bool,
-) -> list[Member]:
+) -> list[SweepSubject]:
     """Return the subjects. `fixed` and `varied` name options, `FIELDS` and parameters alike."""
     for name in fixed.keys() & varied.keys():
         raise InputError(f"{name} is both varied and set for all subjects. Leave out one.")
@@ -90,7 +90,7 @@ def design(
                 settings = _settings(device, {**fixed, **levels, **options}, group)
                 Plan.of(settings)
                 members += [
-                    Member(
+                    SweepSubject(
                         folder=folder_name(group.name, levels | options, seed),
                         group=group.name,
                         varied=levels,

@@ -1,7 +1,14 @@
-"""A sweep's folder: `sweep.json` lists the subjects, and each has a run folder beside it."""
+"""The files in a sweep's folder, which docs/sweeps.md describes.
+
+`sweep.json` lists the subjects, and `results.csv` has a row for each. Beside them lie each
+subject's run folder, and `logs/`.
+"""
 
 import contextlib
+import csv
+import io
 import time
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -9,32 +16,39 @@ import msgspec
 
 from bbd_mpi.errors import InputError, too_new
 from bbd_mpi.files import write_atomically
-from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.parts.registry import is_trusted
 from bbd_mpi.report.run import writing
-from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.storage import folder as runs
-from bbd_mpi.storage.checkpoint import NAME as CHECKPOINT
-from bbd_mpi.storage.checkpoint import read_checkpoint
-from bbd_mpi.sweeps.design import FIELDS, Member
-from bbd_mpi.sweeps.pooling import check_same_code, loaded_sources
+from bbd_mpi.sweeps.design import FIELDS, SweepSubject
 from bbd_mpi.sweeps.syntax import as_words
 
 MANIFEST, RESULTS, LOGS = "sweep.json", "results.csv", "logs"
 FORMAT_VERSION = 1
-"""Of `sweep.json` and `results.csv`."""
+"""The version of both `sweep.json` and `results.csv`."""
 
 _LOCK_SECONDS = 3.0
-_DEFINING = ("seed", *FIELDS, "brain", "modem", "camera", "replay", "body")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 class Manifest(msgspec.Struct, kw_only=True):
+    """The content of `sweep.json`."""
+
     format_version: int = FORMAT_VERSION
     device: str
+    """A built-in device's name, or the absolute path of a device file."""
     paper: bool
-    subjects: list[Member]
+    """Whether the subjects follow the design of the device's paper."""
+    subjects: list[SweepSubject]
+
+    @property
+    def device_file(self) -> Path | None:
+        """The user's device file. A built-in device has none, and so no code to copy or compare."""
+        return None if is_trusted(self.device) else Path(self.device)
 
 
 class _Version(msgspec.Struct):
+    """Read first, so that a newer release's file is called too new, and not damaged."""
+
     format_version: int
 
 
@@ -44,7 +58,7 @@ def holds_sweep(folder: Path) -> bool:
 
 def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
-    foreign = InputError(f"{path} is truncated, or is not a sweep of bbd-mpi.")
+    damaged = InputError(f"{path} is truncated, or is not a sweep of bbd-mpi.")
     try:
         content = path.read_bytes()
         version = msgspec.json.decode(content, type=_Version).format_version
@@ -54,40 +68,23 @@ def read_manifest(folder: Path) -> Manifest:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except (msgspec.DecodeError, UnicodeDecodeError):
-        raise foreign from None
+        raise damaged from None
     if not manifest.subjects:
-        raise foreign
+        raise damaged
     return manifest
 
 
-def write_manifest(folder: Path, manifest: Manifest) -> None:
-    with writing(folder / MANIFEST) as path:
-        write_atomically(path, msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
-
-
-def check_usable(folder: Path, manifest: Manifest, *, pages: bool) -> None:
-    """Refuse a folder that holds what this sweep would overwrite, or mistake for its own."""
-    try:
-        if runs.holds_run(folder):
-            raise InputError(f"--out: {folder} holds a single run. Choose another folder.")
-        if not holds_sweep(folder):
-            for name in (RESULTS, runs.REPORT):
-                if (folder / name).exists():
-                    raise InputError(
-                        f"--out: {folder / name} is not a sweep's, and would be overwritten. "
-                        "Choose another folder."
-                    )
-            runs.check_free(folder)
-        else:
-            _check_same_device(folder, read_manifest(folder), manifest.device)
-        for member in manifest.subjects:
-            _check_same(folder / member.folder, member, pages=pages)
-    except OSError as error:
-        raise InputError(f"--out: {folder} cannot be used: {error.strerror}.") from None
+def write_json(path: Path, content: msgspec.Struct) -> None:
+    with writing(path):
+        write_atomically(path, msgspec.json.format(msgspec.json.encode(content)) + b"\n")
 
 
 def claim(folder: Path) -> BinaryIO:
-    """Become the folder's only writer. A killed sweep's children get a moment to save and go."""
+    """Lock a folder against other writers, until the returned file is closed.
+
+    If it is locked already, wait a few seconds before giving up: the subjects of a sweep that was
+    killed hold the lock while they save their checkpoints.
+    """
     deadline = time.monotonic() + _LOCK_SECONDS
     while True:
         try:
@@ -98,85 +95,71 @@ def claim(folder: Path) -> BinaryIO:
             time.sleep(0.1)
 
 
-def wait_until_free(subject: Path) -> None:
-    """Give the same moment to a killed rank's child, which holds only its own subject's lock."""
-    with contextlib.suppress(InputError):  # Resuming the subject says what is wrong.
-        claim(subject).close()
+def wait_until_free(run_folder: Path) -> None:
+    """Wait as `claim` does for one subject's folder.
+
+    A subject that another MPI rank started holds only this lock, and not the sweep's.
+    """
+    with contextlib.suppress(InputError):  # If it stays locked, resuming the subject will say so.
+        claim(run_folder).close()
 
 
-def finished_summary(folder: Path) -> dict[str, Any] | None:
-    """Return a subject's summary if it ran to its end."""
+def finished_summary(run_folder: Path) -> dict[str, Any] | None:
+    """Return a subject's `summary.json` if the subject ran to its end."""
     try:
-        summary = runs.read_summary(folder)
+        summary = runs.read_summary(run_folder)
     except InputError:
-        return None  # Resuming it says what is wrong, and that costs only this subject.
+        return None  # Resuming the subject will report the damage, and only that subject fails.
     return summary if summary is not None and summary.get("status") == "finished" else None
 
 
-def _check_same_device(folder: Path, earlier: Manifest, source: str) -> None:
-    """A device file at another path is the same device if the earlier subjects ran its code."""
-    if earlier.device == source:
-        return
-    if earlier.device in NAMES or source in NAMES:
-        raise InputError(
-            f"--out: {folder} holds a sweep of {earlier.device}. Choose another folder."
-        )
-    for member in earlier.subjects:
-        if (folder / member.folder / CHECKPOINT).exists():
-            try:
-                check_same_code(folder / member.folder, loaded_sources(source))
-            except InputError as error:
-                raise InputError(
-                    f"--out: {folder} holds a sweep of {earlier.device}. {error}"
-                ) from None
+def status_of(subject: SweepSubject, summary: Mapping[str, Any] | None) -> str:
+    """Return a subject's entry in the column `status`, given its summary if it has finished."""
+    return "finished" if summary else "failed" if subject.error else "unfinished"
 
 
-def _check_same(folder: Path, member: Member, *, pages: bool) -> None:
-    """The summary of a finished subject is pooled. Any other is resumed from its checkpoint."""
-    records = [summary] if (summary := finished_summary(folder)) else []
-    if summary is None or (pages and not (folder / runs.REPORT).exists()):
-        with contextlib.suppress(InputError):  # It has not begun, or its process will say more.
-            facts = read_checkpoint(folder).facts
-            records.append({"settings": facts.settings, "parameters": facts.parameters})
-    for stored in records:
-        try:
-            _check_record(folder, member, _plain(stored))
-        except (KeyError, TypeError):
-            raise InputError(f"{folder / runs.SUMMARY} is not a summary of bbd-mpi.") from None
-    if records and (source := member.settings.device) not in NAMES:
-        check_same_code(folder, loaded_sources(source))
+def as_csv(subjects: Sequence[SweepSubject], summaries: Mapping[str, Mapping[str, Any]]) -> bytes:
+    """Return `results.csv`. `summaries` has those of the finished subjects, by folder name."""
+    changed = dict.fromkeys(name for subject in subjects for name in subject.settings.changes)
+    score_keys = dict.fromkeys(
+        key for subject in subjects for key in summaries.get(subject.folder, {}).get("score", ())
+    )
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for index, subject in enumerate(subjects):
+        settings, summary = subject.settings, summaries.get(subject.folder, {})
+        before = {
+            # The path that the subject ran with, so its row stays the same if the device is moved.
+            "device": summary.get("settings", {}).get("device", settings.device),
+            "group": subject.group,
+            "seed": settings.seed,
+            **settings.options,
+            **{name: getattr(settings, name) for name in FIELDS},
+            **{name: settings.changes.get(name) for name in changed},
+            "status": status_of(subject, summary),
+        }
+        after = {
+            "cycles": summary.get("cycles"),
+            "state_digest": summary.get("state_digest"),
+            "folder": subject.folder,
+            "error": subject.error,
+            "format_version": FORMAT_VERSION,
+        }
+        score = {
+            f"score.{key}" if key in before | after else key: summary.get("score", {}).get(key)
+            for key in score_keys
+        }
+        row = before | score | after
+        if index == 0:
+            writer.writerow(map(_cell, row))
+        writer.writerow(map(_cell, row.values()))
+    return text.getvalue().encode("utf-8", "replace")
 
 
-def _check_record(folder: Path, member: Member, stored: dict[str, Any]) -> None:
-    was, source = stored["settings"]["device"], member.settings.device
-    if was != source and (source in NAMES or not Path(was).is_absolute()):
-        raise InputError(
-            f"{folder} holds a subject whose device is {was}, and this sweep's is {source}. "
-            "Choose another --out."
-        )
-    theirs = _flat(stored["settings"])
-    ours = _flat(_plain(member.settings))
-    for name in {**ours, **theirs}:
-        if theirs.get(name) != ours.get(name):
-            was, asked = (
-                "unset" if side.get(name) is None else as_words(side[name])
-                for side in (theirs, ours)
-            )
-            raise InputError(
-                f"{folder} holds a subject whose {name} is {was}, and this sweep's is {asked}. "
-                "Give the same settings, or choose another --out."
-            )
-    if stored["parameters"] != _plain(Plan.resolved(member.settings).parameters):
-        raise InputError(
-            f"{folder} was run when the device's anatomy file had other values, so it cannot be "
-            "pooled with new subjects. Choose another --out."
-        )
-
-
-def _plain(value: Any) -> Any:
-    return msgspec.json.decode(msgspec.json.encode(value))
-
-
-def _flat(settings: dict[str, Any]) -> dict[str, Any]:
-    defining = {name: settings.get(name) for name in _DEFINING}
-    return {**defining, **settings["options"], **settings["changes"]}
+def _cell(value: Any) -> str:
+    """Format one cell. Escape text that starts like a formula, which a spreadsheet would run."""
+    if value is None:
+        return ""
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return as_words(value)

@@ -17,11 +17,10 @@ from bbd_mpi.report.page import page
 from bbd_mpi.report.run import writing
 from bbd_mpi.storage.folder import REPORT, open_recording
 from bbd_mpi.sweeps.comparison import comparisons, label
-from bbd_mpi.sweeps.design import FIELDS, Member, paper_of
-from bbd_mpi.sweeps.folder import Manifest, finished_summary, read_manifest
+from bbd_mpi.sweeps.design import FIELDS, SweepSubject, paper_of
+from bbd_mpi.sweeps.folder import Manifest, finished_summary, read_manifest, status_of
 from bbd_mpi.sweeps.pooling import outliers, version_of
 from bbd_mpi.sweeps.syntax import as_words
-from bbd_mpi.sweeps.table import status_of
 
 Summaries = Mapping[str, Mapping[str, Any]]
 
@@ -96,7 +95,7 @@ def _notices(manifest: Manifest, device: Device | None, missing: int, apart: int
 
 
 def _beside_paper(
-    paper: Paper, folder: Path, members: Sequence[Member], summaries: Summaries
+    paper: Paper, folder: Path, members: Sequence[SweepSubject], summaries: Summaries
 ) -> list[Section]:
     """Return the paper's findings and sections, once for each combination of varied values."""
     designs: dict[str, list[Subject]] = {}
@@ -112,7 +111,7 @@ def _beside_paper(
     ]
 
 
-def _missing(members: Sequence[Member]) -> Section:
+def _missing(members: Sequence[SweepSubject]) -> Section:
     return Section(
         "Subjects that did not finish",
         "Run the sweep's command again to go on with them. Their output is under logs/.",
@@ -123,7 +122,7 @@ def _missing(members: Sequence[Member]) -> Section:
     )
 
 
-def _apart(members: Sequence[Member]) -> Section:
+def _apart(members: Sequence[SweepSubject]) -> Section:
     return Section(
         "Subjects that ran another version of the device",
         f"Each keeps its copy of the device in {COPY}/. To run one again, move its folder away.",
@@ -131,7 +130,7 @@ def _apart(members: Sequence[Member]) -> Section:
     )
 
 
-def _what_was_run(members: Sequence[Member]) -> Section:
+def _what_was_run(members: Sequence[SweepSubject]) -> Section:
     chosen = [
         {name: getattr(member.settings, name) for name in ("device", "seed", *FIELDS)}
         | member.settings.options

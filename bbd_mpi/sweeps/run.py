@@ -1,4 +1,8 @@
-"""Run a sweep's subjects side by side, here or on all ranks, and keep `results.csv` up to date."""
+"""Run a sweep's subjects side by side, and keep `results.csv` up to date as they end.
+
+Without mpirun they are subprocesses of this process. Under mpirun, rank 0 hands them to the other
+ranks through an MPI pool, and each rank runs one at a time as a subprocess of its own.
+"""
 
 import contextlib
 import json
@@ -14,135 +18,150 @@ import msgspec
 
 from bbd_mpi.mpi.pool import Pool, open_pool
 from bbd_mpi.mpi.ranks import Ranks
-from bbd_mpi.parts.registry import NAMES
 from bbd_mpi.signals import StopRequest
 from bbd_mpi.storage.folder import PROGRESS, holds_run
-from bbd_mpi.sweeps.design import Member, words_for
+from bbd_mpi.sweeps.design import SweepSubject, words_for
 from bbd_mpi.sweeps.folder import wait_until_free
-from bbd_mpi.sweeps.mpi_pool import check_shared, run_subject
 from bbd_mpi.sweeps.pooling import edit_since_loading
 from bbd_mpi.sweeps.status import SweepStatus
-from bbd_mpi.sweeps.subprocesses import POLL_SECONDS, SAVING_SECONDS, Child
+from bbd_mpi.sweeps.subprocesses import (
+    POLL_SECONDS,
+    SAVING_SECONDS,
+    SubjectProcess,
+    check_shared,
+    run_subject,
+)
 
 _SHOW_SECONDS = 0.5
 
 
 class SweepDisplay(Protocol):
+    """Where a sweep shows its messages and its progress."""
+
     def say(self, message: str) -> None: ...
 
     def show(self, done: int, total: int, cycles: list[int]) -> None:
-        """`cycles` tells how far each running subject has come."""
+        """`done` of `total` subjects have ended. `cycles` has each running subject's cycle."""
 
 
 class SweepRunner:
     """One attempt at a sweep. Bad input raises InputError, before anything is written."""
 
-    def __init__(self, ledger: SweepStatus, display: SweepDisplay) -> None:
-        self._ledger, self._display = ledger, display
-        self._running: dict[Child | Future[tuple[str, int]], Member] = {}
+    def __init__(self, status: SweepStatus, display: SweepDisplay) -> None:
+        self._status, self._display = status, display
+        self._running: dict[SubjectProcess | Future[tuple[str, int]], SweepSubject] = {}
         self._pool: Pool | None = None
         self._done = 0
         self._next_show = 0.0
-        self._device_file = _relative(ledger.manifest.device)
-        self.losses: list[str] = []
-        """Why each rank that has been given up was."""
+        self._device_file = _relative(status.manifest.device_file)
+        self.lost_ranks: list[str] = []
+        """A message for each rank that has died or gone silent."""
 
     def run(self, ranks: Ranks, jobs: int) -> int:
         """Run what is left, `jobs` at a time, and return the signal that stopped it early, or 0."""
-        ledger, device = self._ledger, self._ledger.manifest.device
-        ledger.check()
+        status = self._status
+        status.check()
         with contextlib.ExitStack() as stack:
             self._stop = StopRequest()
             if ranks.size > 1:
                 self._pool = stack.enter_context(open_pool(ranks, self._stop))
-                self.losses = self._pool.losses
-                check_shared(self._pool, ledger.folder, None if device in NAMES else Path(device))
-            lock = stack.enter_context(ledger.claim())
+                self.lost_ranks = self._pool.losses
+                check_shared(self._pool, status.folder, status.manifest.device_file)
+            lock = stack.enter_context(status.claim())
             try:
-                self._work(min(jobs, ranks.size) if self._pool else jobs, lock)
+                self._run_remaining(min(jobs, ranks.size) if self._pool else jobs, lock)
                 stopped_by = self._stop.signal
                 if self._running:
                     self._display.say("Stopping: the running subjects are saving their state")
             finally:
                 self._stop_all()
-            self._reap()
-            ledger.save()
+            self._collect_ended()
+            status.save()
         return stopped_by
 
-    def _work(self, jobs: int, lock: BinaryIO) -> None:
-        waiting = deque(self._ledger.remaining())
-        self._done = len(self._ledger.manifest.subjects) - len(waiting)
-        pace = f". Running {min(jobs, len(waiting))} at a time{', one a rank' * bool(self._pool)}"
-        self._display.say(self._ledger.begin(waiting) + pace * bool(waiting))
-        while (waiting or self._running) and not (self._stop.signal or self.losses):
+    def _run_remaining(self, jobs: int, lock: BinaryIO) -> None:
+        waiting = deque(self._status.remaining())
+        self._done = len(self._status.manifest.subjects) - len(waiting)
+        opening = self._status.begin(waiting)
+        if waiting:
+            opening += f". Running {min(jobs, len(waiting))} at a time"
+            opening += ", one a rank" if self._pool else ""
+        self._display.say(opening)
+        while (waiting or self._running) and not (self._stop.signal or self.lost_ranks):
             while waiting and len(self._running) < jobs:
                 self._start(waiting.popleft(), lock)
             time.sleep(POLL_SECONDS)
-            self._reap()
+            self._collect_ended()
             self._show()
 
-    def _start(self, member: Member, lock: BinaryIO) -> None:
+    def _start(self, subject: SweepSubject, lock: BinaryIO) -> None:
+        """Begin a subject, or resume it if its folder already holds a run."""
         # Rank 0 has little else to do, so it runs a subject too.
-        busy = any(isinstance(attempt, Child) for attempt in self._running)
+        busy = any(isinstance(task, SubjectProcess) for task in self._running)
         pool = self._pool if busy else None
-        # A child here shares the working directory, so a relative path outlasts a renaming of it.
-        folder = self._ledger.folder / member.folder
+        # A subprocess of this rank shares its working directory, so it gets a relative path, which
+        # stays right even if that directory is renamed.
+        folder = self._status.folder / subject.folder
         place = str(folder.absolute()) if pool else os.path.join(os.curdir, folder)  # noqa: PTH118
         if holds_run(folder):
             wait_until_free(folder)
             arguments = ["resume", place]
         elif self._device_file is None:
-            arguments = [*words_for(member.settings), f"--out={place}"]
-        elif edit := edit_since_loading(self._device_file, self._ledger.manifest.subjects):
-            self._note(member, edit)
+            arguments = [*words_for(subject.settings), f"--out={place}"]
+        elif edit := edit_since_loading(self._device_file, self._status.manifest.subjects):
+            self._announce(subject, edit)
             return
         else:
             device = str(self._device_file.absolute())
-            settings = msgspec.structs.replace(member.settings, device=device)
+            settings = msgspec.structs.replace(subject.settings, device=device)
             arguments = [*words_for(settings), f"--out={place}"]
-        arguments += [] if self._ledger.pages else ["--no-report"]
-        log = self._ledger.log_of(member)
+        arguments += [] if self._status.reports else ["--no-report"]
+        log = self._status.log_of(subject)
         if pool:
-            self._running[pool.submit(run_subject, arguments, log.absolute())] = member
+            self._running[pool.submit(run_subject, arguments, log.absolute())] = subject
         else:
-            self._running[Child(arguments, log, lock)] = member
+            self._running[SubjectProcess(arguments, log, lock)] = subject
 
-    def _reap(self) -> None:
-        ledger, stop = self._ledger, self._stop
-        for attempt in [attempt for attempt in self._running if attempt.done()]:
-            member = self._running.pop(attempt)
-            if isinstance(attempt, Child):
-                failure = attempt.result()
+    def _collect_ended(self) -> None:
+        """Record the outcome of each subject that has ended since the last call."""
+        status, stop = self._status, self._stop
+        for task in [task for task in self._running if task.done()]:
+            subject = self._running.pop(task)
+            if isinstance(task, SubjectProcess):
+                failure = task.result()
             else:
-                failure, noted = attempt.result()
-                stop.signal = stop.signal or noted
-                _look_afresh(ledger.folder, ledger.folder / member.folder)
-            if ledger.is_complete(member):
-                self._note(member, "" if stop.signal else failure)
+                failure, workers_signal = task.result()
+                stop.signal = stop.signal or workers_signal
+                _refresh_nfs(status.folder, status.folder / subject.folder)
+            if status.is_complete(subject):
+                self._announce(subject, "" if stop.signal else failure)
             elif not stop.signal:
-                self._note(member, failure or "it ended well, but rank 0 does not see its files.")
-            ledger.save()
+                self._announce(
+                    subject, failure or "it ended well, but rank 0 does not see its files."
+                )
+            status.save()
 
-    def _note(self, member: Member, error: str) -> None:
-        member.error = error
+    def _announce(self, subject: SweepSubject, error: str) -> None:
+        subject.error = error
         self._done += 1
         outcome = f"failed: {error}" if error else "finished"
-        total = len(self._ledger.manifest.subjects)
-        self._display.say(f"[{self._done}/{total}] {member.folder} {outcome}")
+        total = len(self._status.manifest.subjects)
+        self._display.say(f"[{self._done}/{total}] {subject.folder} {outcome}")
 
     def _stop_all(self) -> None:
         """Ask each subject to checkpoint and stop, and wait for all but those of lost ranks."""
         if not self._running:
             return
-        self._stop.signal = self._stop.signal or signal.SIGTERM  # The pool passes it on.
-        children = [attempt for attempt in self._running if isinstance(attempt, Child)]
-        futures = [attempt for attempt in self._running if not isinstance(attempt, Child)]
-        for child in children:
-            child.stop()
+        self._stop.signal = self._stop.signal or signal.SIGTERM  # The pool tells the other ranks.
+        processes = [task for task in self._running if isinstance(task, SubjectProcess)]
+        futures = [task for task in self._running if not isinstance(task, SubjectProcess)]
+        for process in processes:
+            process.stop()
         deadline = time.monotonic() + 2 * SAVING_SECONDS
         while time.monotonic() < deadline and (
-            sum(not child.done() for child in children) > 0
-            or sum(not future.done() for future in futures) > len(self.losses)
+            # A sum and not any(), because done() must be called on each: it kills a late one.
+            sum(not process.done() for process in processes) > 0
+            or sum(not future.done() for future in futures) > len(self.lost_ranks)
         ):
             time.sleep(POLL_SECONDS)
 
@@ -150,28 +169,27 @@ class SweepRunner:
         if time.monotonic() < self._next_show:
             return
         self._next_show = time.monotonic() + _SHOW_SECONDS
-        folder, members = self._ledger.folder, self._ledger.manifest.subjects
-        cycles = [_cycle_of(folder / member.folder) for member in self._running.values()]
-        self._display.show(self._done, len(members), cycles)
+        folder, subjects = self._status.folder, self._status.manifest.subjects
+        cycles = [_cycle_of(folder / subject.folder) for subject in self._running.values()]
+        self._display.show(self._done, len(subjects), cycles)
 
 
-def _relative(source: str) -> Path | None:
-    """Return the path of a user's device file, from the working directory if it lies within."""
-    if source in NAMES:
-        return None
+def _relative(path: Path | None) -> Path | None:
+    """Make a path relative if it is in the working directory, which may be renamed meanwhile."""
     with contextlib.suppress(ValueError, OSError):
-        return Path(source).relative_to(Path.cwd())
-    return Path(source)
+        return path and path.relative_to(Path.cwd())
+    return path
 
 
-def _look_afresh(*folders: Path) -> None:
-    """Opening a folder makes NFS forget that it lacked a file which another host has now made."""
+def _refresh_nfs(*folders: Path) -> None:
+    """Open each folder, so that NFS drops its cached listing and shows other hosts' new files."""
     for folder in folders:
         with contextlib.suppress(OSError):
             os.scandir(folder).close()
 
 
 def _cycle_of(folder: Path) -> int:
+    """Return the cycle that a running subject has reached, or 0 if it has not said yet."""
     try:
         return int(json.loads((folder / PROGRESS).read_bytes())["cycle"])
     except (OSError, ValueError, LookupError, TypeError):

@@ -1,24 +1,36 @@
-"""Subjects as child processes of the ordinary command line, none of which outlives the sweep."""
+"""Run each subject as a subprocess of the ordinary command line, here or on another MPI rank.
+
+A subject that crashes then costs no other subject, and it gives the same bits as when it is run
+alone. No subprocess outlives the sweep. Under mpirun every worker rank imports this module, so it
+must import little.
+"""
 
 import ctypes
 import os
 import signal
+import socket
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
 from bbd_mpi.child import python_module
-from bbd_mpi.errors import RunError
+from bbd_mpi.errors import InputError, RunError
+from bbd_mpi.files import nearest_existing
 from bbd_mpi.mpi.launcher import launch, without_launcher
+from bbd_mpi.mpi.pool import Pool, Stop
 
 POLL_SECONDS = 0.1
 SAVING_SECONDS = 60.0
-"""A child that was asked to stop has this long before it is killed."""
+"""A subject that was asked to stop has this long to save its checkpoint before it is killed."""
 
 _PR_SET_PDEATHSIG = 1
+
+FILE_DELAY_SECONDS = 3.0
+"""How long a network file system may take to show one host's new file to another."""
 
 
 def usable_cores() -> int:
@@ -26,8 +38,12 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-class Child:
-    """A running subject. If it shares the sweep's lock, the folder is taken until it has gone."""
+class SubjectProcess:
+    """A running `bbd-mpi ARGUMENTS`, whose output is appended to `log`.
+
+    If it is given the sweep's `lock`, the sweep's folder stays locked until this process has
+    ended, even if the sweep itself is killed.
+    """
 
     def __init__(self, arguments: Sequence[str], log: Path, lock: BinaryIO | None = None) -> None:
         self._log = log
@@ -44,7 +60,7 @@ class Child:
                     env=without_launcher(os.environ),
                     pass_fds=[] if lock is None else [lock.fileno()],
                     preexec_fn=_stop_with_parent(),
-                    # A launcher kills a rank's whole group, which would leave no time to save.
+                    # mpirun kills a rank's whole process group, which would leave no time to save.
                     start_new_session=launch() is not None,
                 )
         except OSError as error:
@@ -55,35 +71,84 @@ class Child:
         if self._deadline is None:
             self._deadline = time.monotonic() + SAVING_SECONDS
             self._process.terminate()
-            self._process.send_signal(signal.SIGCONT)  # One that is suspended could not save.
+            self._process.send_signal(signal.SIGCONT)  # A suspended process could not save.
 
     def done(self) -> bool:
+        """Return whether it has ended. Kill it if it was asked to stop and its time is up."""
         if self._deadline is not None and time.monotonic() > self._deadline:
             self._process.kill()
         return self._process.poll() is not None
 
     def result(self) -> str:
-        """Return why it ended badly, or else nothing."""
+        """Return why it failed, or "" if it did not."""
         if self._process.returncode == 0:
             return ""
-        said = self._log.read_bytes()[self._log_start :].decode(errors="replace")
-        return failure_in(self._process.returncode, said)
+        output = self._log.read_bytes()[self._log_start :].decode(errors="replace")
+        return failure_in(self._process.returncode, output)
 
 
 def failure_in(status: int, output: str) -> str:
-    """Return why a subject ended badly, in its own words if it left any, or else nothing."""
+    """Return why a subject failed, from its exit status and its last error message, or else ""."""
     if status == 0:
         return ""
     if status < 0 or status > 128:
         return f"ended by signal {abs(status) % 128}."
-    said = output.splitlines()
-    complaints = [line for line in said if line.startswith("bbd-mpi: ")] or said
+    lines = output.splitlines()
+    complaints = [line for line in lines if line.startswith("bbd-mpi: ")] or lines
     return complaints[-1].removeprefix("bbd-mpi: ") if complaints else f"exit status {status}."
 
 
 def _stop_with_parent() -> Callable[[], object] | None:
-    """Have Linux ask the child to stop if the sweep is killed outright."""
+    """Return a function for the subprocess, by which Linux sends it SIGTERM if its parent dies."""
     if sys.platform != "linux":
         return None
     prctl = ctypes.CDLL(None).prctl  # Looked up now: a forked child must not load anything.
     return lambda: prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGTERM))
+
+
+def check_shared(pool: Pool, folder: Path, device_file: Path | None) -> None:
+    """Refuse a sweep unless all ranks share its folder: each must see a file that rank 0 makes."""
+    place = nearest_existing(folder.absolute())
+    try:
+        with tempfile.NamedTemporaryFile(dir=place, prefix=".bbd-mpi-") as marker:
+            problems = pool.on_each(_access_problem, Path(marker.name), device_file)
+    except OSError as error:
+        raise InputError(f"--out: {place} cannot be written: {error.strerror}.") from None
+    if found := [f"rank {rank} {problem}" for rank, problem in enumerate(problems, 1) if problem]:
+        others = f" So it is for {len(found) - 1} more." if len(found) > 1 else ""
+        raise InputError(
+            f"A sweep under mpirun needs a shared file system, but {found[0]}.{others} "
+            "Choose a place that every host mounts at the same path, or leave out mpirun."
+        )
+
+
+def run_subject(stop: Stop, arguments: Sequence[str], log: Path) -> tuple[str, int]:
+    """Run one subject on a worker rank, as a task of the MPI pool.
+
+    Return why it failed, or "", and the signal that told this rank to stop, or 0.
+    """
+    if stop.signal:
+        return "", stop.signal
+    try:
+        process = SubjectProcess(arguments, log)
+        while not process.done():
+            if stop.signal:
+                process.stop()
+            time.sleep(POLL_SECONDS)
+        return process.result(), stop.signal
+    except (RunError, OSError) as error:
+        return f"on {socket.gethostname()}, {error}", stop.signal
+
+
+def _access_problem(_: Stop, marker: Path, device_file: Path | None) -> str:
+    """Run on each worker rank. Return what it cannot see, read or write, or else ""."""
+    host, deadline = f"on {socket.gethostname()}", time.monotonic() + FILE_DELAY_SECONDS
+    while not os.access(marker, os.F_OK):
+        if time.monotonic() > deadline:
+            return f"{host} does not see what rank 0 writes in {marker.parent}"
+        time.sleep(POLL_SECONDS)
+    if not os.access(marker.parent, os.W_OK):
+        return f"{host} cannot write in {marker.parent}"
+    if device_file is not None and not os.access(device_file, os.R_OK):
+        return f"{host} cannot read {device_file}"
+    return ""

@@ -1,4 +1,7 @@
-"""Read a sweep's seeds and values from a command line, and write values for a child's."""
+"""Parse `--seeds` and `--vary`, and write values back as text.
+
+The text goes into each subject's command line, its folder's name and `results.csv`.
+"""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -12,8 +15,8 @@ from bbd_mpi.storage.settings import Seed
 MOST_SUBJECTS = 10_000
 
 _SEEDS = re.compile(r"\s*([0-9]{1,30})\s*(?:-\s*([0-9]{1,30})\s*)?")
-# An escaped quote is passed over. If it could open a string, one that is never closed would be
-# scanned again from each of them.
+# Quoted strings, brackets, braces and commas. A stray \" is a token too, so that it cannot open a
+# string. Otherwise an unclosed string would be scanned again from each \", in quadratic time.
 _TOKENS = re.compile(r""""(?:\\.|[^"\\])*"|'[^']*'|\\"|[][{},]""", re.DOTALL)
 
 
@@ -38,7 +41,7 @@ def parse_seeds(text: str) -> list[int]:
 
 
 def parse_varied(assignments: Iterable[str]) -> dict[str, list[Any]]:
-    """Read each NAME=A,B of `--vary`."""
+    """Read each NAME=A,B of `--vary`, and return the values by name."""
     varied: dict[str, list[Any]] = {}
     count = 1
     for assignment in assignments:
@@ -89,10 +92,12 @@ def _split(text: str) -> list[str]:
 
 
 def _hashable(value: Any) -> Hashable:
+    """Return a form of a value that can go into a set, to find duplicates."""
     if isinstance(value, dict):
         return frozenset((key, _hashable(item)) for key, item in value.items())
     return tuple(map(_hashable, value)) if isinstance(value, list) else value
 
 
 def _cut(text: str) -> str:
+    """Shorten the user's text for an error message."""
     return text if len(text) <= 80 else f"{text[:80]}…"

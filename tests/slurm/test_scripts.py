@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.storage import checkpoint
-from bbd_mpi.sweeps.slurm.commands import submit
-from bbd_mpi.sweeps.slurm.quoting import for_shell
-from bbd_mpi.sweeps.slurm.request import Request, read_options, seconds_in
+from bbd_mpi.sweeps.slurm.queue import submit
+from bbd_mpi.sweeps.slurm.scripts import SlurmRequest, for_shell, read_options, seconds_in
 from tests.launching import ROOT, run_cli
 from tests.needs import need_program
 from tests.slurm.private import AWKWARD, CONTROL, SUBJECT, SWEEP
@@ -48,7 +47,7 @@ def test_a_time_limit_is_read_as_sbatchs_manual_says(time, minutes):
 
 def test_a_short_limit_leaves_most_of_its_time_for_work():
     times = (None, "0", "unlimited", "8:00:00", "1")
-    assert [Request(time=time).warning for time in times] == [120, 120, 120, 120, 15]
+    assert [SlurmRequest(time=time).warning for time in times] == [120, 120, 120, 120, 15]
 
 
 @pytest.mark.parametrize(
@@ -57,7 +56,7 @@ def test_a_short_limit_leaves_most_of_its_time_for_work():
 )
 def test_a_value_that_slurm_cannot_take_is_refused_by_name(chosen):
     with pytest.raises(InputError, match=f"^--{next(iter(chosen))}: "):
-        Request(**chosen)
+        SlurmRequest(**chosen)
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def test_a_folder_with_someone_elses_results_is_refused(name, tmp_path):
         (os.kill, signal.SIGKILL, -9),
     ],
 )
-def test_a_signal_checkpoints_the_children_and_leaves_none(send, number, status, tmp_path):
+def test_a_signal_checkpoints_the_subjects_and_leaves_no_process(send, number, status, tmp_path):
     endless = ("sweep", "darwin8", "--train", 10**6, "--jobs", 2, "--no-report", "--out", tmp_path)
     begun = [tmp_path / "seed=1", tmp_path / "seed=2"]
     with start_cli(*endless) as sweep:

@@ -5,28 +5,28 @@ import pytest
 
 from bbd_mpi.runtime.plan import make_settings
 from bbd_mpi.sweeps.comparison import comparisons
-from bbd_mpi.sweeps.design import Member
-from bbd_mpi.sweeps.table import as_csv
+from bbd_mpi.sweeps.design import SweepSubject
+from bbd_mpi.sweeps.folder import as_csv
 
 
-def member(folder, varied=None, error="", **settings):
+def subject(folder, varied=None, error="", **settings):
     chosen = make_settings("darwin8", **settings)
-    return Member(folder=folder, group="", varied=varied or {}, settings=chosen, error=error)
+    return SweepSubject(folder=folder, group="", varied=varied or {}, settings=chosen, error=error)
 
 
-def read(members, summaries):
-    return list(csv.DictReader(io.StringIO(as_csv(members, summaries).decode(), newline="")))
+def read(subjects, summaries):
+    return list(csv.DictReader(io.StringIO(as_csv(subjects, summaries).decode(), newline="")))
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", ' =A1,"x"\n2'])
 def test_text_that_looks_like_a_formula_stays_text_and_numbers_stay_numbers(text):
-    (row,) = read([member("a", error=text, changes={"a.b": text, "a.c": -0.5})], {})
+    (row,) = read([subject("a", error=text, changes={"a.b": text, "a.c": -0.5})], {})
     assert (row["error"], row["a.b"], row["a.c"]) == (f"'{text}", f"'{text}", "-0.5")
 
 
 def test_every_subject_has_a_row_and_only_finished_ones_have_scores():
-    members = [member("a", error="no room"), member("b"), member("c")]
-    rows = read(members, {"c": {"score": {"share": 1 / 3, "lag": None, "test": 4}, "cycles": 7}})
+    subjects = [subject("a", error="no room"), subject("b"), subject("c")]
+    rows = read(subjects, {"c": {"score": {"share": 1 / 3, "lag": None, "test": 4}, "cycles": 7}})
     assert [row["status"] for row in rows] == ["failed", "unfinished", "finished"]
     assert [row["share"] for row in rows] == ["", "", repr(1 / 3)]
     assert (rows[2]["lag"], rows[2]["score.test"], rows[2]["test"]) == ("", "4", "15000")
@@ -34,12 +34,12 @@ def test_every_subject_has_a_row_and_only_finished_ones_have_scores():
 
 def test_two_varied_names_are_compared_by_combination_and_pooled():
     cells = {(1, 1): [1, 2], (1, 2): [3, 4], (2, 1): [5, 6], (2, 2): [7, 8, None]}
-    members, scores = [member("unfinished", {"a": 1, "b": 1})], {}
+    subjects, scores = [subject("unfinished", {"a": 1, "b": 1})], {}
     for (a, b), values in cells.items():
         for value in values:
-            members.append(member(str(value), {"a": a, "b": b}))
+            subjects.append(subject(str(value), {"a": a, "b": b}))
             scores[str(value)] = {"x": value, "never": None}
-    (section,) = comparisons(members, scores, {})
+    (section,) = comparisons(subjects, scores, {})
     rows = {
         row[0]: dict(zip(section.table.columns, row, strict=True)) for row in section.table.rows
     }

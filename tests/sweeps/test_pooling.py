@@ -4,6 +4,7 @@ import os
 import shutil
 
 import pytest
+from tests.reports import Page
 
 import bbd_mpi as bbd
 from bbd_mpi.parts import loading
@@ -15,7 +16,6 @@ from bbd_mpi.sweeps.report import write_sweep_report
 from bbd_mpi.sweeps.status import SweepStatus
 from tests.launching import run_cli
 from tests.own.editing import edit, put
-from tests.pages import Page
 from tests.sweeps.parts import contents, rows, statuses
 
 STAGES = {"train": 4, "test": 2}
@@ -54,17 +54,17 @@ def subject(device, folder, seed, **options):
 
 
 @loading.afresh()
-def take_up(device, folder, seeds=(1, 2, 3), pages=False):
+def take_up(device, folder, seeds=(1, 2, 3), reports=False):
     """Do what a sweep does before it starts any subject, and return those that are left."""
     source = source_of(str(device))
-    members = design(source, seeds, STAGES, {}, paper=False)
-    ledger = SweepStatus(
-        folder, Manifest(device=source, paper=False, subjects=members), pages=pages
+    subjects = design(source, seeds, STAGES, {}, paper=False)
+    status = SweepStatus(
+        folder, Manifest(device=source, paper=False, subjects=subjects), reports=reports
     )
-    ledger.check()
-    with ledger.claim():
-        ledger.begin(remaining := ledger.remaining())
-    return [member.settings.seed for member in remaining]
+    status.check()
+    with status.claim():
+        status.begin(remaining := status.remaining())
+    return [subject.settings.seed for subject in remaining]
 
 
 def test_an_edit_to_any_file_that_the_code_can_reach_is_refused(robot, out):
@@ -120,9 +120,9 @@ def test_a_task_that_began_after_an_edit_counts_in_no_figure(robot, out, name, o
     page = Page(write_sweep_report(out).read_bytes())
     assert page.rows("Score: test_bumps")["all"]["n"] == "2"
     assert list(page.rows("Subjects that ran another version of the device")) == ["seed=1"]
-    ledger = SweepStatus(out, read_manifest(out), pages=False)
-    ledger.remaining()
-    ledger.save()
+    status = SweepStatus(out, read_manifest(out), reports=False)
+    status.remaining()
+    status.save()
     assert statuses(out) == ["failed", "finished", "finished"]
     assert not rows(out)[0]["test_bumps"] and "edited" in rows(out)[0]["error"]
 
@@ -177,7 +177,7 @@ def test_copies_without_packages_go_on_unless_the_packages_are_newer(robot, out)
 def test_a_built_in_devices_sweep_resumes_no_run_of_a_device_file(robot, out, tmp_path, planted):
     received = tmp_path / "received"
     subject("darwin9", received, 1)
-    assert take_up("darwin9", received, [1], pages=True) == [1]
+    assert take_up("darwin9", received, [1], reports=True) == [1]
     shutil.copy(out / "seed=1" / planted, received / "seed=1")
     with pytest.raises(bbd.InputError, match=r"whose device is .*device\.toml"):
-        take_up("darwin9", received, [1], pages=True)
+        take_up("darwin9", received, [1], reports=True)

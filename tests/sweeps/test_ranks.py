@@ -61,17 +61,17 @@ def processor_seconds(pid):
 
 
 def test_a_failing_subject_costs_only_itself_and_rows_equal_those_of_one_process(tmp_path):
-    sweep, here, farmed = ("sweep", *QUICK, "--seeds", "1-3"), tmp_path / "a", tmp_path / "b"
+    sweep, here, on_ranks = ("sweep", *QUICK, "--seeds", "1-3"), tmp_path / "a", tmp_path / "b"
     run_cli(*sweep, "--out", here)
-    farmed.mkdir()
-    (farmed / "seed=2").write_text("in the way")
-    done = run_cli(*sweep, "--out", farmed, ranks=2, check=False)
-    assert (done.returncode, statuses(farmed)) == (1, ["finished", "failed", "finished"])
-    assert "not a folder" in rows(farmed)[1]["error"]
+    on_ranks.mkdir()
+    (on_ranks / "seed=2").write_text("in the way")
+    done = run_cli(*sweep, "--out", on_ranks, ranks=2, check=False)
+    assert (done.returncode, statuses(on_ranks)) == (1, ["finished", "failed", "finished"])
+    assert "not a folder" in rows(on_ranks)[1]["error"]
 
-    (farmed / "seed=2").unlink()
-    assert "2 already finished" in run_cli(*sweep, "--out", farmed, ranks=2).stderr
-    assert rows(farmed) == rows(here)
+    (on_ranks / "seed=2").unlink()
+    assert "2 already finished" in run_cli(*sweep, "--out", on_ranks, ranks=2).stderr
+    assert rows(on_ranks) == rows(here)
     assert len({row["state_digest"] for row in rows(here)}) == 3
 
 

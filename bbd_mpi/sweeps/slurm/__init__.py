@@ -1,1 +1,4 @@
-"""A sweep as SLURM job arrays, with a task for each subject."""
+"""Run a sweep as SLURM job arrays, with one task for each subject. See docs/slurm.md.
+
+`scripts` writes the batch scripts, `queue` talks to SLURM, and `submit` puts the two together.
+"""
