@@ -4,7 +4,6 @@ import os
 import shutil
 
 import pytest
-from tests.reports import Page
 
 import bbd_mpi as bbd
 from bbd_mpi.parts import loading
@@ -16,6 +15,7 @@ from bbd_mpi.sweeps.report import write_sweep_report
 from bbd_mpi.sweeps.status import SweepStatus
 from tests.launching import run_cli
 from tests.own.editing import edit, put
+from tests.pages import Page
 from tests.sweeps.parts import contents, rows, statuses
 
 STAGES = {"train": 4, "test": 2}
