@@ -15,7 +15,7 @@ from mpi4py import MPI
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.mpi.ranks import Ranks
-from bbd_mpi.mpi.wakeup import Waker, WakeupSocket
+from bbd_mpi.mpi.waiting import Waker, WakeupSocket
 
 
 def milliseconds(pairs: Array, lengths: Array, *, bells: bool) -> float:

@@ -13,7 +13,7 @@ from bbd_mpi.engine.state import State
 from bbd_mpi.model.built import Model
 from bbd_mpi.runtime.plan import Plan, make_settings
 from bbd_mpi.runtime.rig import Rig
-from bbd_mpi.runtime.summary import state_digest
+from bbd_mpi.storage.summary import state_digest
 from benchmarks.runs import SEED, stages
 
 

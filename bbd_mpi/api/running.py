@@ -1,4 +1,4 @@
-"""Run a whole device from a program, as the command line does."""
+"""Run a whole device from a program, as the command line does, and open the result."""
 
 import contextlib
 import gc
@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from bbd_mpi.api.job import workers
+from bbd_mpi.api.workers import workers
 from bbd_mpi.errors import exit_as_failure
 from bbd_mpi.model.validation import Count, checked, flag, plain
 from bbd_mpi.parts import loading
@@ -25,7 +25,7 @@ from bbd_mpi.signals import STOPPING
 from bbd_mpi.storage.folder import open_recording, read_summary
 from bbd_mpi.storage.recording import Recording
 
-# JOINED: A run folder, read as arrays.
+Folder: TypeAlias = str | os.PathLike[str]
 
 
 class Run(Recording):
@@ -76,9 +76,6 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     return Run(folder)
 
 
-Folder: TypeAlias = str | os.PathLike[str]
-
-
 @loading.afresh()
 @exit_as_failure()
 def load_device(device: str | os.PathLike[str]) -> Device:
@@ -115,7 +112,7 @@ def run(
     ranks = workers().take()
     given = {"seed": seed, "train": train, "test": test, "hold": hold, "changes": changes}
     with exit_as_failure():
-        plan, origin = plan_to_start(
+        plan, warm_start = plan_to_start(
             _source_of(device),
             plain(options or {}, "options"),
             None if brain is None else Path(brain),
@@ -127,10 +124,10 @@ def run(
             realtime=flag(realtime, "realtime"),
             record=plain([record] if isinstance(record, str) else list(record), "record"),
         )
-    with _as_a_guest():
-        stretch = Runner(ranks, plan, _Quiet(), _stretch(cycles, body))
-        outcome = stretch.start(None if out is None else Path(out), origin)
-    return _closed(outcome, plan, report)
+    with _restoring_process():
+        runner = Runner(ranks, plan, _Quiet(), _run_options(cycles, body))
+        outcome = runner.start(None if out is None else Path(out), warm_start)
+    return _finish(outcome, plan, report)
 
 
 @loading.afresh()
@@ -148,7 +145,7 @@ def resume(
     `camera` is where its footage or camera is now, if that has moved.
     """
     ranks, folder = workers().take(), Path(folder)
-    with reopened(folder) as stored, _as_a_guest():
+    with reopened(folder) as stored, _restoring_process():
         if stored.summary is not None:
             if report:
                 from bbd_mpi.report.run import write_report
@@ -157,9 +154,9 @@ def resume(
             return load_run(folder)
         chosen = {"body": _kind_of(body), "camera": _camera_of(camera)}
         plan = stored.plan(chosen, None if device is None else loading.hold(device))
-        stretch = Runner(ranks, plan, _Quiet(), _stretch(cycles, body))
-        outcome = stretch.resume(folder, stored.checkpoint)
-    return _closed(outcome, plan, report)
+        runner = Runner(ranks, plan, _Quiet(), _run_options(cycles, body))
+        outcome = runner.resume(folder, stored.checkpoint)
+    return _finish(outcome, plan, report)
 
 
 def _source_of(device: Device | str | os.PathLike[str]) -> str:
@@ -179,12 +176,12 @@ def _camera_of(camera: Folder | int | None) -> Any:
     return str(camera) if isinstance(camera, numbers.Integral) else camera
 
 
-def _stretch(cycles: int | None, body: Body | None) -> RunOptions:
+def _run_options(cycles: int | None, body: Body | None) -> RunOptions:
     last = None if cycles is None else checked(plain(cycles, "cycles"), Count, "cycles")
-    return RunOptions(last, body=body, guest=True)
+    return RunOptions(last, body=body, embedded=True)
 
 
-def _closed(outcome: Outcome, plan: Plan, report: bool) -> Run:
+def _finish(outcome: Outcome, plan: Plan, report: bool) -> Run:
     if outcome.signal:  # All is saved, so the signal may now do what it would have done.
         signal.raise_signal(outcome.signal)
     if report:
@@ -196,7 +193,7 @@ def _closed(outcome: Outcome, plan: Plan, report: bool) -> Run:
 
 
 @contextlib.contextmanager
-def _as_a_guest() -> Iterator[None]:
+def _restoring_process() -> Iterator[None]:
     """Leave the process's signal handlers and its garbage collector as they were."""
     in_main = threading.current_thread() is threading.main_thread()
     handlers = {number: signal.getsignal(number) for number in STOPPING} if in_main else {}
@@ -211,7 +208,7 @@ def _as_a_guest() -> Iterator[None]:
 
 class _Quiet:
     def say(self, message: str) -> None:
-        """A program has `progress.json` to watch."""
+        """Say nothing. A program can watch `progress.json`."""
 
     def show(self, stage: str, cycle: int, cycles: int) -> None:
-        """The same."""
+        """Show nothing."""

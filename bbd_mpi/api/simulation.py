@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bbd_mpi.api.job import workers
+from bbd_mpi.api.workers import workers
 from bbd_mpi.arrays import Array
 from bbd_mpi.distributed.halo import Tick
 from bbd_mpi.distributed.local_brain import BrainSpec, warm_up
@@ -24,8 +24,8 @@ from bbd_mpi.model.text import composed
 from bbd_mpi.model.validation import Count, checked, flag, plain
 from bbd_mpi.mpi.launcher import ranks_on_this_host
 from bbd_mpi.parts.areas import Areas
-from bbd_mpi.parts.loading import load_device, source_of
-from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.parts.loading import source_of
+from bbd_mpi.parts.registry import trusted_device
 from bbd_mpi.runtime.checks import ActivityCheck, BadValue
 from bbd_mpi.runtime.coordinator import Coordinator
 from bbd_mpi.storage.hdf5 import drawn_synapses
@@ -33,7 +33,7 @@ from bbd_mpi.storage.recording import Synapses, joined
 from bbd_mpi.storage.settings import Seed
 
 WORKER_SECONDS = 60.0
-"""A worker that is silent this long is given up."""
+"""A worker that is silent for this long counts as lost."""
 SCRIPT_SECONDS = 365 * 86_400.0
 """The workers wait for the next step however long the script takes."""
 
@@ -68,7 +68,7 @@ class Simulation(Areas):
             if name.partition(".")[0] in parameters["body"]:
                 warn(f"{name} is a parameter of the body. A Simulation has none, and ignores it.")
         seed = checked(plain(seed, "seed"), Seed, "seed")
-        self._job = BrainSpec(
+        self._spec = BrainSpec(
             parameters=parameters,
             scale=1,
             seed=seed,
@@ -76,18 +76,18 @@ class Simulation(Areas):
             learning=flag(learning, "learning"),
             watched=list(model.areas),
             snapshot=[],
-            patience=SCRIPT_SECONDS,
+            timeout=SCRIPT_SECONDS,
             paced=False,
         )
         self._cycle, self._stepping = 0, False
-        self._parked: Mapping[str, Array] = {}
+        self._saved_brain: Mapping[str, Array] = {}
         self._build(model)
 
     def __getstate__(self) -> dict[str, Any]:
         """Return arrays in place of the brain, whose kernels are bound to this one's memory."""
         with self._lock:
             self._check_writes()  # The copy would not know of them.
-            rebuilt = {"_lock", "_crew", "_check", *vars(Areas(self._state))}
+            rebuilt = {"_lock", "_coordinator", "_check", *vars(Areas(self._state))}
             state = {name: value for name, value in vars(self).items() if name not in rebuilt}
             units = self._state.activity, self._state.phase
             for name, value in state.items():
@@ -98,14 +98,17 @@ class Simulation(Areas):
                         f"{type(self).__name__} cannot be copied: `{name}` is a view of an area, "
                         "which would not follow the copy. Make it a property."
                     )
-            return state | {"_parked": self._export(), "_units": [part.copy() for part in units]}
+            return state | {
+                "_saved_brain": self._export(),
+                "_units": [part.copy() for part in units],
+            }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         activity, phase = vars(self).pop("_units")
-        self._build(build_model(self._job.parameters))
+        self._build(build_model(self._spec.parameters))
         self._state.activity[:], self._state.phase[:] = activity, phase
-        self._check.remember()
+        self._check.protect()
 
     @property
     def cycle(self) -> int:
@@ -127,16 +130,16 @@ class Simulation(Areas):
             for name, values in inputs.items():
                 self[name] = values
             self._check_writes()
-            crew = self._at_work()
-            _copy(self._state, crew.state)
+            coordinator = self._started()
+            _copy(self._state, coordinator.state)
             for _ in range(count):
                 tick, self._stepping = Tick(self._cycle), True
-                crew.begin(tick)
-                crew.share.step(tick)
-                crew.finish()
+                coordinator.start_cycle(tick)
+                coordinator.compute(tick)
+                coordinator.finish_cycle()
                 self._cycle, self._stepping = self._cycle + 1, False
-            _copy(crew.state, self._state)
-            self._check.remember()
+            _copy(coordinator.state, self._state)
+            self._check.protect()
 
     def projection(self, name: str) -> Synapses:
         """Return a copy of a projection's synapses, with their weights as they are now.
@@ -147,22 +150,23 @@ class Simulation(Areas):
         if not (pairs := self._model.row(composed(name))):
             known = dict.fromkeys(n for p in self._model.projections for n in (p.row, p.name))
             raise InputError(f'No projection is named "{name}". {suggest(name, known)}')
-        parts = [(pair, drawn_synapses(pair, self._job.seed)) for pair in pairs]
+        parts = [(pair, drawn_synapses(pair, self._spec.seed)) for pair in pairs]
         if pairs[0].rule is not None:
             learnt = self._export()
             parts = [(p, drawn._replace(weight=learnt[f"weight/{p.name}"])) for p, drawn in parts]
-        return joined(parts, self._model, self._job.parameters)
+        return joined(parts, self._model, self._spec.parameters)
 
     def _build(self, model: Model) -> None:
         size = workers().ranks.size
         check_memory(model, size, ranks_on_this_host())
         self._lock = threading.RLock() if size == 1 else _WORKERS_LOCK
         warm_up(model)
-        self._crew: Coordinator | None = None
+        self._coordinator: Coordinator | None = None
         with self._lock:
-            crew = self._at_work()
-        # Views must outlast a crew, which is built anew if another simulation took the workers.
-        state = crew.state if size == 1 else State.silent(model)
+            coordinator = self._started()
+        # On several ranks the coordinator is built anew whenever another simulation has taken the
+        # workers. The user's views must outlast that, so they are of a state of its own.
+        state = coordinator.state if size == 1 else State.silent(model)
         self._check = ActivityCheck(state, distributed=size > 1)
         Areas.__init__(self, state, on_view=self._check.watch)
 
@@ -177,12 +181,13 @@ class Simulation(Areas):
     def _export(self) -> dict[str, Array]:
         """Return a copy of all that changes in the brain."""
         with self._lock:
-            crew = self._at_work()
-            arrays = crew.stop()
-            crew.start(WORKER_SECONDS)
+            coordinator = self._started()
+            arrays = coordinator.stop()
+            coordinator.start(WORKER_SECONDS)
         return arrays
 
-    def _at_work(self) -> Coordinator:
+    def _started(self) -> Coordinator:
+        """Return the coordinator, taking the workers back first if they have been released."""
         if self._stepping:
             if workers().ranks.size > 1:
                 raise RunError("The ranks were left in the middle of a cycle. Start the job again.")
@@ -191,18 +196,18 @@ class Simulation(Areas):
                 f"Cycle {self._cycle + 1} was interrupted, and may be partly done. From here on "
                 "the simulation may differ from an unbroken one."
             )
-        if self._crew is None:
-            self._crew = Coordinator(workers().take(self._park), self._job)
-            if self._parked:
-                self._crew.restore(self._parked)
-                self._parked = {}
-            self._crew.start(WORKER_SECONDS)
-        return self._crew
+        if self._coordinator is None:
+            self._coordinator = Coordinator(workers().take(self._release_workers), self._spec)
+            if self._saved_brain:
+                self._coordinator.restore(self._saved_brain)
+                self._saved_brain = {}
+            self._coordinator.start(WORKER_SECONDS)
+        return self._coordinator
 
-    def _park(self) -> None:
+    def _release_workers(self) -> None:
         with self._lock:
-            if self._crew is not None and not self._stepping:
-                self._parked, self._crew = self._crew.stop(), None
+            if self._coordinator is not None and not self._stepping:
+                self._saved_brain, self._coordinator = self._coordinator.stop(), None
 
 
 def _anatomy_of(network: Network | str | os.PathLike[str]) -> Network | Path:
@@ -214,7 +219,8 @@ def _anatomy_of(network: Network | str | os.PathLike[str]) -> Network | Path:
             f"A Simulation takes a Network, a name or a path, not a {type(network).__name__}.{hint}"
         )
     source = source_of(os.fspath(network))
-    return load_device(source).anatomy if source in NAMES else Path(source)
+    built_in = trusted_device(source)
+    return Path(source) if built_in is None else built_in.anatomy
 
 
 def _copy(source: State, target: State) -> None:

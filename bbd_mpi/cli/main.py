@@ -10,9 +10,10 @@ import traceback
 from collections.abc import Sequence
 from typing import NoReturn
 
-from bbd_mpi import __version__
+from bbd_mpi import __version__, doctor
 from bbd_mpi.errors import InputError, RunError, exit_as_failure, show_as_messages, suggest
-from bbd_mpi.mpi import supervision
+from bbd_mpi.mpi import pool, supervision
+from bbd_mpi.mpi.handshake import join
 from bbd_mpi.mpi.launcher import launch
 from bbd_mpi.mpi.ranks import Ranks
 from bbd_mpi.parts.registry import NAMES
@@ -37,9 +38,14 @@ _RUNS = (*NAMES, "run", "resume")
 _ON_ALL_RANKS = (*_RUNS, "sweep", "doctor")
 """Before any other command, rank 0 dismisses the workers."""
 _QUESTIONS = {"-h", "--help", "--version"}
-_THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "OPENCV_FOR_THREADS")
+_THREAD_COUNTS = (
+    *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")),
+    "OPENCV_FOR_THREADS_NUM",
+)
+"""Each rank is meant to use one core, so these libraries start no threads unless the user says."""
 _YOUNG_OBJECTS = 20_000
-"""Imports and figures make many lasting objects, which Python's default would look at too often."""
+"""Collect garbage after this many new objects. Imports and figures make many that last, and with
+Python's default of 700 the collector would go through them again and again."""
 
 
 class _HelpShown(Exception):
@@ -70,8 +76,8 @@ class Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
-    for pool in _THREAD_POOLS:
-        os.environ.setdefault(pool + ("_NUM" if "THREADS" in pool else "_NUM_THREADS"), "1")
+    for variable in _THREAD_COUNTS:
+        os.environ.setdefault(variable, "1")
     gc.set_threshold(_YOUNG_OBJECTS)
     stdout = protect_streams()
     show_as_messages()
@@ -81,7 +87,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     launched = launch()
     stop = StopRequest() if launched is not None and launched.rank > 0 else None
     try:
-        ranks = Ranks.join(threads=arguments[:1] == ["sweep"], mixed=arguments[:1] == ["doctor"])
+        ranks = join(threads=arguments[:1] == ["sweep"], mixed=arguments[:1] == ["doctor"])
     except InputError as error:
         if _QUESTIONS.isdisjoint(arguments):
             if stop is None:
@@ -91,7 +97,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 0
         ranks = Ranks()  # Help is given even where MPI does not work.
     if ranks.rank > 0:
-        return serve(ranks, stop or StopRequest())
+        return _work(ranks, stop or StopRequest())
     status = _status_of(arguments, ranks)
     sys.stdout.flush()
     if stdout.failure is not None:
@@ -99,6 +105,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = status or int(_only_prints(arguments))
     ranks.leave(status)
     return status
+
+
+def _work(ranks: Ranks, stop: StopRequest) -> int:
+    """Be a rank other than 0. A sweep or the doctor may ask for other work than a brain."""
+
+    def answer_doctor(message: bytes) -> None:
+        from bbd_mpi.doctor.visits import be_visited
+
+        be_visited(ranks, message)
+
+    other_work = {
+        pool.INVITATION: lambda _: pool.work(ranks, stop),
+        doctor.INVITATION: answer_doctor,
+    }
+    return serve(ranks, stop, other_work)
 
 
 def _only_prints(arguments: list[str]) -> bool:

@@ -1,1 +1,7 @@
-"""JOINED: describe this package."""
+"""A brain that is spread over ranks.
+
+- `partition` gives each rank bands of rows, and `routes` lists the units that each needs of others.
+- `local_brain` builds one rank's part from those two.
+- `halo` exchanges the activity in every cycle, and `gather` collects the parts for a checkpoint.
+- `memory` estimates what each rank needs, and refuses a brain that does not fit.
+"""

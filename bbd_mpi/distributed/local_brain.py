@@ -1,4 +1,4 @@
-"""One rank's share of a job: the same code on rank 0 and on the workers."""
+"""One rank's part of a distributed brain. Rank 0 and the workers build it with the same code."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from bbd_mpi.distributed.halo import NO_UNITS, Inbox, Outbox, Tick
+from bbd_mpi.distributed.halo import NO_UNITS, Inbox, Outbox
 from bbd_mpi.distributed.partition import Pins, partition
 from bbd_mpi.distributed.routes import heard_by, routes
 from bbd_mpi.engine.brain import Brain
@@ -15,30 +15,81 @@ from bbd_mpi.model.build import build_model
 from bbd_mpi.model.built import Model
 from bbd_mpi.mpi.ranks import Ranks
 
-# JOINED: What ranks say to each other.
-# JOINED: Outside the cycle rank 0 sends letters, and each worker answers. Inside it, every message is a typed
-# JOINED: buffer of 32-bit words: a short header, then the active units that the receiver needs. Rank 0's
-# JOINED: header is a `Tick`. A worker's is the microseconds that it worked, and any stopping signal.
-
 
 class BrainSpec(msgspec.Struct, frozen=True):
-    """All that a rank needs to build its share of the brain."""
+    """All that a rank needs to build its part of the brain. It is plain data, and holds no code."""
 
     parameters: dict[str, Any]
+    """The anatomy file's tables, with every change applied."""
     scale: int
     seed: int
     wiring_seed: int
     learning: bool
     watched: list[str]
-    """The areas that rank 0 hears of in every cycle."""
+    """The areas that are sent to rank 0 in every cycle."""
     snapshot: list[str]
-    patience: float
-    """Seconds of silence after which a rank is given up."""
+    """The areas that are also sent when a snapshot is due."""
+    timeout: float
+    """The seconds of silence after which a rank counts as lost."""
     paced: bool
+    """Whether the run keeps to real time."""
     pins: Pins = {}
+    """The areas that the user has put on certain ranks."""
+
+
+class LocalBrain:
+    """A rank's `Brain`, and its place among the others.
+
+    The partition and the routes are pure functions of the spec, so every rank works them out for
+    itself, and all agree without a message.
+    """
+
+    def __init__(self, spec: BrainSpec, rank: int, size: int) -> None:
+        self._spec, self._rank, self._size, self._conditions = spec, rank, size, 0
+        model = build_model(spec.parameters, spec.scale)
+        self.bands = partition(model, size, spec.pins)
+        """The bands of all ranks."""
+        own = [band for band in self.bands if band.rank == rank]
+        self.brain = Brain(
+            model, own, spec.seed, wiring_seed=spec.wiring_seed, learning=spec.learning
+        )
+
+    def halo_boxes(self, ranks: Ranks) -> tuple[Inbox, Outbox]:
+        """Return the buffers for this rank's messages of a cycle.
+
+        Rank 0 and each worker always exchange a message, and two workers only if they need to.
+        Rank 0 comes first in a worker's inbox, and last in its outbox, so that when rank 0 has a
+        worker's message, that worker's halos are on their way too.
+        """
+        spec, me, model, state = self._spec, self._rank, self.brain.model, self.brain.state
+        table = routes(model, self.bands, spec.watched)
+        by_gather = (spec.watched, spec.watched + spec.snapshot, model.areas)
+        to_rank_0 = [heard_by(model, self.bands, 0, areas) for areas in by_gather]
+        if me == 0:
+            workers = range(1, self._size)
+            incoming = [{w: spans.get(w, NO_UNITS) for w in workers} for spans in to_rank_0]
+            outgoing = [{w: table.get((0, w), NO_UNITS) for w in workers}]
+        else:
+            incoming = [{0: NO_UNITS} | {s: spans for (s, r), spans in table.items() if r == me}]
+            halos = {r: spans for (s, r), spans in table.items() if s == me and r != 0}
+            outgoing = [halos | {0: spans.get(me, NO_UNITS)} for spans in to_rank_0]
+        return Inbox(ranks, state, incoming), Outbox(ranks, state, outgoing)
+
+    def set_conditions(self, bits: int) -> None:
+        """Apply the anatomy's conditions that a tick names, such as a lesion, if they are new."""
+        if bits != self._conditions:
+            self._conditions, spec = bits, self._spec
+            names = condition_names(spec.parameters, bits)
+            self.brain.retune(build_model(spec.parameters, spec.scale, names))
+
+    def wiring(self) -> dict[str, Any]:
+        """Return the count and the checksum of this rank's synapses, by projection."""
+        synapses = self.brain.synapses
+        return {name: (count, synapses.checksums[name]) for name, count in synapses.counts.items()}
 
 
 def condition_bits(parameters: Mapping[str, Any], conditions: tuple[str, ...]) -> int:
+    """Encode the names of some conditions for a `Tick`."""
     known = list(parameters["conditions"])
     for name in set(conditions).difference(known):
         hint = suggest(str(name), known)
@@ -47,49 +98,8 @@ def condition_bits(parameters: Mapping[str, Any], conditions: tuple[str, ...]) -
 
 
 def condition_names(parameters: Mapping[str, Any], bits: int) -> list[str]:
+    """Undo `condition_bits`."""
     return [name for index, name in enumerate(parameters["conditions"]) if bits >> index & 1]
-
-
-class LocalBrain:
-    """A rank's part of the brain."""
-
-    def __init__(self, job: BrainSpec, rank: int, size: int) -> None:
-        self._job, self._rank, self._size, self._conditions = job, rank, size, 0
-        model = build_model(job.parameters, job.scale)
-        self.bands = partition(model, size, job.pins)
-        own = [band for band in self.bands if band.rank == rank]
-        self.brain = Brain(model, own, job.seed, wiring_seed=job.wiring_seed, learning=job.learning)
-
-    def boxes(self, ranks: Ranks) -> tuple[Inbox, Outbox]:
-        """Rank 0 and each worker always exchange a message; two workers only if they need to.
-
-        A worker hears from rank 0 first, and sends to it last.
-        """
-        job, me, model, state = self._job, self._rank, self.brain.model, self.brain.state
-        table = routes(model, self.bands, job.watched)
-        widths = (job.watched, job.watched + job.snapshot, model.areas)
-        gathered = [heard_by(model, self.bands, 0, areas) for areas in widths]
-        if me == 0:
-            workers = range(1, self._size)
-            heard = [{w: spans.get(w, NO_UNITS) for w in workers} for spans in gathered]
-            sent = [{w: table.get((0, w), NO_UNITS) for w in workers}]
-        else:
-            heard = [{0: NO_UNITS} | {s: spans for (s, r), spans in table.items() if r == me}]
-            halos = {r: spans for (s, r), spans in table.items() if s == me and r != 0}
-            sent = [halos | {0: spans.get(me, NO_UNITS)} for spans in gathered]
-        return Inbox(ranks, state, heard), Outbox(ranks, state, sent)
-
-    def step(self, tick: Tick) -> None:
-        if tick.conditions != self._conditions:
-            self._conditions, job = tick.conditions, self._job
-            names = condition_names(job.parameters, tick.conditions)
-            self.brain.retune(build_model(job.parameters, job.scale, names))
-        self.brain.step(tick.cycle)
-
-    def wiring(self) -> dict[str, Any]:
-        """Return the count and the checksum of this rank's synapses, by projection."""
-        synapses = self.brain.synapses
-        return {name: (count, synapses.checksums[name]) for name, count in synapses.counts.items()}
 
 
 def warm_up(model: Model, *, exchange: bool = True) -> None:

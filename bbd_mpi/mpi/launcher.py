@@ -1,4 +1,9 @@
-"""Which MPI this process would load, and which MPI a launcher belongs to."""
+"""Launchers, such as mpirun and srun: what they tell a process, and which MPI they belong to.
+
+A launcher speaks through environment variables. Reading those, and not asking MPI, means that a
+single process never loads MPI. It also reveals a launcher of the wrong MPI, which would otherwise
+start unconnected copies of a run.
+"""
 
 import os
 import re
@@ -8,8 +13,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from bbd_mpi.errors import InputError
-
-# JOINED: What a launcher, such as mpirun or srun, has told this process through its environment.
 
 
 class Launch(NamedTuple):
@@ -43,7 +46,7 @@ class _Launcher(NamedTuple):
     """The names of the variables that one launcher sets. An empty name is one that it lacks."""
 
     prefixes: tuple[str, ...]
-    """Of all its variables, which a child process must not inherit."""
+    """How the names of all its variables begin. A child process must not inherit those."""
     rank: str
     size: str = ""
     local_rank: str = ""

@@ -14,19 +14,20 @@ _CGROUP_FILES = {
     "": ("", "memory.max", "memory.current", ""),
     "memory": ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 }
-"""By controller, for versions 2 and 1: the mount, the limit, the use, and a prefix of the stats."""
+"""For cgroups version 2 and version 1, by controller: the mount point, the files of the limit and
+of the present use, and the prefix of the keys in memory.stat."""
 
 
 class Limit(NamedTuple):
-    """A bound on memory."""
+    """One limit on memory: the host's, a cgroup's, SLURM's or a ulimit."""
 
     pool: str
-    """Ranks on one machine that name the same pool draw on it together."""
+    """Ranks on one machine share the limits that have the same pool. Empty if it is per process."""
     description: str
     room: int
     """The bytes that are not yet used."""
     counts_addresses: bool = False
-    """Whether it counts what is mapped, as well as what is used."""
+    """Whether it limits address space, and so counts memory that is mapped but never used."""
 
 
 class Machine(NamedTuple):
@@ -49,7 +50,7 @@ def this_machine(root: Path = Path("/"), environment: Mapping[str, str] = os.env
     return Machine(identity, name, sorted(cores), limits, status.get("VmRSS", 0))
 
 
-def crowded(machines: Sequence[Machine]) -> list[bool]:
+def oversubscribed(machines: Sequence[Machine]) -> list[bool]:
     """For each rank's machine, return whether it has more ranks than cores for them."""
     ranks: dict[str, list[Machine]] = {}
     for machine in machines:
@@ -59,7 +60,8 @@ def crowded(machines: Sequence[Machine]) -> list[bool]:
 
 
 def peak_rss_mb() -> float:
-    """Linux's own count is preferred: `ru_maxrss` starts from the size of the parent process."""
+    """Return the most memory that this process has used, in megabytes."""
+    # Linux's VmHWM is preferred, since `ru_maxrss` starts from the size of the parent process.
     unit = 1 if sys.platform == "darwin" else 1024
     peak = _sizes(Path("/proc/self/status")).get("VmHWM")
     return round((peak or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit) / 1e6, 1)
@@ -73,7 +75,7 @@ def _installed(root: Path) -> Limit:
 
 
 def _cgroups(root: Path) -> Iterator[Limit]:
-    """A limit may be set on any ancestor. A container sees only the top of its own path."""
+    """Yield the limits of this process's cgroup and of each ancestor that is visible."""
     for line in _text(root / "proc/self/cgroup").splitlines():
         _, controllers, path = line.split(":", 2)
         for controller in _CGROUP_FILES.keys() & controllers.split(","):
@@ -83,6 +85,7 @@ def _cgroups(root: Path) -> Iterator[Limit]:
                 with contextlib.suppress(OSError, ValueError):  # Absent, or "max".
                     room = int(_text(folder / limit)) - int(_text(folder / use))
                     stats = _sizes(folder / "memory.stat")
+                    # The page cache counts as used, but the kernel gives it up when needed.
                     room += sum(
                         stats.get(f"{prefix}{age}_file", 0) for age in ("active", "inactive")
                     )

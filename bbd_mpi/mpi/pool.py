@@ -1,4 +1,8 @@
-"""The ranks of a job as a pool of `mpi4py.futures`, for tasks that do not talk to each other."""
+"""Use the ranks of a job as a pool of workers for independent tasks, such as a sweep's subjects.
+
+`mpi4py.futures` hands out the tasks, but would wait for ever for a rank that has died. So a thread
+on each rank also exchanges heartbeats with rank 0. They show who is alive, and spread a Ctrl-C.
+"""
 
 import contextlib
 import sys
@@ -12,8 +16,6 @@ from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.mpi.ranks import CONTROL, END_SECONDS, Ranks
 from bbd_mpi.mpi.waiting import Stopwatch, exit_after, wait_until
 
-# JOINED: Beats between ranks that are busy for hours: they show who is alive, and spread a stop.
-
 SILENCE_SECONDS = 30.0
 BEAT_SECONDS = 0.25
 _TAG = 100
@@ -25,18 +27,18 @@ class Stop(Protocol):
 
 
 class Heartbeat:
-    """A thread that trades beats with some peers. A signal that either side notes reaches both."""
+    """A thread that exchanges heartbeats with some peers, and passes on any signal to stop."""
 
     def __init__(
         self, ranks: Ranks, peers: Iterable[int], stop: Stop, on_loss: Callable[[str], object]
     ) -> None:
         """`on_loss` is told, in that thread, of each peer that is given up."""
         self._ranks, self._stop, self._on_loss = ranks, stop, on_loss
-        self._heard = dict.fromkeys(peers, 0.0)
-        self._coming: dict[int, tuple[bytearray, Any]] = {}
-        self._going: dict[int, Any] = {}
+        self._last_heard = dict.fromkeys(peers, 0.0)
+        self._receives: dict[int, tuple[bytearray, Any]] = {}
+        self._sends: dict[int, Any] = {}
         self._closing = False
-        self._thread = threading.Thread(target=self._work, name="pulse", daemon=True)
+        self._thread = threading.Thread(target=self._work, name="heartbeat", daemon=True)
         self._thread.start()
 
     def close(self) -> None:
@@ -45,52 +47,52 @@ class Heartbeat:
         self._thread.join()
 
     def _work(self) -> None:
-        stopwatch, untold = Stopwatch(), set(self._heard)
+        stopwatch, still_to_tell = Stopwatch(), set(self._last_heard)
         try:
-            while self._heard or untold:
+            while self._last_heard or still_to_tell:
                 closing, now = self._closing, stopwatch.read()
-                for peer in list(untold):
-                    if self._tell(peer, last=closing) and closing:
-                        untold.remove(peer)
-                for peer in list(self._heard):
-                    self._listen(peer, now)
-                    if now - self._heard.get(peer, now) > SILENCE_SECONDS:
-                        del self._heard[peer]
-                        untold.discard(peer)
+                for peer in list(still_to_tell):
+                    if self._send_beat(peer, last=closing) and closing:
+                        still_to_tell.remove(peer)
+                for peer in list(self._last_heard):
+                    self._receive_beats(peer, now)
+                    if now - self._last_heard.get(peer, now) > SILENCE_SECONDS:
+                        del self._last_heard[peer]
+                        still_to_tell.discard(peer)
                         self._on_loss(f"rank {peer} was silent for {SILENCE_SECONDS:.0f} s")
                 time.sleep(BEAT_SECONDS / 10 if closing else BEAT_SECONDS)
         except RuntimeError as error:  # As MPI raises when a connection breaks.
             self._on_loss(f"rank {self._ranks.rank} lost touch with another ({error})")
 
-    def _tell(self, peer: int, *, last: bool) -> bool:
+    def _send_beat(self, peer: int, *, last: bool) -> bool:
         """Send a beat, unless the one before is still under way."""
-        if peer in self._going and not self._ranks.finished([self._going[peer]]):
+        if peer in self._sends and not self._ranks.finished([self._sends[peer]]):
             return False
-        self._going[peer] = self._ranks.send(bytes([self._stop.signal, last]), peer, _TAG)
+        self._sends[peer] = self._ranks.send(bytes([self._stop.signal, last]), peer, _TAG)
         return True
 
-    def _listen(self, peer: int, now: float) -> None:
-        while peer in self._heard:
-            if peer not in self._coming:
+    def _receive_beats(self, peer: int, now: float) -> None:
+        while peer in self._last_heard:
+            if peer not in self._receives:
                 beat = bytearray(2)
-                self._coming[peer] = beat, self._ranks.receive(beat, peer, _TAG)
-            if not self._ranks.finished([self._coming[peer][1]]):
+                self._receives[peer] = beat, self._ranks.receive(beat, peer, _TAG)
+            if not self._ranks.finished([self._receives[peer][1]]):
                 return
-            signal, last = self._coming.pop(peer)[0]
+            signal, last = self._receives.pop(peer)[0]
             if signal and not self._stop.signal:
                 self._stop.signal = signal
-            self._heard[peer] = now
+            self._last_heard[peer] = now
             if last:
-                del self._heard[peer]
+                del self._last_heard[peer]
 
 
 INVITATION = b"pool"
-"""The letter that a worker answers by calling `work`."""
+"""The control message that a worker answers by calling `work`."""
 _POLL_SECONDS = 0.05
 
 T = TypeVar("T")
 _stop: Stop
-"""On a worker, what its tasks are handed."""
+"""On a worker, the request to stop that each of its tasks is given."""
 
 
 class Pool:
@@ -99,7 +101,7 @@ class Pool:
     def __init__(self, executor: Any, workers: int, losses: list[str]) -> None:
         self._executor, self.workers = executor, workers
         self.losses = losses
-        """Why each rank that has been given up was. Its task will never be done."""
+        """A sentence for each rank that has been lost. Its task will never be done."""
 
     def submit(self, task: Callable[..., T], *arguments: object) -> Future[T]:
         future: Future[T] = self._executor.submit(_call, task, *arguments)
@@ -130,11 +132,11 @@ def open_pool(ranks: Ranks, stop: Stop) -> Iterator[Pool]:
         )
     workers = range(1, ranks.size)
     losses: list[str] = []
-    ranks.in_step = False
+    ranks.idle = False
     with exit_after(END_SECONDS):
         sent = [ranks.send(INVITATION, worker, CONTROL) for worker in workers]
         wait_until(lambda: ranks.finished(sent), lambda _: None, spin=False)
-    pulse = Heartbeat(ranks, workers, stop, losses.append)
+    heartbeat = Heartbeat(ranks, workers, stop, losses.append)
     # Not `with`: leaving that waits for every task, even for a lost rank's.
     executor: Any = MPICommExecutor(backoff=_POLL_SECONDS).__enter__()
     try:
@@ -143,8 +145,8 @@ def open_pool(ranks: Ranks, stop: Stop) -> Iterator[Pool]:
         if not losses:
             with exit_after(END_SECONDS):
                 executor.shutdown()
-                pulse.close()
-            ranks.in_step = not losses
+                heartbeat.close()
+            ranks.idle = not losses
 
 
 def work(ranks: Ranks, stop: Stop) -> None:
@@ -157,10 +159,10 @@ def work(ranks: Ranks, stop: Stop) -> None:
 
     global _stop
     _stop = stop
-    pulse = Heartbeat(ranks, [0], stop, give_up)
+    heartbeat = Heartbeat(ranks, [0], stop, give_up)
     with MPICommExecutor():
         pass
-    pulse.close()
+    heartbeat.close()
 
 
 def _call(task: Callable[..., T], *arguments: object) -> T:
@@ -168,7 +170,7 @@ def _call(task: Callable[..., T], *arguments: object) -> T:
 
 
 def _together(stop: Stop, task: Callable[..., T], *arguments: object) -> tuple[int, T]:
-    """No worker ends this before all have begun it, so none can be given it twice."""
+    """Run a task once all workers have begun it. That keeps any of them from getting it twice."""
     from mpi4py.futures import get_comm_workers
 
     workers = get_comm_workers()

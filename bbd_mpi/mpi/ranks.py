@@ -1,104 +1,69 @@
-"""The processes of one job. Without a launcher there is one, and MPI is never loaded."""
+"""Messages between the ranks of a job. Without a launcher there is one rank, and no MPI.
+
+Nothing here blocks. A send or a receive returns one of MPI's requests, and the caller polls it.
+`Sending` and `Receiving` carry *control messages*: bytes of any length, sent outside the cycle.
+"""
 
 import contextlib
 import os
 import sys
 import time
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from bbd_mpi.mpi import supervision
-from bbd_mpi.mpi.launcher import launch
 from bbd_mpi.mpi.waiting import exit_after, wait_until
 
 if TYPE_CHECKING:
     from bbd_mpi.mpi.versions import RankInfo
 
-START_SECONDS = 120.0
 END_SECONDS = 30.0
-CONTROL, NOTICE, UNITS, ARRAY = range(4)
-"""Tags. An empty notice says "I am waiting for a neighbour"; any other holds a failure's cause."""
+"""The time limit for ending MPI."""
+CONTROL, HEARTBEAT, UNITS, ARRAY = range(4)
+"""MPI's tags. An empty heartbeat says "I am waiting for a neighbour". Any other holds the cause of
+a worker's failure. UNITS are the messages of a cycle, and ARRAY the parts of a checkpoint."""
 SPARE_POLLS = 3
-"""MPICH takes in one message a poll, so a look at n requests polls n times and this many more."""
+"""MPICH takes in one message for each poll. So n requests are polled n times and this many more."""
 BULK_POLLS = 200
-"""A long message may come in pieces of a few kilobytes, each of which takes a poll."""
+"""A long message may come in fragments of a few kilobytes, each of which takes a poll."""
+PIECE_BYTES = 2**30
+"""Open MPI counts a message's bytes in a 32-bit integer, so longer data goes in pieces."""
+
+Bytes = TypeVar("Bytes", bound=Any)
 
 
 class Ranks:
-    """Non-blocking messages between ranks. A request is done when `finished` says so."""
+    """This process's end of the job, as `handshake.join` returns it. `Ranks()` is a job of one."""
 
     def __init__(self, mpi: Any = None) -> None:
         self._mpi = mpi
         self._world = mpi and mpi.COMM_WORLD
         self.rank: int = self._world.rank if mpi else 0
         self.size: int = self._world.size if mpi else 1
-        self.in_step = True
-        """False while other ranks may be in the middle of something, and cannot be dismissed."""
+        self.idle = True
+        """Whether the workers are waiting for a control message. If not, `leave` must abort."""
         self.members: list[RankInfo] = []
         """On rank 0 under a launcher, each rank's host and versions."""
-
-    @classmethod
-    def join(cls, *, threads: bool = False, mixed: bool = False) -> "Ranks":
-        """Start MPI if a launcher started this process. With `threads`, any thread may use it.
-
-        Unless `mixed`, ranks whose versions differ are dismissed, and rank 0 raises InputError.
-        """
-        launched = launch()
-        if launched is None:
-            supervision.start_guardian([supervision.this_process()])  # This may be `mpirun -n 1`.
-            return cls()
-        import mpi4py
-
-        from bbd_mpi.mpi.handshake import shake_hands
-        from bbd_mpi.mpi.versions import this_member
-
-        mpi4py.rc.thread_level = "multiple" if threads else "funneled"
-        mpi4py.rc.finalize = False
-        os.environ.setdefault("UCX_DEBUG_SIGNO", "0")  # Or UCX takes SIGHUP for its debugging.
-        with exit_after(START_SECONDS):
-            try:
-                from mpi4py import MPI
-            except (ImportError, RuntimeError) as error:
-                raise launched.refusal(
-                    f"No MPI library could be loaded ({str(error).splitlines()[0]}). "
-                    'Load your MPI, or in a clone of bbd-mpi run: pip install ".[mpich]"'
-                ) from None
-            member = this_member()
-            ranks, joined = cls(MPI), [MPI.COMM_WORLD.Ibarrier()]
-            wait_until(lambda: ranks.finished(joined), lambda _: None, spin=False)
-        _unlink_shared_memory()
-        if ranks.size < launched.least_size:
-            ranks._finalize()
-            count = launched.size or f"At least {launched.least_size}"
-            raise launched.refusal(
-                f"{count} processes were launched, but MPI joined only {ranks.size}. "
-                "Use the mpirun of the MPI that mpi4py loads, or srun --mpi=pmi2 "
-                "(--mpi=pmix for Open MPI)."
-            )
-        ranks.members = shake_hands(ranks, member, mixed=mixed)
-        if ranks.rank == 0:
-            supervision.start_guardian([member.process for member in ranks.members])
-        return ranks
 
     def send(self, buffer: Any, receiver: int, tag: int) -> Any:
         return self._world.Isend(buffer, receiver, tag)
 
-    def hand_over(self, buffer: Any, receiver: int, tag: int) -> Any:
+    def send_confirmed(self, buffer: Any, receiver: int, tag: int) -> Any:
         """Send a message whose request finishes only once the receiver has taken it."""
         return self._world.Issend(buffer, receiver, tag)
 
     def receive(self, buffer: Any, sender: int, tag: int) -> Any:
         return self._world.Irecv(buffer, sender, tag)
 
-    def standing_receive(self, buffer: Any, sender: int, tag: int) -> Any:
-        """Return a request that receives one message after each `renew`. Free it at the end."""
+    def persistent_receive(self, buffer: Any, sender: int, tag: int) -> Any:
+        """Return a request that receives one message after each `start_all`. Free it at the end."""
         return self._world.Recv_init(buffer, sender, tag)
 
-    def renew(self, requests: list[Any]) -> None:
+    def start_all(self, requests: list[Any]) -> None:
         self._mpi.Prequest.Startall(requests)
 
     def finished(self, requests: list[Any], spare_polls: int = SPARE_POLLS) -> bool:
+        """Poll some requests, and return whether all are complete."""
         polls = len(requests) + spare_polls
         for request in requests:  # `Testall` would go through the whole list at each poll.
             while not request.Test():
@@ -124,18 +89,20 @@ class Ranks:
         return buffer, self.receive(buffer, sender, tag)
 
     def leave(self, status: int = 0) -> None:
-        """End MPI. Rank 0 first dismisses the others with an empty letter, or aborts them."""
+        """End MPI. Rank 0 first dismisses the others with an empty message, or aborts them."""
         if self._mpi is None:
             return
-        if supervision.is_orphan():  # MPI cannot end without mpirun. The guardian ends the others.
+        if (
+            supervision.is_orphan()
+        ):  # MPI cannot end without mpirun. The supervisor ends the others.
             os._exit(status)
-        if not self.in_step:
+        if not self.idle:
             self.abort(status)
         if self.rank == 0:
             with exit_after(END_SECONDS):
                 sent = [self.send(b"", worker, CONTROL) for worker in range(1, self.size)]
                 wait_until(lambda: self.finished(sent), lambda _: None, spin=False)
-        self._finalize()
+        self.finalize()
 
     def abort(self, status: int) -> NoReturn:
         """End every rank now. Nothing is cleaned up, so stop the wheels and flush first."""
@@ -147,53 +114,40 @@ class Ranks:
                 self._world.Abort(status or 1)
         os._exit(status or 1)
 
-    def _finalize(self) -> None:
+    def finalize(self) -> None:
+        """End MPI on this rank, without a word to the others."""
         mpi, self._mpi = self._mpi, None
         with exit_after(END_SECONDS):
             mpi.Finalize()
 
 
-def _unlink_shared_memory() -> None:
-    """Unlink this job's shared memory, now mapped by all, which MPICH leaves behind if killed."""
-    with contextlib.suppress(OSError):
-        for line in os.fsdecode(Path("/proc/self/maps").read_bytes()).splitlines():
-            if "/dev/shm/mpich_" in line:
-                Path(line.split()[5]).unlink(missing_ok=True)
-
-
-# JOINED: Send and collect messages of any length.
-# JOINED: Open MPI counts a message's bytes in a 32-bit integer, so a long one travels in pieces. The last
-# JOINED: piece is the only one that is shorter than PIECE_BYTES, and so it may be empty.
-
-PIECE_BYTES = 2**30
-
-Bytes = TypeVar("Bytes", bound=Any)
-
-
 def pieces(data: Bytes) -> list[Bytes]:
-    """Cut a memoryview or an array of bytes into views that each fit one message."""
+    """Cut a memoryview or an array of bytes into views that each fit one MPI message.
+
+    Only the last is shorter than PIECE_BYTES, which tells the receiver so. It may be empty.
+    """
     return [data[start : start + PIECE_BYTES] for start in range(0, len(data) + 1, PIECE_BYTES)]
 
 
 class Sending:
-    """A letter on its way. `Ranks.finished` takes it as it takes one of MPI's own requests."""
+    """A control message that is being sent. It can be polled like one of MPI's own requests."""
 
-    def __init__(self, ranks: Ranks, letter: bytes, receiver: int) -> None:
+    def __init__(self, ranks: Ranks, message: bytes, receiver: int) -> None:
         self._ranks = ranks
-        self._sent = [ranks.send(piece, receiver, CONTROL) for piece in pieces(memoryview(letter))]
+        self._sent = [ranks.send(piece, receiver, CONTROL) for piece in pieces(memoryview(message))]
 
     def Test(self) -> bool:
         return self._ranks.finished(self._sent, BULK_POLLS)
 
 
 class Receiving:
-    """One message from each of some senders."""
+    """One control message from each of some senders. Poll `complete`, and then read `messages`."""
 
     def __init__(self, ranks: Ranks, senders: Iterable[int], tag: int = CONTROL) -> None:
         self._ranks, self._tag = ranks, tag
         self._received: dict[int, list[bytearray]] = {sender: [] for sender in senders}
         self._under_way: dict[int, tuple[bytearray, Any]] = {}
-        self.letters: dict[int, bytes] = {}
+        self.messages: dict[int, bytes] = {}
 
     @property
     def missing(self) -> list[int]:
@@ -205,7 +159,7 @@ class Receiving:
             while (piece := self._next_piece(sender)) is not None:
                 self._received[sender].append(piece)
                 if len(piece) < PIECE_BYTES:
-                    self.letters[sender] = b"".join(self._received.pop(sender))
+                    self.messages[sender] = b"".join(self._received.pop(sender))
                     break
         return not self._received
 

@@ -4,7 +4,6 @@ import hashlib
 import socket
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,12 +12,12 @@ from bbd_mpi.mpi.launcher import library_name
 from bbd_mpi.mpi.supervision import Process, this_process
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "msgspec", "mpi4py")
-"""All that a worker computes or talks with."""
+"""The packages that a worker computes or communicates with."""
 REMEDY = "Install the same versions on every host (`pip freeze` lists rank 0's)."
 
 
 class RankInfo(NamedTuple):
-    """One rank of a job."""
+    """What a rank says of itself in the handshake."""
 
     host: str
     versions: dict[str, str]
@@ -29,7 +28,7 @@ OLDER = RankInfo("an unknown host", {"bbd-mpi": "of an older release"})
 """Stands for a rank that does not say what it runs."""
 
 
-def this_member() -> RankInfo:
+def this_rank() -> RankInfo:
     return RankInfo(socket.gethostname(), own_versions() | {"MPI": library_name()}, this_process())
 
 
@@ -42,6 +41,8 @@ def own_versions() -> dict[str, str]:
 
 
 def _installed(package: str) -> str:
+    from importlib import metadata  # It loads slowly, and only a job of several ranks needs it.
+
     try:
         return metadata.version(package)
     except metadata.PackageNotFoundError:
@@ -49,7 +50,7 @@ def _installed(package: str) -> str:
 
 
 def differences(members: Sequence[RankInfo]) -> Iterator[str]:
-    """Yield a clause for each version that is not rank 0's. One that a rank leaves out passes."""
+    """Yield a clause for each version that a rank states, and that is not rank 0's."""
     for name, expected in members[0].versions.items():
         others: dict[str, dict[int, str]] = {}
         for rank, member in enumerate(members):

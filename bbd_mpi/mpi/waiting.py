@@ -1,16 +1,28 @@
-"""Wait with a deadline, and without starving other ranks of a shared core."""
+"""Wait for other ranks with a time limit, and without starving those that share a core.
+
+MPI's blocking calls have no time limit, so every wait here polls. But polling takes a core from the
+ranks that have work to do. Yielding hardly helps: MPICH puts each rank in a session of its own, and
+Linux shares time between sessions first. So a waiting rank sleeps on a `WakeupSocket`, and the
+sender wakes it. A wake-up carries no data and only cuts a sleep short, so losing one is harmless.
+"""
 
 import contextlib
 import faulthandler
 import os
+import secrets
+import select
+import socket
+import sys
 import time
 from collections.abc import Callable, Iterator
 
 SETUP_SECONDS = 600.0
 """The limit on waits outside the cycle: for compiling, wiring, and writing the last files."""
 SPIN_SECONDS = 0.004
-"""A wait yields its core for this long, which is quickest, and then sleeps, which is cheapest."""
-LOOK_SECONDS = 0.05
+"""A wait that spins does so for this long, since that reacts soonest. Then it sleeps."""
+CHECK_SECONDS = 0.05
+_SELECT_LIMIT = 1024
+"""`select` cannot wait on a file descriptor with this number or a higher one."""
 
 
 class Stopwatch:
@@ -30,31 +42,90 @@ class Stopwatch:
 
 def wait_until(
     done: Callable[[], bool],
-    look: Callable[[float], None],
+    check: Callable[[float], None],
     *,
     spin: bool,
     sleep: Callable[[float], None] = time.sleep,
 ) -> None:
-    """Poll `done`. Now and then `look` is told the seconds waited; it raises to give up."""
+    """Poll `done` until it is true. `check` is given the seconds waited, and raises to give up."""
     if done():
         return
-    stopwatch, next_look = Stopwatch(), LOOK_SECONDS
+    stopwatch, next_check = Stopwatch(), CHECK_SECONDS
     while not done():
         waited = stopwatch.read()
         if spin and waited < SPIN_SECONDS:
             os.sched_yield()
             continue
         sleep(min(max(waited / 16, 0.0002), 0.02))
-        if waited >= next_look:
-            look(waited)
-            next_look = waited + LOOK_SECONDS
+        if waited >= next_check:
+            check(waited)
+            next_check = waited + CHECK_SECONDS
 
 
 @contextlib.contextmanager
 def exit_after(seconds: float) -> Iterator[None]:
-    """Bound a call that cannot be polled: past the limit, show where it stands and exit."""
+    """Put a time limit on a call that cannot be polled. Past it, print the stack and exit."""
     faulthandler.dump_traceback_later(seconds, exit=True, file=2)
     try:
         yield
     finally:
         faulthandler.cancel_dump_traceback_later()
+
+
+class WakeupSocket:
+    """A socket to sleep on, in Linux's abstract namespace. Elsewhere it is a plain sleep."""
+
+    def __init__(self) -> None:
+        self.address = f"\0bbd-mpi-{secrets.token_hex(12)}"
+        self._sockets: list[socket.socket] = []
+        if (own := _open()) is not None:
+            own.bind(self.address)
+            self._sockets.append(own)
+
+    def sleep(self, seconds: float) -> None:
+        """Sleep for this long, or until woken. A wake-up that came earlier counts too."""
+        if not self._sockets:
+            time.sleep(seconds)
+        elif select.select(self._sockets, (), (), seconds)[0]:
+            self._sockets[0].recv(1)
+
+    def close(self) -> None:
+        while self._sockets:
+            self._sockets.pop().close()
+
+
+class Waker:
+    """Wakes the ranks that sleep on some `WakeupSocket`s. Those on other hosts are left out."""
+
+    def __init__(self, addresses: list[str]) -> None:
+        self._sockets: list[socket.socket] = []
+        for address in addresses:
+            if (peer := _open()) is not None:
+                if peer.connect_ex(address) == 0:
+                    self._sockets.append(peer)
+                else:
+                    peer.close()
+
+    def __len__(self) -> int:
+        return len(self._sockets)
+
+    def wake(self) -> None:
+        for peer in self._sockets:
+            try:  # noqa: SIM105 (a context manager costs as much as the send)
+                peer.send(b"")
+            except OSError:  # It has enough wake-ups waiting, or its rank has gone.
+                pass
+
+    def close(self) -> None:
+        while self._sockets:
+            self._sockets.pop().close()
+
+
+def _open() -> socket.socket | None:
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            opened = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+            if opened.fileno() < _SELECT_LIMIT:
+                return opened
+            opened.close()
+    return None

@@ -1,7 +1,7 @@
-"""Checks on what a device's code gives: activities, commands and readings.
+"""Checks on the values that a device's code gives: activities, commands and readings.
 
-A part holds views of the brain's own arrays, so it can write anything there. Writing cannot be
-intercepted, and instead the areas that have been handed out are looked at afterwards.
+A part holds views of the brain's own arrays, and NumPy cannot report a write through a view. So
+each area that has been handed out is checked after every call of a part.
 """
 
 import math
@@ -23,11 +23,15 @@ _SENSORS = ("microphones", "infrared", "floor", "gripper", "taste", "odometry", 
 
 
 class BadValue(RunError):
-    """What a part gave must not go any further."""
+    """A part gave a value, such as a NaN, that must not reach the brain, the body or the score."""
 
 
 class ActivityCheck:
-    """With `distributed`, it also refuses writes that the other ranks would never see."""
+    """Checks that activities are finite and in range.
+
+    With `distributed`, it also refuses a write that the other ranks would never see, since the
+    result would then depend on the number of ranks.
+    """
 
     def __init__(self, state: State, *, distributed: bool = False) -> None:
         self._state, self._bits = state, state.activity.view(np.uint32)
@@ -43,29 +47,30 @@ class ActivityCheck:
         for area in self._state.model.group(name):
             if area.name not in self._areas:
                 self._areas[area.name] = area
+                # The kernel compares bits. Masking the sign bit allows negative activity.
                 span = area.first, area.stop, 0x7FFFFFFF if _is_signed(area) else 0xFFFFFFFF
                 self._spans = np.vstack([self._spans, np.array(span, np.uint32)])
                 self._any_out_of_bounds = self._bind()
                 if self._distributed and not area.is_input:
                     self._copies[area.name] = self._copy(area)
 
-    def remember(self, *, inputs: bool = False) -> None:
-        """Note the computed areas, or all, as they are. Until `forget`, no part may change them."""
+    def protect(self, *, inputs: bool = False) -> None:
+        """Forbid changes to the computed areas, and with `inputs` to all, until `unprotect`."""
         if self._distributed:
             areas = (area for area in self._areas.values() if inputs or not area.is_input)
             self._copies = {area.name: self._copy(area) for area in areas}
 
-    def forget(self) -> None:
+    def unprotect(self) -> None:
         self._copies = {}
 
     def check(self) -> list[str]:
-        """Raise BadValue, or return warnings, each once, of what is finite but out of bounds.
+        """Raise BadValue for a NaN, an infinity or a forbidden write. Return any new warnings.
 
-        Each message lacks its subject, such as "wrote …", which the caller knows.
+        Each message starts with its verb, as in "wrote …". The caller adds who did it.
         """
         doubts = []
         if self._any_out_of_bounds():
-            doubts = [doubt for area in self._areas.values() for doubt in self._look_closely(area)]
+            doubts = [doubt for area in self._areas.values() for doubt in self._diagnose(area)]
         for name, copy in self._copies.items():
             if self._copy(area := self._areas[name]) != copy:
                 when = (
@@ -82,7 +87,7 @@ class ActivityCheck:
     def _bind(self) -> Callable[[], bool]:
         return bound(any_out_of_bounds, self._bits, self._state.phase, self._spans)
 
-    def _look_closely(self, area: BuiltArea) -> Iterator[str]:
+    def _diagnose(self, area: BuiltArea) -> Iterator[str]:
         activity, phase = self._units(area)
         if (wrong := _not_finite(activity)) is not None:
             raise BadValue(f"wrote an activity of {wrong} to {area.name}")

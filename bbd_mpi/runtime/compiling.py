@@ -1,4 +1,8 @@
-"""Get a run's kernels compiled, once, before any worker needs them."""
+"""Compile a run's kernels once, on rank 0, so that the workers only have to load them.
+
+A child process does the compiling and leaves the result in the kernel cache. LLVM never gives back
+the memory that it uses, and this keeps that out of rank 0.
+"""
 
 import contextlib
 import os
@@ -15,19 +19,18 @@ from bbd_mpi.kernels.jit import cache_folder
 from bbd_mpi.model.parameters import Parameters
 from bbd_mpi.mpi.launcher import without_launcher
 from bbd_mpi.mpi.waiting import SETUP_SECONDS
-from bbd_mpi.parts.registry import NAMES
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.rig import Rig
 from bbd_mpi.storage.settings import Settings
 
 
 def prepare_kernels(plan: Plan, say: Callable[[str], None], *, exchange: bool) -> None:
-    """Load the brain's kernels. A child compiles them, as the compiler keeps its memory."""
+    """Load the brain's kernels, compiling them first if this machine has not done so."""
     cache = cache_folder()
     marker = cache and cache / f"{_kinds(plan)}.compiled"
     if marker and not marker.exists():
         say("Compiling kernels for this machine. Later runs start sooner.")
-        # Whatever the child leaves undone is done below, where a fault is reported.
+        # If the child fails, `warm_up` compiles what is left, and reports the fault.
         with contextlib.suppress(OSError, subprocess.SubprocessError):
             subprocess.run(
                 python_module(__name__),
@@ -43,7 +46,7 @@ def prepare_kernels(plan: Plan, say: Callable[[str], None], *, exchange: bool) -
 
 def _kinds(plan: Plan) -> str:
     """Return a name for the set of kernels that a plan needs."""
-    if plan.source in NAMES:
+    if plan.trusted:
         return plan.source
     units = {type(area.unit) for area in plan.model.areas.values()}
     rules = {type(projection.rule) for projection in plan.model.projections}
@@ -53,7 +56,8 @@ def _kinds(plan: Plan) -> str:
 def _compile(settings: Settings, parameters: Parameters) -> None:
     plan = Plan.stored(settings, parameters, wiring_seed=0)
     warm_up(plan.model)
-    if plan.source in NAMES:
+    if plan.trusted:
+        # A built-in device's senses and world have kernels too. A user's code is not run here.
         Rig(plan, State.silent(plan.model)).rehearse()
 
 

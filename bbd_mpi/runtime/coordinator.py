@@ -1,4 +1,10 @@
-"""The whole brain as rank 0 sees it: its own share, and the workers that hold the rest."""
+"""Rank 0's side of a distributed brain. It tells the workers what to do, and waits for them.
+
+Outside the loop, it sends every worker the same control message, such as "build" or "restore", and
+each answers. Inside the loop, it sends each a tick with the input areas, and each sends back the
+activity that rank 0 needs. `worker.py` is the other side of both. With one rank there are no
+workers, and the same code runs.
+"""
 
 import time
 from collections.abc import Callable, Mapping
@@ -8,57 +14,236 @@ import msgspec
 
 from bbd_mpi import npz
 from bbd_mpi.arrays import Array
-from bbd_mpi.distributed.gather import make_room
+from bbd_mpi.distributed.gather import allocate_whole
 from bbd_mpi.distributed.halo import EXPORT, STOP, Tick
 from bbd_mpi.distributed.local_brain import BrainSpec, LocalBrain
 from bbd_mpi.distributed.memory import check_machines, expected_memory
 from bbd_mpi.errors import RunError
 from bbd_mpi.model.build import build_model
-from bbd_mpi.mpi.machine import Machine, crowded, peak_rss_mb, this_machine
-from bbd_mpi.mpi.ranks import ARRAY, BULK_POLLS, NOTICE, Ranks, Receiving, Sending
-from bbd_mpi.mpi.waiting import SETUP_SECONDS, wait_until
-from bbd_mpi.mpi.wakeup import Waker, WakeupSocket
+from bbd_mpi.mpi.machine import Machine, oversubscribed, peak_rss_mb, this_machine
+from bbd_mpi.mpi.ranks import ARRAY, BULK_POLLS, HEARTBEAT, Ranks, Receiving, Sending
+from bbd_mpi.mpi.waiting import SETUP_SECONDS, Waker, WakeupSocket, wait_until
 from bbd_mpi.runtime.worker import WaitPolicy
 
-# JOINED: Rank 0's roll call: every wait for workers, and whom to blame when it lasts.
+
+class WorkerReports(NamedTuple):
+    """What the workers say at the end of a cycle."""
+
+    seconds: tuple[float, ...] = ()
+    """How long each computed for."""
+    slowest: int = 0
+    """The rank that kept the others waiting."""
+    signal: int = 0
+    """A signal to stop that any of them has received."""
+
+
+_NO_WORKERS = WorkerReports()
+
+
+class Coordinator:
+    """Builds the brain on all ranks, or raises an InputError if a host is too small for it.
+
+    Call `start`, then `start_cycle`, `compute` and `finish_cycle` for each cycle, and then `stop`.
+    Every wait raises a RunError if a worker fails or is silent.
+    """
+
+    def __init__(self, ranks: Ranks, spec: BrainSpec) -> None:
+        self._ranks, self._spec = ranks, spec
+        self.size = ranks.size
+        self._workers = range(1, ranks.size)
+        self._liveness = Liveness(ranks)
+        if self._workers:
+            self._survey_machines()
+        self._tell_workers("build", msgspec.to_builtins(spec))
+        self._local = LocalBrain(spec, 0, ranks.size)
+        self.state = self._local.brain.state
+        """The activity of rank 0's own areas, and of those that the workers send it."""
+        for band in self._local.bands:
+            self._liveness.areas.setdefault(band.rank, []).append(band.area.name)
+        self.peak_rss_mb: list[float] = []
+        """Each rank's peak memory, as of the last `export` or `stop`."""
+        self.synapses = 0
+        self.checksums: dict[str, int] = {}
+        """A checksum of each projection's synapses, which the number of ranks does not change."""
+        for wiring in (self._local.wiring(), *self._answers()):
+            for name, (count, checksum) in wiring.items():
+                self.synapses += count
+                self.checksums[name] = (self.checksums.get(name, 0) + checksum) % 2**64
+        ranks.idle = True
+
+    def start(self, timeout: float | None = None) -> None:
+        """Put the workers into their loop. `timeout` is rank 0's, if it is not to be the spec's."""
+        if not self._workers:
+            return
+        self._wakeup, self._waker = WakeupSocket(), Waker(self._sleeping_workers)
+        self._tell_workers("run", msgspec.to_builtins(WaitPolicy(self._wakeup.address, self._spin)))
+        self._inbox, self._outbox = self._local.halo_boxes(self._ranks)
+        self._inbox.open()
+        self._inbox.expect()
+        self._tick = Tick()
+        self.finish_cycle()  # Each worker begins by sending its activity as it is.
+        self._liveness.configure(timeout or self._spec.timeout, self._wakeup.sleep, self._spin[0])
+
+    def start_cycle(self, tick: Tick) -> None:
+        """Send each worker the tick, with the activity that it needs of rank 0's areas."""
+        if self._workers:
+            self._inbox.expect()
+            self._send(tick)
+
+    def compute(self, tick: Tick) -> None:
+        """Compute the units that rank 0 holds itself."""
+        self._local.set_conditions(tick.conditions)
+        self._local.brain.step(tick.cycle)
+
+    def finish_cycle(self) -> WorkerReports:
+        """Wait for every worker's message, and copy the activity in them into `state`."""
+        if not self._workers:
+            return _NO_WORKERS
+        ranks, inbox = self._ranks, self._inbox
+        missing, latest = set(range(self.size - 1)), [0]  # Worker r has position r - 1.
+
+        def all_arrived() -> bool:
+            if arrived := ranks.newly_finished(inbox.requests):
+                latest[:] = arrived
+                missing.difference_update(arrived)
+            return not missing
+
+        self._liveness.wait(all_arrived, lambda: [position + 1 for position in sorted(missing)])
+        inbox.unpack(self._tick.gather)
+        microseconds, signals, *_ = zip(*map(inbox.header, range(self.size - 1)), strict=True)
+        slowest = self._liveness.suspect or 1 + max(latest, key=microseconds.__getitem__)
+        return WorkerReports(tuple([us / 1e6 for us in microseconds]), slowest, max(signals))
+
+    def gather(self, reuse: Mapping[str, Array] | None = None) -> dict[str, Array]:
+        """Return the whole brain's activity and weights, after a tick with the flag EXPORT.
+
+        An earlier result that is given as `reuse` is overwritten, which spares allocating.
+        """
+        ranks, own = self._ranks, self._local.brain.export(reuse)
+        answers = self._answers()
+        self._worker_memory = [memory for memory, _ in answers]
+        whole, buffers = allocate_whole(own, [listing for _, listing in answers], reuse or {})
+        by_worker = {
+            worker: [ranks.receive(buffer, worker, ARRAY) for buffer in theirs]
+            for worker, theirs in zip(self._workers, buffers, strict=True)
+        }
+        requests = [request for theirs in by_worker.values() for request in theirs]
+        self._liveness.wait(
+            lambda: ranks.finished(requests, BULK_POLLS),
+            lambda: [worker for worker in self._workers if not ranks.finished(by_worker[worker])],
+        )
+        return whole
+
+    def stop(self) -> dict[str, Array]:
+        """End the workers' loop, and return the whole brain's activity and weights."""
+        if self._workers:
+            self._send(Tick(flags=STOP | EXPORT))
+        brain = self._gather_outside_loop()
+        if self._workers:
+            self._liveness.configure()
+            for part in (self._inbox, self._wakeup, self._waker):
+                part.close()
+        return brain
+
+    def export(self) -> dict[str, Array]:
+        """Return the whole brain's activity and weights, while the workers are not in the loop."""
+        self._tell_workers("export")
+        return self._gather_outside_loop()
+
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        """Give every rank what `export` returned, or a part of it. Each takes what it needs."""
+        self._tell_workers("restore", None, arrays)
+        self._local.brain.restore(arrays)
+        self._answers()
+        self._ranks.idle = True
+
+    def _survey_machines(self) -> None:
+        """Ask what each rank runs on, to check that the brain fits and to choose how it waits."""
+        spec = self._spec
+        self._tell_workers("survey")
+        answers = [msgspec.convert(answer, tuple[Machine, str]) for answer in self._answers()]
+        self._ranks.idle = True
+        machines = [this_machine(), *(machine for machine, _ in answers)]
+        model = build_model(spec.parameters, spec.scale)
+        check_machines(model, list(expected_memory(model, self.size, spec.pins)), machines)
+        # Spinning is the quickest way to wait, but it takes a core. A rank sleeps instead if it
+        # shares its core, or if the run is in real time and so waits most of the time.
+        self._spin = [not (spec.paced or shares) for shares in oversubscribed(machines)]
+        workers = zip(answers, self._spin[1:], strict=True)
+        self._sleeping_workers = [address for (_, address), spins in workers if not spins]
+
+    def _send(self, tick: Tick) -> None:
+        self._tick, self._liveness.suspect = tick, 0
+        self._outbox.pack(tick)
+        sent = self._outbox.send()
+        self._waker.wake()
+        self._liveness.wait_for_sends(sent)
+
+    def _tell_workers(self, order: str, details: Any = None, arrays: Any = None) -> None:
+        if self._workers:
+            self._ranks.idle = False
+            message = npz.encode((order, details), arrays)
+            self._liveness.wait_for_sends([Sending(self._ranks, message, w) for w in self._workers])
+
+    def _answers(self) -> list[Any]:
+        """Wait for one control message from each worker, and return what they say, by rank."""
+        receiving = Receiving(self._ranks, self._workers)
+        self._liveness.wait(receiving.complete, lambda: receiving.missing)
+        return [npz.decode(receiving.messages[worker])[0] for worker in self._workers]
+
+    def _gather_outside_loop(self) -> dict[str, Array]:
+        brain = self.gather()
+        self._ranks.idle = True
+        self.peak_rss_mb = [peak_rss_mb(), *self._worker_memory]
+        return brain
 
 
 class Liveness:
-    """Every wait raises a RunError if a worker fails, or is silent for too long."""
+    """Waits for workers, and raises a RunError that names one which has failed or is silent.
+
+    One stalled worker holds up its neighbours, so several may be late at once. A worker that is
+    only waiting sends heartbeats. The one to blame is therefore late and sends none.
+    """
 
     def __init__(self, ranks: Ranks) -> None:
         self._ranks, self._workers = ranks, range(1, ranks.size)
-        self._heard: dict[int, float] = {}
+        self._last_heartbeat: dict[int, float] = {}
         self.areas: dict[int, list[str]] = {}
-        """By rank, to name it by."""
-        self.blamed = 0
-        """The rank that the last long wait was for."""
-        self.set_pace()
+        """The areas that each rank computes, for messages to the user."""
+        self.suspect = 0
+        """The worker that held up the last long wait, or 0."""
+        self.configure()
 
-    def set_pace(
+    def configure(
         self,
-        patience: float = SETUP_SECONDS,
+        timeout: float = SETUP_SECONDS,
         sleep: Callable[[float], None] = time.sleep,
-        *,
         spin: bool = False,
     ) -> None:
-        self._patience, self._sleep, self._spin = patience, sleep, spin
+        """Set how long to wait, and how. The defaults suit the time outside the loop."""
+        self._timeout, self._sleep, self._spin = timeout, sleep, spin
 
-    def write(self, order: str, details: Any = None, arrays: Any = None) -> None:
-        """Send all workers the same letter."""
-        if self._workers:
-            self._ranks.in_step = False
-            letter = npz.encode((order, details), arrays)
-            self.wait_for_sends([Sending(self._ranks, letter, worker) for worker in self._workers])
+    def wait(self, done: Callable[[], bool], missing: Callable[[], list[int]]) -> None:
+        """Wait until `done`. `missing` lists the workers that are still being waited for."""
 
-    def answers(self) -> list[Any]:
-        """Return what each worker's next letter says."""
-        mail = Receiving(self._ranks, self._workers)
-        self.wait(mail.complete, lambda: mail.missing)
-        return [npz.decode(mail.letters[worker])[0] for worker in self._workers]
+        def check(waited: float) -> None:
+            self._receive_heartbeats()
+            late = missing() or list(self._workers)
+            lately = time.monotonic() - max(waited / 2, 0.15)
+            silent = [w for w in late if self._last_heartbeat.get(w, 0) < lately] or late
+            self.suspect = silent[0]
+            if waited > self._timeout:
+                names = " and ".join(self._describe(worker) for worker in silent)
+                raise RunError(f"{names} did not answer for {waited:.1f} s, so the job ends.")
+
+        wait_until(done, check, spin=self._spin, sleep=self._sleep)
 
     def wait_for_sends(self, sent: list[Any]) -> None:
-        """A long message may move only while its sender polls, so rank 0's own work must wait."""
+        """Wait until a message to each worker has gone.
+
+        MPI may move a long message only while its sender polls. If rank 0 went on to its own work
+        first, the workers would sit idle meanwhile.
+        """
         finished = self._ranks.finished
         if not finished(sent):
             self.wait(
@@ -66,183 +251,17 @@ class Liveness:
                 lambda: [worker for worker in self._workers if not finished([sent[worker - 1]])],
             )
 
-    def wait(self, done: Callable[[], bool], missing: Callable[[], list[int]]) -> None:
-        """Of the `missing` workers, those that send notices are only waiting for another."""
-
-        def look(waited: float) -> None:
-            self._take_notices()
-            late = missing() or list(self._workers)
-            lately = time.monotonic() - max(waited / 2, 0.15)
-            silent = [worker for worker in late if self._heard.get(worker, 0) < lately] or late
-            self.blamed = silent[0]
-            if waited > self._patience:
-                names = " and ".join(self._named(worker) for worker in silent)
-                raise RunError(f"{names} did not answer for {waited:.1f} s, so the job ends.")
-
-        wait_until(done, look, spin=self._spin, sleep=self._sleep)
-
-    def _take_notices(self) -> None:
+    def _receive_heartbeats(self) -> None:
         for worker in self._workers:
-            while notice := self._ranks.accept(worker, NOTICE):
-                self._heard[worker] = time.monotonic()
-                buffer, request = notice
-                self._ranks.finished([request])  # A notice is short, so it has come whole.
-                if buffer:
-                    cause = buffer.decode(errors="replace")
-                    raise RunError(f"{self._named(worker)} failed: {cause}")
+            while heartbeat := self._ranks.accept(worker, HEARTBEAT):
+                self._last_heartbeat[worker] = time.monotonic()
+                failure, request = heartbeat
+                self._ranks.finished([request])  # It is so short that one poll completes it.
+                if failure:
+                    cause = failure.decode(errors="replace")
+                    raise RunError(f"{self._describe(worker)} failed: {cause}")
 
-    def _named(self, worker: int) -> str:
+    def _describe(self, worker: int) -> str:
         hosts = [member.host for member in self._ranks.members]
         where = f" on {hosts[worker]}" if len(set(hosts)) > 1 else ""
         return f"rank {worker} ({', '.join(self.areas.get(worker, ['no areas']))}){where}"
-
-
-class WorkerReports(NamedTuple):
-    """How the workers ended a cycle."""
-
-    computes: tuple[float, ...] = ()
-    """How long each worked for, in seconds."""
-    last: int = 0
-    """The rank that kept the others waiting."""
-    signal: int = 0
-    """A stopping signal that any has had."""
-
-
-ALONE = WorkerReports()
-
-
-class Coordinator:
-    """Builds the brain on all ranks, unless a host is too small for it: that is an InputError.
-
-    Every wait raises a RunError if a rank fails or is silent.
-    """
-
-    def __init__(self, ranks: Ranks, job: BrainSpec) -> None:
-        self._ranks, self._job = ranks, job
-        self.size = ranks.size
-        self._workers = range(1, ranks.size)
-        self._roll = Liveness(ranks)
-        if self._workers:
-            self._survey()
-        self._roll.write("build", msgspec.to_builtins(job))
-        self.share = LocalBrain(job, 0, ranks.size)
-        self.state = self.share.brain.state
-        for band in self.share.bands:
-            self._roll.areas.setdefault(band.rank, []).append(band.area.name)
-        self.peak_rss_mb: list[float] = []
-        self.synapses = 0
-        self.checksums: dict[str, int] = {}
-        for wiring in (self.share.wiring(), *self._roll.answers()):
-            for name, (count, checksum) in wiring.items():
-                self.synapses += count
-                self.checksums[name] = (self.checksums.get(name, 0) + checksum) % 2**64
-        ranks.in_step = True
-
-    def restore(self, arrays: Mapping[str, Array]) -> None:
-        self._roll.write("restore", None, arrays)
-        self.share.brain.restore(arrays)
-        self._roll.answers()
-        self._ranks.in_step = True
-
-    def export(self) -> dict[str, Array]:
-        """Return all that changes in the brain, while the workers are out of their loop."""
-        self._roll.write("export")
-        return self._collect_at_rest()
-
-    def start(self, patience: float | None = None) -> None:
-        """Put the workers into their loop. `stop` takes them out.
-
-        `patience` is rank 0's own, if it is not to be the job's.
-        """
-        if not self._workers:
-            return
-        self._bell, self._ropes = WakeupSocket(), Waker(self._sleepers)
-        self._roll.write("run", msgspec.to_builtins(WaitPolicy(self._bell.address, self._spins)))
-        self._inbox, self._outbox = self.share.boxes(self._ranks)
-        self._inbox.open()
-        self._inbox.expect()
-        self._tick = Tick()
-        self.finish()
-        self._roll.set_pace(patience or self._job.patience, self._bell.sleep, spin=self._spins[0])
-
-    def begin(self, tick: Tick) -> None:
-        """Start a cycle on the workers."""
-        if self._workers:
-            self._inbox.expect()
-            self._send(tick)
-
-    def finish(self) -> WorkerReports:
-        """Wait for the workers, and take in their units."""
-        if not self._workers:
-            return ALONE
-        ranks, inbox = self._ranks, self._inbox
-        missing, latest = set(range(self.size - 1)), [0]
-
-        def all_done() -> bool:
-            if arrived := ranks.newly_finished(inbox.requests):
-                latest[:] = arrived
-                missing.difference_update(arrived)
-            return not missing
-
-        self._roll.wait(all_done, lambda: [position + 1 for position in sorted(missing)])
-        inbox.unpack(self._tick.gather)
-        microseconds, signals, *_ = zip(*map(inbox.header, range(self.size - 1)), strict=True)
-        last = self._roll.blamed or 1 + max(latest, key=microseconds.__getitem__)
-        return WorkerReports(tuple([us / 1e6 for us in microseconds]), last, max(signals))
-
-    def collect(self, spent: Mapping[str, Array] | None = None) -> dict[str, Array]:
-        """Return all that changes in the brain, after a tick that asked for it.
-
-        It overwrites an earlier result that is given as `spent`.
-        """
-        ranks, own = self._ranks, self.share.brain.export(spent)
-        answers = self._roll.answers()
-        self._worker_memory = [memory for memory, _ in answers]
-        whole, places = make_room(own, [entries for _, entries in answers], spent or {})
-        coming = [
-            [ranks.receive(place, worker, ARRAY) for place in theirs]
-            for worker, theirs in zip(self._workers, places, strict=True)
-        ]
-        requests = [request for theirs in coming for request in theirs]
-        self._roll.wait(
-            lambda: ranks.finished(requests, BULK_POLLS),
-            lambda: [worker for worker in self._workers if not ranks.finished(coming[worker - 1])],
-        )
-        return whole
-
-    def stop(self) -> dict[str, Array]:
-        """End the workers' loop, and return all that changes in the brain."""
-        if self._workers:
-            self._send(Tick(flags=STOP | EXPORT))
-        exports = self._collect_at_rest()
-        if self._workers:
-            self._roll.set_pace()
-            for part in (self._inbox, self._bell, self._ropes):
-                part.close()
-        return exports
-
-    def _survey(self) -> None:
-        """Learn what every rank runs on: whether the brain fits, and how each had best wait."""
-        job = self._job
-        self._roll.write("survey")
-        answers = [msgspec.convert(facts, tuple[Machine, str]) for facts in self._roll.answers()]
-        self._ranks.in_step = True
-        machines = [this_machine(), *(machine for machine, _ in answers)]
-        model = build_model(job.parameters, job.scale)
-        check_machines(model, list(expected_memory(model, self.size, job.pins)), machines)
-        self._spins = [not (job.paced or full) for full in crowded(machines)]
-        bells = zip((bell for _, bell in answers), self._spins[1:], strict=True)
-        self._sleepers = [bell for bell, spins in bells if not spins]
-
-    def _send(self, tick: Tick) -> None:
-        self._tick, self._roll.blamed = tick, 0
-        self._outbox.pack(tick)
-        sent = self._outbox.send()
-        self._ropes.ring()
-        self._roll.wait_for_sends(sent)
-
-    def _collect_at_rest(self) -> dict[str, Array]:
-        exports = self.collect()
-        self._ranks.in_step = True
-        self.peak_rss_mb = [peak_rss_mb(), *self._worker_memory]
-        return exports

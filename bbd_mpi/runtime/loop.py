@@ -1,4 +1,9 @@
-"""The closed loop, as rank 0 runs it."""
+"""The closed loop of brain and body, as rank 0 runs it.
+
+To follow one cycle, start at `Loop.cycle`. It calls the device's parts itself, and steps the brain
+through `coordinator.py`. The other ranks' side is in `worker.py`, the messages between ranks are
+in `distributed/halo.py`, and the units and synapses are computed in `engine/brain.py`.
+"""
 
 from collections.abc import Mapping
 from math import nan
@@ -12,7 +17,7 @@ from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, RunError, suggest
 from bbd_mpi.hardware.robot import Robot
 from bbd_mpi.runtime.checks import BadValue
-from bbd_mpi.runtime.coordinator import Coordinator
+from bbd_mpi.runtime.coordinator import Coordinator, WorkerReports
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.realtime import Pacer, Watchdog
 from bbd_mpi.runtime.recorder import Recorder
@@ -22,35 +27,10 @@ from bbd_mpi.storage.checkpoint import Checkpoint, Facts
 from bbd_mpi.storage.recording import Event
 from bbd_mpi.storage.writer import Writer
 
-# JOINED: How something outside the loop looks at a running device, without changing it.
-
-
-class CycleView(NamedTuple):
-    """A device between two cycles. The loop goes on to change `state` and `subject` in place."""
-
-    cycle: int
-    stage: str
-    state: State
-    """Current for every area, whichever rank computes it."""
-    subject: Rig
-    busy: list[float]
-    """The seconds that each rank worked in this cycle. Rank 0's include the body and the senses."""
-    seconds: float
-    """The whole cycle's wall time, without pacing sleep."""
-
-
-class Viewer(Protocol):
-    """Both calls are made in the loop's thread, so they must be quick and must not raise."""
-
-    def wants(self) -> bool:
-        """Return whether to gather every area in the coming cycle, and show it."""
-
-    def show(self, view: CycleView) -> None:
-        """Copy what is needed before returning."""
-
-
 CHECKPOINT_SECONDS = 30.0
+"""The wall time between checkpoints, unless `--checkpoint-every` is given."""
 WRITE_SECONDS = 0.9
+"""Recorded cycles go to the writer at least this often, so a kill loses about a second of them."""
 
 
 class Display(Protocol):
@@ -61,169 +41,239 @@ class Display(Protocol):
     def show(self, stage: str, cycle: int, cycles: int) -> None: ...
 
 
+class CycleView(NamedTuple):
+    """A device between two cycles. The loop goes on to change `state` and `rig` in place."""
+
+    cycle: int
+    stage: str
+    state: State
+    """The activity of every area, whichever rank computes it."""
+    rig: Rig
+    busy: list[float]
+    """The seconds that each rank worked in this cycle. Rank 0's include the body and the senses."""
+    seconds: float
+    """The whole cycle's wall time, without the pacer's sleep."""
+
+
+class Viewer(Protocol):
+    """Something that watches a run without changing it, such as the live view.
+
+    Both calls are made in the loop's thread, so they must be quick and must not raise.
+    """
+
+    def wants(self) -> bool:
+        """Return whether to gather every area in the coming cycle, and show it."""
+
+    def show(self, view: CycleView) -> None:
+        """Copy what is needed before returning."""
+
+
 class Loop:
-    """A brain and a subject, and how far they have come."""
+    """Runs cycles, records them, and makes checkpoints."""
 
     def __init__(
-        self, plan: Plan, crew: Coordinator, subject: Rig, viewer: Viewer | None = None
+        self, plan: Plan, coordinator: Coordinator, rig: Rig, viewer: Viewer | None = None
     ) -> None:
-        self._plan, self._crew, self._subject, self._viewer = plan, crew, subject, viewer
-        self.recorder = Recorder(plan, crew.state, subject)
-        self.cycle = 0
+        self._plan, self._coordinator, self._rig, self._viewer = plan, coordinator, rig, viewer
+        self.recorder = Recorder(plan, coordinator.state, rig)
+        self.cycles_done = 0
         self.signal = 0
-        """The stopping signal that any rank has had."""
+        """A signal to stop, such as SIGINT, that any rank has received."""
         self.body_failure: RunError | None = None
+        """Why a real body stopped answering, which ends the loop."""
         self._stage, self._stage_began = "", 0
         self._stage_numbers = {name: number for number, name in enumerate(plan.device.stages)}
         self._conditions: tuple[str, ...] = ()
         self._condition_bits = 0
-        self._initial: Mapping[str, Array] = {}
+        self._initial_weights: Mapping[str, Array] = {}
         self._pacer: Pacer | None = None
-        self._since = 0.0
-        self._saved: tuple[int, Mapping[str, Array]] = 0, {}
-        """The cycle and the brain of the last checkpoint, whose memory serves again."""
+        self._cycle_began = 0.0
+        self._last_checkpoint: tuple[int, Mapping[str, Array]] = 0, {}
+        """The last checkpoint's cycle and brain. The next one reuses its arrays."""
 
-    def adopt(self, weights: Mapping[str, Array]) -> None:
+    def run(
+        self, last: float, writer: Writer, watchdog: Watchdog, stop: StopRequest, display: Display
+    ) -> None:
+        """Run until the experiment ends, cycle `last` is done, or something asks to stop."""
+        settings, rig, recorder = self._plan.settings, self._rig, self.recorder
+        rig.activity.protect()
+        every = settings.checkpoint_every
+        self._pacer = Pacer(self._plan.model.cycle_seconds) if settings.paced else None
+        written = saved = self._cycle_began = monotonic()
+        display.show(rig.experiment.stage, self.cycles_done, int(min(last, rig.cycles)))
+        while not rig.finished and self.cycles_done < last and self.body_failure is None:
+            self.signal = self.signal or stop.signal
+            if self.signal:
+                return
+            now, coming = self._cycle_began, self.cycles_done + 1
+            saving = coming % every == 0 if every else now > saved + CHECKPOINT_SECONDS
+            checkpoint = self.cycle(saving, writer.cycle)
+            watchdog.cycle = self.cycles_done
+            if saving or recorder.full or now > written + WRITE_SECONDS:
+                writer.write(recorder.take(), checkpoint)
+                written, saved, checkpoint = now, now if saving else saved, None
+                display.show(self._stage, self.cycles_done, int(min(last, rig.cycles)))
+            if self._pacer is not None:
+                self._sleep_until_due(self._pacer, display)
+
+    def cycle(self, saving: bool, cycles_on_disk: int) -> Checkpoint | None:
+        """Take the brain and the body one cycle forward. If `saving`, return a checkpoint.
+
+        `call(part, "method", …)` calls that method of one of the device's parts, and then checks
+        the values that it returned or wrote.
+        """
+        rig, coordinator, call = self._rig, self._coordinator, self._rig.call
+        cycle = rig.cycle = self.cycles_done + 1
+
+        # 1. The experiment says which stage this is, and which conditions (lesions, say) hold.
+        events = self._follow_experiment()
+        snapshot = self.recorder.wants_snapshot(cycle, self.cycles_done - self._stage_began)
+        viewed = self._viewer is not None and self._viewer.wants()
+        tick = self._tick(saving, EVERYTHING if viewed else SNAPSHOT if snapshot else WATCHED)
+
+        # 2. The motor side turns the activity of the output areas into a command.
+        began = monotonic()
+        rig.command = call(rig.motor, "act", rig.readings)
+        acted = monotonic()
+
+        # 3. The workers get the tick and the input areas, and begin to compute their units.
+        coordinator.start_cycle(tick)
+        sent = monotonic()
+
+        # 4. Meanwhile the body carries out the command, and returns new readings.
+        rig.activity.protect(inputs=True)
+        try:
+            rig.readings = call(rig.body, "step", rig.command)
+        except RunError as error:
+            self._survive_body_failure(error)
+        rig.activity.unprotect()
+        moved = monotonic()
+
+        # 5. Rank 0 computes its own units. Without workers, that is the whole brain.
+        coordinator.compute(tick)
+        computed = monotonic()
+
+        # 6. Rank 0 waits for the workers' activity. The senses set the input areas for the next
+        #    cycle, and the experiment moves on. Those two come first if they read no computed area.
+        if rig.senses_early:
+            call(rig.senses, "sense", rig.readings)
+            events += call(rig.experiment, "advance")
+        waiting = monotonic()
+        reports = coordinator.finish_cycle()
+        received = monotonic()
+        rig.activity.protect()
+        if not rig.senses_early:
+            call(rig.senses, "sense", rig.readings)
+            events += call(rig.experiment, "advance")
+        sensed = monotonic()
+
+        # 7. The probes measure, and the cycle is recorded. A checkpoint comes last of all, since
+        #    measuring may change a part's state.
+        events += call(rig.probes, "events")
+        self.recorder.add(cycle, events, snapshot)
+        self.cycles_done, self.signal = cycle, reports.signal
+        checkpoint = self._gather_checkpoint(cycles_on_disk) if saving else None
+        moments = began, acted, sent, moved, computed, waiting, received, sensed
+        self._record_times(moments, reports, viewed)
+        return checkpoint
+
+    def start_from(self, weights: Mapping[str, Array]) -> None:
         """Begin with another run's plastic weights."""
-        self._initial = weights
-        self._crew.restore(weights)
+        self._initial_weights = weights
+        self._coordinator.restore(weights)
 
     def restore(self, checkpoint: Checkpoint) -> None:
         facts = checkpoint.facts
-        self.cycle, self._stage, self._stage_began = facts.cycle, facts.stage, facts.stage_began
-        self._initial = checkpoint.initial
-        self._subject.restore(checkpoint)
-        self._crew.restore(checkpoint.brain)
-        if self._plan.settings.paced:  # Touch a checkpoint's memory before the clock runs.
-            self._saved = self.cycle, self._crew.export()
+        self.cycles_done = facts.cycle
+        self._stage, self._stage_began = facts.stage, facts.stage_began
+        self._initial_weights = checkpoint.initial
+        self._rig.restore(checkpoint)
+        self._coordinator.restore(checkpoint.brain)
+        if self._plan.settings.paced:
+            # The first write to fresh memory is slow, and could make a cycle overrun. So allocate
+            # the next checkpoint's arrays before the clock runs.
+            self._last_checkpoint = self.cycles_done, self._coordinator.export()
 
     def checkpoint(self, brain: Mapping[str, Array]) -> Checkpoint:
-        """A later checkpoint overwrites `brain`, once this one is on the disk."""
-        self._saved = self.cycle, brain
-        plan, kept = self._plan, self._subject.export()
+        """Return a checkpoint of this moment. Once it is on disk, the next overwrites `brain`."""
+        self._last_checkpoint = self.cycles_done, brain
+        plan, saved = self._plan, self._rig.save_states()
         facts = Facts(
             settings=plan.settings,
             parameters=plan.parameters,
             wiring_seed=plan.wiring_seed,
-            checksums=self._crew.checksums,
-            cycle=self.cycle,
+            checksums=self._coordinator.checksums,
+            cycle=self.cycles_done,
             stage=self._stage,
             stage_began=self._stage_began,
-            states=kept.states,
-            unkept=kept.unkept,
+            states=saved.states,
+            unkept=saved.unkept,
             profile=plan.profile,
         )
-        return Checkpoint(facts, brain, self._initial, kept.arrays)
+        return Checkpoint(facts, brain, self._initial_weights, saved.arrays)
 
-    def run(
-        self, last: float, scribe: Writer, watchdog: Watchdog, stop: StopRequest, display: Display
-    ) -> None:
-        """Run until the subject finishes, cycle `last` is reached, or something asks to stop."""
-        settings, subject, recorder = self._plan.settings, self._subject, self.recorder
-        subject.activity.remember()
-        every = settings.checkpoint_every
-        self._pacer = Pacer(self._plan.model.cycle_seconds) if settings.paced else None
-        written = saved = self._since = monotonic()
-        display.show(subject.experiment.stage, self.cycle, int(min(last, subject.cycles)))
-        while not subject.finished and self.cycle < last and self.body_failure is None:
-            self.signal = self.signal or stop.signal
-            if self.signal:
-                return
-            now = self._since
-            saving = (self.cycle + 1) % every == 0 if every else now > saved + CHECKPOINT_SECONDS
-            checkpoint = self._cycle(saving, scribe.cycle)
-            watchdog.cycle = self.cycle
-            if saving or recorder.full or now > written + WRITE_SECONDS:
-                scribe.write(recorder.take(), checkpoint)
-                written, saved, checkpoint = now, now if saving else saved, None
-                display.show(self._stage, self.cycle, int(min(last, subject.cycles)))
-            if self._pacer is not None:
-                self._rest(self._pacer, display)
-
-    def _cycle(self, saving: bool, written: int) -> Checkpoint | None:
-        """Take everything from one cycle to the next, and record it. `written` is on the disk."""
-        crew, subject, pacer, viewer = self._crew, self._subject, self._pacer, self._viewer
-        experiment = subject.experiment
-        events = [] if experiment.stage == self._stage else self._enter_stage(experiment.stage)
+    def _follow_experiment(self) -> list[Event]:
+        """Take up the experiment's stage and conditions. Return an event if a stage begins."""
+        experiment, events = self._rig.experiment, []
+        if (stage := experiment.stage) != self._stage:
+            if stage not in self._stage_numbers:
+                known = suggest(str(stage), self._stage_numbers)
+                raise InputError(
+                    f'The experiment\'s stage "{stage}" is not in Device.stages. {known}'
+                )
+            self._stage, self._stage_began = str(stage), self.cycles_done
+            events.append(Event("stage", stage))
         if (conditions := tuple(experiment.conditions)) != self._conditions:
             self._conditions = conditions
             self._condition_bits = condition_bits(self._plan.parameters, conditions)
-        snapshot = self.recorder.wants_snapshot(self.cycle + 1, self.cycle - self._stage_began)
-        viewed = viewer is not None and viewer.wants()
-        tick = Tick(
-            self.cycle,
-            EXPORT if saving else 0,
-            EVERYTHING if viewed else SNAPSHOT if snapshot else WATCHED,
-            self._condition_bits,
-            0 if pacer is None else int(min(max(pacer.remaining(), 0), 1) * 1e6),
-        )
-        subject.cycle = cycle = self.cycle + 1
-        acting = monotonic()
-        subject.act()  # Before the input areas go out, as the motor side may set one too.
-        began = monotonic()
-        crew.begin(tick)
-        sent = monotonic()
-        subject.activity.remember(inputs=True)
-        self._move()
-        subject.activity.forget()
-        moved = monotonic()
-        crew.share.step(tick)
-        computed = monotonic()
-        if subject.senses_early:
-            events += subject.sense()
-        waiting = monotonic()
-        computes, last, self.signal = crew.finish()
-        heard = monotonic()
-        subject.activity.remember()
-        if not subject.senses_early:
-            events += subject.sense()
-        sensed = monotonic()
+        return events
 
-        events += subject.events()
-        self.recorder.add(cycle, events, snapshot)
-        self.cycle, checkpoint = cycle, None
-        if saving:  # After the probes have measured, which may change a part's state.
-            last_saved, brain = self._saved
-            checkpoint = self.checkpoint(crew.collect(brain if written >= last_saved else None))
+    def _tick(self, saving: bool, gather: int) -> Tick:
+        idle = 0 if self._pacer is None else min(max(self._pacer.remaining(), 0), 1)
+        flags = EXPORT if saving else 0
+        return Tick(self.cycles_done, flags, gather, self._condition_bits, int(idle * 1e6))
 
+    def _survive_body_failure(self, error: RunError) -> None:
+        """If a real body has failed, let the cycle end on the last readings, so it can be saved.
+
+        Any other failure is raised again: a simulated run that was resumed from such a cycle would
+        differ from an unbroken one.
+        """
+        if isinstance(error, BadValue) or self._rig.world is not None:
+            raise error
+        self.body_failure = error
+
+    def _gather_checkpoint(self, cycles_on_disk: int) -> Checkpoint:
+        cycle, brain = self._last_checkpoint
+        reusable = brain if cycles_on_disk >= cycle else None  # Or the writer still needs it.
+        return self.checkpoint(self._coordinator.gather(reusable))
+
+    def _record_times(
+        self, moments: tuple[float, ...], reports: WorkerReports, viewed: bool
+    ) -> None:
+        """Split the cycle's wall time into body and senses, computing, and exchanging messages."""
+        began, acted, sent, moved, computed, waiting, received, sensed = moments
         now = monotonic()
-        whole, self._since = now - self._since, now
-        compute, exchange, slowest = computed - moved, heard - waiting + sent - began, 0
-        if computes:
-            longest = max(computes)
-            slowest = last if exchange > whole / 2 else 0
+        whole, self._cycle_began = now - self._cycle_began, now
+        sense = (acted - began) + (moved - sent) + (waiting - computed) + (sensed - received)
+        compute, exchange, slowest = computed - moved, (sent - acted) + (received - waiting), 0
+        if reports.seconds:
+            longest = max(reports.seconds)
+            slowest = reports.slowest if exchange > whole / 2 else 0
             compute = max(compute, longest)
-            exchange = max(heard - began - max(waiting - sent, longest), 0.0)
-        sense = began - acting + moved - sent + waiting - computed + sensed - heard
-        slack = nan if pacer is None else pacer.remaining()
-        stage = self._stage_numbers[self._stage]
+            # Waiting for a worker that is still computing does not count as exchange.
+            exchange = max(received - acted - max(waiting - sent, longest), 0.0)
+        slack = nan if self._pacer is None else self._pacer.remaining()
+        cycle, stage = self.cycles_done, self._stage_numbers[self._stage]
         self.recorder.add_times(cycle, stage, slowest, sense, compute, exchange, slack, whole)
-        if viewed and viewer is not None:
-            busy = [sense + computed - moved, *computes]
-            viewer.show(CycleView(cycle, self._stage, crew.state, subject, busy, whole))
-        return checkpoint
+        if viewed and self._viewer is not None:
+            busy, state = [sense + computed - moved, *reports.seconds], self._coordinator.state
+            self._viewer.show(CycleView(cycle, self._stage, state, self._rig, busy, whole))
 
-    def _enter_stage(self, stage: str) -> list[Event]:
-        if stage not in self._stage_numbers:
-            known = suggest(str(stage), self._stage_numbers)
-            raise InputError(f'The experiment\'s stage "{stage}" is not in Device.stages. {known}')
-        self._stage, self._stage_began = str(stage), self.cycle
-        return [Event("stage", stage)]
-
-    def _rest(self, pacer: Pacer, display: Display) -> None:
-        body = self._subject.body
-        for warning in body.warnings() if isinstance(body, Robot) else ():
-            display.say(warning)
-        resting = monotonic()
-        pacer.rest()
-        self._since += monotonic() - resting
-
-    def _move(self) -> None:
-        try:
-            self._subject.move()
-        except RunError as error:
-            # A simulated run that went on from such a cycle would differ from an unbroken one.
-            if isinstance(error, BadValue) or self._subject.world is not None:
-                raise
-            # The workers have begun this cycle, so it ends, on the last readings, and is saved.
-            self.body_failure = error
+    def _sleep_until_due(self, pacer: Pacer, display: Display) -> None:
+        if isinstance(body := self._rig.body, Robot):
+            for warning in body.warnings():
+                display.say(warning)
+        fell_asleep = monotonic()
+        pacer.sleep_until_due()
+        self._cycle_began += monotonic() - fell_asleep

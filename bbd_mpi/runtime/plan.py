@@ -1,4 +1,7 @@
-"""A run's settings, resolved into a nervous system and an experiment, and checked."""
+"""From what the user asked for to a plan: the device loaded, its parameters resolved, all checked.
+
+Whatever can be refused is refused here, with an InputError, before any file is written.
+"""
 
 import contextlib
 from collections.abc import Mapping
@@ -23,9 +26,35 @@ from bbd_mpi.parts.areas import Areas
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.loading import anatomy_of, load_device, source_of
 from bbd_mpi.parts.protocols import Build, Setup
-from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.parts.registry import is_trusted
 from bbd_mpi.parts.shapes import as_json
 from bbd_mpi.storage.settings import Profile, RunSpec, Settings, amended
+
+
+def make_settings(device: str, options: Mapping[str, Any] | None = None, **chosen: Any) -> Settings:
+    """Return checked settings. Whatever is None or left out takes the device's default."""
+    device = source_of(device)
+    described = load_device(device)
+    given = {name: value for name, value in (options or {}).items() if value is not None}
+    for name in given.keys() - described.options.keys():
+        known = suggest(name, described.options)
+        raise InputError(f'{described.name} has no option "{name}". {known}')
+    values = {
+        name: checked(given.get(name, option.default), option.values, f"--{name}")
+        for name, option in described.options.items()
+    }
+    defaults = Settings(device=device, train=described.train, test=described.test, options=values)
+    return amended(defaults, **chosen)
+
+
+def with_footage(settings: Settings) -> Settings:
+    """If the run is on footage alone, add its absolute path and a hash of its files."""
+    if settings.camera is None or not settings.camera_only or not is_footage(settings.camera):
+        return settings
+    from bbd_mpi.hardware.footage import fingerprint  # This loads OpenCV.
+
+    path = Path(settings.camera).absolute()
+    return msgspec.structs.replace(settings, camera=str(path), footage=fingerprint(path))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +71,7 @@ class Plan(RunSpec):
         parameters: Parameters | None = None,
         wiring_seed: int | None = None,
     ) -> "Plan":
-        """Check a new run, or raise an InputError. It may start from another's parameters."""
+        """Return the checked plan of a new run. It may start from another run's parameters."""
         plan = cls.resolved(settings, parameters, wiring_seed)
         return replace(plan, profile=plan.check())
 
@@ -53,7 +82,7 @@ class Plan(RunSpec):
         parameters: Parameters | None = None,
         wiring_seed: int | None = None,
     ) -> "Plan":
-        """The same, with only the nervous system checked."""
+        """Do as `of`, but check only the nervous system, and make none of the device's parts."""
         device = load_device(settings.device)
         anatomy = anatomy_of(settings.device)
         if parameters is not None:
@@ -79,6 +108,11 @@ class Plan(RunSpec):
         return load_device(self.source)
 
     @property
+    def trusted(self) -> bool:
+        """Whether the device is a built-in one, whose code and anatomy no user has edited."""
+        return is_trusted(self.source)
+
+    @property
     def setup(self) -> Setup:
         settings = self.settings
         build = Build(self.parameters["body"], self.model.cycle_seconds, self.settings.scale)
@@ -100,7 +134,7 @@ class Plan(RunSpec):
         return self.maps_of([*self.device.watched, self.device.value_area or ""])
 
     @property
-    def job(self) -> BrainSpec:
+    def brain_spec(self) -> BrainSpec:
         settings = self.settings
         return BrainSpec(
             parameters=self.parameters,
@@ -110,17 +144,17 @@ class Plan(RunSpec):
             learning=settings.learning,
             watched=self.maps_of([*self.watched, *self.recorded]),
             snapshot=self.snapshot,
-            patience=settings.patience,
+            timeout=settings.timeout,
             paced=settings.paced,
         )
 
     def check(self) -> Profile:
-        """Raise an InputError for anything that would stop the run later. Describe the device."""
+        """Make each part once, so that its faults show now. Return the device's profile."""
         device, settings, setup = self.device, self.settings, self.setup
         self._check_options()
         check_memory(self.model, ranks=1, here=0)
         with contextlib.ExitStack() as stack:
-            if self.source not in NAMES:
+            if not self.trusted:  # Errors then name the user's file.
                 stack.enter_context(blaming(device.anatomy, settings.changes))
             for condition in self.parameters["conditions"]:
                 build_model(self.parameters, self.settings.scale, [condition])
@@ -168,29 +202,3 @@ class Plan(RunSpec):
             else as_json(device.scene(world)).decode(),
             started=datetime.now().astimezone().isoformat(timespec="seconds"),
         )
-
-
-def make_settings(device: str, options: Mapping[str, Any] | None = None, **chosen: Any) -> Settings:
-    """Return checked settings. Whatever is None or left out takes the device's default."""
-    device = source_of(device)
-    described = load_device(device)
-    given = {name: value for name, value in (options or {}).items() if value is not None}
-    for name in given.keys() - described.options.keys():
-        known = suggest(name, described.options)
-        raise InputError(f'{described.name} has no option "{name}". {known}')
-    values = {
-        name: checked(given.get(name, option.default), option.values, f"--{name}")
-        for name, option in described.options.items()
-    }
-    defaults = Settings(device=device, train=described.train, test=described.test, options=values)
-    return amended(defaults, **chosen)
-
-
-def with_footage(settings: Settings) -> Settings:
-    """If the camera is footage that takes the place of a body, note where and what it is."""
-    if settings.camera is None or not settings.camera_only or not is_footage(settings.camera):
-        return settings
-    from bbd_mpi.hardware.footage import fingerprint  # This loads OpenCV.
-
-    path = Path(settings.camera).absolute()
-    return msgspec.structs.replace(settings, camera=str(path), footage=fingerprint(path))

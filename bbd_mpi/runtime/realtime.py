@@ -1,4 +1,4 @@
-"""A thread on rank 0 that acts when cycles stop coming, whichever rank is to blame."""
+"""Keeping time: the pacer starts cycles when they are due, and the watchdog notices if none end."""
 
 import threading
 import time
@@ -7,11 +7,18 @@ from collections.abc import Callable
 
 from bbd_mpi.mpi.waiting import Stopwatch
 
-# JOINED: Start cycles at absolute deadlines on a monotonic clock.
+LATE_CYCLES = 3
+"""The wheels are stopped when no cycle has ended for this many periods."""
+EXTRA_TIMEOUT = 1.5
+"""The watchdog waits this many seconds longer than the loop, whose message can name a worker."""
 
 
 class Pacer:
-    """Keeps a period without drift. After an overrun it starts afresh, and never catches up."""
+    """Starts cycles at absolute deadlines, so that small delays do not add up.
+
+    After an overrun it counts from the present. It never runs fast to catch up, as a real body
+    would not.
+    """
 
     def __init__(
         self,
@@ -23,39 +30,36 @@ class Pacer:
         self._deadline = clock() + period
 
     def remaining(self) -> float:
-        """Return the seconds until the next cycle is due; below 0, this one has overrun."""
+        """Return the seconds until the next cycle is due. Below 0, this one has overrun."""
         return self._deadline - self._clock()
 
-    def rest(self) -> None:
-        """Sleep until the next cycle is due."""
+    def sleep_until_due(self) -> None:
         slack = self.remaining()
         if slack > 0:
             self._sleep(slack)
-        # Waking far too late, as after a suspension, must not shorten the next cycle either.
+        # Waking far too late, as after the machine was suspended, counts as an overrun too.
         if slack <= 0 or self.remaining() < -self._period / 4:
             self._deadline = self._clock()
         self._deadline += self._period
 
 
-LATE_CYCLES = 3
-"""The wheels stop when no cycle has ended for this many periods."""
-EXTRA_PATIENCE = 1.5
-"""It waits this many seconds longer than the loop, which can name a silent worker."""
-
-
 class Watchdog:
-    """Calls `halt` when the loop is late, and `give_up` with the seconds waited if it stays so."""
+    """A thread on rank 0 that acts when cycles stop ending, whichever rank is to blame.
+
+    It calls `halt` as soon as the loop is late. If that lasts for longer than `timeout`, it calls
+    `give_up` with the seconds that it has waited.
+    """
 
     def __init__(
         self,
         period: float,
-        patience: float,
+        timeout: float,
         halt: Callable[[], None],
         give_up: Callable[[float], None],
     ) -> None:
         self.cycle = 0
-        """The loop sets this as it goes."""
-        self._late, self._patience = LATE_CYCLES * period, patience + EXTRA_PATIENCE
+        """The loop sets this after each cycle."""
+        self._late, self._timeout = LATE_CYCLES * period, timeout + EXTRA_TIMEOUT
         self._halt, self._give_up = halt, give_up
         self._over = threading.Event()
 
@@ -72,12 +76,12 @@ class Watchdog:
             if self.cycle != seen:
                 seen, stopwatch, halted = self.cycle, Stopwatch(), False
             waited = stopwatch.read()
-            if waited > min(self._late, self._patience) and not halted:
+            if waited > min(self._late, self._timeout) and not halted:
                 halted = True
                 try:
                     self._halt()
-                except BaseException:  # If a user's body ended this thread, no hang would end.
+                except BaseException:  # A user's body may raise, and this thread must go on.
                     traceback.print_exc()
-            if waited > self._patience:
+            if waited > self._timeout:
                 self._give_up(waited)
                 return

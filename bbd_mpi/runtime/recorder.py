@@ -1,4 +1,8 @@
-"""Decide what each cycle leaves in the recording, and gather it into blocks."""
+"""Collect what each cycle leaves in the recording.
+
+Rows are gathered in memory, and handed to the writer in *blocks*: dicts from a dataset's path in
+`run.h5` to its new rows. docs/recordings.md lists the datasets.
+"""
 
 import math
 import struct
@@ -18,93 +22,47 @@ from bbd_mpi.runtime.rig import Rig
 from bbd_mpi.storage.hdf5 import kept_projections
 from bbd_mpi.storage.recording import EVENT, Event, event_row
 
-# JOINED: Gather rows in memory, to be written in blocks.
-
 BLOCK_BYTES = 2**22
 MOST_ROWS = 4096
-
-
-class Rows:
-    """A buffer for datasets that grow together. One example row gives their shapes and types."""
-
-    def __init__(self, example: Mapping[str, Any], prefix: str = "") -> None:
-        """A dataset's path is `prefix` and its name in the row."""
-        values = {name: np.asarray(value) for name, value in example.items()}
-        self.row_bytes = sum(value.nbytes for value in values.values())
-        self.room = min(max(BLOCK_BYTES // max(self.row_bytes, 1), 1), MOST_ROWS)
-        self.count, self._prefix = 0, prefix
-        self._buffers = [
-            (name, np.zeros((self.room, *value.shape), value.dtype))
-            for name, value in values.items()
-        ]
-        self._width = len(values)
-        self._whole = [(name, rows) for name, rows in self._buffers if rows.dtype.kind in "biu"]
-
-    def add(self, row: Mapping[str, Any]) -> None:
-        count = self.count
-        for name, buffer in self._buffers:
-            try:
-                buffer[count] = row[name]
-            except (ValueError, OverflowError):
-                if np.isfinite(value := np.asarray(row[name], float)).all():
-                    raise
-                buffer[count] = np.nan_to_num(value, posinf=0, neginf=0)  # It is warned of below.
-        self.count = count + 1
-        for name, buffer in self._whole:
-            value = row[name]
-            if type(value) is int and buffer.itemsize == 8:
-                continue
-            if getattr(value, "dtype", None) is not buffer.dtype and (buffer[count] != value).any():
-                self._whole = [entry for entry in self._whole if entry[0] != name]
-                warn(
-                    f"{self._prefix}{name} began as {buffer.dtype}, so {value!s:.40} is recorded "
-                    f"as {buffer[count]!s:.40}. Give it as a float from the start."
-                )
-        if len(row) > self._width:
-            self._width, known = len(row), dict(self._buffers)
-            new = listed(self._prefix + name for name in row if name not in known)
-            warn(f"{new} will not be recorded. Give every name from the start.")
-
-    def take(self) -> dict[str, Array]:
-        """Return the rows added since the last call."""
-        count, self.count = self.count, 0
-        return {self._prefix + name: buffer[:count].copy() for name, buffer in self._buffers}
-
-
+"""A buffer holds at most this many bytes and rows."""
 TIMES = ("sense", "compute", "exchange", "slack", "cycle")
-_FACTS = struct.Struct(f"{9 + len(TIMES)}d")
-"""A cycle's number, stage, slowest rank, command, pose and times, in one write."""
+_CYCLE_ROW = struct.Struct(f"{9 + len(TIMES)}d")
+"""A cycle's number, stage, slowest rank, command, pose and times. One `pack_into` stores them all,
+which is several times faster than assigning to an array for each."""
 FOOTAGE_SNAPSHOTS = 100
-"""Beside the device's own, about this many are spread over footage, for the report and the film."""
+"""A run on footage takes about this many extra snapshots, for the report and the film."""
 _NO_POSE = (0.0, 0.0, 0.0)
 
 
 class Recorder:
-    """Each cycle is one call of `add`, then one of `add_times`."""
+    """For each cycle call `add`, and then `add_times`. `take` returns a block."""
 
-    def __init__(self, plan: Plan, state: State, subject: Rig) -> None:
-        self._plan, self._subject = plan, subject
+    def __init__(self, plan: Plan, state: State, rig: Rig) -> None:
+        self._plan, self._rig = plan, rig
         self._frame_shape = plan.setup.build.frame_shape
         self._snapshot_areas = _views(state, plan.snapshot)
-        sources: dict[str, Callable[[], Mapping[str, Any]]] = {"probes/": subject.measure}
-        if subject.world is None:
+        sources: dict[str, Callable[[], Mapping[str, Any]]] = {
+            "probes/": lambda: rig.call(rig.probes, "measure")
+        }
+        if rig.world is None:
             sources["readings/"] = self._readings
-        if (footage := subject.footage) is not None:
+        if (footage := rig.footage) is not None:
             sources["footage/"] = lambda: {"frame": np.int64(footage.state.frame)}
-        self._footage_every = math.ceil(subject.cycles / FOOTAGE_SNAPSHOTS) or 1
+        self._footage_every = math.ceil(rig.cycles / FOOTAGE_SNAPSHOTS) or 1
         if areas := _views(state, plan.recorded):
             sources[""] = lambda: areas
         self._sources = [(Rows(read(), prefix), read) for prefix, read in sources.items()]
-        self._room = min(rows.room for rows, _ in self._sources)
-        self._facts, self._count = bytearray(self._room * _FACTS.size), 0
+        self._capacity = min(rows.capacity for rows, _ in self._sources)
+        self._cycle_rows, self._count = bytearray(self._capacity * _CYCLE_ROW.size), 0
         self._events: list[tuple[int, bytes, bytes]] = []
         example = {
             path: np.asarray(value, np.float16 if path.endswith("/activity") else None)
             for path, value in self._snapshot_row(0).items()
         }
         self._snapshots = Rows(example, "snapshots/")
-        self._whole = 0, 0
-        """The snapshots and the events that belong to whole cycles. A failure leaves one begun."""
+        self._complete = 0, 0
+        """How many snapshots and events belong to finished cycles. Those of a cycle that fails
+        half way are dropped."""
         self.full = False
         """Whether `take` must come before the next cycle."""
 
@@ -112,7 +70,7 @@ class Recorder:
         """Return whether to keep whole areas after this cycle, which is counted from 1."""
         if self._plan.device.snapshots.due(cycles_into_stage):
             return True
-        if (footage := self._subject.footage) is None:
+        if (footage := self._rig.footage) is None:
             return False
         # A held picture is kept at its last cycle, when activity has had longest to settle.
         every, hold = self._footage_every, footage.hold
@@ -126,35 +84,37 @@ class Recorder:
             rows.add(read())
         if snapshot:
             self._snapshots.add(self._snapshot_row(cycle))
-            self.full = self._snapshots.count == self._snapshots.room
+            self.full = self._snapshots.count == self._snapshots.capacity
         if events:
             self._events += [event_row(cycle, event) for event in events]
 
     def add_times(self, cycle: int, stage: int, slowest_rank: int, *seconds: float) -> None:
         """End the cycle's row. `seconds` follows `TIMES`."""
-        world, command = self._subject.world, self._subject.command[:3]
+        world, command = self._rig.world, self._rig.command[:3]
         pose = _NO_POSE if world is None else world.pose
-        place = self._count * _FACTS.size
-        _FACTS.pack_into(self._facts, place, cycle, stage, slowest_rank, *command, *pose, *seconds)
+        place = self._count * _CYCLE_ROW.size
+        _CYCLE_ROW.pack_into(
+            self._cycle_rows, place, cycle, stage, slowest_rank, *command, *pose, *seconds
+        )
         self._count += 1
-        self._whole = self._snapshots.count, len(self._events)
-        if self._count == self._room:
+        self._complete = self._snapshots.count, len(self._events)
+        if self._count == self._capacity:
             self.full = True
 
     def take(self) -> dict[str, Array]:
         """Return, by path in `run.h5`, the whole cycles added since the last call."""
         count, self._count, self.full = self._count, 0, False
-        (self._snapshots.count, events), self._whole = self._whole, (0, 0)
-        facts = np.frombuffer(self._facts).reshape(self._room, -1)[:count].copy()
+        (self._snapshots.count, events), self._complete = self._complete, (0, 0)
+        table = np.frombuffer(self._cycle_rows).reshape(self._capacity, -1)[:count].copy()
         block: dict[str, Array] = {
-            "cycle": facts[:, 0].astype(np.int64),
-            "stage": facts[:, 1].astype(np.uint8),
-            "timing/slowest_rank": facts[:, 2].astype(np.int32),
-            "body/command": facts[:, 3:6],
-            **({} if self._subject.world is None else {"body/pose": facts[:, 6:9]}),
+            "cycle": table[:, 0].astype(np.int64),
+            "stage": table[:, 1].astype(np.uint8),
+            "timing/slowest_rank": table[:, 2].astype(np.int32),
+            "body/command": table[:, 3:6],
+            **({} if self._rig.world is None else {"body/pose": table[:, 6:9]}),
             **self._snapshots.take(),
         }
-        for name, seconds in zip(TIMES, facts[:, 9:].T, strict=True):
+        for name, seconds in zip(TIMES, table[:, 9:].T, strict=True):
             block[f"timing/{name}"] = (1000 * seconds).astype(np.float32)
         for rows, _ in self._sources:
             block |= {path: values[:count] for path, values in rows.take().items()}
@@ -162,26 +122,74 @@ class Recorder:
         return block
 
     def _readings(self) -> dict[str, Array]:
-        return as_row(self._subject.readings, self._plan.device.has_camera, self._frame_shape)
+        return as_row(self._rig.readings, self._plan.device.has_camera, self._frame_shape)
 
     def expected_bytes(self, cycles: int) -> float:
         """Return the most that this many cycles take on the disk, with their journal."""
         device = self._plan.device
         often = min(cycles, device.snapshots.opening * len(device.stages))
         snapshots = 1 + cycles / device.snapshots.every + often / device.snapshots.opening_every
-        snapshots += 0 if self._subject.footage is None else min(cycles, 2 * FOOTAGE_SNAPSHOTS)
-        row = _FACTS.size + sum(rows.row_bytes for rows, _ in self._sources)
+        snapshots += 0 if self._rig.footage is None else min(cycles, 2 * FOOTAGE_SNAPSHOTS)
+        row = _CYCLE_ROW.size + sum(rows.row_bytes for rows, _ in self._sources)
         wiring = 16 * sum(map(expected_synapses, kept_projections(self._plan)))
         return 2 * (cycles * row + snapshots * self._snapshots.row_bytes) + wiring
 
     def _snapshot_row(self, cycle: int) -> dict[str, Any]:
         row: dict[str, Any] = {"cycle": cycle, **self._snapshot_areas}
         if self._plan.device.has_camera:
-            frame, shape = self._subject.readings.frame, self._frame_shape
+            frame, shape = self._rig.readings.frame, self._frame_shape
             row["camera"] = (
                 np.zeros((*shape, 3), np.uint8) if frame is None else as_frame(frame, shape)
             )
         return row
+
+
+class Rows:
+    """A buffer for datasets that grow together. One example row gives their shapes and types."""
+
+    def __init__(self, example: Mapping[str, Any], prefix: str = "") -> None:
+        """A dataset's path is `prefix` and its name in the row."""
+        values = {name: np.asarray(value) for name, value in example.items()}
+        self.row_bytes = sum(value.nbytes for value in values.values())
+        self.capacity = min(max(BLOCK_BYTES // max(self.row_bytes, 1), 1), MOST_ROWS)
+        self.count, self._prefix = 0, prefix
+        self._buffers = [
+            (name, np.zeros((self.capacity, *value.shape), value.dtype))
+            for name, value in values.items()
+        ]
+        self._width = len(values)
+        self._integers = [(name, rows) for name, rows in self._buffers if rows.dtype.kind in "biu"]
+        """The datasets that would round a float without a word, and have not been warned of."""
+
+    def add(self, row: Mapping[str, Any]) -> None:
+        count = self.count
+        for name, buffer in self._buffers:
+            try:
+                buffer[count] = row[name]
+            except (ValueError, OverflowError):
+                if np.isfinite(value := np.asarray(row[name], float)).all():
+                    raise
+                buffer[count] = np.nan_to_num(value, posinf=0, neginf=0)  # It is warned of below.
+        self.count = count + 1
+        for name, buffer in self._integers:
+            value = row[name]
+            if type(value) is int and buffer.itemsize == 8:
+                continue
+            if getattr(value, "dtype", None) is not buffer.dtype and (buffer[count] != value).any():
+                self._integers = [entry for entry in self._integers if entry[0] != name]
+                warn(
+                    f"{self._prefix}{name} began as {buffer.dtype}, so {value!s:.40} is recorded "
+                    f"as {buffer[count]!s:.40}. Give it as a float from the start."
+                )
+        if len(row) > self._width:
+            self._width, known = len(row), dict(self._buffers)
+            new = listed(self._prefix + name for name in row if name not in known)
+            warn(f"{new} will not be recorded. Give every name from the start.")
+
+    def take(self) -> dict[str, Array]:
+        """Return the rows added since the last call."""
+        count, self.count = self.count, 0
+        return {self._prefix + name: buffer[:count].copy() for name, buffer in self._buffers}
 
 
 def _views(state: State, names: list[str]) -> dict[str, Array]:

@@ -20,15 +20,21 @@ from bbd_mpi.storage.settings import Settings, amended
 
 @dataclass(frozen=True, slots=True)
 class ReopenedRun:
+    """A run's folder, which this process has claimed, and its last checkpoint."""
+
     folder: Path
     checkpoint: Checkpoint
     summary: dict[str, Any] | None
-    """None unless it has finished."""
+    """None unless the run has finished."""
 
     def plan(self, chosen: Mapping[str, Any], source: str | None = None) -> Plan:
-        """Return its checked plan, with some settings replaced, and perhaps the device's source."""
-        folder, plan = self.folder, stored_plan(self.checkpoint)
-        began = _moved_along(plan.settings, self.checkpoint.facts.folder, folder)
+        """Return the checked plan for going on. `chosen` replaces some stored settings.
+
+        `source` is a device that a program gives again. By default the run's own copy is used.
+        """
+        folder, facts = self.folder, self.checkpoint.facts
+        plan = Plan.stored(facts.settings, facts.parameters, facts.wiring_seed)
+        began = _moved_along(facts.settings, facts.folder, folder)
         if began.modem is None and chosen.get("modem") is not None:
             raise InputError(
                 f"{folder} did not begin on a robot, so it cannot go on with --modem. "
@@ -44,7 +50,7 @@ class ReopenedRun:
             raise InputError(f"{folder} began with {had}. Call bbd_mpi.resume with the same.")
         source = source or kept_device(folder, began.device)
         settings = _with_same_footage(amended(began, **chosen), folder)
-        plan = replace(plan, settings=settings, source=source)
+        plan = replace(plan, settings=settings, source=source, profile=facts.profile)
         if ":***@" in (plan.settings.camera or ""):
             raise InputError(f"{folder} does not keep the camera's password. Give --camera.")
         plan.check()
@@ -81,15 +87,9 @@ def _with_same_footage(settings: Settings, folder: Path) -> Settings:
 
 @contextlib.contextmanager
 def reopened(folder: Path) -> Iterator[ReopenedRun]:
-    """Be the only writer of a run's folder until the block ends."""
-    read_checkpoint(folder)  # A folder that holds no run gets no lock file.
+    """Claim a run's folder until the block ends, so that no other process writes it."""
+    read_checkpoint(folder)  # Refuse a folder that holds no run before a lock file is made.
     with claim(folder), as_stored():
         summary = None if (folder / JOURNAL).exists() else read_summary(folder)
         finished = summary is not None and summary.get("status") == "finished"
         yield ReopenedRun(folder, read_checkpoint(folder), summary if finished else None)
-
-
-def stored_plan(checkpoint: Checkpoint) -> Plan:
-    facts = checkpoint.facts
-    plan = Plan.stored(facts.settings, facts.parameters, facts.wiring_seed)
-    return replace(plan, profile=facts.profile)

@@ -1,12 +1,15 @@
-"""All that rank 0 holds beside the brain: a body, its senses and motor side, and the protocol."""
+"""The rig: all that rank 0 holds beside the brain.
+
+That is the device's parts (body, senses, motor side, experiment and probes), with the last command
+and readings. The loop calls the parts through `Rig.call`, which checks what they give. The rig also
+saves the parts' states for a checkpoint, and restores them.
+"""
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from inspect import ismethod
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
-
-from numpy.typing import ArrayLike
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.engine.state import State
@@ -14,11 +17,9 @@ from bbd_mpi.errors import InputError
 from bbd_mpi.hardware.replay import from_row
 from bbd_mpi.parts.areas import ActivityError, Areas
 from bbd_mpi.parts.body import Body, Command, Readings, Sound
-from bbd_mpi.parts.registry import NAMES
 from bbd_mpi.runtime.checks import ActivityCheck, BadValue, check_command, check_readings
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.storage.checkpoint import Checkpoint
-from bbd_mpi.storage.recording import Event
 from bbd_mpi.storage.serialization.classes import is_ours, named_by
 from bbd_mpi.storage.serialization.serializer import Serializer, Unserializable, from_format_1
 
@@ -35,6 +36,7 @@ _ROLES = {
     "events": "The probes",
     "measure": "The probes",
 }
+_RESULT_CHECKS: dict[str, Callable[[Any], None]] = {"act": check_command, "step": check_readings}
 
 
 class SavedStates(NamedTuple):
@@ -43,14 +45,11 @@ class SavedStates(NamedTuple):
     states: dict[str, Any]
     arrays: dict[str, Array]
     unkept: str | None = None
-    """What could not be kept. There is then nothing else."""
+    """What could not be saved, if anything. The other two fields are then empty."""
 
 
 class Rig:
-    """A device in its world or, given `body`, in that body.
-
-    Its methods call the parts, and raise a RunError that names the part for a value that is bad.
-    """
+    """Makes a device's parts. A real `body`, if one is given, takes the place of its world."""
 
     def __init__(
         self,
@@ -62,8 +61,8 @@ class Rig:
         warn: Callable[[str], None] = lambda message: None,
     ) -> None:
         device, setup = plan.device, plan.setup
-        self._warn, self._built_in = warn, plan.source in NAMES
-        self.activity = ActivityCheck(state, distributed=ranks > 1 and not self._built_in)
+        self._warn, self._trusted = warn, plan.trusted
+        self.activity = ActivityCheck(state, distributed=ranks > 1 and not self._trusted)
         brain = Areas(state, plan.watched, self.activity.watch)
         self.world = device.world(setup) if body is None and device.world else None
         driven = self.world if body is None else body
@@ -79,18 +78,25 @@ class Rig:
         self.cycle = 0
         """The cycle that is being run, counted from 1."""
         self.senses_early = is_ours(type(self.senses)) and is_ours(type(self.experiment))
-        """Whether it can sense while other ranks compute. A user's code might read their areas."""
-        near = [Readings, Sound, *(kind for p in self._parts().values() for kind in named_by(p))]
+        """Whether the senses may run while the workers compute. A user's senses may not, since
+        they might read an area that a worker has yet to send."""
+        known_classes = [
+            Readings,
+            Sound,
+            *(kind for p in self._parts().values() for kind in named_by(p)),
+        ]
         shared: dict[str, Array] = {"activity": state.activity, "phase": state.phase}
-        # A state may come to point at what its part holds beside it, such as a row of a table.
-        beside = {
+        # A state may later refer to another attribute of its part, such as a row of a table.
+        attributes = {
             n: getattr(p, "__dict__", {}) for n, p in self._parts().items() if not is_ours(type(p))
         }
-        self._keeper = Serializer(self._states() | beside, shared, near, ours_only=self._built_in)
+        self._serializer = Serializer(
+            self._states() | attributes, shared, known_classes, ours_only=self._trusted
+        )
 
     @property
     def finished(self) -> bool:
-        """Whether the protocol or the footage has come to its end."""
+        """Whether the experiment or the footage has come to its end."""
         return self.experiment.finished or (self.footage is not None and self.footage.ended)
 
     @property
@@ -99,22 +105,24 @@ class Rig:
         cycles = self.experiment.cycles
         return cycles if self.footage is None else min(cycles, self.footage.cycles)
 
-    def act(self) -> None:
-        self.command = self._call(self.motor, "act", check_command, self.readings)
+    def call(self, part: Any, method: str, *arguments: Any) -> Any:
+        """Call a method of a part, and check what it returns and what it writes to the brain.
 
-    def move(self) -> None:
-        self.readings = self._call(self.body, "step", check_readings, self.command)
-
-    def sense(self) -> list[Event]:
-        """Set the input areas, and let the experiment move on. Return what happened."""
-        self._call(self.senses, "sense", None, self.readings)
-        return list(self._call(self.experiment, "advance", None))
-
-    def events(self) -> list[Event]:
-        return list(self._call(self.probes, "events", None))
-
-    def measure(self) -> Mapping[str, ArrayLike]:
-        return cast(Mapping[str, ArrayLike], self._call(self.probes, "measure", None))
+        A bad value raises a RunError that names the part and the cycle.
+        """
+        try:
+            result = getattr(part, method)(*arguments)
+            if (check := _RESULT_CHECKS.get(method)) is not None:
+                check(result)
+            # Of a built-in device, only the senses write to the brain.
+            if method == "sense" or not self._trusted:
+                for doubt in self.activity.check():
+                    self._warn(f"{self._who(part, method)} {doubt}.")
+        except BadValue as fault:
+            raise BadValue(f"{self._who(part, method)} {fault}.") from None
+        except ActivityError as error:
+            raise InputError(f"{self._who(part, method)} failed to set {error}") from None
+        return result
 
     def check_new_parts(self) -> None:
         """Check what the parts wrote to the brain as they were made."""
@@ -124,13 +132,13 @@ class Rig:
         except BadValue as fault:
             raise InputError(f"A part, as it was made for cycle 0, {fault}.") from None
 
-    def export(self) -> SavedStates:
+    def save_states(self) -> SavedStates:
         """Return the parts' states. What cannot be kept is warned of, and is no error."""
         readings = self.readings
         if type(readings.extra) is not dict:  # It may be any mapping.
             readings = replace(readings, extra=dict(readings.extra))
         try:
-            states, content = self._keeper.store({**self._states(), "readings": readings})
+            states, content = self._serializer.store({**self._states(), "readings": readings})
         except Unserializable as error:
             fault = str(error)
             for name, part in self._parts().items():
@@ -148,7 +156,7 @@ class Rig:
             if stored is None:
                 states = self._from_format_1(checkpoint)
             else:
-                states = self._keeper.load(stored, checkpoint.states["content"])
+                states = self._serializer.load(stored, checkpoint.states["content"])
         except (KeyError, ValueError) as error:
             raise InputError(f"The checkpoint does not fit the device's parts: {error}.") from None
         self.readings = states["readings"]
@@ -157,40 +165,26 @@ class Rig:
                 _assign(part, states[f"{name}.state"])
 
     def rehearse(self) -> None:
-        """Compile or load what the parts need, and meet their first faults. Drop it afterwards.
+        """Run the parts for a while without a brain. Use a spare rig, and drop it afterwards.
 
-        The brain is silent here, which may itself give bad values. Those are left to the real run.
+        This compiles their kernels before the clock runs, and finds their first faults before
+        anything is written. A silent brain may itself lead to bad values, such as 0 / 0, so those
+        are left for the real run to report.
         """
         warn, self._warn = self._warn, lambda message: None
         with contextlib.suppress(BadValue):
             while self.cycle < REHEARSAL_CYCLES:
                 self.cycle += 1
-                self.act()
+                self.command = self.call(self.motor, "act", self.readings)
                 _expect(self.command, Command, self.motor, "act")
-                self.move()
+                self.readings = self.call(self.body, "step", self.command)
                 _expect(self.readings, Readings, self.body, "step")
-                self.sense()
-                self.measure()
+                self.call(self.senses, "sense", self.readings)
+                list(self.call(self.experiment, "advance"))  # It may be a generator.
+                self.call(self.probes, "measure")
                 if self.experiment.finished:
                     break
         self._warn = warn
-
-    def _call(
-        self, part: Any, method: str, check: Callable[[Any], None] | None, *given: Any
-    ) -> Any:
-        try:
-            result = getattr(part, method)(*given)
-            if check is not None:
-                check(result)
-            # Of a built-in device, only the senses write to the brain.
-            if method == "sense" or not self._built_in:
-                for doubt in self.activity.check():
-                    self._warn(f"{self._who(part, method)} {doubt}.")
-        except BadValue as fault:
-            raise BadValue(f"{self._who(part, method)} {fault}.") from None
-        except ActivityError as error:
-            raise InputError(f"{self._who(part, method)} failed to set {error}") from None
-        return result
 
     def _who(self, part: object, method: str) -> str:
         return f"{_ROLES[method]} ({type(part).__name__}.{method}), in cycle {self.cycle:,},"
@@ -208,7 +202,7 @@ class Rig:
 
     def _states(self) -> dict[str, Any]:
         parts = self._parts().items()
-        # A method of that name is no state.
+        # A part may have a method named `state`, which is not to be saved.
         return {
             f"{n}.state": p.state for n, p in parts if hasattr(p, "state") and not ismethod(p.state)
         }
@@ -228,7 +222,7 @@ def _assign(part: Any, state: Any) -> None:
     try:
         part.state = state
     except AttributeError:
-        if part.state is not state:  # If it is, it has been filled in place.
+        if part.state is not state:  # If it is the same object, it was filled in place.
             raise InputError(
                 f"{type(part).__name__}.state cannot be assigned, so the run cannot go on."
             ) from None

@@ -1,4 +1,8 @@
-"""A run from end to end, on rank 0: build, claim a folder, loop, and leave everything saved."""
+"""One run from end to end, on rank 0.
+
+`Runner.start` or `Runner.resume` builds the brain and the rig. `Runner._run` then starts the writer
+and the watchdog, runs the loop, and leaves a checkpoint and a summary, however the loop ends.
+"""
 
 import contextlib
 import gc
@@ -35,12 +39,12 @@ from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.realtime import Watchdog
 from bbd_mpi.runtime.recorder import Recorder
 from bbd_mpi.runtime.rig import Rig
-from bbd_mpi.runtime.summary import as_json, summarise
 from bbd_mpi.runtime.warm_start import WarmStart
 from bbd_mpi.signals import StopRequest
 from bbd_mpi.storage import folder as folders
 from bbd_mpi.storage.checkpoint import NAME, Checkpoint
 from bbd_mpi.storage.folder import check_disk
+from bbd_mpi.storage.summary import as_json, summarise
 from bbd_mpi.storage.writer import Writer
 
 RESCUE_SECONDS = 1.0
@@ -49,6 +53,8 @@ RESCUE_SECONDS = 1.0
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
+    """How a run ended. `signal` is the one that interrupted it, or 0."""
+
     folder: Path
     summary: dict[str, Any]
     signal: int = 0
@@ -56,7 +62,7 @@ class Outcome:
 
 @dataclass(frozen=True, slots=True)
 class RunOptions:
-    """What holds for one stretch of a run, and is not stored."""
+    """The options that hold for one call of `start` or `resume`, and are not stored."""
 
     cycles: int | None = None
     """Stop once this many have run in all."""
@@ -64,35 +70,36 @@ class RunOptions:
     viewer: Viewer | None = None
     body: Body | None = None
     """A real body that the caller has opened."""
-    guest: bool = False
-    """Whether the process is a user's program. Alone, it is never ended for being slow."""
+    embedded: bool = False
+    """Whether this runs within a user's program, such as a notebook. Warnings are then Python's,
+    and on one rank the watchdog never ends the process."""
 
 
 class Runner:
-    """One stretch of a run. Bad input raises InputError, before anything is written."""
+    """Starts or resumes a run. Bad input raises an InputError before anything is written."""
 
-    def __init__(self, ranks: Ranks, plan: Plan, display: Display, stretch: RunOptions) -> None:
-        self._ranks, self._plan, self._display, self._stretch = ranks, plan, display, stretch
-        self._last = math.inf if stretch.cycles is None else stretch.cycles
+    def __init__(self, ranks: Ranks, plan: Plan, display: Display, options: RunOptions) -> None:
+        self._ranks, self._plan, self._display, self._options = ranks, plan, display, options
+        self._last = math.inf if options.cycles is None else options.cycles
         self._stack = contextlib.ExitStack()
         self._warned: set[str] = set()
 
-    def start(self, out: Path | None, origin: WarmStart | None) -> Outcome:
-        """Begin a run in `out`, or in a fresh folder, with the weights of `origin` if given."""
+    def start(self, out: Path | None, warm_start: WarmStart | None) -> Outcome:
+        """Begin a run in `out`, or in a fresh folder, with the weights of `warm_start` if given."""
         settings = self._plan.settings
         with self._stack:
             if out is not None:
                 folders.check_free(out)
             self._build(out or Path("runs"), 0)
-            if origin is not None:
-                origin.check(self._plan, self._crew.checksums)
-                self._loop.adopt(origin.weights)
+            if warm_start is not None:
+                warm_start.check(self._plan, self._coordinator.checksums)
+                self._loop.start_from(warm_start.weights)
             stop = StopRequest()
             folder = out or folders.fresh_folder(self._plan.device.name, settings.seed)
             self._stack.enter_context(folders.claim(folder))
             folders.check_free(folder)
             keep_device(folder, settings.device)
-            return self._go(folder, self._loop.checkpoint(self._crew.export()), stop)
+            return self._run(folder, self._loop.checkpoint(self._coordinator.export()), stop)
 
     def resume(self, folder: Path, checkpoint: Checkpoint) -> Outcome:
         """Go on from a checkpoint. The caller has claimed the folder."""
@@ -106,46 +113,48 @@ class Runner:
                     f"--brain {folder}."
                 )
             self._build(folder, checkpoint.facts.cycle)
-            if self._crew.checksums != checkpoint.facts.checksums:
+            if self._coordinator.checksums != checkpoint.facts.checksums:
                 raise InputError(
                     f"{folder / NAME}: the synapses drawn from its seed here differ from the "
                     "run's. Resume it on the kind of machine, and the versions, that began it."
                 )
             self._loop.restore(checkpoint)
-            return self._go(folder, checkpoint, StopRequest())
+            return self._run(folder, checkpoint, StopRequest())
 
     def _build(self, folder: Path, cycle: int) -> None:
+        """Check the memory and the disk, try out a spare rig, and build the real one."""
         plan, ranks = self._plan, self._ranks
-        pins = read_pins(self._stretch.pins, plan.model, ranks.size)
+        pins = read_pins(self._options.pins, plan.model, ranks.size)
         check_memory(plan.model, ranks.size, ranks_on_this_host(), pins)
         self._body = self._open_body(cycle)
         silent = State.silent(plan.model)
-        spare = self._subject_in(silent)
+        spare = self._make_rig(silent)
         to_run = max(min(self._last, spare.cycles) - cycle, 0)
         check_disk(folder, Recorder(plan, silent, spare).expected_bytes(int(to_run)))
         self._display.say(
             f"Building {plan.device.name}, seed {plan.settings.seed}: {plan.model.units:,} units "
-            f"on {ranks.size} rank{'s' * (ranks.size > 1)}"
+            f"on {ranks.size} rank{'s' if ranks.size > 1 else ''}"
         )
         prepare_kernels(plan, self._display.say, exchange=ranks.size > 1)
         if self._body is None:
             spare.rehearse()
-            spare.export()  # This warns now of a state that the first cycles make unfit to keep.
+            spare.save_states()  # If a checkpoint cannot hold them, the user hears of it now.
         elif plan.device.world is not None:
-            self._subject_in(silent, simulated=True).rehearse()
-        self._crew = Coordinator(ranks, msgspec.structs.replace(plan.job, pins=pins))
-        self._subject = self._subject_in(self._crew.state, ranks=ranks.size)
-        self._loop = Loop(plan, self._crew, self._subject, self._stretch.viewer)
+            self._make_rig(silent, simulated=True).rehearse()
+        self._coordinator = Coordinator(ranks, msgspec.structs.replace(plan.brain_spec, pins=pins))
+        self._rig = self._make_rig(self._coordinator.state, ranks=ranks.size)
+        self._loop = Loop(plan, self._coordinator, self._rig, self._options.viewer)
 
-    def _subject_in(self, state: State, *, simulated: bool = False, ranks: int = 1) -> Rig:
+    def _make_rig(self, state: State, *, simulated: bool = False, ranks: int = 1) -> Rig:
         body = None if simulated else self._body
-        subject = Rig(self._plan, state, body, ranks=ranks, warn=self._warn)
-        if subject.world is not None:
-            self._stack.callback(subject.world.close)
-        subject.check_new_parts()
-        return subject
+        rig = Rig(self._plan, state, body, ranks=ranks, warn=self._warn)
+        if rig.world is not None:
+            self._stack.callback(rig.world.close)
+        rig.check_new_parts()
+        return rig
 
     def _open_body(self, cycle: int) -> Body | None:
+        """Open the robot, camera, footage or replay that replaces the world, if there is one."""
         settings = self._plan.settings
         build, camera, hold = self._plan.setup.build, settings.camera, settings.hold
         seconds, shape = build.cycle_seconds, build.frame_shape
@@ -165,56 +174,67 @@ class Runner:
             replay = Replay(recording.file["readings"], cycle)
             self._last = min(self._last, len(replay))
             return replay
-        return self._stretch.body
+        return self._options.body
 
-    def _go(self, folder: Path, start: Checkpoint, stop: StopRequest) -> Outcome:
-        plan, crew, loop = self._plan, self._crew, self._loop
+    def _run(self, folder: Path, start: Checkpoint, stop: StopRequest) -> Outcome:
+        plan, coordinator, loop = self._plan, self._coordinator, self._loop
         self._folder = folder
-        scribe = self._scribe = Writer(folder, plan, start, loop.recorder.take())
+        writer = self._writer = Writer(folder, plan, start, loop.recorder.take())
         self._display.say(f"Recording in {folder}")
-        gc.freeze()  # A full collection of what start-up left would take most of a period.
-        period, patience = plan.model.cycle_seconds, plan.settings.patience
-        if self._stretch.guest and crew.size == 1:
-            patience = math.inf
+        gc.freeze()  # A full garbage collection of what start-up left would delay a cycle.
+        period, timeout = plan.model.cycle_seconds, plan.settings.timeout
+        if self._options.embedded and coordinator.size == 1:
+            timeout = math.inf
         try:
-            crew.start()
-            with Watchdog(period, patience, self._halt, self._give_up) as watchdog:
-                loop.run(self._last, scribe, watchdog, stop, self._display)
+            coordinator.start()
+            with Watchdog(period, timeout, self._halt, self._give_up) as watchdog:
+                loop.run(self._last, writer, watchdog, stop, self._display)
             self._halt()
-            brain = crew.stop()
+            brain = coordinator.stop()
             last = loop.checkpoint(brain)
-            scribe.write(loop.recorder.take(), last)
+            writer.write(loop.recorder.take(), last)
         except BadValue as error:
             self._rescue()
             raise RunError(f"{error} The cycles before it are recorded in {folder}.") from None
         except BaseException:
             self._rescue()
             raise
-        scribe.close(SETUP_SECONDS / 4)
-        subject, finished = self._subject, self._subject.finished
-        failure = loop.body_failure or (subject.footage and subject.footage.failure)
+        writer.close(SETUP_SECONDS / 4)
+        rig, finished = self._rig, self._rig.finished
+        failure = loop.body_failure or (rig.footage and rig.footage.failure)
         status = "interrupted" if loop.signal else "stopped"
         status = "finished" if finished else status
-        status = "failed" if failure and not subject.experiment.finished else status
-        summary = self._conclude(status, brain)
+        status = "failed" if failure and not rig.experiment.finished else status
+        summary = self._write_summary(status, brain)
         if status == "failed":
-            saved = "recorded" if scribe.unkept else "saved"
-            raise RunError(f"{failure} Cycle {loop.cycle:,} is {saved} in {folder}.")
+            saved = "recorded" if writer.unkept else "saved"
+            raise RunError(f"{failure} Cycle {loop.cycles_done:,} is {saved} in {folder}.")
         return Outcome(folder, summary, loop.signal if status == "interrupted" else 0)
 
-    def _conclude(self, status: str, brain: Mapping[str, Array] | None) -> dict[str, Any]:
-        folder, score, unscored = self._folder, {}, None
+    def _write_summary(self, status: str, brain: Mapping[str, Array] | None) -> dict[str, Any]:
+        folder, coordinator, score, unscored = self._folder, self._coordinator, {}, None
+        model, checksums = self._plan.model, coordinator.checksums
+        digest = None if brain is None else state_digest(model, brain, checksums)
         with folders.open_closed(folder) as recording:
             try:
                 score = score_of(self._plan.device, recording)
-            except RunError as error:  # A user's own code, which must not cost the run.
+            except RunError as error:  # A fault in a user's score must not lose the run.
                 unscored = RunError(f"{error} All else is saved in {folder}.")
-            summary = summarise(self._plan, self._crew, recording, status, brain, score)
+            summary = summarise(
+                self._plan,
+                recording,
+                status=status,
+                score=score,
+                digest=digest,
+                ranks=coordinator.size,
+                synapses=coordinator.synapses,
+                peak_rss_mb=coordinator.peak_rss_mb,
+            )
         if isinstance(self._body, Robot | LiveCamera):
             summary["link"] = self._body.counters()
-        if self._scribe.unkept:
-            summary["unkept_state"] = self._scribe.unkept
-        with self._scribe.explaining():
+        if self._writer.unkept:
+            summary["unkept_state"] = self._writer.unkept
+        with self._writer.explaining_failures():
             write_atomically(folder / folders.SUMMARY, as_json(summary), durable=True)
             if status == "finished":
                 (folder / folders.JOURNAL).unlink()
@@ -227,7 +247,7 @@ class Runner:
         if message in self._warned:
             return
         self._warned.add(message)
-        if self._stretch.guest:  # With no registry, Python does not hide a second run's warning.
+        if self._options.embedded:  # Unlike `warn`, this also shows a second run's warning.
             warnings.warn_explicit(message, RuntimeWarning, "bbd_mpi", 0)
         else:
             self._display.say(f"Warning: {message}")
@@ -241,17 +261,17 @@ class Runner:
         with contextlib.suppress(Exception, SystemExit):  # A user's body may fail again.
             self._halt()
         with contextlib.suppress(Exception):
-            self._scribe.close(RESCUE_SECONDS, self._loop.recorder.take())
-            self._conclude("failed", None)
+            self._writer.close(RESCUE_SECONDS, self._loop.recorder.take())
+            self._write_summary("failed", None)
 
     def _give_up(self, waited: float) -> None:
-        """Called from the watchdog's thread, which must not use MPI: the launcher ends the rest."""
+        """End this process from the watchdog's thread. The launcher then ends the other ranks."""
         with contextlib.suppress(Exception):
             print(
                 f"bbd-mpi: rank 0 (the body and the senses) did not end a cycle for {waited:.1f} "
-                f"s, so the job ends. In {self._folder}: {self._scribe.kept()}",
+                f"s, so the job ends. In {self._folder}: {self._writer.checkpoint_status()}",
                 file=sys.stderr,
                 flush=True,
             )
-            self._scribe.close(RESCUE_SECONDS / 2)
-        os._exit(1)
+            self._writer.close(RESCUE_SECONDS / 2)
+        os._exit(1)  # Not MPI's abort, since only the main thread may call MPI.

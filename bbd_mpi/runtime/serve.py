@@ -1,13 +1,13 @@
-"""A rank other than 0: it answers rank 0's letters until it is dismissed."""
+"""What every rank but 0 does, from its start to its exit: wait for control messages from rank 0."""
 
 import sys
 import time
 import traceback
+from collections.abc import Callable, Mapping
 
-from bbd_mpi import doctor
 from bbd_mpi.errors import RunError
-from bbd_mpi.mpi import pool, supervision
-from bbd_mpi.mpi.ranks import NOTICE, Ranks, Receiving
+from bbd_mpi.mpi import supervision
+from bbd_mpi.mpi.ranks import HEARTBEAT, Ranks, Receiving
 from bbd_mpi.mpi.waiting import SETUP_SECONDS, wait_until
 from bbd_mpi.signals import StopRequest
 
@@ -15,37 +15,41 @@ GRACE_SECONDS = 4.0
 """A worker that has failed leaves rank 0 this long to stop the wheels and save the recording."""
 
 
-def serve(ranks: Ranks, stop: StopRequest, patience: float = SETUP_SECONDS) -> int:
-    """Work for rank 0, which has `patience` seconds for each letter. A failure ends the job."""
-    try:
-        letter = _next_letter(ranks, patience)
-        if letter == pool.INVITATION:
-            pool.work(ranks, stop)
-            letter = _next_letter(ranks, patience)
-        if letter.startswith(doctor.INVITATION):
-            from bbd_mpi.doctor.survey import answer_survey
+def serve(
+    ranks: Ranks,
+    stop: StopRequest,
+    other_work: Mapping[bytes, Callable[[bytes], None]],
+    timeout: float = SETUP_SECONDS,
+) -> int:
+    """Work for rank 0 until it sends an empty message. A failure here ends the whole job.
 
-            answer_survey(ranks, letter)
-            letter = _next_letter(ranks, patience)
-        if letter:
-            supervision.outlive_wrapper()  # Rank 0 starts the guardian before it writes any letter.
-            # Only now is Numba loaded, so that bad input and --help are answered at once.
+    The work is to compute part of a brain, unless the first message starts with a key of
+    `other_work`, such as the doctor's. Rank 0 has `timeout` seconds for each message.
+    """
+    try:
+        message = _next_message(ranks, timeout)
+        for prefix, work in other_work.items():
+            if message.startswith(prefix):
+                work(message)
+                message = _next_message(ranks, timeout)
+        if message:
+            supervision.outlive_wrapper()  # Rank 0 starts the supervisor before any message.
+            # This loads Numba. Leaving it until now lets bad input and --help be answered at once.
             from bbd_mpi.runtime.worker import Worker
 
-            follower = Worker(ranks, stop)
-            while letter:
-                follower.obey(letter)
-                letter = _next_letter(ranks, patience)
+            worker = Worker(ranks, stop)
+            while message:
+                worker.handle(message)
+                message = _next_message(ranks, timeout)
     except RunError as error:
-        if ranks.rank > 1:  # One message is enough, and rank 1 gives it if it can.
+        if ranks.rank > 1:  # All workers have the same complaint. Let rank 1 end the job first.
             time.sleep(1.0)
         print(f"bbd-mpi: {error}", file=sys.stderr)
         ranks.abort(1)
     except BaseException as error:
         traceback.print_exc()
         cause = f"{type(error).__name__}: {error}"
-        sent = [ranks.send(cause.encode(errors="replace")[:1000], 0, NOTICE)]
-        ranks.finished(sent)
+        ranks.finished([ranks.send(cause.encode(errors="replace")[:1000], 0, HEARTBEAT)])
         time.sleep(GRACE_SECONDS)
         print(f"bbd-mpi: rank {ranks.rank} failed: {cause}", file=sys.stderr)
         ranks.abort(1)
@@ -53,11 +57,11 @@ def serve(ranks: Ranks, stop: StopRequest, patience: float = SETUP_SECONDS) -> i
     return 0
 
 
-def _next_letter(ranks: Ranks, patience: float) -> bytes:
-    def look(waited: float) -> None:
-        if waited > patience:
-            raise RunError(f"rank 0 was silent for {patience:.0f} s, so the job ends.")
+def _next_message(ranks: Ranks, timeout: float) -> bytes:
+    def check(waited: float) -> None:
+        if waited > timeout:
+            raise RunError(f"rank 0 was silent for {timeout:.0f} s, so the job ends.")
 
-    mail = Receiving(ranks, [0])
-    wait_until(mail.complete, look, spin=False)
-    return mail.letters[0]
+    receiving = Receiving(ranks, [0])
+    wait_until(receiving.complete, check, spin=False)
+    return receiving.messages[0]

@@ -1,4 +1,8 @@
-"""An earlier run from which a new one takes its nervous system: `--brain` and `--replay`."""
+"""Plan a new run, which may take its nervous system from an earlier one: a *warm start*.
+
+`--brain` takes the weights as the earlier run left them. `--replay` takes them as it began, and
+feeds the brain that run's recorded readings.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,7 +14,7 @@ import msgspec
 from bbd_mpi.arrays import Array
 from bbd_mpi.errors import InputError
 from bbd_mpi.parts.loading import load_device
-from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.parts.registry import is_trusted
 from bbd_mpi.runtime.plan import Plan, make_settings, with_footage
 from bbd_mpi.storage.checkpoint import Facts, read_checkpoint
 from bbd_mpi.storage.settings import Settings
@@ -18,6 +22,8 @@ from bbd_mpi.storage.settings import Settings
 
 @dataclass(frozen=True, slots=True)
 class WarmStart:
+    """An earlier run, and the plastic weights that the new one takes from it."""
+
     folder: Path
     facts: Facts
     weights: Mapping[str, Array]
@@ -47,14 +53,16 @@ class WarmStart:
         return {name: getattr(self.facts.settings, name) for name in names}
 
     def plan(self, settings: Settings) -> Plan:
-        """Return the plan of a run with these parameters, and any changes that `settings` add."""
+        """Return the new run's plan. The earlier run's `--set` changes hold, unless overridden."""
         before, seed = self.facts.settings, self.facts.wiring_seed
         whole = msgspec.structs.replace(
             settings,
             changes=settings.changes if settings.as_printed else before.changes | settings.changes,
             as_printed=before.as_printed or settings.as_printed,
         )
-        if settings.device not in NAMES:  # Its file may have been edited since, and that counts.
+        # A built-in device goes on with the earlier run's parameters, even if its defaults have
+        # changed since. A user's device takes those in its file, so that edits there count.
+        if not is_trusted(settings.device):
             return Plan.of(whole, wiring_seed=seed)
         return replace(Plan.of(settings, self.facts.parameters, seed), settings=whole)
 
@@ -77,8 +85,8 @@ class WarmStart:
 
 
 def _check_device(folder: Path, facts: Facts, device: str) -> None:
-    """A user's device may take any run's weights, as long as `Origin.check` finds that they fit."""
-    if device in NAMES and facts.settings.device != device:
+    """A user's device may take any run's weights, as long as they fit its projections."""
+    if is_trusted(device) and facts.settings.device != device:
         raise InputError(f"{folder} holds a run of {facts.settings.device}, not of {device}.")
 
 
@@ -88,17 +96,17 @@ def plan_to_start(
     """Return a new run's plan, and the run that it starts from. None in `chosen` is a default."""
     if brain and replay:
         raise InputError("--replay uses the brain that its run began with. Leave out --brain.")
-    origin = None
+    earlier = None
     inherited: dict[str, Any] = {}
     if brain:
-        origin = WarmStart.trained(brain, source)
-        inherited = origin.inherited("options") | {"brain": str(brain.absolute())}
+        earlier = WarmStart.trained(brain, source)
+        inherited = earlier.inherited("options") | {"brain": str(brain.absolute())}
     elif replay:
-        origin = WarmStart.replayed(replay, source)
-        inherited = origin.inherited("options", "seed", "train", "test", "learning", "brain")
+        earlier = WarmStart.replayed(replay, source)
+        inherited = earlier.inherited("options", "seed", "train", "test", "learning", "brain")
         inherited["replay"] = str(replay.absolute())
     offered = load_device(source).options
     own = {name: value for name, value in inherited.pop("options", {}).items() if name in offered}
     given = {name: value for name, value in chosen.items() if value is not None}
     settings = with_footage(make_settings(source, own | dict(options), **inherited | given))
-    return Plan.of(settings) if origin is None else origin.plan(settings), origin
+    return Plan.of(settings) if earlier is None else earlier.plan(settings), earlier

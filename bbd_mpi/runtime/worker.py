@@ -1,4 +1,7 @@
-"""A worker's side of the cycle, and of each thing that rank 0 can ask for."""
+"""A worker: a rank other than 0, which computes part of the brain and runs no code of a device's.
+
+It does what the control messages from `coordinator.py` say. `Worker.loop` is its side of a cycle.
+"""
 
 import contextlib
 import gc
@@ -15,132 +18,142 @@ from bbd_mpi.distributed.halo import EXPORT, STOP, Tick
 from bbd_mpi.distributed.local_brain import BrainSpec, LocalBrain, warm_up
 from bbd_mpi.errors import RunError
 from bbd_mpi.mpi.machine import peak_rss_mb, this_machine
-from bbd_mpi.mpi.ranks import ARRAY, BULK_POLLS, NOTICE, Ranks, Sending
-from bbd_mpi.mpi.waiting import SETUP_SECONDS, wait_until
-from bbd_mpi.mpi.wakeup import Waker, WakeupSocket
+from bbd_mpi.mpi.ranks import ARRAY, BULK_POLLS, HEARTBEAT, Ranks, Sending
+from bbd_mpi.mpi.waiting import SETUP_SECONDS, Waker, WakeupSocket, wait_until
 from bbd_mpi.signals import StopRequest
 
-EXTRA_PATIENCE = 2.5
-"""Workers wait this many seconds longer than rank 0, which can say more about a silent rank."""
+EXTRA_TIMEOUT = 2.5
+"""Workers wait this many seconds longer than rank 0, whose message can name the silent rank."""
 WAKE_EARLY = 0.003
-DOZE_SECONDS = 0.02
-"""A worker that rank 0 will ring for sleeps this long before it begins to poll."""
+"""In real time, a worker wakes this many seconds before the next tick is due."""
+SLEEP_SECONDS = 0.02
+"""A worker that rank 0 is going to wake sleeps at most this long before it starts to poll."""
+
+
+class WaitPolicy(msgspec.Struct, frozen=True):
+    """How the ranks wait for each other in the loop."""
+
+    wakeup_address: str
+    """The address of rank 0's `WakeupSocket`."""
+    spin: list[bool]
+    """For each rank, whether it polls without sleeping."""
 
 
 class Worker:
     def __init__(self, ranks: Ranks, stop: StopRequest) -> None:
         self._ranks, self._stop = ranks, stop
-        self._patience, self._spin = SETUP_SECONDS, False
-        self._notice: list[Any] = []
+        self._timeout, self._spin = SETUP_SECONDS, False
+        self._heartbeat: list[Any] = []
+        """The request of the last heartbeat that was sent, if there was one."""
         self._halos: list[Any] = []
         """The requests, to send and to receive, that a stalled neighbour could hold up."""
-        self._bell = WakeupSocket()
+        self._wakeup = WakeupSocket()
 
-    def obey(self, letter: bytes) -> None:
-        """Do what a letter asks, and answer it."""
-        (order, details), arrays = npz.decode(letter)
+    def handle(self, message: bytes) -> None:
+        """Do what a control message from rank 0 asks, and answer it."""
+        (order, details), arrays = npz.decode(message)
         if order == "survey":
             with contextlib.suppress(AttributeError):
-                del self._share, self._exported  # An earlier job's memory is free for this one.
-            self._answer(npz.encode((this_machine(), self._bell.address)))
+                del self._local, self._exported  # Free an earlier brain before memory is measured.
+            self._answer((this_machine(), self._wakeup.address))
         elif order == "build":
-            self._build(msgspec.convert(details, BrainSpec))
+            self._spec = msgspec.convert(details, BrainSpec)
+            self._exported: dict[str, Array] = {}
+            self._local = LocalBrain(self._spec, self._ranks.rank, self._ranks.size)
+            warm_up(self._local.brain.model)
+            self._answer(self._local.wiring())
         elif order == "restore":
-            self._share.brain.restore(arrays)
-            self._answer(npz.encode(None))
+            self._local.brain.restore(arrays)
+            self._answer(None)
         elif order == "export":
             self._export()
-        else:
-            start = msgspec.convert(details, WaitPolicy)
-            self._spin = start.spin[self._ranks.rank]
-            with contextlib.closing(Waker([start.bell])) as leader:
-                self._cycles(leader, ring=not start.spin[0])
-            self._patience, self._spin = SETUP_SECONDS, False
+        else:  # "run"
+            policy = msgspec.convert(details, WaitPolicy)
+            self._spin = policy.spin[self._ranks.rank]
+            with contextlib.closing(Waker([policy.wakeup_address])) as rank_0:
+                self.loop(rank_0, rank_0_sleeps=not policy.spin[0])
+            self._timeout, self._spin = SETUP_SECONDS, False
 
-    def _build(self, job: BrainSpec) -> None:
-        self._job = job
-        self._exported: dict[str, Array] = {}
-        self._share = LocalBrain(job, self._ranks.rank, self._ranks.size)
-        warm_up(self._share.brain.model)
-        self._answer(npz.encode(self._share.wiring()))
+    def loop(self, rank_0: Waker, *, rank_0_sleeps: bool) -> None:
+        """Send, wait and compute, until a tick says to stop.
 
-    def _cycles(self, leader: Waker, *, ring: bool) -> None:
-        """Send, hear and step. The first messages hold the state as it is, and say "ready"."""
-        ranks, share = self._ranks, self._share
-        inbox, outbox = share.boxes(ranks)
+        Sending comes first, so the first message tells rank 0 that this worker is ready.
+        """
+        ranks, local = self._ranks, self._local
+        inbox, outbox = local.halo_boxes(ranks)
         inbox.open()
-        halos, doze = inbox.requests[1:], len(leader) > 0 and not self._spin
-        tick, busy, wake = Tick(), 0.0, 0.0
-        gc.freeze()
+        from_neighbours = inbox.requests[1:]  # The first is the tick from rank 0.
+        will_be_woken = len(rank_0) > 0 and not self._spin  # Only on rank 0's host.
+        tick, busy, wake_at = Tick(), 0.0, 0.0
+        gc.freeze()  # A full garbage collection of what start-up left would delay a cycle.
         while True:
+            # 1. Send this rank's activity to the workers that need it, and to rank 0.
             inbox.expect()
             outbox.pack((int(busy * 1e6) % 2**32, self._stop.signal), tick.gather)
             sent = outbox.send()
-            if ring:
-                leader.ring()
-            self._halos = halos + sent
+            if rank_0_sleeps:
+                rank_0.wake()
+            self._halos = from_neighbours + sent
             if tick.flags & EXPORT:
                 self._export()
-            if wake:
-                self._wait(self._halos, self._look_for_neighbours)
-                time.sleep(max(wake - time.monotonic(), 0))
+
+            # 2. Wait for the neighbours' activity, and for the next tick.
+            if wake_at:
+                self._wait(self._halos, self._check_neighbours)
+                time.sleep(max(wake_at - time.monotonic(), 0))
             ready = time.monotonic()
-            # Rank 0 ticks only when all have sent their halos, so one ring serves for them too.
-            if doze and ranks.finished(sent):
-                self._bell.sleep(DOZE_SECONDS)
-            self._wait(inbox.requests + sent, self._look_for_neighbours)
+            # Rank 0 ticks only once every worker has sent, so its wake-up covers the halos too.
+            if will_be_woken and ranks.finished(sent):
+                self._wakeup.sleep(SLEEP_SECONDS)
+            self._wait(inbox.requests + sent, self._check_neighbours)
             began = time.monotonic()
-            self._patience = self._job.patience + EXTRA_PATIENCE
+            self._timeout = self._spec.timeout + EXTRA_TIMEOUT
             tick = Tick(*inbox.header(0))
+            inbox.unpack()
             if tick.flags & STOP:
                 break
-            inbox.unpack()
-            share.step(tick)
+
+            # 3. Compute this rank's units and weights.
+            local.set_conditions(tick.conditions)
+            local.brain.step(tick.cycle)
             busy = time.monotonic() - began
-            # A tick that was already waiting is of unknown age, and resting by it would keep this
-            # rank late. Polling for the next one puts it back in step.
-            in_step = tick.rest_us and began - ready > WAKE_EARLY / 4
-            wake = began + tick.rest_us / 1e6 - WAKE_EARLY if in_step else 0.0
-        inbox.unpack()
+
+            # In real time, the tick says how long it is until the next. But if the tick was already
+            # there when this rank looked, its age is unknown, and sleeping that long would keep
+            # this rank late for good. It then polls for the next tick instead.
+            fresh = tick.idle_us and began - ready > WAKE_EARLY / 4
+            wake_at = began + tick.idle_us / 1e6 - WAKE_EARLY if fresh else 0.0
         inbox.close()
-        self._wait(self._notice, self._look_for_leader)  # MPI cannot end with a message unread.
+        self._wait(self._heartbeat, self._check_rank_0)  # MPI cannot end with a message unread.
         self._export()
 
     def _export(self) -> None:
+        """Send rank 0 this rank's activity and weights, for a checkpoint."""
         ranks = self._ranks
-        arrays = self._exported = self._share.brain.export(self._exported)
-        self._answer(npz.encode((peak_rss_mb(), listing(arrays))))
+        arrays = self._exported = self._local.brain.export(self._exported)
+        self._answer((peak_rss_mb(), listing(arrays)))
         sent = [
-            ranks.send(part, 0, ARRAY) for each in arrays.values() for part in as_messages(each)
+            ranks.send(piece, 0, ARRAY) for each in arrays.values() for piece in as_messages(each)
         ]
-        wait_until(lambda: ranks.finished(sent, BULK_POLLS), self._look_for_leader, spin=self._spin)
+        wait_until(lambda: ranks.finished(sent, BULK_POLLS), self._check_rank_0, spin=self._spin)
 
-    def _answer(self, letter: bytes) -> None:
-        self._wait([Sending(self._ranks, letter, 0)], self._look_for_leader)
+    def _answer(self, values: Any) -> None:
+        self._wait([Sending(self._ranks, npz.encode(values), 0)], self._check_rank_0)
 
-    def _wait(self, requests: list[Any], look: Callable[[float], None]) -> None:
+    def _wait(self, requests: list[Any], check: Callable[[float], None]) -> None:
         finished = self._ranks.finished
         if not finished(requests):
-            wait_until(lambda: finished(requests), look, spin=self._spin, sleep=self._bell.sleep)
+            wait_until(lambda: finished(requests), check, spin=self._spin, sleep=self._wakeup.sleep)
 
-    def _look_for_leader(self, waited: float) -> None:
-        if waited > self._patience:
+    def _check_rank_0(self, waited: float) -> None:
+        if waited > self._timeout:
             raise RunError(
                 f"rank 0 (the body and the senses) was silent for {waited:.1f} s, so rank "
                 f"{self._ranks.rank} ends the job. Resume the run from its last checkpoint."
             )
 
-    def _look_for_neighbours(self, waited: float) -> None:
-        """Tell rank 0 that this rank is alive, so that it blames the one that is not."""
-        self._look_for_leader(waited)
-        if not self._ranks.finished(self._halos) and self._ranks.finished(self._notice):
-            self._notice = [self._ranks.hand_over(b"", 0, NOTICE)]
-
-
-class WaitPolicy(msgspec.Struct, frozen=True):
-    """How the workers are to wait in their loop."""
-
-    bell: str
-    """The address of rank 0's."""
-    spin: list[bool]
-    """By rank: whether to poll without sleeping."""
+    def _check_neighbours(self, waited: float) -> None:
+        """While a neighbour is late, send heartbeats, so that rank 0 does not blame this rank."""
+        self._check_rank_0(waited)
+        if not self._ranks.finished(self._halos) and self._ranks.finished(self._heartbeat):
+            self._heartbeat = [self._ranks.send_confirmed(b"", 0, HEARTBEAT)]

@@ -13,7 +13,7 @@ from bbd_mpi.model.parameters import Parameters
 from bbd_mpi.model.validation import Count, PositiveCount, checked
 
 Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
-Patience = Annotated[float, Meta(ge=0.5, le=86_400)]
+Timeout = Annotated[float, Meta(ge=0.5, le=86_400)]
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True):
@@ -36,7 +36,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     camera: str | None = None
     replay: str | None = None
     checkpoint_every: PositiveCount | None = None
-    watchdog: Patience | None = None
+    watchdog: Timeout | None = None
     body: str | None = None
     """The class of the real body that a Python program gave."""
     hold: PositiveCount | None = None
@@ -68,8 +68,8 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         return (self.modem, self.camera, self.replay, self.body) == (None,) * 4
 
     @property
-    def patience(self) -> float:
-        """The seconds of silence after which a rank is given up."""
+    def timeout(self) -> float:
+        """The seconds of silence after which a rank counts as lost."""
         return self.watchdog or (5.0 if self.paced else 15.0)
 
 

@@ -36,7 +36,7 @@ class Writer:
         self._failure: RunError | None = None
         self._queue: queue.Queue[tuple[Mapping[str, Array], Checkpoint | None] | None]
         self._queue = queue.Queue(BACKLOG)
-        with self.explaining():
+        with self.explaining_failures():
             self._open(spec, start, layout)
         self._thread = threading.Thread(target=self._work, name="scribe", daemon=True)
         self._thread.start()
@@ -54,17 +54,19 @@ class Writer:
             self._queue.put(None, timeout=seconds)
             self._thread.join(seconds)
         if self._thread.is_alive():
-            raise RunError(f"Writing to {self._folder} has hung. {self.kept()}")
+            raise RunError(f"Writing to {self._folder} has hung. {self.checkpoint_status()}")
         self._raise_failure()
 
     @contextlib.contextmanager
-    def explaining(self) -> Iterator[None]:
+    def explaining_failures(self) -> Iterator[None]:
         """Turn a failed write into a message."""
         try:
             yield
         except (OSError, RuntimeError) as error:
             cause = cause_of(error)
-            raise RunError(f"{self._folder} cannot be written: {cause}. {self.kept()}") from None
+            raise RunError(
+                f"{self._folder} cannot be written: {cause}. {self.checkpoint_status()}"
+            ) from None
 
     def _open(self, spec: RunSpec, start: Checkpoint, layout: Mapping[str, Array]) -> None:
         folder, sound = self._folder, start.facts.journal_bytes
@@ -89,7 +91,7 @@ class Writer:
 
     def _work(self) -> None:
         try:
-            with self.explaining():
+            with self.explaining_failures():
                 while (item := self._queue.get()) is not None:
                     self._store(*item)
                 self._journal.close()
@@ -124,7 +126,7 @@ class Writer:
         }
         write_atomically(self._folder / PROGRESS, json.dumps(progress).encode() + b"\n")
 
-    def kept(self) -> str:
+    def checkpoint_status(self) -> str:
         """Return a sentence on what the folder's checkpoint is good for."""
         if not self._saved:
             return "The run has not begun."

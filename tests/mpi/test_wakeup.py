@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from bbd_mpi.mpi.wakeup import Waker, WakeupSocket
+from bbd_mpi.mpi.waiting import Waker, WakeupSocket
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="bells ring only under Linux")
 

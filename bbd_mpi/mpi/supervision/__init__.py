@@ -3,10 +3,10 @@
 MPICH's mpirun dies of a hang-up, and its ranks are then killed without warning. Open MPI's kills
 them 250 ms after it has told them of a Ctrl-C or a hang-up. Both kill the process group of each
 process that they started. So that process forks: the child is the rank, and the parent stays behind
-as its `wrapper`, which takes the kill. One `guardian` then asks the ranks to stop, and makes sure
-that none is left behind.
+as its `wrapper`, to be killed in its place. One `supervisor` process then asks the ranks to save
+and stop, and makes sure that none is left behind.
 
-This is done only on Linux, and only if all ranks are on one host. Across hosts, a guardian could
+This is done only on Linux, and only if all ranks are on one host. Across hosts, a supervisor could
 not tell a job that is saving from one that has lost a rank.
 """
 
@@ -28,13 +28,14 @@ _wrapper = 0
 
 
 class Process(NamedTuple):
-    """What the guardian needs to know of a rank."""
+    """What the supervisor needs to know of a rank."""
 
     rank: int
+    """The rank's process id."""
     wrapper: int
-    """The same as `rank`, if it has none."""
+    """Its wrapper's process id, or its own if it has no wrapper."""
     namespace: int
-    """Process ids mean the same only within one. Containers may have their own."""
+    """Its PID namespace. A process id means nothing in another, such as another container's."""
 
 
 def fork_from_wrapper() -> None:
@@ -70,8 +71,8 @@ def this_process() -> Process | None:
     return None
 
 
-def start_guardian(processes: Sequence[Process | None]) -> None:
-    """On rank 0, start the guardian of all ranks, if any has a wrapper."""
+def start_supervisor(processes: Sequence[Process | None]) -> None:
+    """On rank 0, start the supervisor of all ranks, if any has a wrapper."""
     known = [each for each in processes if each is not None]
     within_reach = len(known) == len(processes) and len({each.namespace for each in known}) == 1
     if within_reach and any(each.wrapper != each.rank for each in known):
@@ -88,7 +89,7 @@ def start_guardian(processes: Sequence[Process | None]) -> None:
 
 
 def outlive_wrapper() -> None:
-    """From now on, leave it to the guardian to end this rank."""
+    """From now on, leave it to the supervisor to end this rank."""
     _set_signal_on_wrappers_death(0)
 
 
@@ -109,7 +110,7 @@ def _can_fork() -> bool:
     if sys.platform != "linux" or (place is not None and place.size != place.local_size):
         return False
     try:
-        os.close(os.pidfd_open(os.getpid()))  # The guardian needs this, of Linux 5.3.
+        os.close(os.pidfd_open(os.getpid()))  # The supervisor needs this, of Linux 5.3.
         threads = len(list(Path("/proc/self/task").iterdir()))
     except (AttributeError, OSError):
         return False

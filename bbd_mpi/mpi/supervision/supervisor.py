@@ -15,7 +15,7 @@ SAVING_SECONDS = 180.0
 """A little longer than a run allows for writing its last files."""
 
 
-def guard(wrappers: dict[int, int]) -> None:
+def supervise(wrappers: dict[int, int]) -> None:
     """Return when every rank has ended. `wrappers` holds each rank's, by the rank's process id."""
     living, poller = {}, select.poll()
     for pid in (*wrappers, *wrappers.values()):
@@ -48,4 +48,4 @@ def _send(number: int, ranks: set[int]) -> None:
 
 if __name__ == "__main__":
     pairs = (word.split(":") for word in sys.argv[1:])
-    guard({int(rank): int(wrapper) for rank, wrapper in pairs})
+    supervise({int(rank): int(wrapper) for rank, wrapper in pairs})

@@ -35,7 +35,7 @@ def wrap(rank: int, *, open_mpi: bool) -> int:
             elif not open_mpi and number == signal.SIGINT:
                 # MPICH now waits for the rank to save. A second Ctrl-C is meant to kill it.
                 os.setpgid(rank, os.getpgrp())
-    return 1  # The launcher itself was killed. The guardian sees this end, and stops the rank.
+    return 1  # The launcher itself was killed. The supervisor sees this end, and stops the rank.
 
 
 def _die_of(number: int) -> None:

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 
 from bbd_mpi.errors import RunError
+from bbd_mpi.mpi.handshake import join
 from bbd_mpi.mpi.ranks import Ranks
 from bbd_mpi.runtime.serve import serve
 from bbd_mpi.signals import StopRequest
@@ -16,18 +17,18 @@ from bbd_mpi.streams import fill_closed_descriptors, protect_streams
 
 
 class Workers:
-    """The workers hold one brain at a time."""
+    """The other ranks. They hold one brain at a time, so simulations and runs take turns."""
 
     def __init__(self, ranks: Ranks) -> None:
         self.ranks = ranks
         self._release: Callable[[], None] | None = None
 
     def take(self, release: Callable[[], None] | None = None) -> Ranks:
-        """Have their holder give them up. `release` is called when another wants them in turn."""
-        holder, self._release = self._release, None
-        if holder is not None:
-            holder()
-        if not self.ranks.in_step:
+        """Take the workers from whoever has them. `release` is called when the next takes them."""
+        release_previous, self._release = self._release, None
+        if release_previous is not None:
+            release_previous()
+        if not self.ranks.idle:
             raise RunError("The ranks were left in the middle of a cycle. Start the job again.")
         self._release = release if self.ranks.size > 1 else None
         return self.ranks
@@ -42,10 +43,10 @@ class Workers:
 def workers() -> Workers:
     """Join the job, if there is one. On any rank but 0 this never returns."""
     fill_closed_descriptors()
-    ranks = Ranks.join()
+    ranks = join()
     if ranks.rank > 0:
         protect_streams()
-        status = serve(ranks, StopRequest(), patience=math.inf)
+        status = serve(ranks, StopRequest(), {}, timeout=math.inf)
         sys.stdout.flush()
         # The script's own `finally` and `except` blocks are rank 0's to run. C's exit handlers
         # must run, though: MPICH signs off in one, and without that mpirun kills rank 0.

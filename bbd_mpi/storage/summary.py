@@ -1,4 +1,4 @@
-"""JOINED: describe this module."""
+"""Make `summary.json`: what was run, what came of it, and how fast. docs/recordings.md lists it."""
 
 import hashlib
 import json
@@ -12,43 +12,44 @@ import numpy as np
 from bbd_mpi import __version__
 from bbd_mpi.arrays import Array
 from bbd_mpi.model.built import Model
-from bbd_mpi.parts.device import Score
-from bbd_mpi.runtime.coordinator import Coordinator
-from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.storage.folder import FORMAT_VERSION
 from bbd_mpi.storage.recording import Recording
+from bbd_mpi.storage.settings import RunSpec
 
 _LIBRARIES = ("numpy", "numba", "llvmlite", "h5py", "mpi4py", "opencv-python-headless", "mpich")
 
 
 def summarise(
-    plan: Plan,
-    crew: Coordinator,
+    spec: RunSpec,
     recording: Recording,
+    *,
     status: str,
-    brain: Mapping[str, Array] | None,
-    score: Score,
+    score: Mapping[str, float | int | None],
+    digest: str | None,
+    ranks: int,
+    synapses: int,
+    peak_rss_mb: list[float],
 ) -> dict[str, Any]:
-    """`brain` is the final state, which a failed run does not have."""
+    """Return the summary. A run that failed has no final state, and so no `digest`."""
     late = recording["timing/slowest_rank"][recording["timing/slack"] < 0]
     return {
         "format_version": FORMAT_VERSION,
         "status": status,
-        "device": (plan.profile or plan.device).name,
-        "seed": plan.settings.seed,
-        "ranks": crew.size,
+        "device": spec.settings.device if spec.profile is None else spec.profile.name,
+        "seed": spec.settings.seed,
+        "ranks": ranks,
         "cycles": recording.cycles,
-        "units": plan.model.units,
-        "synapses": crew.synapses,
+        "units": spec.model.units,
+        "synapses": synapses,
         "score": score,
-        "state_digest": None if brain is None else state_digest(plan.model, brain, crew.checksums),
+        "state_digest": digest,
         "cycle_ms": _spread(recording["timing/cycle"]),
         "overruns": len(late),
         "overruns_by_rank": {str(rank): int((late == rank).sum()) for rank in np.unique(late)},
-        "peak_rss_mb": crew.peak_rss_mb,
-        "settings": plan.settings.storable(),
+        "peak_rss_mb": peak_rss_mb,
+        "settings": spec.settings.storable(),
         "versions": _versions(),
-        "parameters": plan.parameters,
+        "parameters": spec.parameters,
     }
 
 
