@@ -23,16 +23,16 @@ from typing import TYPE_CHECKING
 __version__ = "0.2.0"
 
 if sys.platform == "win32":
-    from bbd_mpi.windows import refuse
+    from bbd_mpi.errors import refuse_windows
 
-    refuse()
+    refuse_windows()
 
 if TYPE_CHECKING:
     from bbd_mpi.api import *  # noqa: F403
 else:
 
     def __getattr__(name: str) -> object:
-        """Import the API at its first use: every rank pays for start-up, and most need little."""
+        """Import the API at its first use, so that workers, which need none of it, start sooner."""
         is_module = name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}")
         if name in ("world", "senses", "analysis"):
             importlib.import_module(f"{__name__}.{name}")

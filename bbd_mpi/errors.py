@@ -1,4 +1,8 @@
-"""The two kinds of failure that reach a user as one message, without a traceback."""
+"""How faults reach the user: as one message that names the cause, without a traceback.
+
+`InputError` and `RunError` stop a command. `warn` is for what works, but perhaps not as the user
+meant it. The rest helps to word those messages.
+"""
 
 import contextlib
 import difflib
@@ -6,10 +10,11 @@ import importlib
 import inspect
 import os
 import re
+import sys
 import traceback
 import warnings
 from collections.abc import Iterable, Iterator
-from types import FrameType, ModuleType
+from types import FrameType, ModuleType, TracebackType
 
 
 class InputError(Exception):
@@ -57,9 +62,6 @@ def too_new(path: object, version: int, known: int) -> InputError:
     )
 
 
-# JOINED: Warn that something a user wrote works, but perhaps not as they meant it.
-
-
 class InputWarning(UserWarning):
     """Something that the user gave is ignored, cut short, or taken in a way that may surprise."""
 
@@ -74,7 +76,7 @@ def warn(message: str) -> None:
 
 
 def show_as_messages() -> None:
-    """On the command line, the line that led to a warning is mostly our own, so leave it out."""
+    """Print our warnings without Python's file and line, which on the command line are ours."""
     with_source = warnings.formatwarning
 
     def formatted(
@@ -96,10 +98,8 @@ def is_our_module(name: str) -> bool:
 
 
 def listed(names: Iterable[str]) -> str:
+    """Return names in backquotes, for a message."""
     return ", ".join(f"`{name}`" for name in dict.fromkeys(names))
-
-
-# JOINED: Libraries that only some users need, and that pip installs as extras.
 
 
 def require(library: str, *, extra: str, purpose: str) -> ModuleType:
@@ -114,12 +114,9 @@ def require(library: str, *, extra: str, purpose: str) -> ModuleType:
         ) from None
 
 
-# JOINED: `sys.exit` in a device's code is a failure of the run, whatever status it asks for.
-
-
 @contextlib.contextmanager
 def exit_as_failure() -> Iterator[None]:
-    """Turn SystemExit into a RunError that says where it came from, and what it said."""
+    """Turn a device's `sys.exit` into a RunError that names its line, whatever its status."""
     try:
         yield
     except SystemExit as request:
@@ -131,3 +128,24 @@ def exit_as_failure() -> Iterator[None]:
             f"{caller.filename}, line {caller.lineno}: the device's code called "
             f"sys.exit({argument})."
         ) from request
+
+
+def refuse_windows() -> None:
+    """Raise an ImportError: Windows lacks the signals, file locks and terminals that a run uses.
+
+    If nobody catches it, it is shown as one line, without a traceback.
+    """
+    refusal = ImportError(
+        "bbd-mpi does not run on Windows itself. Use it inside WSL, the Windows Subsystem for "
+        "Linux: run `wsl --install`, and install bbd-mpi there."
+    )
+    usual = sys.excepthook
+
+    def show(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        if error is refusal:
+            print(refusal, file=sys.stderr)
+        else:
+            usual(kind, error, trace)
+
+    sys.excepthook = show
+    raise refusal

@@ -1,4 +1,7 @@
-"""Plain values and named arrays as one string of bytes: a NumPy .npz archive, without pickle."""
+"""Plain values and named arrays as a NumPy .npz archive, without pickle.
+
+Checkpoints, the journal's records and the control messages between ranks all have this form.
+"""
 
 import functools
 import io
@@ -27,7 +30,7 @@ def encode(facts: Any, arrays: Mapping[str, Array] | None = None) -> bytes:
 
 
 def write(stream: BinaryIO, facts: Any, arrays: Mapping[str, Array]) -> None:
-    """Encode into a file. Unlike `np.savez`, this copies no array while it holds Python's lock."""
+    """Encode into a file. Unlike `np.savez`, this copies no array while it holds the GIL."""
     members = {_FACTS: np.frombuffer(json.dumps(facts).encode(), np.uint8), **arrays}
     with zipfile.ZipFile(stream, "w") as archive:
         for name, values in members.items():

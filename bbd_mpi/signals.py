@@ -6,7 +6,7 @@ from types import FrameType
 
 
 def _stopping() -> tuple[signal.Signals, ...]:
-    """A hang-up is among them unless it is ignored, which is how `nohup` keeps a run going."""
+    """Return the signals. SIGHUP is left out if it is being ignored, as it is under `nohup`."""
     always = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
     ignored = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
     return always if ignored else (*always, signal.SIGHUP)
@@ -16,7 +16,7 @@ STOPPING = _stopping()
 
 
 class StopRequest:
-    """From its making on, notes a stopping signal instead of dying of it."""
+    """Once this is made, such a signal no longer ends the process, and only sets `signal`."""
 
     def __init__(self) -> None:
         self.signal = 0

@@ -30,7 +30,7 @@ def milliseconds(pairs: Array, lengths: Array, *, bells: bool) -> float:
 
     def send(cycle: list[int]) -> list[Any]:
         sent = [world.Isend(data[:n], to) for to, n in zip(receivers, cycle, strict=True)]
-        ropes.ring()
+        ropes.wake()
         return sent
 
     def hear(sent: list[Any]) -> None:

@@ -41,19 +41,19 @@ def bare_loop(cycles: int, scale: int = 1, *, count_active: bool = False) -> Bar
     warm_up(model)
     Rig(plan, State.silent(model)).rehearse()
     brain = Brain(model, partition(model, 1), SEED)
-    subject, starts, active = Rig(plan, brain.state), row_starts(model)[:-1], []
+    rig, starts, active = Rig(plan, brain.state), row_starts(model)[:-1], []
     sense = compute = probe = 0.0
     for cycle in range(cycles):
         began = clock()
-        subject.readings = subject.body.step(subject.motor.act(subject.readings))
+        rig.readings = rig.body.step(rig.motor.act(rig.readings))
         moved = clock()
         brain.step(cycle)
         computed = clock()
-        subject.senses.sense(subject.readings)
-        subject.experiment.advance()
+        rig.senses.sense(rig.readings)
+        rig.experiment.advance()
         sensed = clock()
-        subject.probes.events()
-        subject.probes.measure()
+        rig.probes.events()
+        rig.probes.measure()
         probe += clock() - sensed
         sense += moved - began + sensed - computed
         compute += computed - moved

@@ -38,7 +38,7 @@ def _traffic(alone: BareLoop) -> Iterator[Figure]:
     model, active = alone.plan.model, alone.active[:: max(len(alone.active) // 40, 1)]
     work = deliveries(model, active)
     for hosts in HOSTS:
-        pairs, lengths = messages(model, hosts, alone.plan.job.watched, active)
+        pairs, lengths = messages(model, hosts, alone.plan.brain_spec.watched, active)
         (sender, receiver), kilobytes = pairs.T, lengths.mean(axis=0) / 1000
         halos = (sender > 0) & (receiver > 0)
         ends, sizes = pairs[halos].ravel(), kilobytes[halos].repeat(2)

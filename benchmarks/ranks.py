@@ -18,7 +18,7 @@ RANKS = 12
 
 def measure(cycles: int) -> Iterator[Figure]:
     bare = bare_loop(cycles, count_active=True)
-    pairs, lengths = messages(bare.plan.model, RANKS, bare.plan.job.watched, bare.active)
+    pairs, lengths = messages(bare.plan.model, RANKS, bare.plan.brain_spec.watched, bare.active)
     rounds = []
     with tempfile.TemporaryDirectory() as scratch:
         np.savez(file := Path(scratch, "messages.npz"), pairs=pairs, lengths=lengths)

@@ -76,14 +76,14 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     return Run(folder)
 
 
-@loading.afresh()
+@loading.fresh_cache()
 @exit_as_failure()
 def load_device(device: str | os.PathLike[str]) -> Device:
     """Return a built-in device by its name, or the one that a device file describes."""
     return loading.load_device(_source_of(device))
 
 
-@loading.afresh()
+@loading.fresh_cache()
 def run(
     device: Device | str | os.PathLike[str],
     out: Folder | None = None,
@@ -130,7 +130,7 @@ def run(
     return _finish(outcome, plan, report)
 
 
-@loading.afresh()
+@loading.fresh_cache()
 def resume(
     folder: Folder,
     device: Device | None = None,

@@ -112,7 +112,7 @@ def _partition(plan: Plan, ranks: int, pins: dict[str, tuple[int, int]]) -> Tabl
     bands, costs = partition(plan.model, ranks, pins), row_costs(plan.model)
     total = sum(cost.sum() for cost in costs.values())
     senders: dict[int, list[str]] = {}
-    for sender, receiver in sorted(routes(plan.model, bands, plan.job.watched)):
+    for sender, receiver in sorted(routes(plan.model, bands, plan.brain_spec.watched)):
         senders.setdefault(receiver, []).append(str(sender))
     rows = []
     for rank in range(ranks):

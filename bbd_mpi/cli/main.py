@@ -111,9 +111,9 @@ def _work(ranks: Ranks, stop: StopRequest) -> int:
     """Be a rank other than 0. A sweep or the doctor may ask for other work than a brain."""
 
     def answer_doctor(message: bytes) -> None:
-        from bbd_mpi.doctor.visits import be_visited
+        from bbd_mpi.doctor.survey import answer_survey
 
-        be_visited(ranks, message)
+        answer_survey(ranks, message)
 
     other_work = {
         pool.INVITATION: lambda _: pool.work(ranks, stop),

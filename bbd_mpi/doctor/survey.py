@@ -101,7 +101,7 @@ class RankSurvey:
 def survey_ranks(ranks: Ranks, paths: list[str]) -> list[RankSurvey]:
     """On rank 0, survey every rank, except any whose release is too old to have a doctor."""
     workers = [rank for rank in range(1, ranks.size) if ranks.rank_infos[rank] != OLDER]
-    ranks.in_step = not workers
+    ranks.idle = not workers
     invitation = INVITATION + json.dumps(paths).encode()
     sent = [ranks.send(invitation, worker, CONTROL) for worker in workers]
     ranks.finished(sent)
@@ -110,11 +110,11 @@ def survey_ranks(ranks: Ranks, paths: list[str]) -> list[RankSurvey]:
     _wait(lambda: answers.complete() and ranks.finished(sent), lambda: answers.missing or workers)
     known = {field.name for field in fields(HostFacts)}
     for worker in workers:
-        answer = json.loads(answers.letters[worker])
+        answer = json.loads(answers.messages[worker])
         facts = HostFacts(**{name: answer[name] for name in known & answer.keys()})
         seconds = statistics.median(_round_trip(ranks, worker) for _ in range(_TRIPS))
         surveys.append(RankSurvey(worker, ranks.rank_infos[worker].host, facts, seconds))
-    ranks.in_step = True
+    ranks.idle = True
     return surveys
 
 

@@ -86,11 +86,11 @@ class Feed:
         if self._value_units is not None:
             units = view.state.activity[self._value_units]
             self._values.append(float(units.sum()) / units.size)
-        if view.subject.world is not None:
-            self._trail.extend(view.subject.world.pose)
+        if view.rig.world is not None:
+            self._trail.extend(view.rig.world.pose)
 
     def _frame(self, view: CycleView) -> PageUpdate:
-        state, subject = view.state, view.subject
+        state, subject = view.state, view.rig
         pictures = [
             picture(
                 tile, view.cycle, state.activity[ids], state.phase[ids] if area.has_phase else None
@@ -113,10 +113,10 @@ class Feed:
         )
 
     def _scene(self, view: CycleView) -> msgspec.Raw:
-        if self._draw is None or view.subject.world is None:
+        if self._draw is None or view.rig.world is None:
             return NO_SCENE
         try:
-            shapes = as_json(self._draw(view.subject.world))
+            shapes = as_json(self._draw(view.rig.world))
             msgspec.json.decode(shapes, type=list[Shape])
         except Exception as error:
             self._say(f"The live view goes on without the device's scene, which failed: {error!r}")

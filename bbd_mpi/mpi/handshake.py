@@ -60,9 +60,9 @@ def join(*, threads: bool = False, mixed: bool = False) -> Ranks:
             "Use the mpirun of the MPI that mpi4py loads, or srun --mpi=pmi2 "
             "(--mpi=pmix for Open MPI)."
         )
-    ranks.members = shake_hands(ranks, own, mixed=mixed)
+    ranks.rank_infos = shake_hands(ranks, own, mixed=mixed)
     if ranks.rank == 0:
-        supervision.start_supervisor([member.process for member in ranks.members])
+        supervision.start_supervisor([member.process for member in ranks.rank_infos])
     return ranks
 
 

@@ -42,7 +42,7 @@ class Ranks:
         self.size: int = self._world.size if mpi else 1
         self.idle = True
         """Whether the workers are waiting for a control message. If not, `leave` must abort."""
-        self.members: list[RankInfo] = []
+        self.rank_infos: list[RankInfo] = []
         """On rank 0 under a launcher, each rank's host and versions."""
 
     def send(self, buffer: Any, receiver: int, tag: int) -> Any:

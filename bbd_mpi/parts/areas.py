@@ -27,14 +27,14 @@ class Areas:
     def __init__(
         self,
         state: State,
-        heard: Collection[str] | None = None,
+        watched: Collection[str] | None = None,
         on_view: Callable[[str], None] | None = None,
     ) -> None:
-        """`heard` names the areas that reach rank 0 from the ranks that compute them.
+        """`watched` names the areas that reach rank 0 from the ranks that compute them.
 
         `on_view` is told the name of each area or group of which a view is taken.
         """
-        self._state, self._heard, self._on_view = state, heard, on_view
+        self._state, self._watched, self._on_view = state, watched, on_view
         self._views: dict[str, tuple[Floats, Bins]] = {}
         self._inputs: dict[str, Floats] = {}
 
@@ -44,7 +44,7 @@ class Areas:
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, object]:
-        """A copied view would be an array apart, so a copy takes its own."""
+        """Leave out the views. Copies of them would no longer follow the brain."""
         return vars(self) | {"_views": {}, "_inputs": {}, "_on_view": None}
 
     def __contains__(self, name: object) -> bool:
@@ -95,8 +95,8 @@ class Areas:
                 f'the code asks for an area "{name}", and there is none. '
                 f"{suggest(name, self._model.names)}"
             )
-        if self._heard is not None and any(
-            not a.is_input and a.name not in self._heard for a in areas
+        if self._watched is not None and any(
+            not a.is_input and a.name not in self._watched for a in areas
         ):
             raise InputError(f'the code reads "{name}". Add it to the `watched` of the device.')
         if self._on_view is not None:

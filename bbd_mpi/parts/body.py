@@ -12,7 +12,7 @@ WHISKER_SHAPE = (14, 4)
 """Whiskers (seven left, then seven right) × samples in a cycle."""
 
 
-class _Nothing(Mapping[str, Any]):
+class _EmptyMapping(Mapping[str, Any]):
     """An empty mapping that cannot be changed. Unlike a `MappingProxyType`, it can be copied."""
 
     def __getitem__(self, name: str) -> Any:
@@ -36,7 +36,7 @@ class Command(NamedTuple):
     right: float = 0.0
     gripper: float = 0.0
     """From 0 (open) to 1 (closed)."""
-    extra: Mapping[str, Any] = _Nothing()
+    extra: Mapping[str, Any] = _EmptyMapping()
     """Whatever else a body of your own can do, by name. The modem does not carry it."""
 
 

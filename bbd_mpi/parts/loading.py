@@ -1,4 +1,8 @@
-"""Users' own devices: a device file with its Python code, or a `Device` that a program holds."""
+"""Load a device from its *source*, and keep a copy of its files with each run.
+
+A source is a string, so that settings can store it. It is a built-in device's name, the absolute
+path of a device file, or "python:NAME" for a `Device` object that a program has given.
+"""
 
 import contextlib
 import itertools
@@ -16,9 +20,9 @@ from bbd_mpi.model.anatomy import Anatomy, blaming, read_anatomy
 from bbd_mpi.model.build import build_model
 from bbd_mpi.parts.device import Device, Snapshots
 from bbd_mpi.parts.importing import execute
-from bbd_mpi.parts.registry import NAMES, trusted_device
+from bbd_mpi.parts.registry import NAMES, is_trusted, trusted_device
 from bbd_mpi.parts.sources import FILE, Sources, read_sources
-from bbd_mpi.storage.folder import DEVICE, _writing
+from bbd_mpi.storage.folder import DEVICE, writing_to
 
 HELD = "python:"
 """Starts the source of a device that no file describes."""
@@ -32,29 +36,30 @@ class LoadedDevice(NamedTuple):
     device: Device
     anatomy: Anatomy
     sources: Sources | None
-    """None for a device that a program holds."""
+    """Its files. None for a built-in device, and for one that a program holds."""
 
 
-_of_this_call: ContextVar[dict[str, LoadedDevice]] = ContextVar("devices")
-_of_this_process: dict[str, LoadedDevice] = {}
+_cache_of_call: ContextVar[dict[str, LoadedDevice]] = ContextVar("devices")
+_cache_of_process: dict[str, LoadedDevice] = {}
 
 
 @contextlib.contextmanager
-def afresh() -> Iterator[None]:
-    """Give one call of the API devices of its own.
+def fresh_cache() -> Iterator[None]:
+    """Load devices anew within this block, as each call of the API does.
 
-    It then reads files that a notebook's user has edited, and shares none with another thread.
+    A notebook's user may have edited the files since the last call, and another thread may be
+    running another device of the same name.
     """
-    token = _of_this_call.set({})
+    token = _cache_of_call.set({})
     try:
         yield
     finally:
-        _of_this_call.reset(token)
+        _cache_of_call.reset(token)
 
 
-def locate(word: str) -> str:
-    """Return the absolute path of a device file, given that or its folder."""
-    if word.startswith(HELD):
+def source_of(word: str) -> str:
+    """Return the source that a user means by a name, a device file or its folder."""
+    if is_trusted(word) or word.startswith(HELD):
         return word
     path = Path(word)
     if os.path.isdir(path):  # noqa: PTH112 (Path's version raises for a name that is too long)
@@ -66,15 +71,29 @@ def locate(word: str) -> str:
     return os.path.abspath(path)  # noqa: PTH100 (links are kept: the code is beside the link)
 
 
+def load_device(source: str) -> Device:
+    """Return a built-in device by its name, or run the code of a device file and return that."""
+    return trusted_device(source) or load(source_of(source)).device
+
+
+def anatomy_of(source: str) -> Anatomy:
+    """Return a device's anatomy. That of a device file is as it was when its code was run."""
+    return load(source_of(source)).anatomy
+
+
 def load(source: str) -> LoadedDevice:
-    loaded = _of_this_call.get(_of_this_process)
+    """Load a device, or return it from the cache. This runs the code of a device file."""
+    loaded = _cache_of_call.get(_cache_of_process)
     if source not in loaded:
         if source.startswith(HELD):
             raise InputError(
                 f'The device "{source.removeprefix(HELD)}" was defined in a Python program. '
                 "Go on there, with bbd_mpi.resume(folder, device)."
             )
-        loaded[source] = _read(Path(source))
+        if (device := trusted_device(source)) is not None:
+            loaded[source] = LoadedDevice(device, read_anatomy(device.anatomy), None)
+        else:
+            loaded[source] = _read(Path(source))
     return loaded[source]
 
 
@@ -83,8 +102,8 @@ def hold(device: Device) -> str:
     if isinstance(device.anatomy, str):
         device = replace(device, anatomy=Path(device.anatomy))
     anatomy, source = read_anatomy(device.anatomy), HELD + device.name
-    _of_this_call.get(_of_this_process)[source] = LoadedDevice(
-        _completed(device, anatomy), anatomy, None
+    _cache_of_call.get(_cache_of_process)[source] = LoadedDevice(
+        _with_defaults(device, anatomy), anatomy, None
     )
     return source
 
@@ -111,7 +130,7 @@ def _read(path: Path) -> LoadedDevice:
         train=device.train if header.train is None else header.train,
         test=device.test if header.test is None else header.test,
     )
-    return LoadedDevice(_completed(device, anatomy), anatomy, sources)
+    return LoadedDevice(_with_defaults(device, anatomy), anatomy, sources)
 
 
 def _explained(error: Exception, sources: Sources) -> str:
@@ -125,7 +144,7 @@ def _explained(error: Exception, sources: Sources) -> str:
     return f"{place}: {type(error).__name__}: {error}"
 
 
-def _completed(device: Device, anatomy: Anatomy) -> Device:
+def _with_defaults(device: Device, anatomy: Anatomy) -> Device:
     """Fill in the defaults that depend on the anatomy."""
     model, groups = build_model(anatomy.parameters), tuple(anatomy.parameters["areas"])
     named = (*device.watched, *device.snapshots.areas, *filter(None, [device.value_area]))
@@ -144,35 +163,14 @@ def _completed(device: Device, anatomy: Anatomy) -> Device:
     )
 
 
-def source_of(word: str) -> str:
-    """Return the source that a user means by a name, a device file or its folder."""
-    if word in NAMES:
-        return word
-    return locate(word)
-
-
-def load_device(source: str) -> "Device":
-    """Return a built-in device by its name, or run the code of a device file and return that."""
-    return trusted_device(source) or load(source_of(source)).device
-
-
-def anatomy_of(source: str) -> "Anatomy":
-    """Return a device's anatomy. That of a device file is as it was when its code was run."""
-    from bbd_mpi.model.anatomy import read_anatomy
-
-    if source in NAMES:
-        return read_anatomy(load_device(source).anatomy)
-    return load(source_of(source)).anatomy
-
-
 def command_for(source: str) -> list[str]:
     """Return the words of the command that runs a device."""
-    return [source] if source in NAMES else ["run", source]
+    return [source] if is_trusted(source) else ["run", source]
 
 
 def keep_device(folder: Path, source: str) -> None:
     """Copy a user's device, as it was loaded, so that later edits cannot change the run."""
-    if source in NAMES or (sources := load(source).sources) is None:
+    if (sources := load(source).sources) is None:
         return
     for name in sorted(sources.used):
         # Modules run from memory, but the code reads its other files from the disk.
@@ -180,7 +178,7 @@ def keep_device(folder: Path, source: str) -> None:
         if path.suffix != ".py" and _content(path) not in (None, sources.files[name]):
             raise InputError(f"{path} was changed while the run was starting. Start it again.")
     copy = folder / DEVICE
-    with _writing(folder):
+    with writing_to(folder):
         if copy.resolve() / FILE == sources.path.parent.resolve() / sources.path.name:
             return  # The user's own files are in the copy's place, and must not be written.
         if copy.is_dir() and not sources.path.resolve().is_relative_to(copy.resolve()):

@@ -1,4 +1,11 @@
-"""Parts that several devices share, and that serve a device which brings none of its own."""
+"""The parts of a device, what they are made from, and the defaults for those that may be left out.
+
+In each cycle rank 0 calls `Motor.act`, `Body.step`, `Senses.sense`, `Experiment.advance`, and then
+`Probes.events` and `Probes.measure`. The first `act` gets empty readings.
+
+A part that remembers anything keeps all of it in an attribute `state`, such as a dataclass. A
+checkpoint stores that, and resuming assigns it to a new part.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -15,18 +22,12 @@ from bbd_mpi.parts.areas import Areas
 from bbd_mpi.parts.body import FRAME_SHAPE, Body, Command, Readings
 from bbd_mpi.storage.recording import Event
 
-# JOINED: The parts of a device that rank 0 runs, and what they are made from.
-# JOINED: In each cycle it calls, in this order: `Motor.act`, `Body.step`, `Senses.sense`,
-# JOINED: `Experiment.advance` and `Probes.measure`. The first `act` gets empty readings.
-# JOINED: A part that remembers anything keeps all of it in an attribute `state`: a dataclass or a msgspec
-# JOINED: Struct whose fields have types. A checkpoint stores it, and resuming assigns it to a new part.
-
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
 class Build:
-    """How the body is built. It is all that senses and motor code are told."""
+    """The body's parameters. Senses and motor code get only this, and not the seed or options."""
 
     groups: Mapping[str, Mapping[str, Any]]
     """The anatomy file's `[body.NAME]` tables."""
@@ -59,7 +60,7 @@ class Build:
 
 @dataclass(frozen=True, slots=True)
 class Setup:
-    """One subject's experiment."""
+    """One subject's settings, from which its world, experiment and probes are made."""
 
     seed: int
     train: int
@@ -71,11 +72,15 @@ class Setup:
 
 
 class Senses(Protocol):
+    """Turns the body's readings into the activity of the input areas."""
+
     def sense(self, readings: Readings) -> None:
         """Set the activity of every input area."""
 
 
 class Motor(Protocol):
+    """The motor side, which turns the activity of the output areas into a command."""
+
     def act(self, readings: Readings) -> Command:
         """Turn the output areas' activity, and any reflex to the last readings, into a command."""
 
@@ -131,7 +136,7 @@ class Clock(msgspec.Struct):
 
 
 class TrainThenTest:
-    """`train` cycles, then `test` cycles."""
+    """The default experiment: `train` cycles, and then `test` cycles."""
 
     def __init__(self, setup: Setup, world: Any = None) -> None:
         self.state = Clock()
@@ -159,7 +164,7 @@ class TrainThenTest:
 
 
 class WorldProbes(Probes):
-    """Records what the world measures."""
+    """The default probes, which record what the world's `measure` returns."""
 
     def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Any) -> None:
         self._measure: Callable[[], Mapping[str, ArrayLike]] = getattr(world, "measure", dict)

@@ -262,6 +262,6 @@ class Liveness:
                     raise RunError(f"{self._describe(worker)} failed: {cause}")
 
     def _describe(self, worker: int) -> str:
-        hosts = [member.host for member in self._ranks.members]
+        hosts = [member.host for member in self._ranks.rank_infos]
         where = f" on {hosts[worker]}" if len(set(hosts)) > 1 else ""
         return f"rank {worker} ({', '.join(self.areas.get(worker, ['no areas']))}){where}"

@@ -44,7 +44,7 @@ from bbd_mpi.signals import StopRequest
 from bbd_mpi.storage import folder as folders
 from bbd_mpi.storage.checkpoint import NAME, Checkpoint
 from bbd_mpi.storage.folder import check_disk
-from bbd_mpi.storage.summary import as_json, summarise
+from bbd_mpi.storage.summary import as_json, state_digest, summarise
 from bbd_mpi.storage.writer import Writer
 
 RESCUE_SECONDS = 1.0

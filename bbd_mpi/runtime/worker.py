@@ -40,6 +40,10 @@ class WaitPolicy(msgspec.Struct, frozen=True):
 
 
 class Worker:
+    """Holds one rank's part of the brain, from one control message to the next."""
+
+    _local: LocalBrain
+
     def __init__(self, ranks: Ranks, stop: StopRequest) -> None:
         self._ranks, self._stop = ranks, stop
         self._timeout, self._spin = SETUP_SECONDS, False

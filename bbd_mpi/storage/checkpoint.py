@@ -1,4 +1,8 @@
-"""All that it takes to go on with a run: `checkpoint.npz`."""
+"""`checkpoint.npz`: all that is needed to go on with a run.
+
+It holds the activity, the plastic weights and the parts' states. Fixed synapses are not stored,
+since they can be drawn again from the seed.
+"""
 
 import os
 from collections.abc import Mapping
@@ -28,14 +32,14 @@ class Facts(msgspec.Struct, frozen=True, kw_only=True):
     parameters: dict[str, Any]
     wiring_seed: int
     checksums: dict[str, int]
-    """Of each projection's synapses as drawn. Fixed synapses are drawn again, and must match."""
+    """A checksum of each projection's synapses. Those that are drawn on resuming must match."""
     cycle: int
     stage: str
     stage_began: int
     states: dict[str, Any] | None = None
-    """The parts' states and the last readings, as `Keeper.store` gives them. None in format 1."""
+    """The parts' states and the last readings, from `Serializer.store`. None in format 1."""
     unkept: str | None = None
-    """What could not be kept of the states. The brain is whole, but the run cannot go on."""
+    """What could not be saved of the states. `--brain` can use the run, but `resume` cannot."""
     parts: dict[str, Any] = msgspec.field(default_factory=dict)
     """Format 1 held the parts' states here."""
     journal_bytes: int = 0

@@ -32,7 +32,7 @@ FORMAT_VERSION = 1
 
 
 def holds_run(folder: Path) -> bool:
-    """A journal alone does not count: its run was killed before cycle 0 was saved."""
+    """Return whether a run is there. A journal alone is of one that was killed before it began."""
     return any((folder / name).exists() for name in (checkpoints.NAME, RECORDING, SUMMARY))
 
 
@@ -58,7 +58,7 @@ def fresh_folder(device: str, seed: int) -> Path:
     name = f"{device}-seed{seed}-{time.strftime('%Y%m%d-%H%M%S')}"
     for attempt in itertools.count(1):
         folder = Path("runs", name if attempt == 1 else f"{name}-{attempt}")
-        with _writing(folder):
+        with writing_to(folder):
             folder.parent.mkdir(exist_ok=True)
             with contextlib.suppress(FileExistsError):
                 folder.mkdir()
@@ -68,7 +68,7 @@ def fresh_folder(device: str, seed: int) -> Path:
 
 def claim(folder: Path) -> BinaryIO:
     """Become the folder's only writer, until the returned file is closed."""
-    with _writing(folder):
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         held = lock(folder / ".lock")
     if held is None:
@@ -98,31 +98,32 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
 def open_recording(folder: Path, *, whole: bool = False) -> Iterator[Recording]:
     """Open any run, without running its device's code.
 
-    Unless it ended in order, its journal is read: less the bulk that `--record` adds, or `whole`.
+    If the run is still going or was killed, its `run.h5` cannot be trusted, so a temporary one is
+    built from the journal. That leaves out what `--record` adds, unless `whole`.
     """
     rebuilt = None
     with contextlib.ExitStack() as stack:
         if (folder / JOURNAL).exists() and whole and _ended_in_order(folder):
             with contextlib.suppress(InputError):
-                rebuilt = stack.enter_context(open_closed(folder, apart=True))
+                rebuilt = stack.enter_context(open_closed(folder, via_python=True))
         if rebuilt is None and (folder / JOURNAL).exists():
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bbd-mpi-")))
             saved = read_checkpoint(folder)
-            archive = Hdf5File(scratch / RECORDING, saved.facts.spec(), saved, whole=whole)
-            stack.enter_context(archive.file)
+            hdf5 = Hdf5File(scratch / RECORDING, saved.facts.spec(), saved, whole=whole)
+            stack.enter_context(hdf5.file)
             with contextlib.suppress(FileNotFoundError):  # The run has finished meanwhile.
                 for block in read_journal(folder / JOURNAL, saved.facts.journal_bytes, beyond=True):
-                    archive.append(block)
-                rebuilt = Recording(archive.file)
-        yield rebuilt or stack.enter_context(open_closed(folder, apart=whole))
+                    hdf5.append(block)
+                rebuilt = Recording(hdf5.file)
+        yield rebuilt or stack.enter_context(open_closed(folder, via_python=whole))
 
 
 @contextlib.contextmanager
-def open_closed(folder: Path, *, apart: bool = False) -> Iterator[Recording]:
+def open_closed(folder: Path, *, via_python: bool = False) -> Iterator[Recording]:
     """Open a `run.h5` that its writer has closed.
 
-    HDF5 will not open one file both with and without a lock. So a file that a user's program may
-    open too is read `apart`, through a Python file, which is a little slower.
+    HDF5 will not open one file both with and without a lock. So if a user's program may open
+    it too, it is read `via_python`: through a Python file object, which is a little slower.
     """
     path = folder / RECORDING
     if not path.exists():
@@ -130,7 +131,7 @@ def open_closed(folder: Path, *, apart: bool = False) -> Iterator[Recording]:
     foreign = InputError(f"{path} is truncated, or is not a recording of bbd-mpi.")
     with contextlib.ExitStack() as stack:
         try:
-            source = stack.enter_context(path.open("rb")) if apart else path
+            source = stack.enter_context(path.open("rb")) if via_python else path
             file = stack.enter_context(h5py.File(source, "r", locking=False))
         except OSError:
             raise foreign from None
@@ -146,7 +147,7 @@ def _ended_in_order(folder: Path) -> bool:
 
 
 @contextlib.contextmanager
-def _writing(folder: Path) -> Iterator[None]:
+def writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

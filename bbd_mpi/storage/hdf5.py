@@ -1,4 +1,4 @@
-"""Write `run.h5`. docs/recordings.md gives its layout."""
+"""Write `run.h5`, the recording. docs/recordings.md gives its layout."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -17,16 +17,103 @@ from bbd_mpi.storage.checkpoint import Checkpoint
 from bbd_mpi.storage.recording import FORMAT_VERSION, Synapses
 from bbd_mpi.storage.settings import RunSpec
 
-# JOINED: An HDF5 dataset that grows by rows.
-
 CHUNK_BYTES = 2**15
 PIECE_BYTES = 2**20
 
 
-class Column:
-    """h5py holds Python's lock, and so holds up the loop, for as long as it writes.
+def kept_projections(spec: RunSpec) -> list[BuiltProjection]:
+    """Return the plastic projections, and those onto areas of which every cycle is kept."""
+    recorded = spec.recorded
+    return [p for p in spec.model.projections if p.rule is not None or p.target.name in recorded]
 
-    So this uses its low-level calls, which are several times quicker, and writes in pieces.
+
+def drawn_synapses(projection: BuiltProjection, seed: int) -> Synapses:
+    """Draw a projection's synapses from the seed again, with their initial weights."""
+    return Synapses(*map(np.concatenate, zip(*_chunks(projection, seed), strict=True)))
+
+
+def _chunks(projection: BuiltProjection, seed: int) -> Iterator[Synapses]:
+    for pre, post, weight in draw(projection, seed):
+        # A fixed projection that is lesioned has no synapses. A plastic one keeps its weights.
+        kept = slice(0 if projection.cut and projection.rule is None else None)
+        # Signed, because users subtract them.
+        ids = pre[kept].astype(np.int32), post[kept].astype(np.int32)
+        yield Synapses(*ids, weight[kept], weight[kept])
+
+
+class Hdf5File:
+    """A new `run.h5`, uncompressed and in HDF5's oldest format, which best survives a kill."""
+
+    def __init__(self, path: Path, spec: RunSpec, checkpoint: Checkpoint, *, whole: bool = True):
+        """Unless `whole`, leave out what `--record` adds, which can be very large."""
+        self._spec, self._whole = spec, whole
+        profile = spec.profile
+        self._stages = spec.stages
+        self.file = h5py.File(path, "w", locking=False, rdcc_nbytes=4 * CHUNK_BYTES)
+        self._datasets: dict[str, GrowingDataset] = {}
+        self.file.attrs.update(
+            format_version=FORMAT_VERSION,
+            device=spec.settings.device if profile is None else profile.name,
+            seed=spec.settings.seed,
+            cycle_seconds=spec.model.cycle_seconds,
+            settings=json.dumps(spec.settings.storable()),
+            parameters=json.dumps(spec.parameters),
+            wiring_seed=spec.wiring_seed,
+            profile=json.dumps(msgspec.to_builtins(profile or {})),
+        )
+        for name, area in spec.model.areas.items():
+            self.file.create_group(f"areas/{name}").attrs.update(
+                msgspec.structs.asdict(area.unit),
+                kind=kind_of(area.unit),
+                height=area.height,
+                width=area.width,
+            )
+        for projection in kept_projections(spec):
+            if whole or projection.rule is not None:
+                self._add_projection(projection, checkpoint.initial)
+        self.set_weights(checkpoint.brain)
+
+    def append(self, block: Mapping[str, Array]) -> None:
+        """Add rows to datasets, making those that are new."""
+        for path, rows in block.items():
+            if self._whole or not path.startswith("areas/"):
+                self._extend(path, rows)
+
+    def set_weights(self, brain: Mapping[str, Array]) -> None:
+        for name, values in brain.items():
+            if name.startswith("weight/") and values.size:
+                self._datasets[f"projections/{name.removeprefix('weight/')}/weight"].replace(values)
+
+    def _add_projection(self, projection: BuiltProjection, initial: Mapping[str, Array]) -> None:
+        path = f"projections/{projection.name}"
+        group = self.file.create_group(path)
+        group.attrs.update(
+            source=projection.source.name,
+            target=projection.target.name,
+            kind=projection.kind,
+            row=projection.row,
+            plastic=projection.rule is not None,
+        )
+        for chunk in _chunks(projection, self._spec.wiring_seed):
+            for name, values in chunk._asdict().items():
+                self._extend(f"{path}/{name}", values)
+        if (weights := initial.get(f"weight/{projection.name}")) is not None and weights.size:
+            self._datasets[f"{path}/initial_weight"].replace(weights)
+
+    def _extend(self, path: str, rows: Array) -> None:
+        if path not in self._datasets:
+            self._datasets[path] = GrowingDataset(self.file, path, rows, self._attributes(path))
+        self._datasets[path].extend(rows)
+
+    def _attributes(self, path: str) -> dict[str, Any]:
+        return {"names": list(self._stages)} if path == "stage" else {}
+
+
+class GrowingDataset:
+    """An HDF5 dataset to which rows are appended.
+
+    h5py holds the GIL while it writes, which holds up the loop. So this uses h5py's low-level
+    calls, which are several times quicker, and writes at most PIECE_BYTES in each.
     """
 
     def __init__(
@@ -62,89 +149,3 @@ class Column:
             piece = np.ascontiguousarray(rows[start : start + self._piece], self._dtype)
             space.select_hyperslab((first + start, *(0 for _ in self._shape)), piece.shape)
             self._id.write(h5py.h5s.create_simple(piece.shape), space, piece, self._type)
-
-
-def kept_projections(spec: RunSpec) -> list[BuiltProjection]:
-    """Return the plastic projections, and those onto areas of which every cycle is kept."""
-    recorded = spec.recorded
-    return [p for p in spec.model.projections if p.rule is not None or p.target.name in recorded]
-
-
-def drawn_synapses(projection: BuiltProjection, seed: int) -> Synapses:
-    return Synapses(*map(np.concatenate, zip(*_chunks(projection, seed), strict=True)))
-
-
-def _chunks(projection: BuiltProjection, seed: int) -> Iterator[Synapses]:
-    for pre, post, weight in draw(projection, seed):
-        kept = slice(0 if projection.cut and projection.rule is None else None)
-        # Signed, because users subtract them.
-        ids = pre[kept].astype(np.int32), post[kept].astype(np.int32)
-        yield Synapses(*ids, weight[kept], weight[kept])
-
-
-class Hdf5File:
-    """A new `run.h5`, uncompressed and in HDF5's oldest format, which best survives a kill."""
-
-    def __init__(self, path: Path, spec: RunSpec, checkpoint: Checkpoint, *, whole: bool = True):
-        """Unless `whole`, leave out the bulk that `--record` adds."""
-        self._spec, self._whole = spec, whole
-        profile = spec.profile
-        self._stages = spec.stages
-        self.file = h5py.File(path, "w", locking=False, rdcc_nbytes=4 * CHUNK_BYTES)
-        self._columns: dict[str, Column] = {}
-        self.file.attrs.update(
-            format_version=FORMAT_VERSION,
-            device=spec.settings.device if profile is None else profile.name,
-            seed=spec.settings.seed,
-            cycle_seconds=spec.model.cycle_seconds,
-            settings=json.dumps(spec.settings.storable()),
-            parameters=json.dumps(spec.parameters),
-            wiring_seed=spec.wiring_seed,
-            profile=json.dumps(msgspec.to_builtins(profile or {})),
-        )
-        for name, area in spec.model.areas.items():
-            self.file.create_group(f"areas/{name}").attrs.update(
-                msgspec.structs.asdict(area.unit),
-                kind=kind_of(area.unit),
-                height=area.height,
-                width=area.width,
-            )
-        for projection in kept_projections(spec):
-            if whole or projection.rule is not None:
-                self._add_projection(projection, checkpoint.initial)
-        self.set_weights(checkpoint.brain)
-
-    def append(self, block: Mapping[str, Array]) -> None:
-        """Add rows to datasets, making those that are new."""
-        for path, rows in block.items():
-            if self._whole or not path.startswith("areas/"):
-                self._extend(path, rows)
-
-    def set_weights(self, brain: Mapping[str, Array]) -> None:
-        for name, values in brain.items():
-            if name.startswith("weight/") and values.size:
-                self._columns[f"projections/{name.removeprefix('weight/')}/weight"].replace(values)
-
-    def _add_projection(self, projection: BuiltProjection, initial: Mapping[str, Array]) -> None:
-        path = f"projections/{projection.name}"
-        group = self.file.create_group(path)
-        group.attrs.update(
-            source=projection.source.name,
-            target=projection.target.name,
-            kind=projection.kind,
-            row=projection.row,
-            plastic=projection.rule is not None,
-        )
-        for chunk in _chunks(projection, self._spec.wiring_seed):
-            for name, values in chunk._asdict().items():
-                self._extend(f"{path}/{name}", values)
-        if (weights := initial.get(f"weight/{projection.name}")) is not None and weights.size:
-            self._columns[f"{path}/initial_weight"].replace(weights)
-
-    def _extend(self, path: str, rows: Array) -> None:
-        if path not in self._columns:
-            self._columns[path] = Column(self.file, path, rows, self._attributes(path))
-        self._columns[path].extend(rows)
-
-    def _attributes(self, path: str) -> dict[str, Any]:
-        return {"names": list(self._stages)} if path == "stage" else {}

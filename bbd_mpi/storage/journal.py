@@ -1,6 +1,7 @@
 """An append-only log of a recording's blocks, from which `run.h5` can be rebuilt after a kill.
 
-The file is a signature and a format version, then records: a length, then a bundle in zlib.
+The file is a signature and a format version, then records: each is a length, and then a block
+of rows as an .npz archive in zlib.
 """
 
 import io
@@ -36,7 +37,7 @@ class Journal:
             self._write(_SIGNATURE + _VERSION.pack(FORMAT_VERSION))
 
     def append(self, block: Mapping[str, Array]) -> None:
-        """Only whole areas, which are bulky and mostly silent, repay the time to compress them."""
+        """Add a block. Only recorded areas, which are large and mostly zero, are compressed."""
         content = npz.encode(None, block)
         has_areas = any(path.startswith("areas/") for path in block)
         level = int(has_areas and len(content) <= MOST_INFLATION)
@@ -59,26 +60,26 @@ class Journal:
             rest = rest[self._file.write(rest) :]
 
 
-def read_journal(path: Path, sound: int, *, beyond: bool) -> Iterator[dict[str, Array]]:
-    """Yield the blocks in the first `sound` bytes, and with `beyond` any whole ones after them."""
+def read_journal(path: Path, valid_bytes: int, *, beyond: bool) -> Iterator[dict[str, Array]]:
+    """Yield the blocks in the first `valid_bytes`, and with `beyond` any whole ones after them."""
     with path.open("rb") as file:
         head = file.read(len(_SIGNATURE) + _VERSION.size)
         if head[: -_VERSION.size] != _SIGNATURE:
             raise InputError(f"{path} is truncated, or is not a journal of bbd-mpi.")
         if (version := _VERSION.unpack(head[-_VERSION.size :])[0]) > FORMAT_VERSION:
             raise too_new(path, version, FORMAT_VERSION)
-        while (start := file.tell()) < sound or beyond:
+        while (start := file.tell()) < valid_bytes or beyond:
             try:
                 _, block = npz.read(_unpacked_record(file))
             except (struct.error, zlib.error, ValueError):
-                if start < sound:
+                if start < valid_bytes:
                     raise InputError(f"{path} is truncated or damaged at byte {start:,}.") from None
                 return
             yield block
 
 
 def _unpacked_record(file: BinaryIO) -> BinaryIO:
-    """Read one record, in pieces, so that neither its length nor its content has to be trusted."""
+    """Read one record, in pieces, so that a false length cannot exhaust the memory."""
     (length,) = _LENGTH.unpack(file.read(_LENGTH.size))
     unpacker, content, taken = zlib.decompressobj(), io.BytesIO(), 0
     while not unpacker.eof and (piece := file.read(min(length - taken, _PIECE))):

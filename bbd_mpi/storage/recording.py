@@ -1,4 +1,4 @@
-"""Read a `run.h5`. docs/recordings.md gives its layout."""
+"""Read a `run.h5`: its datasets, areas, projections and events. docs/recordings.md lists them."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -15,10 +15,12 @@ from bbd_mpi.model.built import BuiltProjection, Model
 from bbd_mpi.model.parameters import Parameters
 from bbd_mpi.model.text import composed
 
-# JOINED: Things that happen at one cycle: stages, tones, shocks, responses.
+FORMAT_VERSION = 1
 
 
 class Event(NamedTuple):
+    """Something that happens in one cycle, such as a new stage, a tone or a shock."""
+
     kind: str
     """Up to 16 bytes, such as "tone"."""
     detail: str = ""
@@ -41,9 +43,6 @@ def event_row(cycle: int, event: Event) -> tuple[int, bytes, bytes]:
             # The detail is left out, so that Python shows this once and not for every event.
             warn(f'The {field} of an Event "{kind}" is cut to its first {room} bytes.')
     return cycle, as_stored(kind, "kind"), as_stored(detail, "detail")
-
-
-FORMAT_VERSION = 1
 
 
 class Activity(NamedTuple):
@@ -71,7 +70,7 @@ class Synapses(NamedTuple):
 def joined(
     parts: Sequence[tuple[BuiltProjection, Synapses]], model: Model, parameters: Parameters
 ) -> Synapses:
-    """Return as one the synapses of all the pairs of maps that an entry of the anatomy joins."""
+    """Join the synapses of all the pairs of maps that one entry of the anatomy connects."""
     if len(parts) == 1:
         return parts[0][1]
     entry = parameters["projections"][parts[0][0].row]
@@ -120,7 +119,7 @@ class Recording:
 
     @property
     def paths(self) -> list[str]:
-        """Those of all datasets."""
+        """The paths of all datasets."""
         names: list[str] = []
         self._open.visit(names.append)
         return [name for name in names if isinstance(self.file[name], h5py.Dataset)]
@@ -195,7 +194,7 @@ class Recording:
 
     @property
     def _open(self) -> h5py.File:
-        """A closed HDF5 file answers as an empty one does, which would mislead."""
+        """The file, if it is still open. h5py would answer for a closed one as if it were empty."""
         if not self.file:
             raise InputError("The run has been closed. Open it again with load_run.")
         return self.file

@@ -1,4 +1,8 @@
-"""What the user chose for a run. It is stored with the run, so fields are only ever added."""
+"""What a run's files say about the run: the user's settings, and a profile of the device.
+
+`Settings` and `Profile` are stored under their field names. So a field is never renamed or removed,
+and a new one needs a default.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,6 +21,8 @@ Timeout = Annotated[float, Meta(ge=0.5, le=86_400)]
 
 
 class Settings(msgspec.Struct, frozen=True, kw_only=True):
+    """What the user chose. Most fields are the command-line option of the same name."""
+
     device: str
     """A built-in name, or the absolute path of a device file."""
     seed: Seed = 1
@@ -27,7 +33,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     learning: bool = True
     as_printed: bool = False
     changes: dict[str, Any] = msgspec.field(default_factory=dict)
-    """Parameters set by name."""
+    """The parameters that `--set` changed, by dotted name."""
     brain: str | None = None
     """The run whose nervous system this one started from."""
     record: list[str] = msgspec.field(default_factory=list)
@@ -45,7 +51,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     """A SHA-256 of the files that `camera` names, if they take the place of a body."""
 
     def storable(self) -> dict[str, Any]:
-        """Return plain values, less any password in the camera's URL: run folders get shared."""
+        """Return plain values, without any password in the camera's URL, as folders get shared."""
         camera = self.camera and without_password(self.camera)
         return {**msgspec.to_builtins(self), "camera": camera}
 
@@ -55,6 +61,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def paced(self) -> bool:
+        """Whether cycles keep to real time."""
         live = self.camera is not None and self.footage is None
         return self.realtime or self.modem is not None or live
 
@@ -84,10 +91,9 @@ def amended(settings: Settings, **chosen: Any) -> Settings:
     return msgspec.structs.replace(settings, **values)
 
 
-# JOINED: What a run stores of its device, so that it can be read without running the device's code.
-
-
 class Profile(msgspec.Struct, frozen=True, kw_only=True):
+    """What a run stores of its device, so that it can be shown without running its code."""
+
     name: str
     title: str
     stages: list[str]

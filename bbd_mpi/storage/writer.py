@@ -1,4 +1,9 @@
-"""A thread that does all of a run's writing, so that the disk never delays a cycle."""
+"""A thread that does all of a run's writing, so that the disk never delays a cycle.
+
+A kill can leave an HDF5 file unreadable. So each block of rows goes to the journal first, and then
+to `run.h5`. A checkpoint notes how long the journal was, and resuming rebuilds `run.h5` from that
+much of it. The journal is deleted when the run has finished.
+"""
 
 import contextlib
 import errno
@@ -26,19 +31,20 @@ class Writer:
     """Writes blocks and checkpoints in the order given. A failed write raises at the next call."""
 
     def __init__(
-        self, folder: Path, spec: RunSpec, start: Checkpoint, layout: Mapping[str, Array]
+        self, folder: Path, spec: RunSpec, start: Checkpoint, empty_block: Mapping[str, Array]
     ) -> None:
-        """Make the folder's files stand as they did at `start`. `layout` is an empty block."""
+        """Put the folder's files as they were at `start`. `empty_block` defines the datasets."""
         self._folder = folder
         self.cycle = self.checkpoint_cycle = start.facts.cycle
+        """The cycles that are on the disk, and the cycle of the last checkpoint there."""
         self.unkept = start.facts.unkept
         """What the last checkpoint could not keep, if it cannot be resumed."""
         self._failure: RunError | None = None
         self._queue: queue.Queue[tuple[Mapping[str, Array], Checkpoint | None] | None]
         self._queue = queue.Queue(BACKLOG)
         with self.explaining_failures():
-            self._open(spec, start, layout)
-        self._thread = threading.Thread(target=self._work, name="scribe", daemon=True)
+            self._open(spec, start, empty_block)
+        self._thread = threading.Thread(target=self._work, name="writer", daemon=True)
         self._thread.start()
 
     def write(self, block: Mapping[str, Array], checkpoint: Checkpoint | None = None) -> None:
@@ -68,25 +74,25 @@ class Writer:
                 f"{self._folder} cannot be written: {cause}. {self.checkpoint_status()}"
             ) from None
 
-    def _open(self, spec: RunSpec, start: Checkpoint, layout: Mapping[str, Array]) -> None:
-        folder, sound = self._folder, start.facts.journal_bytes
-        self._saved = bool(sound)
-        if sound:
-            for _ in read_journal(folder / JOURNAL, sound, beyond=False):
-                pass  # Damage must come to light before anything is replaced.
+    def _open(self, spec: RunSpec, start: Checkpoint, empty_block: Mapping[str, Array]) -> None:
+        folder, valid_bytes = self._folder, start.facts.journal_bytes
+        self._saved = bool(valid_bytes)
+        if valid_bytes:
+            for _ in read_journal(folder / JOURNAL, valid_bytes, beyond=False):
+                pass  # Find any damage before a file is replaced.
             (folder / SUMMARY).unlink(missing_ok=True)
             for leftover in (*folder.glob(".checkpoint*.part"), folder / RECORDING):
                 leftover.unlink(missing_ok=True)
-        self._journal = Journal(folder / JOURNAL, sound)
-        if not sound:
-            self._journal.append(layout)
-            sound = self._journal.sync()
-            start.write(folder, sound)
+        self._journal = Journal(folder / JOURNAL, valid_bytes)
+        if not valid_bytes:
+            self._journal.append(empty_block)
+            valid_bytes = self._journal.sync()
+            start.write(folder, valid_bytes)
             self._saved = True
-        self._archive = Hdf5File(folder / RECORDING, spec, start)
-        for block in read_journal(folder / JOURNAL, sound, beyond=False):
-            self._archive.append(block)
-        self._archive.file.flush()
+        self._hdf5 = Hdf5File(folder / RECORDING, spec, start)
+        for block in read_journal(folder / JOURNAL, valid_bytes, beyond=False):
+            self._hdf5.append(block)
+        self._hdf5.file.flush()
         self._write_progress()
 
     def _work(self) -> None:
@@ -95,7 +101,7 @@ class Writer:
                 while (item := self._queue.get()) is not None:
                     self._store(*item)
                 self._journal.close()
-                self._archive.file.close()
+                self._hdf5.file.close()
                 sync(self._folder / RECORDING)
         except Exception as error:
             known = isinstance(error, RunError)
@@ -111,10 +117,10 @@ class Writer:
         # HDF5 recovers badly from a failed write, so it is not given one that is sure to fail.
         if shutil.disk_usage(self._folder).free < sum(rows.nbytes for rows in block.values()):
             raise OSError(errno.ENOSPC, "")
-        self._archive.append(block)
+        self._hdf5.append(block)
         if checkpoint is not None:
-            self._archive.set_weights(checkpoint.brain)
-        self._archive.file.flush()
+            self._hdf5.set_weights(checkpoint.brain)
+        self._hdf5.file.flush()
         self.cycle += len(block["cycle"])
         self._write_progress()
 

@@ -1,10 +1,10 @@
-"""A cycle's messages between shares in one process, over a stand-in for MPI."""
+"""A cycle's messages between brains in one process, over a stand-in for MPI."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from bbd_mpi.distributed.gather import as_messages, listing, make_room
+from bbd_mpi.distributed.gather import allocate_whole, as_messages, listing
 from bbd_mpi.distributed.halo import EVERYTHING, WATCHED, Tick
 from bbd_mpi.distributed.local_brain import LocalBrain
 from bbd_mpi.runtime.plan import Plan, make_settings
@@ -18,7 +18,7 @@ class Wire:
     def __init__(self, rank, buffers, lengths):
         self.rank, self.buffers, self.lengths = rank, buffers, lengths
 
-    def standing_receive(self, buffer, sender, tag):
+    def persistent_receive(self, buffer, sender, tag):
         self.buffers[sender, self.rank] = buffer
 
     def send(self, data, receiver, tag):
@@ -35,18 +35,22 @@ def exchanged(plan, gather):
     """Give each rank its own part of a random state, and exchange once."""
     random, units = np.random.default_rng(1), plan.model.units
     activity = np.float32(random.random(units) * (random.random(units) < 0.3))
-    shares, buffers, lengths = [LocalBrain(plan.job, rank, RANKS) for rank in range(RANKS)], {}, {}
-    boxes = [share.boxes(Wire(rank, buffers, lengths)) for rank, share in enumerate(shares)]
-    for band in shares[0].bands:
+    brains, buffers, lengths = (
+        [LocalBrain(plan.brain_spec, rank, RANKS) for rank in range(RANKS)],
+        {},
+        {},
+    )
+    boxes = [local.halo_boxes(Wire(rank, buffers, lengths)) for rank, local in enumerate(brains)]
+    for band in brains[0].bands:
         own = slice(band.first, band.stop)
-        shares[band.rank].brain.state.activity[own] = activity[own]
+        brains[band.rank].brain.state.activity[own] = activity[own]
     for inbox, _ in boxes:
         inbox.open()
     for rank, (_, outbox) in enumerate(boxes):
         outbox.pack((rank, 7) if rank else Tick(9, 1, gather, 3, 4), gather if rank else 0)
         outbox.send()
     boxes[0][0].unpack(gather)
-    return activity, shares[0].brain.state, [inbox for inbox, _ in boxes], lengths
+    return activity, brains[0].brain.state, [inbox for inbox, _ in boxes], lengths
 
 
 def test_gathering_everything_gives_rank_0_the_whole_state_and_every_header(plan):
@@ -59,7 +63,7 @@ def test_gathering_everything_gives_rank_0_the_whole_state_and_every_header(plan
 def test_the_benchmarks_count_the_bytes_that_are_sent(plan):
     activity, _, _, lengths = exchanged(plan, WATCHED)
     by_row = np.add.reduceat(activity != 0, row_starts(plan.model)[:-1], dtype=int)
-    pairs, (counted,) = messages(plan.model, RANKS, plan.job.watched, by_row[None])
+    pairs, (counted,) = messages(plan.model, RANKS, plan.brain_spec.watched, by_row[None])
     assert dict(zip(map(tuple, pairs.tolist()), counted.tolist(), strict=True)) == lengths
 
 
@@ -71,9 +75,9 @@ def test_exports_are_joined_in_rank_order_whichever_ranks_have_a_part(reused):
         {"b": np.uint8([7]), "a": np.float32([4, 5])},
     ]
     listings = [listing(arrays) for arrays in workers]
-    spent = make_room(own.copy(), listings, {})[0] if reused else {}
-    whole, places = make_room(own, listings, spent)
-    assert (whole["a"] is spent.get("a")) == reused
+    reuse = allocate_whole(own.copy(), listings, {})[0] if reused else {}
+    whole, places = allocate_whole(own, listings, reuse)
+    assert (whole["a"] is reuse.get("a")) == reused
     for arrays, theirs in zip(workers, places, strict=True):
         sent = [message for values in arrays.values() for message in as_messages(values)]
         for message, place in zip(sent, theirs, strict=True):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bbd_mpi.mpi.machine import Machine, crowded, this_machine
+from bbd_mpi.mpi.machine import Machine, oversubscribed, this_machine
 
 MEMINFO = "MemTotal:  9000 kB\nMemAvailable:   4000 kB\nSwapFree: 1000 kB\n"
 
@@ -49,7 +49,7 @@ def test_slurms_grant_is_a_limit(environment, megabytes, tmp_path):
     assert rooms(tmp_path, {}, environment)[1:] == [count * 2**20 for count in megabytes]
 
 
-def test_a_host_is_crowded_when_its_ranks_outnumber_all_their_cores():
+def test_a_host_is_oversubscribed_when_its_ranks_outnumber_all_their_cores():
     places = [("bound", [0]), ("bound", [1]), ("small", [0, 1]), ("small", [0, 1]), ("small", [1])]
     machines = [Machine(host, host, cores, [], 0) for host, cores in places]
-    assert crowded(machines) == [False, False, True, True, True]
+    assert oversubscribed(machines) == [False, False, True, True, True]

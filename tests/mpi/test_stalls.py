@@ -1,4 +1,4 @@
-"""A worker that stalls for less than the watchdog's patience."""
+"""A worker that stalls for less than the watchdog's timeout."""
 
 import sys
 
@@ -11,13 +11,13 @@ STALLING = """
 import sys, time
 from bbd_mpi.cli.main import main
 from bbd_mpi.mpi.launcher import launch
-from bbd_mpi.distributed.local_brain import Share
-step = Share.step
-def stalling(self, tick):
-    if (launch().rank, tick.cycle) in ((2, 30), (1, 59), (3, 119)):
+from bbd_mpi.engine.brain import Brain
+step = Brain.step
+def stalling(self, cycle):
+    if (launch().rank, cycle) in ((2, 30), (1, 59), (3, 119)):
         time.sleep(0.6)
-    step(self, tick)
-Share.step = stalling
+    step(self, cycle)
+Brain.step = stalling
 sys.exit(main())
 """
 """In a plain cycle, in one that is saved, and in the last."""

@@ -6,31 +6,31 @@ import pytest
 
 from bbd_mpi.mpi.waiting import Waker, WakeupSocket
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="bells ring only under Linux")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="wakeups ring only under Linux")
 
 
-def slept(bell, seconds):
+def slept(wakeup, seconds):
     started = time.monotonic()
-    bell.sleep(seconds)
+    wakeup.sleep(seconds)
     return time.monotonic() - started
 
 
-def test_each_ring_cuts_one_sleep_short():
+def test_each_wakeup_cuts_one_sleep_short():
     with (
-        contextlib.closing(WakeupSocket()) as bell,
-        contextlib.closing(Waker([bell.address])) as ropes,
+        contextlib.closing(WakeupSocket()) as wakeup,
+        contextlib.closing(Waker([wakeup.address])) as waker,
     ):
-        ropes.ring()
-        assert slept(bell, 60) < 30
-        assert slept(bell, 0.05) >= 0.05
+        waker.wake()
+        assert slept(wakeup, 60) < 30
+        assert slept(wakeup, 0.05) >= 0.05
 
 
-def test_ringing_never_waits_for_a_rank_that_is_deaf_or_gone():
+def test_waking_never_waits_for_a_rank_that_is_busy_or_gone():
     deaf, gone, elsewhere = WakeupSocket(), WakeupSocket(), WakeupSocket()
     elsewhere.close()
-    with contextlib.closing(Waker([gone.address, elsewhere.address, deaf.address])) as ropes:
+    with contextlib.closing(Waker([gone.address, elsewhere.address, deaf.address])) as waker:
         gone.close()
         for _ in range(2000):
-            ropes.ring()
-        assert len(ropes) == 2 and slept(deaf, 60) < 30
+            waker.wake()
+        assert len(waker) == 2 and slept(deaf, 60) < 30
     deaf.close()

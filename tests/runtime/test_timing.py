@@ -18,7 +18,7 @@ def starts(work, oversleep=0.0):
     pacer, times = Pacer(0.1, lambda: now[0], sleep), []
     for seconds in work:
         now[0] += seconds
-        pacer.rest()
+        pacer.sleep_until_due()
         times.append(now[0])
     return times
 

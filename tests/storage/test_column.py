@@ -20,7 +20,7 @@ def test_a_column_holds_its_rows_however_they_are_cut_into_pieces(name, tmp_path
     monkeypatch.setattr(hdf5, "PIECE_BYTES", 40)
     rows = ARRAYS[name]
     with h5py.File(tmp_path / "file.h5", "w") as file:
-        grown = hdf5.Column(file, "a/b", rows[:0], {})
+        grown = hdf5.GrowingDataset(file, "a/b", rows[:0], {})
         for part in (rows[:1], rows[:0], rows[1:]):
             grown.extend(part)
         assert_array_equal(file["a/b"][:], rows, strict=True)

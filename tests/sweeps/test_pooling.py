@@ -53,7 +53,7 @@ def subject(device, folder, seed, **options):
     bbd.run(device, folder / f"seed={seed}", seed=seed, **STAGES, **options).close()
 
 
-@loading.afresh()
+@loading.fresh_cache()
 def take_up(device, folder, seeds=(1, 2, 3), reports=False):
     """Do what a sweep does before it starts any subject, and return those that are left."""
     source = source_of(str(device))

@@ -14,11 +14,11 @@ from numpy.lib.array_utils import byte_bounds
 from bbd_mpi.arrays import Array
 
 
-class _Held(NamedTuple):
+class _Entry(NamedTuple):
     values: Array
     place: str
     origin: str | None
-    """Its place in the new state, if the part has had it from the start."""
+    """Its place in the part's first state, if the part has had it from the start."""
 
 
 class ArrayWriter:
@@ -26,14 +26,14 @@ class ArrayWriter:
 
     def __init__(self, shared: Mapping[str, Array]) -> None:
         self._shared = shared
-        self._held: list[_Held] = []
+        self._entries: list[_Entry] = []
 
     def add(self, values: Array, place: str, origin: str | None) -> int:
         """Return its number. Raises a TypeError if it cannot be kept."""
         if values.dtype.hasobject:
             raise TypeError(f"is an array of dtype {values.dtype}")
-        self._held.append(_Held(values, place, origin))
-        return len(self._held) - 1
+        self._entries.append(_Entry(values, place, origin))
+        return len(self._entries) - 1
 
     def add_bytes(self, content: bytes | bytearray) -> int:
         return self.add(np.frombuffer(bytes(content), np.uint8), "", None)
@@ -42,11 +42,11 @@ class ArrayWriter:
         """Return the table and the bytes. Raises a ValueError for views that cannot be kept."""
         table: list[dict[str, Any]] = []
         views, content = self._views(), io.BytesIO()
-        for number, (values, _, origin) in enumerate(self._held):
+        for number, (values, _, origin) in enumerate(self._entries):
             entry: dict[str, Any] = {"origin": origin} if origin else {}
             if number in views:
-                name, whole = views[number]
-                offset = values.ctypes.data - whole.ctypes.data
+                name, base = views[number]
+                offset = values.ctypes.data - base.ctypes.data
                 entry = {
                     "view": name,
                     "offset": offset,
@@ -55,24 +55,24 @@ class ArrayWriter:
                 }
                 values = np.empty(0, values.dtype)
             elif values.size and not values.flags.c_contiguous:
-                entry["strides"] = values.strides  # NumPy adds up in the order of the memory.
-            if not self._held[number].values.flags.writeable:
+                entry["strides"] = values.strides  # They decide the order of NumPy's sums.
+            if not self._entries[number].values.flags.writeable:
                 entry["read_only"] = True
             np.save(content, values, allow_pickle=False)
             table.append(entry)
         return table, content.getvalue()
 
     def _views(self) -> dict[int, tuple[int | str, Array]]:
-        """Return the number or name, and the array, that each view is to be taken of again.
+        """For each view, return the array that it is a view of, with its number or name.
 
         Arrays that a part has had from the start keep their memory, and need no such care.
         """
-        arrays: list[tuple[int | str, _Held]] = [*enumerate(self._held)]
-        arrays += [(name, _Held(values, name, name)) for name, values in self._shared.items()]
-        # Any that overlap are then neighbours. What cannot be written to counts as a constant.
+        arrays: list[tuple[int | str, _Entry]] = [*enumerate(self._entries)]
+        arrays += [(name, _Entry(values, name, name)) for name, values in self._shared.items()]
+        # Sort by address, so that arrays which overlap are neighbours. Leave out constants.
         arrays = [pair for pair in arrays if pair[1].values.size and _can_change(pair[1].values)]
         arrays.sort(key=lambda pair: byte_bounds(pair[1].values)[0])
-        groups: list[list[tuple[int | str, _Held]]] = []
+        groups: list[list[tuple[int | str, _Entry]]] = []
         end = 0
         for pair in arrays:
             low, high = byte_bounds(pair[1].values)
@@ -80,7 +80,7 @@ class ArrayWriter:
                 groups.append([])
             groups[-1].append(pair)
             end = max(end, high)
-        return {number: whole for group in groups for number, whole in _wholes(group).items()}
+        return {number: base for group in groups for number, base in _bases(group).items()}
 
 
 class ArrayReader:
@@ -129,7 +129,7 @@ def _laid_out(values: Array, strides: list[int]) -> Array:
     return copy
 
 
-def _wholes(group: list[tuple[int | str, _Held]]) -> dict[int, tuple[int | str, Array]]:
+def _bases(group: list[tuple[int | str, _Entry]]) -> dict[int, tuple[int | str, Array]]:
     """For arrays whose memory overlaps, return the one among them that each is a view of."""
     later = [(name, held) for name, held in group if isinstance(name, int) and not held.origin]
     if len(group) == 1 or not later:

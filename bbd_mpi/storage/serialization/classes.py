@@ -21,13 +21,15 @@ _PACKAGE = "bbd_mpi."
 
 
 class Classes:
-    """`near` are the classes that the parts are known to use, which win over their namesakes.
+    """Labels classes for a checkpoint, and finds the class that a label means.
+
+    `known` are classes that the parts are known to use. They win over others of the same name.
 
     With `ours_only`, as for a built-in device, a checkpoint cannot name any other code.
     """
 
-    def __init__(self, near: Iterable[Any], *, ours_only: bool) -> None:
-        self._near, self._ours_only = _with_fields_types(near), ours_only
+    def __init__(self, known: Iterable[Any], *, ours_only: bool) -> None:
+        self._known, self._ours_only = _with_fields_types(known), ours_only
         self._labels: dict[type, dict[str, Any]] = {}
         self._found: dict[str, type | None] = {}
 
@@ -64,20 +66,21 @@ class Classes:
             else:
                 named = is_ours(kind)
             # A later release may have added fields, which then take their defaults.
-            return named and is_kept(kind) and set(label["fields"]) <= set(fields_of(kind))
+            return named and is_serializable(kind) and set(label["fields"]) <= set(fields_of(kind))
 
         def rank(kind: type) -> tuple[bool, ...]:
             module = sys.modules.get(kind.__module__)
             current = getattr(module, "__dict__", {}).get(kind.__name__) is kind
             exact = fields_of(kind) == label["fields"]
-            return exact, kind in self._near, kind.__module__ == label.get("module"), current
+            return exact, kind in self._known, kind.__module__ == label.get("module"), current
 
-        near = [kind for kind in self._near if fits(kind) and fields_of(kind) == label["fields"]]
+        known = [kind for kind in self._known if fits(kind) and fields_of(kind) == label["fields"]]
         # Of equals, the one that was defined last: a notebook's cell may have been run again.
-        return max(reversed(near or [*filter(fits, _loaded())]), key=rank, default=None)
+        return max(reversed(known or [*filter(fits, _loaded())]), key=rank, default=None)
 
 
 def is_ours(kind: type) -> bool:
+    """Return whether bbd-mpi defines this class, and not a user."""
     return str(kind.__module__).startswith(_PACKAGE)
 
 
@@ -91,7 +94,7 @@ def is_named_tuple(kind: type) -> bool:
     return issubclass(kind, tuple) and hasattr(kind, "_fields")
 
 
-def is_kept(kind: type) -> bool:
+def is_serializable(kind: type) -> bool:
     return issubclass(kind, enum.Enum) or is_record(kind) or is_named_tuple(kind)
 
 
@@ -123,12 +126,12 @@ _CONTAINERS = (list, tuple, dict, set)
 
 
 def _with_fields_types(given: Iterable[Any]) -> list[type]:
-    """Return the kept classes among these, and all that the types of their fields name."""
+    """Return the serializable classes among these, and all that the types of their fields name."""
     found: list[type] = []
     waiting = [kind for kind in given if isinstance(kind, type)]
     while waiting:
         waiting += typing.get_args(kind := waiting.pop())
-        if isinstance(kind, type) and is_kept(kind) and kind not in found:
+        if isinstance(kind, type) and is_serializable(kind) and kind not in found:
             found.append(kind)
             with contextlib.suppress(Exception):  # An annotation may be any expression.
                 waiting += typing.get_type_hints(kind).values()
@@ -136,6 +139,7 @@ def _with_fields_types(given: Iterable[Any]) -> list[type]:
 
 
 def _loaded() -> list[type]:
+    """Return every class that exists in this process."""
     found: list[type] = [object]
     seen = {id(object)}
     for kind in found:

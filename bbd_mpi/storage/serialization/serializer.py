@@ -58,29 +58,31 @@ class Unserializable(Exception):
 
 
 class Serializer:
-    """Made from the states of new parts, by name. `shared` are arrays that they may have views of.
+    """Stores and loads some named states.
 
-    `near` and `ours_only` are those of `Classes`.
+    It is made from the states as the parts first have them, so that it knows the *originals*: the
+    objects to fill in place. `shared` are arrays, such as the brain's activity, that a state may
+    hold views of. `known_classes` and `ours_only` are passed to `Classes`.
     """
 
     def __init__(
         self,
         states: Mapping[str, Any],
         shared: Mapping[str, Array],
-        near: Iterable[Any] = (),
+        known_classes: Iterable[Any] = (),
         *,
         ours_only: bool = False,
     ) -> None:
         self.shared = shared
         self.originals: dict[str, Any] = {}
-        """The objects that can change, by their place in the new states."""
+        """The mutable objects in the first states, by their place, such as "motor.state.log"."""
         survey = _Survey(self)
         for name, state in states.items():
             survey.encode(state, name)
-        self.classes = Classes([*survey.kinds, *near], ours_only=ours_only)
+        self.classes = Classes([*survey.kinds, *known_classes], ours_only=ours_only)
 
     def store(self, states: Mapping[str, Any]) -> tuple[dict[str, Any], Array]:
-        """Return JSON values and bytes, which later changes leave alone. Raises Unkeepable."""
+        """Return a copy of the states, as JSON values and bytes, or raise Unserializable."""
         encoder = _Encoder(self)
         values = {name: encoder.encode(state, name) for name, state in states.items()}
         try:
@@ -102,11 +104,13 @@ class Serializer:
 
 
 class _Encoder:
-    def __init__(self, keeper: Serializer) -> None:
-        self._keeper, self.arrays = keeper, ArrayWriter(keeper.shared)
-        self._origins = {id(value): place for place, value in keeper.originals.items()}
+    """Turns values into JSON. Each `place` is the value's path, for messages and originals."""
+
+    def __init__(self, serializer: Serializer) -> None:
+        self._serializer, self.arrays = serializer, ArrayWriter(serializer.shared)
+        self._origins = {id(value): place for place, value in serializer.originals.items()}
         self._seen: dict[int, tuple[int, Any]] = {}
-        """The number of each object that can change. Holding it keeps its id from being reused."""
+        """The number of each mutable object. It is held too, so that its id is not reused."""
         self._unfinished: set[int] = set()
         self._depth = 0
 
@@ -122,14 +126,14 @@ class _Encoder:
             return self._refuse(f"{place:.60}…", f"is nested over {DEEPEST} deep")
         self._depth += 1
         try:
-            return self._fixed(value, place) or self._changing(value, place)
+            return self._immutable(value, place) or self._mutable(value, place)
         except TypeError as error:
             return self._refuse(place, str(error))
         finally:
             self._depth -= 1
 
-    def _fixed(self, value: Any, place: str) -> dict[str, Any] | None:
-        """Encode a value of a kind that cannot change, or else return None."""
+    def _immutable(self, value: Any, place: str) -> dict[str, Any] | None:
+        """Encode a value if its type is immutable, and otherwise return None."""
         kind = type(value)
         if kind is int:
             return {"kind": "int", "text": hex(value)}
@@ -161,7 +165,7 @@ class _Encoder:
             return {"kind": "text", "class": kind.__name__, "text": text, **_zone_of(value)}
         return None
 
-    def _changing(self, value: Any, place: str) -> dict[str, Any]:
+    def _mutable(self, value: Any, place: str) -> dict[str, Any]:
         kind, origin = type(value), self._origin(value, place)
         node: dict[str, Any] = {"id": len(self._seen)} | ({"origin": origin} if origin else {})
         self._seen[id(value)] = node["id"], value
@@ -179,7 +183,10 @@ class _Encoder:
                 raise TypeError("draws from the same bit generator as another Generator")
             self._seen[id(value.bit_generator)] = len(self._seen), value.bit_generator
         if kind in _GENERATORS:
-            return node | {"kind": kind.__name__, "state": self.encode(_draws_of(value), place)}
+            return node | {
+                "kind": kind.__name__,
+                "state": self.encode(_generator_state(value), place),
+            }
         if kind is types.SimpleNamespace:
             return node | {"kind": "namespace", "fields": self._fields(vars(value), place)}
         if not is_record(kind):
@@ -215,34 +222,36 @@ class _Encoder:
         return self._origins.get(id(value))
 
     def _label(self, kind: type) -> Any:
-        return self._keeper.classes.label(kind)
+        return self._serializer.classes.label(kind)
 
     def _refuse(self, place: str, fault: str) -> None:
         raise Unserializable(f"{place} {fault}")
 
 
 class _Survey(_Encoder):
-    """Goes through new states as the encoder will, and notes their objects and their classes."""
+    """Walks the first states as the encoder will, and notes their objects and their classes."""
 
-    def __init__(self, keeper: Serializer) -> None:
-        super().__init__(keeper)
+    def __init__(self, serializer: Serializer) -> None:
+        super().__init__(serializer)
         self.kinds: list[type] = []
 
     def _origin(self, value: Any, place: str) -> str | None:
-        # Two places can read alike, such as those of the keys of one dict.
-        is_first = self._keeper.originals.setdefault(place, value) is value
+        # Two objects can have the same path, as the keys of one dict do. The first keeps it.
+        is_first = self._serializer.originals.setdefault(place, value) is value
         return place if is_first else None
 
     def _label(self, kind: type) -> None:
         self.kinds.append(kind)
 
     def _refuse(self, place: str, fault: str) -> None:
-        """The first checkpoint will."""
+        """Do nothing. The first checkpoint will report the fault."""
 
 
 class _Decoder:
-    def __init__(self, keeper: Serializer, arrays: ArrayReader) -> None:
-        self._keeper, self._arrays = keeper, arrays
+    """Undoes `_Encoder`."""
+
+    def __init__(self, serializer: Serializer, arrays: ArrayReader) -> None:
+        self._serializer, self._arrays = serializer, arrays
         self._made: dict[int, Any] = {}
 
     def decode(self, node: Any) -> Any:
@@ -258,7 +267,7 @@ class _Decoder:
             case "scalar":
                 return self._arrays[node["array"]][()]
             case "enum":
-                kind = self._keeper.classes.find(node["class"])
+                kind = self._serializer.classes.find(node["class"])
                 return kind[node["member"]] if "member" in node else kind(node["bits"])
             case "no extra":
                 return _NO_EXTRA
@@ -269,7 +278,7 @@ class _Decoder:
             case "frozenset":
                 return frozenset(self._items(node))
             case "namedtuple":
-                kind = self._keeper.classes.find(node["class"])
+                kind = self._serializer.classes.find(node["class"])
                 values = kind._field_defaults | self._fields(node)
                 return tuple.__new__(kind, [values[name] for name in kind._fields])
             case "text":
@@ -279,7 +288,7 @@ class _Decoder:
             case "array":
                 return self._made.setdefault(node["id"], self._arrays[node["array"]])
             case "record":
-                return self._record(node, self._keeper.classes.find(node["class"]))
+                return self._record(node, self._serializer.classes.find(node["class"]))
             case "namespace":
                 return self._record(node, types.SimpleNamespace)
             case "Generator" | "RandomState" | "Random":
@@ -321,21 +330,21 @@ class _Decoder:
 
     def _generator(self, node: dict[str, Any]) -> Any:
         kind = next(kind for kind in _GENERATORS if kind.__name__ == node["kind"])
-        made, draws = self._original(node, kind), self.decode(node["state"])
+        made, state = self._original(node, kind), self.decode(node["state"])
         if kind is np.random.Generator:
-            bits, seeds = draws
-            if made is None or _draws_of(made)[1].get("n_children_spawned") != seeds.get(
+            bits, seeds = state
+            if made is None or _generator_state(made)[1].get("n_children_spawned") != seeds.get(
                 "n_children_spawned"
             ):
                 source = getattr(np.random, bits["bit_generator"])
                 made = np.random.Generator(source(np.random.SeedSequence(**seeds)))
             made.bit_generator.state = bits
         elif kind is np.random.RandomState:
-            made = made or np.random.RandomState(getattr(np.random, draws["bit_generator"])())
-            made.set_state(draws)
+            made = made or np.random.RandomState(getattr(np.random, state["bit_generator"])())
+            made.set_state(state)
         else:
             made = made or random.Random()
-            made.setstate(draws)
+            made.setstate(state)
         return self._made.setdefault(node["id"], made)
 
     def _object(self, node: dict[str, Any], kind: type, make: Callable[[], Any]) -> Any:
@@ -344,7 +353,7 @@ class _Decoder:
         return self._made.setdefault(node["id"], make() if original is None else original)
 
     def _original(self, node: dict[str, Any], kind: type) -> Any:
-        original = self._keeper.originals.get(node.get("origin", ""))
+        original = self._serializer.originals.get(node.get("origin", ""))
         return original if type(original) is kind else None
 
     def _items(self, node: dict[str, Any]) -> list[Any]:
@@ -383,7 +392,7 @@ def _zone_of(value: Any) -> dict[str, str]:
     raise TypeError(f"has the time zone {zone!r:.60}")
 
 
-def _draws_of(generator: Any) -> Any:
+def _generator_state(generator: Any) -> Any:
     """Return all that decides what a random generator gives next."""
     if isinstance(generator, random.Random):
         return generator.getstate()
