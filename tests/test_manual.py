@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import bbd_mpi as bbd
-from bbd_mpi.cli.main import COMMANDS
+from bbd_mpi.cli.parser import COMMANDS
 from tests.launching import BIN, run_cli
 from tests.needs import need_module
 

@@ -74,6 +74,7 @@ def _areas(model: Model) -> Table:
 
 
 def _projections(model: Model) -> Table:
+    """List each projection of the anatomy file once, however many pairs of maps it joins."""
     by_row: dict[str, list[BuiltProjection]] = {}
     for projection in model.projections:
         by_row.setdefault(projection.row, []).append(projection)
@@ -109,6 +110,7 @@ def _departures(title: str, departures: dict[str, Departure]) -> Table:
 
 
 def _partition(plan: Plan, ranks: int, pins: dict[str, tuple[int, int]]) -> Table:
+    """List each rank's areas, its share of the work, and the ranks that send it activity."""
     bands, costs = partition(plan.model, ranks, pins), row_costs(plan.model)
     total = sum(cost.sum() for cost in costs.values())
     senders: dict[int, list[str]] = {}

@@ -9,7 +9,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from bbd_mpi.cli import options
-from bbd_mpi.cli.main import Parser
+from bbd_mpi.cli.parser import Parser
 from bbd_mpi.emulator.emulator import Faults, Spell, emulating
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import NonNegative, Positive, Share, checked
@@ -23,6 +23,7 @@ Delay = Annotated[float, Meta(ge=0, le=60)]
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    # The options depend on the device, so what follows its name is read in a second pass.
     add("device", metavar="DEVICE", help=options.DEVICE_HELP)
     add(
         "options", nargs=argparse.REMAINDER, default=[], help="see bbd-mpi emulate DEVICE --help"
@@ -85,6 +86,7 @@ def _device_parser(device: Device) -> Parser:
 
 
 def _spell(text: str, flag: str) -> Spell:
+    """Read START or START:SECONDS, which say when a fault begins and how long it lasts."""
     start, *rest = map(options.number, text.split(":"))
     if len(rest) > 1:
         raise InputError(f'{flag}: "{text}" is not allowed. Give START or START:SECONDS.')

@@ -1,6 +1,5 @@
 """The entry point of every rank: rank 0 reads the command line, and the others work for it."""
 
-import argparse
 import gc
 import importlib
 import os
@@ -8,9 +7,9 @@ import signal
 import sys
 import traceback
 from collections.abc import Sequence
-from typing import NoReturn
 
 from bbd_mpi import __version__, doctor
+from bbd_mpi.cli.parser import COMMANDS, HelpShown, Parser
 from bbd_mpi.errors import InputError, RunError, exit_as_failure, show_as_messages, suggest
 from bbd_mpi.mpi import pool, supervision
 from bbd_mpi.mpi.handshake import join
@@ -21,22 +20,11 @@ from bbd_mpi.runtime.serve import serve
 from bbd_mpi.signals import StopRequest
 from bbd_mpi.streams import protect_streams
 
-COMMANDS = {
-    **dict.fromkeys(NAMES, "run one subject of this device through its training and test"),
-    "new": "write a small device of your own into a folder, to edit and run",
-    "run": "run one subject of your own device, from its device.toml",
-    "resume": "continue a stopped or killed run",
-    "sweep": "run many subjects, and compare them",
-    "report": "rebuild the report of a run or a sweep",
-    "view": "show a stored run in the browser",
-    "export": "write a run as an NWB file",
-    "describe": "print a device's areas, projections, departures from print and partition",
-    "emulate": "put a device's simulated body behind a serial port and a video stream",
-    "doctor": "check this machine, or each rank's under mpirun, and say how to fix what is wrong",
-}
 _RUNS = (*NAMES, "run", "resume")
 _ON_ALL_RANKS = (*_RUNS, "sweep", "doctor")
 """Before any other command, rank 0 dismisses the workers."""
+_MODULES = dict.fromkeys(_RUNS, "run") | dict.fromkeys(("report", "view", "export"), "stored")
+"""The module in this package for each command that has none of its own name."""
 _QUESTIONS = {"-h", "--help", "--version"}
 _THREAD_COUNTS = (
     *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")),
@@ -46,32 +34,6 @@ _THREAD_COUNTS = (
 _YOUNG_OBJECTS = 20_000
 """Collect garbage after this many new objects. Imports and figures make many that last, and with
 Python's default of 700 the collector would go through them again and again."""
-
-
-class _HelpShown(Exception):
-    """Takes the place of argparse's SystemExit, so that one from a device's code stands out."""
-
-
-class Parser(argparse.ArgumentParser):
-    """Refuses with one message, and takes no abbreviations, which a new option could break."""
-
-    def __init__(self, command: str) -> None:
-        summary = COMMANDS[command]
-        description = f"{summary[0].upper()}{summary[1:]}."
-        super().__init__(f"bbd-mpi {command}", description=description, allow_abbrev=False)
-
-    def error(self, message: str) -> NoReturn:
-        unknown = message.removeprefix("unrecognized arguments: ")
-        if unknown != message and unknown.startswith("-"):
-            name = unknown.split()[0].split("=")[0]
-            known = [flag for flag in self._option_string_actions if flag.startswith("--")]
-            raise InputError(f"{self.prog} has no option {name}. {suggest(name, known)}")
-        if message.endswith("expected one argument"):
-            message += '. One that begins with "-" must be joined to its option with "="'
-        raise InputError(f"{message}. See {self.prog} --help.")
-
-    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
-        raise _HelpShown
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -132,7 +94,7 @@ def _status_of(arguments: list[str], ranks: Ranks) -> int:
     try:
         with exit_as_failure():
             return _execute(arguments, ranks)
-    except _HelpShown:
+    except HelpShown:
         return 0
     except InputError as error:
         _complain(error)
@@ -159,7 +121,7 @@ def _execute(arguments: list[str], ranks: Ranks) -> int:
         raise InputError(f'There is no command "{command}". {suggest(command, COMMANDS)}')
     if command not in _ON_ALL_RANKS:
         ranks.leave()
-    module = importlib.import_module(f"bbd_mpi.cli.{'run' if command in NAMES else command}")
+    module = importlib.import_module(f"bbd_mpi.cli.{_MODULES.get(command, command)}")
     parser = Parser(command)
     parser.set_defaults(command=command, job=ranks)
     module.configure(parser)

@@ -1,4 +1,8 @@
-"""Options that several commands share. Their values are checked where they are used."""
+"""Options that several commands share.
+
+Each `add_...` function adds some to a parser, and the matching `chosen_...` reads them back. Most
+values are checked later, by the code that uses them, so the Python API gives the same messages.
+"""
 
 import argparse
 import re
@@ -15,7 +19,7 @@ DEVICE_HELP = f"one of {', '.join(NAMES)}, or the path of a device.toml"
 
 
 def number(text: str) -> Any:
-    """Read a number, or keep the text for the message that refuses it."""
+    """Read a number. Other text is passed on, so that a later check can say what is allowed."""
     for kind in (int, float):
         try:
             return kind(text)
@@ -31,6 +35,7 @@ def folder(text: str) -> Path:
 
 
 def add_device_options(parser: argparse.ArgumentParser, device: Device) -> None:
+    """Add the options that a device declares for itself, such as `--target`."""
     for name, option in device.options.items():
         default = "" if option.default is None else f"; default {option.default}"
         parser.add_argument(
@@ -43,7 +48,7 @@ def add_device_options(parser: argparse.ArgumentParser, device: Device) -> None:
 
 
 def _as_help(text: str) -> str:
-    """Escape each % sign, which argparse reads as a format, unless the text has done so."""
+    """Double each % sign that is not doubled already, since argparse reads it as a format."""
     return re.sub("%%?", "%%", text)
 
 
@@ -65,6 +70,7 @@ def add_parameter_options(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_changes(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the value of each `--set NAME=VALUE`, by name."""
     changes = {}
     for assignment in args.set:
         name, equals, value = assignment.partition("=")
@@ -90,7 +96,7 @@ def add_subject_options(parser: argparse.ArgumentParser, device: Device) -> None
 
 
 def add_running_options(parser: argparse.ArgumentParser) -> None:
-    """Add what may differ from one stretch of a run to the next."""
+    """Add the options that `resume` takes too, because they may change when a run goes on."""
     add = parser.add_argument
     add("--cycles", type=number, metavar="N", help="stop, resumable, once N cycles have run in all")
     add("--checkpoint-every", type=number, metavar="N", help="in cycles (default: every 30 s)")
@@ -132,6 +138,7 @@ def add_pin_option(parser: argparse.ArgumentParser) -> None:
 
 
 def chosen_running(args: argparse.Namespace) -> dict[str, Any]:
+    """Return those of the running options that are stored in the run's settings."""
     names = ("checkpoint_every", "realtime", "modem", "camera", "watchdog")
     return {name: getattr(args, name) for name in names}
 

@@ -1,93 +1,118 @@
-"""Show a run's progress on stderr: a moving bar on a terminal, plain lines elsewhere."""
+"""Show the progress of a run or a sweep on stderr.
+
+A terminal gets a moving bar. Anything else, such as a log or the pipe that mpirun gives a rank,
+gets a plain line now and then.
+"""
 
 import contextlib
 import select
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator
+from typing import TYPE_CHECKING, Self
 
-from bbd_mpi.runtime.loop import Display
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
-LINE_SECONDS = 5.0
+RUN_LINE_SECONDS = 5.0
+SWEEP_LINE_SECONDS = 30.0
+"""The time between plain lines, for a run and for a sweep."""
 BAR_WIDTH = 20
+_MOST_LISTED = 4
+"""With more running subjects than this, only the range of their cycles is shown."""
 
 
-class Pace:
-    """The recent speed, and the time left at that speed."""
-
-    def __init__(self) -> None:
-        self._seen: deque[tuple[float, int]] = deque(maxlen=12)
-
-    def words(self, cycle: int, cycles: int) -> str:
-        now = time.monotonic()
-        self._seen.append((now, cycle))
-        then, earlier = self._seen[0]
-        text = f"cycle {cycle:,} of {cycles:,}"
-        if cycle == earlier:
-            return text
-        speed = (cycle - earlier) / (now - then)
-        minutes, seconds = divmod(round(max(cycles - cycle, 0) / speed), 60)
-        return f"{text}, {speed:,.0f} cycles/s, {minutes}:{seconds:02} left"
+def say(message: str) -> None:
+    """Print a message on stderr. If nothing reads it any more, the command still goes on."""
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr, flush=True)
 
 
-class Lines:
-    """For logs, and for mpirun, which hands a rank a pipe."""
+class _ProgressDisplay:
+    """Inside a `with` block, it keeps a bar on the terminal, if stderr is one.
 
-    def __init__(self) -> None:
-        self._pace, self._due = Pace(), time.monotonic() + 1
+    Rich draws the bar from a thread of its own, so a stalled terminal does not stall the loop.
+    """
+
+    _bar: "Progress | None" = None
+
+    def __enter__(self) -> Self:
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TextColumn
+
+            self._bar = Progress(
+                TextColumn("{task.description}", markup=False),
+                BarColumn(BAR_WIDTH),
+                TextColumn("{task.fields[text]}", markup=False),
+                console=Console(stderr=True),
+                transient=True,
+                refresh_per_second=2,
+                redirect_stdout=False,
+            )
+            self._task = self._bar.add_task("starting", total=None, text="")
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
 
     def say(self, message: str) -> None:
-        with contextlib.suppress(OSError):  # A reader that has gone must not cost the run.
-            print(message, file=sys.stderr, flush=True)
+        """Print a message, above the bar if there is one."""
+        if self._bar is None:
+            say(message)
+        else:
+            self._bar.console.out(message, highlight=False)
+
+
+class RunProgress(_ProgressDisplay):
+    """The `Display` of a run: its stage, its cycle, its recent speed and the time left."""
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[float, int]] = deque(maxlen=12)  # Times, and the cycle at each.
+        self._next_line = time.monotonic() + 1
 
     def show(self, stage: str, cycle: int, cycles: int) -> None:
-        words = self._pace.words(cycle, cycles)
-        if "left" in words and time.monotonic() >= self._due and _stderr_has_room():
-            self._due = time.monotonic() + LINE_SECONDS
-            bar = "#" * (BAR_WIDTH * cycle // max(cycles, cycle, 1))
-            self.say(f"[{bar:.<{BAR_WIDTH}}] {stage}: {words}")
+        now = time.monotonic()
+        self._recent.append((now, cycle))
+        then, earlier = self._recent[0]
+        text = f"cycle {cycle:,} of {cycles:,}"
+        if knows_speed := cycle != earlier:
+            speed = (cycle - earlier) / (now - then)
+            minutes, seconds = divmod(round(max(cycles - cycle, 0) / speed), 60)
+            text += f", {speed:,.0f} cycles/s, {minutes}:{seconds:02} left"
+        if self._bar is not None:
+            self._bar.update(
+                self._task, description=stage, completed=cycle, total=cycles, text=text
+            )
+        elif knows_speed and now >= self._next_line and _stderr_has_room():
+            self._next_line = now + RUN_LINE_SECONDS
+            filled = "#" * (BAR_WIDTH * cycle // max(cycles, cycle, 1))
+            say(f"[{filled:.<{BAR_WIDTH}}] {stage}: {text}")
+
+
+class SweepProgress(_ProgressDisplay):
+    """The `SweepDisplay` of a sweep: how many subjects are done, and how far the others are."""
+
+    def __init__(self) -> None:
+        self._next_line = time.monotonic() + SWEEP_LINE_SECONDS
+
+    def show(self, done: int, total: int, cycles: list[int]) -> None:
+        text = f"{done:,} of {total:,} done"
+        if len(cycles) > _MOST_LISTED:
+            text += f"; {len(cycles)} running, at cycles {min(cycles):,} to {max(cycles):,}"
+        elif cycles:
+            text += f"; running at cycle {' and '.join(f'{cycle:,}' for cycle in cycles)}"
+        if self._bar is not None:
+            self._bar.update(
+                self._task, description="subjects", completed=done, total=total, text=text
+            )
+        elif (now := time.monotonic()) >= self._next_line:
+            self._next_line = now + SWEEP_LINE_SECONDS
+            say(text)
 
 
 def _stderr_has_room() -> bool:
-    """A reader that has paused, as `less` does, must not hold up the loop."""
+    """Return whether a write would not block. A paused reader, like `less`, must not stop a run."""
     return bool(select.select((), (2,), (), 0)[1])
-
-
-class Bar:
-    """Drawn by Rich's own thread, so a stalled terminal does not stall the loop."""
-
-    def __init__(self) -> None:
-        from rich.console import Console
-        from rich.progress import BarColumn, Progress, TextColumn
-
-        self._pace = Pace()
-        self.progress = Progress(
-            TextColumn("{task.description}", markup=False),
-            BarColumn(BAR_WIDTH),
-            TextColumn("{task.fields[words]}", markup=False),
-            console=Console(stderr=True),
-            transient=True,
-            refresh_per_second=2,
-            redirect_stdout=False,
-        )
-        self._task = self.progress.add_task("starting", total=None, words="")
-
-    def say(self, message: str) -> None:
-        self.progress.console.out(message, highlight=False)
-
-    def show(self, stage: str, cycle: int, cycles: int) -> None:
-        words = self._pace.words(cycle, cycles)
-        self.progress.update(
-            self._task, description=stage, completed=cycle, total=cycles, words=words
-        )
-
-
-@contextlib.contextmanager
-def open_display() -> Iterator[Display]:
-    if sys.stderr.isatty():
-        bar = Bar()
-        with bar.progress:
-            yield bar
-    else:
-        yield Lines()

@@ -1,40 +1,66 @@
-"""`bbd-mpi DEVICE` and `bbd-mpi run FILE`: run one subject."""
+"""The commands that run one subject: `bbd-mpi DEVICE`, `run FILE` and `resume DIR`.
+
+Each makes a `Plan` from the options, hands it to a `Runner`, and then prints the result and writes
+the report.
+"""
 
 import argparse
+import contextlib
+import os
+import shlex
+import signal
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
+from bbd_mpi.child import python_module
 from bbd_mpi.cli import options
-from bbd_mpi.cli.closing import close
-from bbd_mpi.cli.progress import open_display
-from bbd_mpi.cli.stretch import stretch_of
-from bbd_mpi.errors import InputError
+from bbd_mpi.cli.parser import Parser
+from bbd_mpi.cli.progress import RunProgress
+from bbd_mpi.errors import InputError, RunError
+from bbd_mpi.mpi.launcher import without_launcher
 from bbd_mpi.parts.device import Device
-from bbd_mpi.parts.loading import load_device, source_of
-from bbd_mpi.runtime.run import Runner
+from bbd_mpi.parts.loading import kept_device, load_device, source_of
+from bbd_mpi.runtime.loop import Display
+from bbd_mpi.runtime.plan import Plan
+from bbd_mpi.runtime.resume import reopened
+from bbd_mpi.runtime.run import Outcome, Runner, RunOptions
 from bbd_mpi.runtime.warm_start import plan_to_start
+from bbd_mpi.signals import STOPPING
+from bbd_mpi.storage.folder import FILM, REPORT
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     command = parser.get_default("command")
-    if command != "run":
+    if command == "resume":
+        parser.add_argument("folder", type=options.folder, metavar="DIR", help="the run folder")
+        options.add_running_options(parser)
+        options.add_film_option(parser)
+    elif command == "run":
+        # The options depend on the device, so what follows its file is read in a second pass.
+        parser.add_argument("file", metavar="FILE", help="a device.toml, or its folder")
+        parser.add_argument(
+            "rest", nargs=argparse.REMAINDER, metavar="OPTIONS", help="see bbd-mpi run FILE --help"
+        ).required = False
+    else:
         _add_options(parser, load_device(command))
-        return
-    # Which options there are is known only once the file is read.
-    parser.add_argument("file", metavar="FILE", help="a device.toml, or its folder")
-    parser.add_argument(
-        "rest", nargs=argparse.REMAINDER, metavar="OPTIONS", help="see bbd-mpi run FILE --help"
-    ).required = False
-    parser.set_defaults(parser_type=type(parser))
 
 
 def execute(args: argparse.Namespace) -> int:
+    if args.command == "resume":
+        return _resume(args)
     source = source_of(args.file if args.command == "run" else args.command)
     device = load_device(source)
     if args.command == "run":
-        parser = args.parser_type("run")
+        parser = Parser("run")
         parser.prog += " FILE"
         _add_options(parser, device)
         args = parser.parse_args(args.rest, args)
+    return _start(args, source, device)
+
+
+def _start(args: argparse.Namespace, source: str, device: Device) -> int:
     chosen: dict[str, Any] = {
         "seed": args.seed,
         "train": args.train,
@@ -47,10 +73,24 @@ def execute(args: argparse.Namespace) -> int:
         **options.chosen_running(args),
     }
     own = options.chosen_options(args, device)
-    plan, origin = plan_to_start(source, own, args.brain, args.replay, **chosen)
-    with open_display() as display, stretch_of(args, plan, display) as stretch:
-        outcome = Runner(args.job, plan, display, stretch).start(args.out, origin)
-    return close(outcome, args)
+    plan, warm_start = plan_to_start(source, own, args.brain, args.replay, **chosen)
+    with RunProgress() as display, _run_options(args, plan, display) as run_options:
+        outcome = Runner(args.job, plan, display, run_options).start(args.out, warm_start)
+    return _conclude(outcome, args)
+
+
+def _resume(args: argparse.Namespace) -> int:
+    options.chosen_cycles(args)  # Refuse a bad --cycles even if the run has finished.
+    with reopened(args.folder) as stored, RunProgress() as display:
+        if stored.summary is not None:
+            display.say(f"{args.folder} has already finished")
+            outcome = Outcome(args.folder, stored.summary)
+        else:
+            plan = stored.plan(options.chosen_running(args))
+            with _run_options(args, plan, display) as run_options:
+                runner = Runner(args.job, plan, display, run_options)
+                outcome = runner.resume(args.folder, stored.checkpoint)
+    return _conclude(outcome, args)
 
 
 def _add_options(parser: argparse.ArgumentParser, device: Device) -> None:
@@ -66,7 +106,7 @@ def _add_options(parser: argparse.ArgumentParser, device: Device) -> None:
         metavar="AREA,...",
         help='keep every cycle of these areas, or of "all"',
     )
-    # A device's own option keeps its name, if that is one of these two.
+    # A device may have an option of its own with one of these two names, and then that one wins.
     if "hold" not in device.options:
         add("--hold", type=options.number, metavar="N", help="cycles for each picture of --camera")
     if "animate" not in device.options:
@@ -76,3 +116,82 @@ def _add_options(parser: argparse.ArgumentParser, device: Device) -> None:
         options.add_running_options(parser)
     except argparse.ArgumentError as error:
         raise InputError(f"{device.name} has an option that every device has: {error}.") from None
+
+
+@contextlib.contextmanager
+def _run_options(args: argparse.Namespace, plan: Plan, display: Display) -> Iterator[RunOptions]:
+    """Yield the options that are not stored with the run. Any live view lasts for the block."""
+    cycles = options.chosen_cycles(args)
+    if getattr(args, "animate", False):
+        _check_film(args, plan)
+    if not args.live and args.live_address is None:
+        yield RunOptions(cycles, args.pin)
+        return
+    from bbd_mpi.live.session import live_view
+
+    with live_view(plan, args.live_address, display.say) as viewer:
+        yield RunOptions(cycles, args.pin, viewer)
+
+
+def _check_film(args: argparse.Namespace, plan: Plan) -> None:
+    """Refuse --animate now, and not after the run, if no film can be made."""
+    from bbd_mpi.report.run import film_maker  # This loads Matplotlib.
+
+    if args.no_report:
+        raise InputError("The film is made with the report. Leave out --animate or --no-report.")
+    film_maker(plan.device, plan.settings.camera_only)
+
+
+def _conclude(outcome: Outcome, args: argparse.Namespace) -> int:
+    """Dismiss the workers, print the result, write the report, and return the exit status."""
+    args.job.leave()
+    summary, folder = outcome.summary, outcome.folder
+    lines = {
+        summary["device"]: f"seed {summary['seed']}, {summary['status']} at cycle "
+        f"{summary['cycles']:,}; {summary['units']:,} units, {summary['synapses']:,} synapses",
+        "score": _main_scores(summary["score"]),
+        "speed": f"{_number(summary['cycle_ms']['mean'])} ms a cycle on {summary['ranks']} "
+        f"rank{'s' if summary['ranks'] > 1 else ''}, {summary['overruns']} overruns",
+        "folder": str(folder),
+    }
+    if summary["status"] != "finished" and "unkept_state" in summary:
+        lines["go on"] = f"not possible: {summary['unkept_state']}"
+    elif summary["status"] != "finished":
+        lines["go on"] = f"bbd-mpi resume {shlex.quote(str(folder))}"
+    print("\n".join(f"{label:8} {text}" for label, text in lines.items()), flush=True)
+    if not args.no_report:
+        for number in STOPPING:  # All is saved, so a signal may now simply end the process.
+            signal.signal(number, signal.default_int_handler)
+        animate = getattr(args, "animate", False)
+        print(f"{'report':9}{_write_report(folder, summary['settings']['device'], animate)}")
+        if animate:
+            print(f"{'film':9}{folder / FILM}")
+    return 128 + outcome.signal if outcome.signal else 0
+
+
+def _write_report(folder: Path, source: str, animate: bool) -> Path:
+    """Run `bbd-mpi report` as a subprocess, so that rank 0 need not load Matplotlib too."""
+    own = [f"--device={kept_device(folder, source)}"] if Path(source).is_absolute() else []
+    film = ["--animate"] if animate else []
+    # Status 2 means that the device's code did not load there. Then try again without it, which
+    # gives the stored score and the standard figures.
+    for device in (own, []) if own else ([],):
+        command = python_module("bbd_mpi", "report", *device, *film, "--", str(folder))
+        process = subprocess.run(
+            command, env=without_launcher(os.environ), stdout=subprocess.DEVNULL
+        )
+        if process.returncode != 2:
+            break
+    if process.returncode:
+        raise RunError(f"The run is saved in {folder}, but its report could not be made.")
+    return folder / REPORT
+
+
+def _main_scores(score: dict[str, Any]) -> str:
+    """List the first four scores. A device puts its main ones first, and the report has all."""
+    known = [f"{key} {_number(value)}" for key, value in score.items() if value is not None]
+    return ", ".join(known[:4]) or "nothing to count"
+
+
+def _number(value: Any) -> str:
+    return "none" if value is None else f"{value:.3g}" if isinstance(value, float) else str(value)

@@ -1,4 +1,4 @@
-"""`bbd-mpi sweep DEVICE`: run many subjects, and compare them."""
+"""`bbd-mpi sweep DEVICE`: run many subjects, or submit them to SLURM, and compare them."""
 
 import argparse
 import shlex
@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from bbd_mpi.cli import options
-from bbd_mpi.cli.main import Parser
-from bbd_mpi.cli.progress import Lines
-from bbd_mpi.cli.sweep_progress import open_tally
+from bbd_mpi.cli.parser import Parser
+from bbd_mpi.cli.progress import SweepProgress, say
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.model.validation import PositiveCount, checked
 from bbd_mpi.mpi.ranks import Ranks
@@ -60,7 +59,7 @@ def execute(args: argparse.Namespace) -> int:
     jobs = None if args.jobs is None else checked(args.jobs, PositiveCount, "--jobs")
     request = _slurm_request(args, jobs)
     seeds, varied = parse_seeds(args.seeds), parse_varied(args.vary)
-    subjects = design(source, seeds, _fixed(args, device), varied, paper=args.paper)
+    subjects = design(source, seeds, _chosen_for_all(args, device), varied, paper=args.paper)
     folder = args.out or Path("runs", f"{device.name}-{'paper' if args.paper else 'sweep'}")
     manifest = Manifest(device=source, paper=args.paper, subjects=subjects)
     status = SweepStatus(folder, manifest, reports=not args.no_report)
@@ -75,10 +74,11 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _run(status: SweepStatus, ranks: Ranks, jobs: int | None) -> int:
-    with open_tally() as display:
+    """Run the subjects on this machine or on the job's ranks, and return the exit status."""
+    with SweepProgress() as display:
         sweep = SweepRunner(status, display)
         stopped_by = sweep.run(ranks, jobs or (ranks.size if ranks.size > 1 else usable_cores()))
-    if not sweep.lost_ranks:
+    if not sweep.lost_ranks:  # Leaving waits for every rank, and a lost one would never come.
         ranks.leave()
     _conclude(status)
     if sweep.lost_ranks:
@@ -96,6 +96,7 @@ def _run(status: SweepStatus, ranks: Ranks, jobs: int | None) -> int:
 
 
 def _conclude(status: SweepStatus) -> None:
+    """Write the sweep's report, and print where the results are."""
     for number in STOPPING:  # All is saved, so a signal may now simply end the process.
         signal.signal(number, signal.default_int_handler)
     print(f"subjects {len(status.summaries):,} of {len(status.manifest.subjects):,} finished")
@@ -131,7 +132,7 @@ def _add_sweep_options(parser: argparse.ArgumentParser, taken: Collection[str] =
     _add_slurm_options(parser, taken)
 
 
-def _fixed(args: argparse.Namespace, device: Device) -> dict[str, Any]:
+def _chosen_for_all(args: argparse.Namespace, device: Device) -> dict[str, Any]:
     """Return what was chosen for all subjects, by the names that `--vary` uses."""
     changes = options.chosen_changes(args)
     for name in changes:
@@ -150,11 +151,8 @@ def _fixed(args: argparse.Namespace, device: Device) -> dict[str, Any]:
     return given | options.chosen_options(args, device) | changes
 
 
-# JOINED: `bbd-mpi sweep DEVICE --slurm`: hand the subjects to a cluster's queue.
-
-
 def _add_slurm_options(parser: argparse.ArgumentParser, taken: Collection[str]) -> None:
-    """`taken` names the device's own options, of which one may be called sbatch."""
+    """`taken` names the device's own options. If one is called sbatch, it keeps that name."""
     add = parser.add_argument_group("on a SLURM cluster").add_argument
     add("--slurm", action="store_true", help="submit a job array, and a job that makes the report")
     add("--partition", metavar="NAME", help="default: the cluster's")
@@ -193,13 +191,13 @@ def _print_scripts(status: SweepStatus, request: SlurmRequest) -> None:
     if scripts := Submission(status, request).scripts():
         print("\n".join(script.text for script in scripts), end="")
     else:
-        Lines().say(f"Every subject in {status.folder} has finished, so there are no scripts.")
+        say(f"Every subject in {status.folder} has finished, so there are no scripts.")
 
 
 def _submit(status: SweepStatus, request: SlurmRequest) -> bool:
-    """Return whether anything was left to submit."""
+    """Submit the remaining subjects and print the jobs' ids. Return False if none remained."""
     submission = Submission(status, request)
-    submission.submit(Lines().say)
+    submission.submit(say)
     if arrays := " ".join(submission.arrays):
         print(f"subjects job array {arrays}")
         print(f"report   job {submission.report_job}, which then writes {status.folder / REPORT}")

@@ -4,7 +4,8 @@ import shlex
 
 import pytest
 
-from bbd_mpi.cli.main import COMMANDS, main
+from bbd_mpi.cli.main import main
+from bbd_mpi.cli.parser import COMMANDS
 from tests.launching import run_cli, start_cli
 from tests.runs import SHORT, contents
 

@@ -1,5 +1,5 @@
 from bbd_mpi.cli import describe
-from bbd_mpi.cli.main import Parser
+from bbd_mpi.cli.parser import Parser
 from bbd_mpi.scaffold import files_for
 
 

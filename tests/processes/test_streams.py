@@ -69,16 +69,16 @@ def test_bad_input_keeps_its_status_and_stays_off_stdout(redirection, full):
 def test_progress_is_left_out_while_its_reader_has_paused():
     script = """
 import contextlib, os, time
-from bbd_mpi.cli.progress import Lines
+from bbd_mpi.cli.progress import RunProgress
 os.set_blocking(2, False)
 with contextlib.suppress(BlockingIOError):
     while True:
         os.write(2, bytes(4096))
 os.set_blocking(2, True)
-lines, clock = Lines(), time.monotonic
+progress, clock = RunProgress(), time.monotonic
 for cycle in range(3):
     time.monotonic = lambda: clock() + 60 * cycle
-    lines.show("train", cycle, 10)
+    progress.show("train", cycle, 10)
 """
     with start_cli(program=(sys.executable, "-c", script)) as process:
         assert process.wait(timeout=60) == 0

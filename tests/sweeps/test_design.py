@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bbd_mpi.cli import options
-from bbd_mpi.cli.main import Parser
+from bbd_mpi.cli.parser import Parser
 from bbd_mpi.errors import InputError
 from bbd_mpi.parts.loading import load_device
 from bbd_mpi.parts.paper import Group, Paper
