@@ -48,6 +48,12 @@ def test_the_examples_of_the_api_run(tmp_path):
     assert printed.endswith("(300, 4, 4)\n")
 
 
+def test_the_example_of_the_senses_prints_what_its_page_says(tmp_path):
+    found = dict(reversed(blocks("senses.md")))
+    printed = run_cli(found["python"], program=[sys.executable, "-c"], cwd=tmp_path, timeout=300)
+    assert printed.stdout == found["text"]
+
+
 def test_every_command_is_in_the_manual():
     page = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
     assert [command for command in COMMANDS if f"`{command}" not in page] == []

@@ -1,17 +1,26 @@
-"""Separable colour and edge filters, a strip of pixels at a time.
+"""The loops over pixels behind `bbd_mpi.senses`: colour filters, edge filters and optic flow.
 
-A frame passes through row by row, so that the work stays in the cache. Each row is laid in a
-*line*, between margins that repeat its end pixels, and filtered across into a *ring* of the latest
-rows. It is filtered down once the rows below it are there. Every sum has the order that OpenCV's
-`sepFilter2D` gives it for seven or more taps.
+The colour and edge filters are separable: a 2-D convolution is done as one across each row, then
+one down each column. A frame passes through row by row, in SIMD blocks, so that the work stays in
+the processor's cache. Two kinds of scratch array make that possible:
+
+- A *line* holds one row, between margins that repeat its end pixels. It is filtered across.
+- A *ring* is a ring buffer of the latest rows that were filtered across. A row is filtered down
+  as soon as the rows below it have arrived, so the output lags the input by the filter's reach.
+
+The rows of `frame` and `out` are a whole number of blocks long, and the picture is their first
+`columns` pixels. Every sum has the order that OpenCV's `sepFilter2D` gives it for seven or more
+taps. Changing that order would change the last bits of every run.
 """
 
 from typing import Any
 
+import numpy as np
+
 from bbd_mpi.arrays import Floats, Image
 from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.kernels.strips import (
-    STRIP,
+from bbd_mpi.kernels.simd_pixels import (
+    BLOCK,
     add,
     clip,
     inlined,
@@ -30,12 +39,14 @@ from bbd_mpi.kernels.strips import (
 
 ORIENTATIONS = 4
 LINES, RINGS = ORIENTATIONS, 2 * ORIENTATIONS
-"""How many the kernels need. A ring's rows are a power of two, and no fewer than any taps."""
+"""How many scratch lines and rings the kernels need. A ring's number of rows must be a power of
+two, and at least the number of taps of the longest filter."""
 
 
 @kernel
 def find_colours(
     frame: Image,
+    columns: int,
     surround: Floats,
     gain: float,
     threshold: float,
@@ -43,19 +54,19 @@ def find_colours(
     rings: Floats,
     out: Floats,
 ) -> None:
-    """Fill the first two maps with red less its green surround, and green less its red one."""
-    rows, columns, _ = frame.shape
+    """Fill two maps: red minus the blurred green around it, and green minus the blurred red."""
+    rows, stride, _ = frame.shape
     reach = surround.size // 2
     for row in range(rows + reach):
         if row < rows:
-            for x in range(0, columns, STRIP):
-                store(lines[0], reach + x, load_green(frame, row * columns + x))
-                store(lines[1], reach + x, load_red(frame, row * columns + x))
-            _each_across(lines[:2], surround, rings, row)
+            for x in range(0, stride, BLOCK):
+                store(lines[0], reach + x, load_green(frame, row * stride + x))
+                store(lines[1], reach + x, load_red(frame, row * stride + x))
+            _each_across(lines[:2], columns, surround, rings, row)
         y = row - reach
         if y >= 0:
-            for x in range(0, columns, STRIP):
-                at = y * columns + x
+            for x in range(0, stride, BLOCK):
+                at = y * stride + x
                 red = subtract(load_red(frame, at), _down(rings[0], surround, y, rows, x))
                 store(out[0], at, clip(multiply(red, gain), threshold, 1.0))
                 green = subtract(load_green(frame, at), _down(rings[1], surround, y, rows, x))
@@ -65,6 +76,7 @@ def find_colours(
 @kernel
 def find_edges(
     frame: Image,
+    columns: int,
     gabors: Floats,
     spread: Floats,
     gain: float,
@@ -73,25 +85,26 @@ def find_edges(
     rings: Floats,
     out: Floats,
 ) -> None:
-    """Fill the last four maps with the pooled strength of edges, the strongest orientation only.
+    """Fill four maps with the pooled strength of edges, keeping only the strongest orientation.
 
-    `gabors` holds the taps of an odd filter and its envelope, then an odd and an even slanted one.
+    `gabors` holds four rows of taps: an odd Gabor filter and its Gaussian envelope, which together
+    find upright edges, then the odd and the even filter that together find diagonal ones.
     """
-    rows, columns, _ = frame.shape
+    rows, stride, _ = frame.shape
     reach, pool = gabors.shape[1] // 2, spread.size // 2
     responses, pools = rings[:ORIENTATIONS], rings[ORIENTATIONS:]
     for row in range(rows + reach + pool):
         if row < rows:
-            for x in range(0, columns, STRIP):
-                at = row * columns + x
+            for x in range(0, stride, BLOCK):
+                at = row * stride + x
                 brightness = add(load_red(frame, at), load_green(frame, at))
                 store(lines[0], reach + x, add(brightness, load_blue(frame, at)))
-            _extend(lines[0], reach, columns)
+            _fill_margins(lines[0], reach, columns)
             for index in range(ORIENTATIONS):
                 _across(lines[0], gabors[index], responses[index], row)
         y = row - reach
         if 0 <= y < rows:
-            for x in range(0, columns, STRIP):
+            for x in range(0, stride, BLOCK):
                 store(lines[0], pool + x, magnitude(_down(responses[0], gabors[1], y, rows, x)))
                 store(lines[1], pool + x, magnitude(_down(responses[1], gabors[0], y, rows, x)))
                 # sin(x ± y) = sin x cos y ± cos x sin y, so two filters give both diagonals.
@@ -99,19 +112,20 @@ def find_edges(
                 second = _down(responses[3], gabors[2], y, rows, x)
                 store(lines[2], pool + x, magnitude(subtract(first, second)))
                 store(lines[3], pool + x, magnitude(add(first, second)))
-            _each_across(lines, spread, pools, y)
+            _each_across(lines, columns, spread, pools, y)
         y -= pool
         if y >= 0:
-            for x in range(0, columns, STRIP):
-                _keep_strongest(pools, spread, gain, threshold, y, x, out[-ORIENTATIONS:])
+            for x in range(0, stride, BLOCK):
+                _keep_strongest(pools, spread, gain, threshold, y, x, out)
 
 
 @inlined
 def _keep_strongest(
     pools: Floats, spread: Floats, gain: float, threshold: float, y: int, x: int, out: Floats
 ) -> None:
-    _, rows, columns = out.shape
-    at = y * columns + x
+    """Finish the pooling of one block, and silence all but each pixel's strongest orientation."""
+    _, rows, stride = out.shape
+    at = y * stride + x
     for index in range(ORIENTATIONS):
         store(out[index], at, _down(pools[index], spread, y, rows, x))
     most = load(out[0], at)
@@ -123,16 +137,19 @@ def _keep_strongest(
 
 
 @inlined
-def _each_across(lines: Floats, taps: Floats, rings: Floats, row: int) -> None:
-    # A read just after the writes that it straddles would stall, so all margins come first.
+def _each_across(lines: Floats, columns: int, taps: Floats, rings: Floats, row: int) -> None:
+    """Filter each line across, into its own ring."""
+    # The processor stalls if it loads a vector just after part of it was stored. So fill all the
+    # margins first, which gives those stores time to finish.
     for index in range(len(lines)):
-        _extend(lines[index], taps.size // 2, rings.shape[2])
+        _fill_margins(lines[index], taps.size // 2, columns)
     for index in range(len(lines)):
         _across(lines[index], taps, rings[index], row)
 
 
 @inlined
-def _extend(line: Floats, margin: int, columns: int) -> None:
+def _fill_margins(line: Floats, margin: int, columns: int) -> None:
+    """Repeat a row's first and last pixel, so that the picture's border is not seen as an edge."""
     left, right = line[margin], line[margin + columns - 1]
     for index in range(margin):
         line[index], line[margin + columns + index] = left, right
@@ -140,7 +157,8 @@ def _extend(line: Floats, margin: int, columns: int) -> None:
 
 @inlined
 def _across(line: Floats, taps: Floats, ring: Floats, row: int) -> None:
-    for x in range(0, ring.shape[1], STRIP):
+    """Filter a line across, and store it as this row of the ring."""
+    for x in range(0, ring.shape[1], BLOCK):
         total = multiply(load(line, x), taps[0])
         for tap in range(1, taps.size):
             total = multiply_add(load(line, x + tap), taps[tap], total)
@@ -149,7 +167,11 @@ def _across(line: Floats, taps: Floats, ring: Floats, row: int) -> None:
 
 @inlined
 def _down(ring: Floats, taps: Floats, row: int, rows: int, x: int) -> Any:
-    """Filter one strip with taps that are even, or odd with 0 in the middle."""
+    """Return one block of a row, filtered down. Rows beyond the picture repeat its first or last.
+
+    The taps must be symmetric, or antisymmetric with 0 in the middle. The rows above and below can
+    then be added, or subtracted, before they are multiplied.
+    """
     reach = taps.size // 2
     sign = 1.0 if taps[reach] else -1.0
     total = multiply(load(ring, _start(ring, row) + x), taps[reach])
@@ -162,4 +184,42 @@ def _down(ring: Floats, taps: Floats, row: int, rows: int, x: int) -> Any:
 
 @inlined
 def _start(ring: Floats, row: int) -> int:
+    """Return the flat index at which the ring keeps this row of the picture."""
     return int((row & (len(ring) - 1)) * ring.shape[1])
+
+
+@kernel
+def find_motion(
+    before: Image, now: Image, contrast: float, slowest: float, fastest: float, out: Floats
+) -> None:
+    """Fill four maps with the speed to the left, right, up and down, between two grey images.
+
+    The velocity across an edge, or normal flow, is −∇I · ∂I/∂t / (|∇I|² + contrast²).
+    """
+    rows, columns = now.shape
+    least, gain, zero = np.float32(slowest), np.float32(1 / fastest), np.float32(0)
+    one, faint = np.float32(1), np.float32(16 * contrast**2)
+    for direction in range(4):  # The outermost pixels lack a neighbour to take a gradient with.
+        for column in range(columns):
+            out[direction, 0, column] = out[direction, rows - 1, column] = zero
+        for row in range(rows):
+            out[direction, row, 0] = out[direction, row, columns - 1] = zero
+    for row in range(1, rows - 1):
+        for column in range(1, columns - 1):
+            # Both are four times the gradient: they add two frames, and span two pixels.
+            across = _both(before, now, row, column + 1) - _both(before, now, row, column - 1)
+            down = _both(before, now, row + 1, column) - _both(before, now, row - 1, column)
+            change = np.float32(before[row, column]) - np.float32(now[row, column])
+            scale = np.float32(4) * change / (across * across + down * down + faint)
+            u, v = scale * across, scale * down
+            out[0, row, column] = min(-u * gain, one) if -u > least else zero
+            out[1, row, column] = min(u * gain, one) if u > least else zero
+            out[2, row, column] = min(-v * gain, one) if -v > least else zero
+            out[3, row, column] = min(v * gain, one) if v > least else zero
+
+
+@kernel
+def _both(before: Image, now: Image, row: int, column: int) -> np.float32:
+    """Return the sum of one pixel's levels in the two images."""
+    place = np.uint64(row), np.uint64(column)
+    return np.float32(before[place]) + np.float32(now[place])

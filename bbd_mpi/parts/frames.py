@@ -1,4 +1,11 @@
-"""Bring a picture of any size and type to what a camera gives: a small frame of RGB bytes."""
+"""Convert a picture of any size and type to what a camera gives: a small frame of RGB bytes.
+
+The recorder, the hardware and the senses toolkit all convert here. So a run that is replayed from
+its recorded frames sees the very bytes that the first run saw.
+"""
+
+import functools
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,7 +14,7 @@ from bbd_mpi.arrays import Array, Image
 from bbd_mpi.errors import InputError
 
 BRIGHTEST_FRACTION = 2.0
-"""Floats run from 0 to 1, or a little past it. A picture with a brighter one runs to 255."""
+"""A picture of floats is read as 0 to 1, or as 0 to 255 if any value exceeds this."""
 
 
 def as_frame(picture: ArrayLike, shape: tuple[int, int]) -> Image:
@@ -17,7 +24,12 @@ def as_frame(picture: ArrayLike, shape: tuple[int, int]) -> Image:
 
 def as_rgb(picture: ArrayLike) -> Image:
     """Return a grey or RGB picture, with or without alpha, as RGB bytes over a black ground."""
-    given = np.asarray(picture)
+    try:
+        given = np.asarray(picture)
+    except ValueError:  # Rows of different lengths, which are refused below.
+        given = np.asarray(picture, object)
+    if given.dtype == np.uint8 and given.shape[2:] == (3,) and given.size:
+        return given
     pixels = given[..., None] if given.ndim == 2 else given
     if pixels.ndim != 3 or pixels.shape[2] > 4 or not pixels.size or given.dtype.kind not in "biuf":
         raise InputError(
@@ -32,6 +44,7 @@ def as_rgb(picture: ArrayLike) -> Image:
 
 
 def _as_bytes(values: Array) -> Array:
+    """Scale levels of any numeric type to 0 to 255. What is not finite becomes black."""
     kind, size = values.dtype.kind, values.dtype.itemsize
     if (kind, size) == ("u", 1):
         return values
@@ -48,18 +61,23 @@ def from_opencv(picture: Array, shape: tuple[int, int]) -> Image:
     return np.ascontiguousarray(resized(picture, shape)[..., ::-1], np.uint8)
 
 
-def resized(picture: Array, shape: tuple[int, int]) -> Array:
-    """Return the picture with these rows and columns: averaged down, interpolated up, or itself."""
+def resized(picture: Array, shape: tuple[int, int], average: bool = True) -> Array:
+    """Return the picture with these rows and columns: averaged down, interpolated up, or itself.
+
+    Without `average`, a picture that shrinks is interpolated too.
+    """
     if picture.shape[:2] == shape:
         return picture
+    cv2 = opencv()
     shrinking = picture.shape[0] >= shape[0] or picture.shape[1] >= shape[1]
-    return interpolated(picture, shape, averaged=shrinking)
+    method = cv2.INTER_AREA if average and shrinking else cv2.INTER_LINEAR
+    return np.asarray(cv2.resize(picture, shape[::-1], interpolation=method))
 
 
-def interpolated(picture: Array, shape: tuple[int, int], averaged: bool = False) -> Array:
-    """Sample the picture at each new pixel's middle, or average it over that pixel's area."""
-    import cv2  # A simulated camera has the right size, and its run need not load OpenCV.
+@functools.cache
+def opencv() -> Any:
+    """Import OpenCV at its first use. It is slow to load, and many runs never need it."""
+    import cv2
 
-    cv2.setNumThreads(0)  # Each rank has one core.
-    method = cv2.INTER_AREA if averaged else cv2.INTER_LINEAR
-    return cv2.resize(picture, shape[::-1], interpolation=method)
+    cv2.setNumThreads(0)  # Each rank has one core, and frames are small.
+    return cv2

@@ -1,4 +1,8 @@
-"""The black and white patterns on top of the blocks. No two exemplars are alike."""
+"""The black and white patterns on top of Darwin VII's blocks, as textures for the camera to see.
+
+An exemplar is one particular block. Its number seeds where its stripes or blobs lie, so no two are
+alike, and the device has to learn a category and not one picture.
+"""
 
 import functools
 from typing import Literal, TypeAlias
@@ -12,7 +16,7 @@ Pattern: TypeAlias = Literal["stripes", "blobs", "speckle"]
 SIDE = 0.06
 """A block's edge, in metres."""
 TEXELS = 60
-"""One for each millimetre of the edge. The lengths below are in millimetres."""
+"""The texture's pixels along an edge: one for each millimetre. The lengths below are in mm."""
 STRIPE = 6
 BLOB_DIAMETERS = (20, 30)
 SPECK, SPECK_SPACING = 4, 10
@@ -22,7 +26,7 @@ _ROWS, _COLUMNS = np.indices((TEXELS, TEXELS)) + 0.5
 
 @functools.lru_cache(maxsize=32)
 def top(pattern: Pattern, exemplar: int) -> np.ndarray:
-    """Return a top's whiteness, from 0 to 1. Stripes run along its rows."""
+    """Return the texture of a block's top: 0 is black and 1 white. Stripes run along its rows."""
     key = random_key(exemplar, "pattern")
     if pattern == "stripes":
         white = (_ROWS + 2 * STRIPE * random_uniform(key, 0, 0)) % (2 * STRIPE) < STRIPE
@@ -32,7 +36,7 @@ def top(pattern: Pattern, exemplar: int) -> np.ndarray:
 
 
 def _blobs(key: np.uint64) -> np.ndarray:
-    """One disc in each quarter."""
+    """Draw one white disc, of random size and place, within each quarter of the top."""
     white = np.zeros((TEXELS, TEXELS), bool)
     least, most = BLOB_DIAMETERS
     for quarter in range(4):
@@ -48,7 +52,7 @@ def _blobs(key: np.uint64) -> np.ndarray:
 
 
 def _speckle(key: np.uint64) -> np.ndarray:
-    """Small squares, which catch the eye but form neither lines nor blobs."""
+    """Draw small squares. The device sees and approaches them, but they are no line and no blob."""
     white = np.zeros((TEXELS, TEXELS), bool)
     across = TEXELS // SPECK_SPACING
     for cell in range(across**2):

@@ -1,90 +1,100 @@
-"""From the camera to R, the microphones to the cochleas, and the gripper to Tapp and Tave."""
+"""Darwin VII's senses: the camera drives R, the microphones the cochleas, and taste Tapp and Tave.
 
-import cv2
+These are input areas, so the engine does not update them. They follow the paper's unit equation
+here instead, with the gain, threshold and persistence of their rows in its Table A1.
+"""
+
 import msgspec
 import numpy as np
 
 from bbd_mpi import Areas, Build, Description, NonNegative, Positive, Readings, Share
-from bbd_mpi.parts.body import FRAME_SHAPE
-from bbd_mpi.parts.frames import as_frame
+from bbd_mpi.senses import Cochlea, as_frame, as_grey, resize
 
 from .motor import BETWEEN_JAWS, HELD
 
-_MARGIN = (FRAME_SHAPE[1] - FRAME_SHAPE[0]) // 2
 
-
-class Retina(Description, frozen=True):
-    """A sensory area's row of Table A1."""
+class Receptors(Description, frozen=True):
+    """`[body.retina]`, and what the units of every sensory area have in common."""
 
     gain: Positive
     fire_threshold: Share
 
     def respond(self, drive: np.ndarray) -> np.ndarray:
+        """Return tanh(gain × drive), or 0 where that is below the threshold."""
         activity = np.tanh(self.gain * drive)
         return np.where(activity < self.fire_threshold, 0, activity).astype(np.float32)
 
 
-class Cochlea(Retina, frozen=True):
+class HairCells(Receptors, frozen=True):
+    """`[body.cochlea]`."""
+
     persistence: Share
     band: tuple[NonNegative, NonNegative]
     """The first and the last unit's preferred frequency, in hertz."""
     tuning_width: Positive
-    """From one zero of the raised cosine to the other, in hertz."""
+    """From one zero of a unit's tuning curve to the other, in hertz."""
 
 
-class Taste(Retina, frozen=True):
+class TasteCells(Receptors, frozen=True):
+    """`[body.taste]`."""
+
     persistence: Share
     good_from: Share
-    """The least conductivity that drives Tapp. Less drives Tave."""
+    """A block with at least this conductivity tastes good, and drives Tapp. Others drive Tave."""
 
 
-class Lingering(msgspec.Struct):
-    """The activity of the areas that have persistence."""
+class PersistentActivity(msgspec.Struct):
+    """The last cycle's activity in the areas where part of it carries over to the next."""
 
     cochleas: list[list[float]]
+    """Left, then right."""
     tastes: list[float]
+    """Tapp, then Tave."""
 
 
 class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
-        cv2.setNumThreads(0)  # Each rank has one core, and these images are tiny.
-        self._cochlea = build.part("cochlea", Cochlea)
-        self._taste = build.part("taste", Taste)
-        retina = build.part("retina", Retina)
-        self._by_brightness = retina.respond(np.arange(256) / 255)
+        self._hair_cells = build.part("cochlea", HairCells)
+        self._taste = build.part("taste", TasteCells)
+        # R has no persistence, so its response to each of the 256 grey levels is worked out once.
+        self._by_brightness = build.part("retina", Receptors).respond(np.arange(256) / 255)
+        self._shape = build.frame_shape
         self._retina = brain.maps("R")[0][0]
         self._cochleas = brain.maps("Coch", ("left", "right"))[0][:, 0]
         self._tastes = brain.maps("Tapp")[0], brain.maps("Tave")[0]
-        lowest, highest = self._cochlea.band
-        self._preferred = np.linspace(lowest, highest, self._cochleas.shape[1])
-        self.state = Lingering(np.zeros((2, self._preferred.size)).tolist(), [0.0, 0.0])
+        cells, units = self._hair_cells, self._cochleas.shape[1]
+        self._cochlea = Cochlea(units=units, band=cells.band, tuning_width=cells.tuning_width)
+        self.state = PersistentActivity(np.zeros((2, units)).tolist(), [0.0, 0.0])
+        as_grey([[0]])  # This loads OpenCV, which would make the first real-time cycle late.
 
     def sense(self, readings: Readings) -> None:
         self._see(readings)
         self._hear(readings)
-        self._savour(readings)
+        self._taste_block(readings)
 
     def _see(self, readings: Readings) -> None:
+        """Show R the brightness of the square in the middle of the frame."""
         if readings.frame is None:
             self._retina.fill(0)
             return
-        frame = as_frame(readings.frame, FRAME_SHAPE)
-        grey = cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY)[:, _MARGIN:-_MARGIN]
-        resized: np.ndarray = cv2.resize(grey, self._retina.shape[::-1])
-        self._by_brightness.take(resized, out=self._retina)
+        rows, columns = self._shape
+        margin = (columns - rows) // 2
+        square = as_grey(as_frame(readings.frame, self._shape))[:, margin:-margin]
+        levels = resize(square, self._retina.shape, average=False)
+        self._by_brightness.take(levels, out=self._retina)
 
     def _hear(self, readings: Readings) -> None:
-        cochlea, levels = self._cochlea, self.state.cochleas
+        cells, levels = self._hair_cells, self.state.cochleas
         for ear, (sound, area) in enumerate(
             zip(readings.microphones, self._cochleas, strict=False)
         ):
-            if sound.amplitude or any(levels[ear]):
-                detuning = np.abs(sound.frequency - self._preferred) / cochlea.tuning_width
-                drive = sound.amplitude * np.cos(np.pi * detuning) ** 2 * (detuning < 0.5)
-                area[:] = cochlea.respond(drive + cochlea.persistence * np.array(levels[ear]))
+            if sound.amplitude or any(levels[ear]):  # Otherwise it is silent, and stays so.
+                drive = self._cochlea.encode(sound)
+                area[:] = cells.respond(drive + cells.persistence * np.array(levels[ear]))
                 levels[ear] = area.tolist()
 
-    def _savour(self, readings: Readings) -> None:
+    def _taste_block(self, readings: Readings) -> None:
+        """Only a block that the jaws have closed on has a taste."""
         taste, held = self._taste, readings.gripper > (BETWEEN_JAWS + HELD) / 2
         if held or any(self.state.tastes):
             good = readings.taste >= taste.good_from

@@ -1,16 +1,39 @@
-"""From the camera to V1, and from the two microphones to the areas Mic-left and Mic-right."""
+"""Darwin VIII's senses: the camera drives V1, and the two microphones Mic-left and Mic-right.
+
+V1 has six maps: two of colour and four of edges. The paper gives no sizes for their filters.
+"""
 
 import math
+from typing import Annotated
 
 import msgspec
 import numpy as np
+from msgspec import Meta
 
 from bbd_mpi import Areas, Build, Description, InputError, NonNegative, Readings, Share
-from bbd_mpi.parts.frames import as_frame, interpolated
-from bbd_mpi.senses.vision import FEATURES, Filters, Vision
+from bbd_mpi.senses import ColourFilter, EdgeFilter, as_frame, resize
+
+FEATURES = ColourFilter.maps + EdgeFilter.maps
+"""The labels of V1's maps, in order."""
+
+Pixels = Annotated[float, Meta(ge=0.5, le=20)]
+
+
+class Vision(Description, frozen=True):
+    """`[body.vision]`: the fields of a `ColourFilter` and an `EdgeFilter`, which explain them."""
+
+    colour_gain: NonNegative
+    surround: Pixels
+    edge_gain: NonNegative
+    edge_width: Pixels
+    edge_wavelength: Annotated[float, Meta(ge=3, le=80)]
+    edge_spread: Pixels
+    threshold: Share
 
 
 class Hearing(Description, frozen=True):
+    """`[body.hearing]`. Each unit follows tanh(persistence × itself + gain × amplitude)."""
+
     band: tuple[NonNegative, NonNegative]
     """The lowest and the highest frequency that is heard, in hertz."""
     threshold: Share
@@ -19,22 +42,33 @@ class Hearing(Description, frozen=True):
     gain: NonNegative
 
 
-class Heard(msgspec.Struct):
+class MicrophoneActivity(msgspec.Struct):
     levels: tuple[float, ...] = (0.0, 0.0)
-    """The activity of Mic-left and Mic-right."""
+    """The last cycle's activity of Mic-left and Mic-right."""
 
 
 class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
-        self.state = Heard()
+        self.state = MicrophoneActivity()
         self._hearing = build.part("hearing", Hearing)
         self._shape = build.frame_shape
-        self._filters = Filters(build.part("vision", Vision), self._shape)
+        vision = build.part("vision", Vision)
+        self._colours = ColourFilter(
+            gain=vision.colour_gain, surround=vision.surround, threshold=vision.threshold
+        )
+        self._edges = EdgeFilter(
+            gain=vision.edge_gain,
+            width=vision.edge_width,
+            wavelength=vision.edge_wavelength,
+            spread=vision.edge_spread,
+            threshold=vision.threshold,
+        )
         self._v1 = brain.maps("V1", FEATURES)[0]
         self._microphones = brain.maps("Mic", ("left", "right"))[0]
         for name, maps, count in (("V1", self._v1, len(FEATURES)), ("Mic", self._microphones, 2)):
             if len(maps) != count:
                 raise InputError(f"{name}.maps: the senses fill {count} maps, not {len(maps)}.")
+        # The filters write straight into V1, unless its size is not the camera's.
         self._features = self._v1
         if self._v1.shape[1:] != self._shape:
             self._features = np.zeros((len(FEATURES), *self._shape), np.float32)
@@ -47,21 +81,22 @@ class Senses:
         if readings.frame is None:
             self._v1.fill(0)
             return
-        self._filters.apply(as_frame(readings.frame, self._shape), self._features)
+        frame, colours = as_frame(readings.frame, self._shape), len(ColourFilter.maps)
+        self._colours.apply(frame, out=self._features[:colours])
+        self._edges.apply(frame, out=self._features[colours:])
         if self._features is not self._v1:
-            for feature, area in zip(self._features, self._v1, strict=True):
-                area[:] = interpolated(feature, area.shape)
+            self._v1[:] = resize(self._features, self._v1.shape[1:], average=False)
 
     def _hear(self, readings: Readings) -> None:
         left, right = readings.microphones
         if not (left.amplitude or right.amplitude or any(self.state.levels)):
-            return
+            return  # Both units are silent, and stay so.
         hearing, levels = self._hearing, []
         for sound, level in zip(readings.microphones, self.state.levels, strict=True):
             in_band = hearing.band[0] <= sound.frequency <= hearing.band[1]
             heard = sound.amplitude if in_band and sound.amplitude >= hearing.threshold else 0.0
             level = math.tanh(hearing.persistence * level + hearing.gain * heard)
-            # Left to decay for ever, it would reach the denormal numbers, which are slow.
+            # Left to decay for ever, it would become a denormal float, on which arithmetic is slow.
             levels.append(level if level > 1e-6 else 0.0)
         self.state.levels = tuple(levels)
         self._microphones[0], self._microphones[1] = levels

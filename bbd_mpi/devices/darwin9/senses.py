@@ -1,35 +1,43 @@
-"""From whisker packets and the floor sensor to the input areas."""
+"""Darwin IX's senses: six whiskers drive the area Whisker, and a shock pad drives FS (foot shock).
+
+Only the column of three whiskers on each side reaches the nervous system. The motor side reads the
+others itself, to follow walls.
+"""
 
 import msgspec
 
 from bbd_mpi import Areas, Build, Description, InputError, Readings, Share
-from bbd_mpi.parts.body import WHISKER_SHAPE
+from bbd_mpi.senses import onset
 
 from .build import BARRELS, COLUMNS
 
+SAMPLES = 4
+"""How often each whisker is sampled in a cycle."""
 FULL_SCALE = 64
-"""The mean difference that gives an activity of 1. A power of two, so that no bit is lost."""
+"""The mean rise from one sample to the next that gives an activity of 1. It is a power of two, so
+that dividing by it rounds nothing."""
 
 
 class Shock(Description, frozen=True):
     """`[body.shock]`."""
 
     reflectance: Share
-    """A floor brighter than this is a pad."""
+    """A floor brighter than this is a shock pad."""
 
 
-class SensesState(msgspec.Struct):
+class LastSamples(msgspec.Struct):
     last: list[int] | None = None
-    """The latest sample of each column whisker."""
+    """The last cycle's final sample of each column whisker, if there was one."""
 
 
 class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
-        self.state = SensesState()
+        self.state = LastSamples()
         self._shock = build.part("shock", Shock)
         self._whisker, self._foot = brain.maps("Whisker", BARRELS)[0], brain.maps("FS")[0]
         if len(self._whisker) != len(COLUMNS):
             raise InputError(f"Whisker.maps: give {len(COLUMNS)}, one for each column whisker.")
+        # With the maps as the last axis, one value for each whisker fills that whisker's whole map.
         self._by_barrel = self._whisker.transpose()
 
     def sense(self, readings: Readings) -> None:
@@ -40,8 +48,7 @@ class Senses:
             return
         newest = readings.whiskers[:, -1].tolist()
         now = [newest[whisker] for whisker in COLUMNS]
-        # The four differences of eq. 5 add up to the change since the last packet.
-        scale = WHISKER_SHAPE[1] * FULL_SCALE
-        pairs = zip(now, self.state.last or now, strict=True)
-        self._by_barrel[:] = [max(new - old, 0) / scale for new, old in pairs]
+        # The paper's eq. 5 averages the differences between successive samples. Their sum is just
+        # the change since the last cycle's final sample.
+        self._by_barrel[:] = onset(self.state.last or now, now, SAMPLES * FULL_SCALE)
         self.state.last = now

@@ -1,8 +1,7 @@
-"""The camera, the filters, the steering and the probes, written plainly with NumPy and OpenCV."""
+"""The camera, the steering and the probes, written plainly with NumPy."""
 
 import math
 
-import cv2
 import numpy as np
 
 
@@ -34,37 +33,6 @@ def exposed(picture, noise, words):
     step = np.float32(255 * noise * math.sqrt(6) / 256)
     noisy = picture + step * (first - second).reshape(picture.shape) + np.float32(0.5)
     return np.clip(noisy, 0, 255).astype(np.uint8)
-
-
-def _bell(width):
-    return cv2.getGaussianKernel(2 * round(2.5 * width) + 1, width, cv2.CV_32F).ravel()
-
-
-def _filter(image, across, down):
-    return cv2.sepFilter2D(image, -1, across, down, borderType=cv2.BORDER_REPLICATE)
-
-
-def features(vision, frame):
-    red, green, blue = (plane.astype(np.float32) for plane in cv2.split(frame))
-    surround, spread = _bell(vision.surround), _bell(vision.edge_spread)
-    colours = np.array(
-        [a - _filter(b, surround, surround) for a, b in ((red, green), (green, red))]
-    )
-
-    bell, brightness = _bell(vision.edge_width), red + green + blue
-    offsets = np.arange(bell.size) - bell.size // 2
-    angles = (2 * np.pi / vision.edge_wavelength * offsets).astype(np.float32)
-    odd = bell * np.sin(angles)
-    sine, cosine = bell * np.sin(angles * 0.5**0.5), bell * np.cos(angles * 0.5**0.5)
-    first, second = _filter(brightness, sine, cosine), _filter(brightness, cosine, sine)
-    upright = _filter(brightness, odd, bell), _filter(brightness, bell, odd)
-    responses = (*upright, first - second, first + second)
-    edges = np.array([_filter(np.abs(response), spread, spread) for response in responses])
-    edges *= edges == edges.max(axis=0)
-
-    edge_gain = vision.edge_gain * float(2 / np.abs(odd).sum()) / (3 * 255)
-    maps = np.concatenate((colours * (vision.colour_gain / 255), edges * edge_gain))
-    return np.where(maps > vision.threshold, np.minimum(maps, 1), 0)
 
 
 def balance(activity, damping):

@@ -2,7 +2,6 @@
 
 import math
 
-import cv2
 import msgspec
 import numpy as np
 import pytest
@@ -13,65 +12,13 @@ from bbd_mpi.devices.darwin8 import DEVICE
 from bbd_mpi.devices.darwin8.arena import Pair
 from bbd_mpi.kernels.random import random_key, stir
 from bbd_mpi.parts.body import Readings
-from bbd_mpi.senses.vision import Filters, Vision
 from bbd_mpi.world.camera import Camera, Card, Lens
 from bbd_mpi.world.chassis import steer
 from tests.devices.darwin8 import plain
 from tests.devices.darwin8.parts import setup, silent
 
-VISION = setup().build.part("vision", Vision)
 SEEDS, SHAPES = st.integers(0, 2**32), st.sampled_from([(60, 80), (120, 160), (3, 240)])
-WIDTHS = st.floats(0.5, 20)
 quickly = settings(derandomize=True, deadline=None, database=None, max_examples=30)
-
-
-def scenery(seed, shape):
-    """Return a noisy frame of coloured patches, which run over its edges."""
-    rng = np.random.default_rng(seed)
-    patches = cv2.resize(rng.uniform(0, 200, (5, 7, 3)), shape[::-1], interpolation=0)
-    return (patches + rng.uniform(0, 55, patches.shape)).astype(np.uint8)
-
-
-def filtered(vision, frame):
-    out = np.full((6, *frame.shape[:2]), np.nan, np.float32)
-    Filters(vision, frame.shape[:2]).apply(frame, out)
-    return out
-
-
-@quickly
-@given(SEEDS, SHAPES, WIDTHS, WIDTHS, WIDTHS, st.floats(3, 80))
-def test_filters_of_any_width_agree_with_opencvs(seed, shape, surround, width, spread, wavelength):
-    vision, frame = Vision(2, surround, 3, width, wavelength, spread, 0.05), scenery(seed, shape)
-    # Rounding differs between processors, and may tip a tie or the threshold.
-    assert (np.abs(filtered(vision, frame) - plain.features(vision, frame)) < 1e-4).mean() > 0.9995
-
-
-@pytest.mark.parametrize("shape", [(60, 80), (180, 240)])
-def test_the_devices_filters_agree_with_opencvs_in_every_unit(shape):
-    ours, theirs = (f(VISION, scenery(1, shape)) for f in (filtered, plain.features))
-    assert all(0 < (plane > 0).mean() < 1 for plane in theirs)
-    np.testing.assert_allclose(ours, theirs, atol=1e-5)
-
-
-def test_filters_take_a_frame_in_any_layout_and_remember_nothing_of_the_last():
-    filters, frame, out = Filters(VISION), scenery(1, (60, 80)), np.zeros((6, 60, 80), np.float32)
-    filters.apply(scenery(2, (60, 80)), out)
-    filters.apply(np.asfortranarray(frame), out)
-    assert np.array_equal(out, filtered(VISION, frame))
-
-
-@pytest.mark.parametrize(
-    ("frame", "out"),
-    [
-        (np.zeros((30, 80, 3), np.uint8), np.zeros((6, 60, 80), np.float32)),
-        (np.zeros((60, 80, 3)), np.zeros((6, 60, 80), np.float32)),
-        (np.zeros((60, 80, 3), np.uint8), np.zeros((6, 60, 80), np.float16)),
-        (np.zeros((60, 80, 3), np.uint8), np.zeros((6, 60, 160), np.float32)[..., ::2]),
-    ],
-)
-def test_filters_refuse_arrays_that_they_would_misread(frame, out):
-    with pytest.raises(ValueError, match=r"\(60, 80, 3\) bytes"):
-        Filters(VISION).apply(frame, out)
 
 
 @quickly

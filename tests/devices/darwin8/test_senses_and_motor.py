@@ -10,6 +10,7 @@ from bbd_mpi.errors import InputError
 from bbd_mpi.parts.body import Readings, Sound
 from bbd_mpi.world.chassis import Chassis
 from tests.devices.darwin8.parts import setup, silent
+from tests.senses.plain import colours, edges, scenery
 
 
 def sensed(readings, brain=None, cycles=1):
@@ -46,6 +47,16 @@ def test_a_plain_colour_lights_its_own_map_and_white_none(colour, expected):
 def test_a_line_lights_the_map_of_its_orientation(top, bottom, expected):
     frame = cv2.line(np.zeros((60, 80, 3), np.uint8), top, bottom, (200, 200, 200), 2)
     assert lit(sensed(Readings(frame=frame))) == {expected}
+
+
+def test_each_parameter_of_vision_reaches_its_filter():
+    vision = {"colour_gain": 3, "surround": 1, "edge_gain": 7, "edge_width": 2.2}
+    vision |= {"edge_wavelength": 8, "edge_spread": 1.5, "threshold": 0.05}
+    changes = {f"vision.{name}": value for name, value in vision.items()}
+    brain, frame = silent(), scenery(1, (60, 80))
+    Senses(setup(changes).build, brain).sense(Readings(frame=frame))
+    expected = (*colours(frame, 3, 1, 0.05), *edges(frame, 7, 2.2, 8, 1.5, 0.05))
+    np.testing.assert_allclose(brain.maps("V1")[0], expected, atol=1e-5)
 
 
 def test_noise_and_a_missing_frame_leave_v1_silent():

@@ -1,7 +1,11 @@
-"""A Numba type that holds 80 neighbouring pixels in vector registers.
+"""SIMD for the image filters: a Numba type that holds a block of 80 neighbouring pixels of a row.
 
-A camera's row is a whole number of strips. A strip is five vectors of 16, and five independent
-sums keep the multipliers busy, where one would wait for its own last result.
+SIMD (single instruction, multiple data) applies one operation to a whole vector of numbers. Numba
+does not vectorise the filters' loops well by itself, so each operation here emits LLVM's vector
+instructions directly. To a kernel they are plain functions, as in `add(load(a, 0), load(b, 0))`.
+
+A block is five vectors of 16 floats, which is one row of the standard camera. Five, because a
+filter's sum must wait for its own last step, and five independent sums keep the processor busy.
 """
 
 from collections.abc import Callable
@@ -14,47 +18,49 @@ from numba.extending import intrinsic, models, register_jitable, register_model
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-STRIP = 80
+BLOCK = 80
+"""The pixels in a block."""
 
 _WIDTH = 16
-_PARTS = range(STRIP // _WIDTH)
+_VECTORS = range(BLOCK // _WIDTH)
 _VECTOR = ir.VectorType(ir.FloatType(), _WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), _WIDTH)
 _ZEROS = ir.Constant(_VECTOR, None)
 
 
-class _StripType(types.Type):  # type: ignore[misc]
+class _BlockType(types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
-        super().__init__(name="Strip")
+        super().__init__(name="PixelBlock")
 
 
-@register_model(_StripType)
-class _StripModel(models.PrimitiveModel):  # type: ignore[misc]
+@register_model(_BlockType)
+class _BlockModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, ir.ArrayType(_VECTOR, len(_PARTS)))
+        super().__init__(manager, kind, ir.ArrayType(_VECTOR, len(_VECTORS)))
 
 
-_STRIP = _StripType()
+_BLOCK_TYPE = _BlockType()
 
 
 def inlined(function: F) -> F:
-    """Make a function part of each kernel that calls it, so that its strips stay in registers."""
+    """Make a function part of each kernel that calls it, so that its blocks stay in registers."""
     return cast(F, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
 def _operation(emit: Callable[..., Any]) -> Any:
-    """Make a kernel's operation on strips from a function that emits it for one vector.
+    """Make an operation on whole blocks from a function that emits the LLVM code for one vector.
 
-    That gets the builder, the vector's first pixel within the strip, and the arguments. Of those,
-    a strip comes as one vector, a float as a vector of copies, and an array as its address.
+    `emit` is called once for each of the five vectors. It gets LLVM's builder, the offset of the
+    vector's first pixel within the block, and then the arguments that the kernel gave. A block
+    arrives as that one vector, a float as a vector of copies, and an array as its address.
     """
 
     def typer(typing: Any, *kinds: Any) -> Any:
-        return (types.void if emit.__name__ == "store" else _STRIP)(*kinds), generate
+        return (types.void if emit.__name__ == "store" else _BLOCK_TYPE)(*kinds), generate
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def narrowed(kind: Any, value: Any, part: int) -> Any:
-            if kind == _STRIP:
+        def for_vector(kind: Any, value: Any, part: int) -> Any:
+            if kind == _BLOCK_TYPE:
                 return builder.extract_value(value, part)
             if isinstance(kind, types.Array):
                 return context.make_array(kind)(context, builder, value).data
@@ -66,13 +72,14 @@ def _operation(emit: Callable[..., Any]) -> Any:
 
         typed = list(zip(signature.args, arguments, strict=True))
         vectors = [
-            emit(builder, part * _WIDTH, *(narrowed(*argument, part) for argument in typed))
-            for part in _PARTS
+            emit(builder, part * _WIDTH, *(for_vector(*argument, part) for argument in typed))
+            for part in _VECTORS
         ]
         if signature.return_type == types.void:
             return context.get_dummy_value()
         return cgutils.pack_array(builder, vectors)
 
+    # Numba reads the number of arguments from the typer's signature, so *args will not do.
     typers: dict[int, Any] = {
         1: lambda typing, a: typer(typing, a),
         2: lambda typing, a, b: typer(typing, a, b),
@@ -89,6 +96,7 @@ def _address(builder: Any, data: Any, start: Any, offset: int, vector: Any = _VE
 
 
 def _call(builder: Any, name: str, *vectors: Any) -> Any:
+    """Emit a call of one of LLVM's built-in functions on vectors."""
     kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{_WIDTH}f32")
     return builder.call(function, vectors)
@@ -102,6 +110,7 @@ def load(builder: Any, pixel: int, data: Any, start: Any) -> Any:
 
 @_operation
 def store(builder: Any, pixel: int, data: Any, start: Any, values: Any) -> None:
+    """Write to a contiguous array of float32, at a flat index."""
     builder.store(values, _address(builder, data, start, pixel), align=4)
 
 
@@ -137,7 +146,7 @@ def multiply(builder: Any, _: int, left: Any, right: Any) -> Any:
 
 @_operation
 def multiply_add(builder: Any, _: int, left: Any, right: Any, addend: Any) -> Any:
-    """Round once if the processor has a fused instruction, as OpenCV's filters do."""
+    """Return left × right + addend, rounded once if the processor can, as in OpenCV's filters."""
     return _call(builder, "fmuladd", left, right, addend)
 
 
@@ -153,6 +162,7 @@ def larger(builder: Any, _: int, left: Any, right: Any) -> Any:
 
 @_operation
 def zero_below(builder: Any, _: int, values: Any, least: Any) -> Any:
+    """Return the values, with 0 in place of those that are below `least`."""
     return builder.select(builder.fcmp_ordered(">=", values, least), values, _ZEROS)
 
 
