@@ -139,7 +139,7 @@ class TrainThenTest:
     """The default experiment: `train` cycles, and then `test` cycles."""
 
     def __init__(self, setup: Setup, world: Any = None) -> None:
-        self.state = Clock()
+        self.state: Any = Clock()  # A subclass may keep any state that has a `cycle`.
         self.setup = setup
 
     @property

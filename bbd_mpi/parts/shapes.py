@@ -1,4 +1,4 @@
-"""What a device draws its arena with, for the live view.
+"""The shapes that a device's `scene` returns, to draw its arena from above in the live view.
 
 Places are x and y in metres, as in the body's pose. A colour is a CSS colour, such as "teal" or
 "#e69f0080", and is seen on a dark ground. Later shapes cover earlier ones, and each distinct
@@ -7,7 +7,7 @@ Places are x and y in metres, as in the body's pose. A colour is a CSS colour, s
 
 import cmath
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import msgspec
 
@@ -41,20 +41,31 @@ class Polygon(msgspec.Struct, frozen=True, tag="polygon"):
     colour: str = GREY
     label: str = ""
 
+    @classmethod
+    def box(
+        cls,
+        west: float,
+        south: float,
+        east: float,
+        north: float,
+        colour: str = GREY,
+        label: str = "",
+    ) -> Self:
+        """Return the rectangle between two values of x and two of y."""
+        corners = [(west, south), (east, south), (east, north), (west, north)]
+        return cls([*corners, corners[0]], colour, label)
+
+    @classmethod
+    def square(
+        cls, centre: Point, side: float, angle: float = 0.0, colour: str = GREY, label: str = ""
+    ) -> Self:
+        """Return a square that is turned anticlockwise by `angle` radians."""
+        first = side / 2 * (1 + 1j) * cmath.rect(1, angle)
+        corners = (complex(*centre) + first * 1j**quarter for quarter in range(4))
+        return cls([(corner.real, corner.imag) for corner in corners], colour, label)
+
 
 Shape: TypeAlias = Disc | Line | Polygon
-
-
-def box(west: float, south: float, east: float, north: float) -> list[Point]:
-    """Return the closed outline of an upright rectangle."""
-    return [(west, south), (east, south), (east, north), (west, north), (west, south)]
-
-
-def square(centre: Point, side: float, angle: float) -> list[Point]:
-    """Return the corners of a square that is turned by `angle` radians."""
-    first = side / 2 * (1 + 1j) * cmath.rect(1, angle)
-    corners = (complex(*centre) + first * 1j**quarter for quarter in range(4))
-    return [(corner.real, corner.imag) for corner in corners]
 
 
 def as_json(shapes: Sequence[Shape]) -> bytes:

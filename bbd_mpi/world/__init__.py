@@ -1,1 +1,31 @@
-"""JOINED: describe this package."""
+"""Parts for a simulated world: a robot on wheels, a room with things in it, and sensors.
+
+The four built-in devices are made of these, and docs/world.md builds a small world from them.
+
+- The body is a `Chassis`, which a `Drive` moves. `steer` makes its wheel speeds.
+- A `Room` has walls, and holds things: `Card`, `Tile`, `Cone` and `Peg`.
+- The sensors are `Camera`, `RangeSensors`, `Whiskers` and `hear`. Each is given the body's pose.
+
+Only the chassis changes during a run, so only it belongs in a world's `state`. The other parts
+remember nothing: their noise is a function of the seed and of the cycle that you pass. That is
+what lets a run repeat and resume exactly.
+
+Lengths are in metres. Angles are in radians, anticlockwise from the x axis or, on the body, from
+straight ahead. `Lens` and `Whisker` take degrees, as they are usually read from a device file.
+"""
+
+from bbd_mpi.world.camera import Camera, Lens
+from bbd_mpi.world.chassis import Chassis, Drive, Pose, WheeledWorld, steer, to_body, to_room
+from bbd_mpi.world.room import Card, Cone, Peg, Room, Tile
+from bbd_mpi.world.sensors import RangeSensors, hear
+from bbd_mpi.world.whiskers import Whisker, Whiskers
+
+# ruff: noqa: RUF022
+__all__ = [
+    # The body.
+    "WheeledWorld", "Chassis", "Drive", "steer", "Pose", "to_body", "to_room",
+    # Its surroundings.
+    "Room", "Card", "Tile", "Cone", "Peg",
+    # Its sensors.
+    "Camera", "Lens", "RangeSensors", "Whiskers", "Whisker", "hear",
+]  # fmt: skip

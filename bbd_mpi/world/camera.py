@@ -1,8 +1,11 @@
-"""A simulated colour camera that sees flat squares hung at its own height in a dark room."""
+"""A simulated colour camera: a pinhole on the body, which sees a room's tiles, cards and cones.
+
+A frame is painted at its final size, one kind of thing after another, and a pixel on an edge takes
+the share of it that is covered. That is much faster than casting many rays for each pixel.
+"""
 
 import math
-from collections.abc import Sequence
-from typing import Annotated, NamedTuple
+from typing import Annotated, TypeAlias
 
 import numpy as np
 from msgspec import Meta
@@ -10,16 +13,27 @@ from msgspec import Meta
 from bbd_mpi.arrays import Array, Floats, Image
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.kernels.random import random_key, stir
-from bbd_mpi.model.validation import Description, Share
+from bbd_mpi.model.validation import Description, Number, Positive, Share, checked
 from bbd_mpi.parts.body import FRAME_SHAPE
+from bbd_mpi.world.chassis import Pose, to_body, to_room
+from bbd_mpi.world.room import EYE_LEVEL, Colour, Room, validated
 
-BACKGROUND = 20.0
-"""The brightness of black walls, out of 255."""
+SAMPLES = 3
+"""A pixel of the floor is the mean of this many points across and down."""
+BAND = (0.3, 0.5)
+"""Where a cone's band lies, as shares of the way from the tip to the foot."""
+NEAREST = 0.1
+"""A cone whose tip is less than this many metres ahead is beside the camera, and is not drawn."""
 
-Pose = tuple[float, float, float]
+Optics: TypeAlias = tuple[float, float, float]
+"""`Lens.half_width`, the camera's height, and its tilt."""
+Pixels = Annotated[int, Meta(ge=1, le=10_000)]
+Tilt = Annotated[float, Meta(ge=0, le=math.pi / 2)]
 
 
 class Lens(Description, frozen=True):
+    """A camera's optics, as a device file's `[body.camera]` gives them."""
+
     field_of_view: Annotated[float, Meta(ge=10, le=150)]
     """From the left edge to the right, in degrees."""
     noise: Share
@@ -31,114 +45,263 @@ class Lens(Description, frozen=True):
         return math.tan(math.radians(self.field_of_view) / 2)
 
 
-class GrowingLens(Lens, frozen=True):
-    scales: bool = False
-    """Whether `--scale` multiplies the frame's height and width, in the same field of view."""
-
-
-class Card(NamedTuple):
-    """A square that hangs in a plane of constant x."""
-
-    x: float
-    y: float
-    side: float
-    tilt: float
-    """In radians: π/4 makes it a diamond."""
-    red: float
-    green: float
-    blue: float
-
-
 class Camera:
-    """Renders frames at their averaged size: a pixel on an edge takes the share that is covered."""
+    """A camera that faces forward, and gives frames of `shape`: rows and columns.
 
-    def __init__(self, lens: Lens, seed: int, shape: tuple[int, int] = FRAME_SHAPE) -> None:
-        self.lens = lens
-        self._half_width, self._noise = lens.half_width, 255.0 * lens.noise
+    It is `height` metres above the floor and `ahead` metres before the middle of the body, and
+    looks down by `tilt` radians. `seed` picks its noise.
+    """
+
+    def __init__(
+        self,
+        lens: Lens,
+        *,
+        seed: int = 0,
+        shape: tuple[int, int] = FRAME_SHAPE,
+        height: float = EYE_LEVEL,
+        ahead: float = 0.0,
+        tilt: float = 0.0,
+    ) -> None:
+        self.lens = lens = validated(lens, Lens)
+        self.shape: tuple[int, int] = checked(shape, tuple[Pixels, Pixels], "Camera.shape")
+        self._height: float = checked(height, Positive, "Camera.height")
+        self._ahead: float = checked(ahead, Number, "Camera.ahead")
+        tilt = checked(tilt, Tilt, "Camera.tilt")
+        self._optics = lens.half_width, self._height, tilt
+        self._cosine, self._sine = math.cos(tilt), math.sin(tilt)
+        self._pitch = 2 * lens.half_width / self.shape[1]  # A pixel's width, one metre away.
         self._key = random_key(seed, "camera")
-        self._light = np.empty((*shape, 3), np.float32)
+        self._light = np.empty((*self.shape, 3), np.float32)
+        # Each line of samples meets the floor at one distance ahead, with one spacing along it.
+        lines = ((np.arange(self.shape[0] * SAMPLES) + 0.5) / SAMPLES).tolist()
+        aheads, pixels = np.array([self._floor_line(row) for row in lines]).T
+        self._floor_lines = aheads.copy(), pixels / SAMPLES
 
-    def see(self, pose: Pose, cards: Sequence[Card] | Array, cycle: int) -> Image:
-        """Return a new frame. Its noise depends only on the seed and the cycle.
-
-        Later cards cover earlier ones. An array with a row for each card is the quicker to pass.
-        """
-        if not isinstance(cards, np.ndarray):
-            cards = np.array(cards, np.float64).reshape(-1, len(Card._fields))
-        frame = np.empty(self._light.shape, np.uint8)
-        _render(*pose, self._half_width, cards, self._noise, self._key, cycle, self._light, frame)
+    def see(self, pose: Pose, room: Room, cycle: int) -> Image:
+        """Return a new frame of RGB bytes. Its noise depends only on the seed and the cycle."""
+        light, eye = self._light, (*to_room(pose, self._ahead, 0.0), float(pose[2]))
+        light.fill(room.brightness)
+        for tile in room.tiles:
+            place = *to_body(pose, tile.x, tile.y), tile.angle - pose[2]
+            look = tile.colour, tile.texture, room.brightness
+            _paint_tile(place, tile.side, *look, *self._floor_lines, light)
+        for card in room.cards:
+            square = card.x, card.y, card.z, card.side, card.angle, card.facing
+            _paint_card(eye, self._optics, square, card.colour, card.texture, light)
+        if room.cones:
+            cones = room._cone_table
+            east, north = cones["x"] - eye[0], cones["y"] - eye[1]
+            far_first = np.argsort(east * east + north * north, kind="stable")[::-1].copy()
+            _paint_cones(eye, self._optics, cones, far_first, light)
+        frame = np.empty(light.shape, np.uint8)
+        _expose(light.ravel(), 255.0 * self.lens.noise, self._key, cycle, frame.ravel())
         return frame
 
+    def project(
+        self, ahead: float, left: float, z: float = 0.0
+    ) -> tuple[float, float, float] | None:
+        """Return the row and column at which a point appears, and the pixels to a metre there.
+
+        The point is given from the middle of the body, and `z` above the floor. The top left
+        corner of the frame is (0, 0). Return None if the point is behind the camera.
+        """
+        ahead, below = ahead - self._ahead, self._height - z
+        depth = ahead * self._cosine + below * self._sine
+        if depth <= 0:
+            return None
+        scale, down = 1 / (depth * self._pitch), below * self._cosine - ahead * self._sine
+        return self.shape[0] / 2 + scale * down, self.shape[1] / 2 - scale * left, scale
+
+    def floor_point(self, row: float, column: float) -> tuple[float, float]:
+        """Return the point of the floor that appears here: metres ahead of the body, and left.
+
+        At or above the horizon it is very far away: a million times the camera's height.
+        """
+        ahead, pixel = self._floor_line(row)
+        return ahead, (self.shape[1] / 2 - column) * pixel
+
+    def _floor_line(self, row: float) -> tuple[float, float]:
+        """Return how far ahead a row of the frame meets the floor, and a pixel's width there."""
+        down = (row - self.shape[0] / 2) * self._pitch
+        depth = self._height / max(self._sine + down * self._cosine, 1e-6)
+        return self._ahead + depth * (self._cosine - down * self._sine), depth * self._pitch
+
 
 @kernel
-def _render(
-    x: float,
-    y: float,
-    heading: float,
-    half_width: float,
-    cards: Array,
-    noise: float,
-    key: np.uint64,
-    cycle: int,
+def _paint_tile(
+    place: Pose,
+    side: float,
+    colour: Colour,
+    texture: Floats,
+    floor: float,
+    line_ahead: Array,
+    line_step: Array,
     light: Floats,
-    frame: Image,
 ) -> None:
-    for index in range(light.size):
-        light.flat[index] = BACKGROUND
-    for card in cards:
-        _paint(x, y, heading, half_width, card, light)
-    expose(light, noise, key, cycle, frame)
+    """Each sample of the floor that falls on the tile moves its pixel towards the tile's colour."""
+    (ahead, left, angle), (rows, columns) = place, texture.shape
+    points, reach = light.shape[1] * SAMPLES, side * 0.5**0.5
+    cosine, sine = math.cos(angle), math.sin(angle)
+    row_cosine, row_sine = cosine * rows / side, sine * rows / side
+    column_cosine, column_sine = cosine * columns / side, sine * columns / side
+    for line in range(line_ahead.size):
+        beyond, step = line_ahead[line] - ahead, line_step[line]
+        if abs(beyond) > reach:
+            continue
+        first = max(int(points / 2 - (left + reach) / step), 0)
+        for point in range(first, min(int(points / 2 - (left - reach) / step) + 1, points)):
+            aside = (points / 2 - point - 0.5) * step - left
+            # These count from the texture's last row and column, which are near and to the right.
+            row = rows / 2 + beyond * row_cosine + aside * row_sine
+            column = columns / 2 + aside * column_cosine - beyond * column_sine
+            if 0 <= row < rows and 0 <= column < columns:
+                share = texture[rows - 1 - int(row), columns - 1 - int(column)]
+                if share:
+                    for channel in range(3):
+                        gain = (colour[channel] - floor) / SAMPLES**2
+                        light[line // SAMPLES, point // SAMPLES, channel] += share * gain
 
 
 @kernel
-def _paint(
-    x: float, y: float, heading: float, half_width: float, card: Array, light: Floats
+def _paint_card(
+    eye: Pose,
+    optics: Optics,
+    square: tuple[float, float, float, float, float, float],
+    colour: Colour,
+    texture: Floats,
+    light: Floats,
 ) -> None:
+    """Follow the ray of each column to the card's plane, and paint the rows that hit the card."""
+    (half_width, height, tilt), (card_x, card_y, z, side, angle, facing) = optics, square
     rows, columns, _ = light.shape
-    wall, middle, side, tilt = card[0], card[1], card[2], card[3]
-    colours = card[4], card[5], card[6]
-    pitch = 2 * half_width / columns
-    ahead_x, ahead_y = math.cos(heading), math.sin(heading)
-    cosine, sine = math.cos(tilt), math.sin(tilt)
-    for column in range(columns):
-        right = (column + 0.5 - columns / 2) * pitch
-        ray_x, ray_y = ahead_x + right * ahead_y, ahead_y - right * ahead_x
-        if ray_x * (wall - x) <= 0:
-            continue
-        depth = (wall - x) / ray_x
-        across = y + depth * ray_y - middle
-        # A pixel's footprint on the wall, and how far from the card's middle one can touch it.
-        tall, wide = depth * pitch, depth * pitch / abs(ray_x)
-        reach = (side + tall + wide) / 2 * (abs(cosine) + abs(sine))
-        if abs(across) > min(side, reach):
-            continue
-        # The footprint's extent along each of the card's two axes.
-        first_blur = math.hypot(wide * cosine, tall * sine)
-        second_blur = math.hypot(wide * sine, tall * cosine)
-        top = int(max(rows / 2 - reach / tall, 0.0))
-        for row in range(top, rows - top):
-            up = (rows / 2 - row - 0.5) * tall
-            first = side / 2 - abs(across * cosine + up * sine)
-            second = side / 2 - abs(up * cosine - across * sine)
-            pixel = light[np.uint64(row), np.uint64(column)]
-            # Only a pixel on an edge needs a division.
-            if first >= first_blur / 2 and second >= second_blur / 2:
-                pixel[0], pixel[1], pixel[2] = colours
-            elif first > -first_blur / 2 and second > -second_blur / 2:
-                cover = min(first / first_blur + 0.5, 1.0) * min(second / second_blur + 0.5, 1.0)
-                for colour in range(3):
-                    pixel[colour] += cover * (colours[colour] - pixel[colour])
+    pitch, rise = 2 * half_width / columns, z - height
+    # Turn the room so that the card hangs in the plane x = wall, with its middle at y = middle.
+    cosine, sine = math.cos(facing), math.sin(facing)
+    x, y = eye[0] * cosine + eye[1] * sine, eye[1] * cosine - eye[0] * sine
+    wall, middle = card_x * cosine + card_y * sine, card_y * cosine - card_x * sine
+    ahead_x, ahead_y = math.cos(eye[2] - facing), math.sin(eye[2] - facing)
+    cosine, sine, level, lowered = math.cos(angle), math.sin(angle), math.cos(tilt), math.sin(tilt)
+    horizon, plain = lowered / pitch, texture.size == 1 and texture[0, 0] == 1
+    # A level camera's column meets the plane at one depth. Once tilted, each row has its own.
+    band = rows if tilt == 0 else 1
+    for first_row in range(0, rows, band):
+        forward = level + (rows / 2 - first_row - 0.5) * pitch * lowered
+        for column in range(columns):
+            right = (column + 0.5 - columns / 2) * pitch
+            ray_x, ray_y = forward * ahead_x + right * ahead_y, forward * ahead_y - right * ahead_x
+            if ray_x * (wall - x) <= 0:
+                continue
+            depth = (wall - x) / ray_x
+            across = y + depth * ray_y - middle
+            # A pixel's footprint on the plane, and how far from the card's middle one can touch it.
+            tall, wide = depth * pitch, depth * pitch / abs(ray_x)
+            reach = (side + tall + wide) / 2 * (abs(cosine) + abs(sine))
+            if abs(across) > min(side, reach):
+                continue
+            # The footprint's extent along each of the card's two axes.
+            first_blur = math.hypot(wide * cosine, tall * sine)
+            second_blur = math.hypot(wide * sine, tall * cosine)
+            top, bottom = first_row, first_row + 1
+            if band > 1:
+                top = int(min(max(rows / 2 - (rise + reach) / tall, 0.0), rows))
+                bottom = int(min(max(rows / 2 - (rise - reach) / tall + 1, 0.0), rows))
+            for row in range(top, bottom):
+                up = ((rows / 2 - row - 0.5) * level - horizon) * tall - rise
+                sideways, upwards = across * cosine + up * sine, up * cosine - across * sine
+                first, second = side / 2 - abs(sideways), side / 2 - abs(upwards)
+                pixel = light[np.uint64(row), np.uint64(column)]
+                # Only a pixel on an edge or on a texture needs a division.
+                if plain and first >= first_blur / 2 and second >= second_blur / 2:
+                    pixel[0], pixel[1], pixel[2] = colour
+                elif first > -first_blur / 2 and second > -second_blur / 2:
+                    cover = min(first / first_blur + 0.5, 1.0)
+                    cover *= min(second / second_blur + 0.5, 1.0)
+                    cover *= _texel(texture, 0.5 - upwards / side, 0.5 + sideways / side)
+                    for channel in range(3):
+                        pixel[channel] += cover * (colour[channel] - pixel[channel])
 
 
 @kernel
-def expose(light: Floats, noise: float, key: np.uint64, cycle: int, frame: Image) -> None:
-    """Add noise and round. The difference of two random bytes has a triangular distribution."""
-    cycle_key = stir(key, cycle)
+def _texel(texture: Floats, down: float, across: float) -> float:
+    """Return a texture's value at these shares of its height and width, or at its nearest edge."""
+    rows, columns = texture.shape
+    row = int(min(max(down * rows, 0.0), rows - 1))
+    return float(texture[row, int(min(max(across * columns, 0.0), columns - 1))])
+
+
+@kernel
+def _paint_cones(eye: Pose, optics: Optics, cones: Array, order: Array, light: Floats) -> None:
+    """Project each cone's tip and foot through the pinhole, and paint the triangle between."""
+    (x, y, heading), (half_width, height, tilt) = eye, optics
+    rows, columns, _ = light.shape
+    focal, cosine, sine = columns / 2 / half_width, math.cos(tilt), math.sin(tilt)
+    for index in order:
+        cone = cones[index]
+        east, north, above_tip = cone.x - x, cone.y - y, height - cone.height
+        ahead = east * math.cos(heading) + north * math.sin(heading)
+        right = east * math.sin(heading) - north * math.cos(heading)
+        if ahead * cosine + above_tip * sine < NEAREST:
+            continue
+        at_tip = focal / (ahead * cosine + above_tip * sine)
+        at_foot = focal / (ahead * cosine + height * sine)
+        top = rows / 2 + at_tip * (above_tip * cosine - ahead * sine)
+        bottom = rows / 2 + at_foot * (height * cosine - ahead * sine)
+        tip, foot = columns / 2 + at_tip * right, columns / 2 + at_foot * right
+        if bottom > top:
+            colour, band = (cone.red, cone.green, cone.blue), (cone.red2, cone.green2, cone.blue2)
+            _paint_triangle(tip, top, foot, bottom, at_foot * cone.radius, colour, band, light)
+
+
+@kernel
+def _paint_triangle(
+    tip: float,
+    top: float,
+    foot: float,
+    bottom: float,
+    spread: float,
+    colour: Colour,
+    band: Colour,
+    light: Floats,
+) -> None:
+    """Paint from `tip` in row `top` to `foot` ± `spread` in row `bottom`, darker at the sides."""
+    rows, columns, _ = light.shape
+    tall = bottom - top
+    for row in range(max(int(top), 0), min(int(bottom) + 1, rows)):
+        down = min(max((row + 0.5 - top) / tall, 0.01), 1.0)
+        middle, half = tip + down * (foot - tip), down * spread
+        in_row, steepness = _overlap(row, top, bottom), 1 / (half + 0.5)
+        banded = _overlap(row, top + BAND[0] * tall, top + BAND[1] * tall)
+        for column in range(max(int(middle - half), 0), min(int(middle + half) + 1, columns)):
+            cover = in_row * _overlap(column, middle - half, middle + half)
+            shade = 1 - 0.6 * min(((column + 0.5 - middle) * steepness) ** 2, 1.0)
+            for channel in range(3):
+                own = shade * (colour[channel] + banded * (band[channel] - colour[channel]))
+                light[row, column, channel] += cover * (own - light[row, column, channel])
+
+
+@kernel
+def _overlap(pixel: int, first: float, last: float) -> float:
+    """Return the share of a row or a column that lies between two others."""
+    return max(min(pixel + 1.0, last) - max(float(pixel), first), 0.0)
+
+
+@kernel
+def _expose(light: Floats, noise: float, key: np.uint64, cycle: int, frame: Image) -> None:
+    """Add noise to flat `light`, and round it to bytes. One random word serves four values."""
+    cycle_key, whole = stir(key, cycle), light.size // 4
     per_step = np.float32(noise * math.sqrt(6) / 256)
-    for group in range(light.size // 4):
+    for group in range(whole):
         bits = stir(cycle_key, group)
         for part in range(4):
-            at, pair = 4 * group + part, np.int32(np.uint16(bits >> np.uint64(16 * part)))
-            steps = np.int32((pair & 255) - (pair >> 8))
-            value = light.flat[at] + per_step * np.float32(steps) + np.float32(0.5)
-            frame.flat[at] = np.int32(min(max(value, np.float32(0)), np.float32(255)))
+            at = 4 * group + part
+            frame.flat[at] = _exposed(light.flat[at], per_step, bits, part)
+    for at in range(4 * whole, light.size):
+        frame.flat[at] = _exposed(light.flat[at], per_step, stir(cycle_key, whole), at % 4)
+
+
+@kernel
+def _exposed(light: np.float32, per_step: np.float32, bits: np.uint64, part: int) -> np.int32:
+    """The noise is the difference of two random bytes, which has a triangular distribution."""
+    pair = np.int32(np.uint16(bits >> np.uint64(16 * part)))
+    value = light + per_step * np.float32(np.int32((pair & 255) - (pair >> 8))) + np.float32(0.5)
+    return np.int32(min(max(value, np.float32(0)), np.float32(255)))

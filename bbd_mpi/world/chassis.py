@@ -1,12 +1,18 @@
-"""A body on two wheels in a plane."""
+"""A body on two wheels in a plane: where it is, how it moves, and how things lie from it."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import msgspec
 
+from bbd_mpi.kernels.random import random_key, random_uniform
+from bbd_mpi.model.validation import Positive, Share, checked
 from bbd_mpi.parts.body import Command
 from bbd_mpi.parts.protocols import World
+
+Pose: TypeAlias = tuple[float, float, float]
+"""x and y in metres, and the heading in radians anticlockwise from the x axis."""
 
 
 class Chassis(msgspec.Struct):
@@ -16,10 +22,11 @@ class Chassis(msgspec.Struct):
     y: float = 0.0
     heading: float = 0.0
     left: float = 0.0
+    """The distance that the left wheel has rolled in all."""
     right: float = 0.0
 
     @property
-    def pose(self) -> tuple[float, float, float]:
+    def pose(self) -> Pose:
         return self.x, self.y, self.heading
 
     @property
@@ -38,17 +45,57 @@ class Chassis(msgspec.Struct):
         self.right += right
 
 
+class Drive:
+    """Two driven wheels that slip. They are `axle` metres apart, and a cycle lasts `seconds`.
+
+    In each cycle, each wheel's speed is off by a uniform random share of up to `slip`. The draws
+    come from the stream `random_key(seed, *stream)`.
+    """
+
+    def __init__(
+        self,
+        axle: float,
+        seconds: float,
+        *,
+        slip: float = 0.0,
+        seed: int = 0,
+        stream: Sequence[str] = ("slip",),
+    ) -> None:
+        self._axle: float = checked(axle, Positive, "Drive.axle")
+        self._seconds: float = checked(seconds, Positive, "Drive.seconds")
+        self._slip: float = checked(slip, Share, "Drive.slip")
+        self._key = random_key(seed, *stream)
+
+    def move(self, chassis: Chassis, command: Command, cycle: int) -> None:
+        """Roll the chassis for one cycle. Call `Room.confine` next, to stop it at obstacles."""
+        left = command.left * (1 + self._slip * (2 * random_uniform(self._key, cycle, 0) - 1))
+        right = command.right * (1 + self._slip * (2 * random_uniform(self._key, cycle, 1) - 1))
+        chassis.roll(Command(left, right), self._seconds, self._axle)
+
+
+class WheeledWorld(World):
+    """A base for a world whose `state` has a field `chassis`. It supplies the world's `pose`."""
+
+    state: Any
+
+    @property
+    def pose(self) -> Pose:
+        chassis: Chassis = self.state.chassis
+        return chassis.pose
+
+
 def steer(speed: float, turn_rate: float, axle: float) -> Command:
     """Return the wheel speeds for metres a second forward and radians a second to the left."""
     return Command(speed - turn_rate * axle / 2, speed + turn_rate * axle / 2)
 
 
-class WheeledWorld(World):
-    """A world whose `state` has a `chassis`, which moves only within a step."""
+def to_body(pose: Pose, x: float, y: float) -> tuple[float, float]:
+    """Return how far a point of the room is ahead of the body, and how far to its left."""
+    east, north, cosine, sine = x - pose[0], y - pose[1], math.cos(pose[2]), math.sin(pose[2])
+    return east * cosine + north * sine, north * cosine - east * sine
 
-    state: Any
 
-    @property
-    def pose(self) -> tuple[float, float, float]:
-        chassis: Chassis = self.state.chassis
-        return chassis.pose
+def to_room(pose: Pose, ahead: float, left: float) -> tuple[float, float]:
+    """Return the x and y of a point that is so far ahead of the body and to its left."""
+    cosine, sine = math.cos(pose[2]), math.sin(pose[2])
+    return pose[0] + cosine * ahead - sine * left, pose[1] + sine * ahead + cosine * left

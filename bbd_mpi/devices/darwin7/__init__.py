@@ -7,10 +7,9 @@ from bbd_mpi import Count, Device, Option, Recording, Snapshots
 from bbd_mpi.analysis import Paper, Section
 
 from . import analysis, scene
-from .experiments import Name
 from .motor import Motor
 from .probes import Probes
-from .protocol import Experiment
+from .protocol import Experiment, ExperimentName
 from .senses import Senses
 from .world import World
 
@@ -42,7 +41,9 @@ DEVICE = Device(
     probes=Probes,
     options={
         "experiment": Option(
-            Name, "visual", "the protocol; only vision-first, sound-first and late-exposure test"
+            ExperimentName,
+            "visual",
+            "the protocol; only vision-first, sound-first and late-exposure test",
         ),
         "aversion": Option(
             Literal["equal", "faster"], "equal", "how fast Mave learns, beside Mapp"

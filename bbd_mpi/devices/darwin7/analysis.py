@@ -10,8 +10,8 @@ from bbd_mpi.parts.device import Score
 
 from . import categories
 from .encounters import Encounter, area_mean, find_encounters
-from .experiments import CLASSES, SECOND_ORDER
 from .motor import AVERSIVE_CR
+from .protocol import CLASSES, SECOND_ORDER
 
 MEANINGS = {
     "cr_after_6": "share of the 7th to 10th encounters with each kind that drew the right CR",

@@ -11,10 +11,9 @@ from bbd_mpi.engine.brain import Brain
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.parameters import Parameters
 
-from .experiments import CLASSES
+from .protocol import CLASSES
 from .senses import Senses
-from .sight import Sight, View
-from .world import Frame
+from .world import BlockCamera, BlockView, Dimensions
 
 VISUAL = ("R", "VAp-B", "VAp-H", "VAp-V", "IT", "ITi")
 SETTLING, AVERAGED = 6, 8
@@ -39,10 +38,10 @@ class Bench:
         self.brain = Brain(model, bands, wiring_seed, learning=learning)
         build = Build(parameters["body"], model.cycle_seconds)
         self._sight, self._senses = (
-            Sight(build, wiring_seed),
+            BlockCamera(build, wiring_seed),
             Senses(build, Areas(self.brain.state)),
         )
-        self._reach = build.part("frame", Frame).reach
+        self._reach = build.part("frame", Dimensions).reach
 
     def weights(self) -> dict[str, np.ndarray]:
         return {name: part.weights() for name, part in self.brain.synapses.plastic.items()}
@@ -52,7 +51,7 @@ class Bench:
         for name, part in self.brain.synapses.plastic.items():
             part.set_weights(weights[name])
 
-    def watch(self, film: Iterable[View | None]) -> Iterator[int]:
+    def watch(self, film: Iterable[BlockView | None]) -> Iterator[int]:
         """Run one cycle for each view, or for an empty floor, and yield its index."""
         for cycle, view in enumerate(film):
             self.brain.step(cycle)
@@ -63,7 +62,7 @@ class Bench:
         """Return IT's mean activity when a silent brain is shown one still block."""
         kind, (beyond, left, degrees), state = CLASSES[label], offset, self.brain.state
         angle = (kind.facing or 0.0) + math.radians(degrees)
-        view = View(self._reach + beyond, float(left), angle, kind.pattern, exemplar)
+        view = BlockView(self._reach + beyond, float(left), angle, kind.pattern, exemplar)
         state.activity.fill(0)
         self._senses.sense(Readings(frame=self._sight.see([view], exemplar)))
         it = state.maps("IT")[0].ravel()

@@ -11,9 +11,9 @@ from bbd_mpi.parts.device import Score
 
 from .bench import OFFSETS, Bench
 from .encounters import Encounter, it_pattern
-from .experiments import CLASSES
 from .probes import PATTERNS
-from .sight import View
+from .protocol import CLASSES
+from .world import BlockView
 
 RESPONDING = 0.25
 """An IT unit responds from this activity, above which its synapses grow."""
@@ -71,7 +71,9 @@ def groups(bench: Bench) -> Score:
 def replay(recording: Recording, encounters: Sequence[Encounter]) -> Score:
     """Let two naive copies of the visual areas watch the run: in order, and shuffled."""
     film = [
-        None if np.isnan(ahead) else View(ahead, left, angle, PATTERNS[int(kind)], int(exemplar))
+        None
+        if np.isnan(ahead)
+        else BlockView(ahead, left, angle, PATTERNS[int(kind)], int(exemplar))
         for ahead, left, angle, kind, exemplar in recording["probes/block"].tolist()
     ]
     horizontal = [e.answered for e in encounters if e.look == "horizontal"]

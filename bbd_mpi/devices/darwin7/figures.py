@@ -10,8 +10,8 @@ from bbd_mpi.parts.sections import Section
 
 from . import panels
 from .encounters import Encounter, area_mean, find_encounters, it_pattern
-from .experiments import CLASSES
 from .motor import APPETITIVE_CR, APPETITIVE_UR, AVERSIVE_CR, AVERSIVE_UR, NO_RESPONSE
+from .protocol import CLASSES
 
 RESPONSES = (AVERSIVE_CR, AVERSIVE_UR, NO_RESPONSE, APPETITIVE_UR, APPETITIVE_CR)
 AROUND_TASTE = np.arange(-30, 16)

@@ -1,4 +1,9 @@
-"""The innate behaviours, and how the areas C, Mapp and Mave choose among them."""
+"""The innate behaviours, and how the areas C, Mapp and Mave choose among them.
+
+The device explores, turns towards what C sees, and grips a block that slides into its jaws. Then
+it backs away and turns. The turn shows which response it was: to the right for a conditioned one
+(CR), made before any taste, and to the left for an unconditioned one (UR).
+"""
 
 import math
 from typing import Annotated, Literal
@@ -8,7 +13,7 @@ import numpy as np
 from msgspec import Meta
 
 from bbd_mpi import Areas, Build, Command, Description, NonNegative, Positive, Readings, Share
-from bbd_mpi.world.chassis import steer
+from bbd_mpi.world import steer
 
 BETWEEN_JAWS, HELD = 0.5, 1.0
 """What the gripper reads with a block between its open jaws, and once they have closed on it."""
@@ -22,7 +27,9 @@ Speed = Annotated[float, Meta(ge=1e-3, le=10)]
 TurnRate = Annotated[float, Meta(ge=1, le=3600)]
 
 
-class Wheels(Description, frozen=True):
+class Locomotion(Description, frozen=True):
+    """`[body.wheels]`."""
+
     axle: Positive
     """The distance between the wheels, in metres."""
     speed: Speed
@@ -39,7 +46,9 @@ class Wheels(Description, frozen=True):
     """After a turn, while what swept through the view fades from the nervous system."""
 
 
-class Responses(Description, frozen=True):
+class BlockResponses(Description, frozen=True):
+    """`[body.responses]`: what the device does about a block."""
+
     threshold: Share
     """The difference between the mean activities of Mapp and Mave that triggers one."""
     grip_seconds: Positive
@@ -51,17 +60,19 @@ class Responses(Description, frozen=True):
     """How far it then turns, in degrees."""
 
 
-class Reflex(Description, frozen=True):
+class WallReflex(Description, frozen=True):
+    """`[body.reflex]`: turning away from a wall."""
+
     threshold: Share
     """The reading of a front infrared sensor that sets it off."""
     angle: Positive
     """How far the device turns from the wall, in degrees."""
 
 
-class Conduct(msgspec.Struct):
+class BehaviourState(msgspec.Struct):
     doing: Behaviour = "exploring"
     remaining: int = 0
-    """The cycles left of it."""
+    """The cycles for which that behaviour goes on."""
     direction: int = LEFT
     """Of the turn that is under way, or comes next."""
     keen: bool = False
@@ -71,11 +82,13 @@ class Conduct(msgspec.Struct):
 
 
 class Motor:
+    """Does one behaviour at a time, and chooses the next when that has run its course."""
+
     def __init__(self, build: Build, brain: Areas) -> None:
-        self.state = Conduct()
-        self._wheels = build.part("wheels", Wheels)
-        self._responses = build.part("responses", Responses)
-        self._reflex = build.part("reflex", Reflex)
+        self.state = BehaviourState()
+        self._wheels = build.part("wheels", Locomotion)
+        self._responses = build.part("responses", BlockResponses)
+        self._reflex = build.part("reflex", WallReflex)
         self._seconds = build.cycle_seconds
         self._tracking = brain.maps("C")[0][0]
         self._steering = self._tracking[: round(self._wheels.tracking_rows * len(self._tracking))]
@@ -132,6 +145,7 @@ class Motor:
         return int(math.copysign(abs(difference) > self._responses.threshold, difference))
 
     def _withdraw(self, response: str) -> None:
+        """Record the response to a block, and begin to back away from it."""
         state = self.state
         state.response, state.keen = response, False
         state.direction = RIGHT if response in (APPETITIVE_CR, AVERSIVE_CR) else LEFT
@@ -141,6 +155,7 @@ class Motor:
         self.state.doing, self.state.remaining = doing, max(round(seconds / self._seconds), 1)
 
     def _explore(self) -> Command:
+        """Drive straight on, or slowly towards the centre of the activity in C."""
         wheels = self._wheels
         if not self._tracking.any():
             return steer(wheels.speed, 0.0, wheels.axle)

@@ -10,7 +10,7 @@ from bbd_mpi.parts.paper import Subject, members, scores
 from bbd_mpi.parts.sections import Finding, rounded
 
 from . import categories
-from .experiments import CLASSES, SECOND_ORDER
+from .protocol import CLASSES, SECOND_ORDER
 
 EARLY_EXPOSURE = {"blob": 0.71, "horizontal": 0.75, "vertical": 0.61}
 LATE_EXPOSURE = {"blob": (88.8, 72.9), "horizontal": (54, 31.5), "vertical": (24.2, 17.9)}

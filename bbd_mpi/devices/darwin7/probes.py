@@ -20,8 +20,8 @@ class Probes:
 
     - `IT`: each unit's activity, in 255ths;
     - `means`: the mean activity of each area of `MEANS`;
-    - `block`: the `View` of the nearest block in view, with its pattern as an index in `PATTERNS`,
-      or NaN.
+    - `block`: the `BlockView` of the nearest block in view, with its pattern as an index in
+      `PATTERNS`, or NaN.
     """
 
     def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Motor) -> None:

@@ -1,12 +1,19 @@
-"""The experimenter, who counts encounters and renews the blocks out of the device's sight."""
+"""The paper's experiments, and the experimenter who carries them out.
+
+An experiment is a list of stages, each of which wants so many encounters with each kind of block.
+The experimenter counts the encounters, and replaces a block that has been met once it is out of
+the device's sight.
+"""
 
 import math
+from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
 
 from bbd_mpi import (
     Description,
     Event,
+    InputError,
     Positive,
     PositiveCount,
     Setup,
@@ -15,16 +22,72 @@ from bbd_mpi import (
     random_uniform,
 )
 
-from .arena import Block, Kind
-from .experiments import CONDITIONING, Stage, stages
-from .world import World
+from .world import Block, BlockKind, World
 
+ExperimentName: TypeAlias = Literal[
+    "visual",
+    "auditory",
+    "vision-first",
+    "sound-first",
+    "categories",
+    "early-exposure",
+    "late-exposure",
+]
+SECOND_ORDER = ("vision-first", "sound-first")
+CONDITIONING = ("visual", "auditory", *SECOND_ORDER)
+
+SEEN = (BlockKind("stripes", good=True), BlockKind("blobs", good=False))
+HEARD = (BlockKind("speckle", good=True, beeps=True), BlockKind("speckle", good=False, beeps=True))
+BOTH = (BlockKind("stripes", good=True, beeps=True), BlockKind("blobs", good=False, beeps=True))
+CLASSES = {
+    "blob": BlockKind("blobs", good=False),
+    "horizontal": BlockKind("stripes", good=True, facing=0.0),
+    "vertical": BlockKind("stripes", good=True, facing=math.pi / 2),
+}
+"""The three visual classes."""
 PLACES_TRIED = 40
+"""A new block goes to the clearest of this many random places."""
 
 
-class Schedule(Description, frozen=True):
+class Stage(NamedTuple):
+    """One part of an experiment."""
+
+    name: str
+    kinds: tuple[BlockKind, ...]
+    each: int
+    """The number of encounters with each kind."""
+    segregated: bool = False
+    """Each half of the arena holds mostly one of two kinds, and only their total is counted."""
+
+    @property
+    def total(self) -> int:
+        return self.each * len(self.kinds)
+
+
+def stages(setup: Setup) -> list[Stage]:
+    """Return the stages of the experiment that the options name."""
+    train, test = setup.train, setup.test
+    name, omit = setup.options["experiment"], setup.options["omit"]
+    if omit != "none" and name != "late-exposure":
+        raise InputError(f"--omit {omit} needs --experiment late-exposure.")
+    half = train // 2
+    if name in SECOND_ORDER:
+        first, second = (SEEN, HEARD) if name == "vision-first" else (HEARD, SEEN)
+        paired = Stage("pair", BOTH, train - half)
+        return [Stage("train", first, half), paired, Stage("test", second, test)]
+    if name == "early-exposure":
+        return [Stage("train", SEEN, half, segregated=True)]
+    if name == "late-exposure":
+        kept = tuple(kind for label, kind in CLASSES.items() if label != omit)
+        return [Stage("train", tuple(CLASSES.values()), half), Stage("test", kept, test)]
+    return [Stage("train", HEARD if name == "auditory" else SEEN, train)]
+
+
+class EncounterSchedule(Description, frozen=True):
+    """`[body.schedule]`."""
+
     plasticity_stage: PositiveCount
-    """The exemplars of a modality in each of the early and the mid stage."""
+    """Learning slows after this many exemplars of a modality, and again after twice as many."""
     segregation: Share
     """The share of its own kind in each half of a segregated arena."""
     encounter_seconds: Positive
@@ -33,7 +96,7 @@ class Schedule(Description, frozen=True):
     """The experiment ends if no block is met for this long."""
 
 
-class Progress(msgspec.Struct):
+class EncounterProgress(msgspec.Struct):
     cycle: int = 0
     stage: int = 0
     counts: list[int] = msgspec.field(default_factory=list)
@@ -42,8 +105,9 @@ class Progress(msgspec.Struct):
     seen: int = 0
     """The encounters with stripes or blobs."""
     heard: int = 0
+    """The encounters with blocks that beep."""
     last_encounter: int = 0
-    """Its cycle."""
+    """The cycle of the latest encounter."""
     attended: int | None = None
     """The index of the block that is in view, or was last."""
     met: int | None = None
@@ -57,12 +121,12 @@ class Experiment:
 
     def __init__(self, setup: Setup, world: World | None) -> None:
         self._world, self._options = world, setup.options
-        self._schedule = setup.build.part("schedule", Schedule)
+        self._schedule = setup.build.part("schedule", EncounterSchedule)
         self._seconds = setup.build.cycle_seconds
-        self._usual = max(round(self._schedule.encounter_seconds / self._seconds), 1)
+        self._encounter_cycles = max(round(self._schedule.encounter_seconds / self._seconds), 1)
         self._stages = [stage for stage in stages(setup) if stage.each]
         self._key = random_key(setup.seed, "blocks", str(setup.options["layout"]))
-        self.state = Progress()
+        self.state = EncounterProgress()
         self.state.counts = [0] * len(self._current.kinds)
         if world is not None:
             for index in range(world.arena.blocks):
@@ -85,7 +149,7 @@ class Experiment:
     @property
     def cycles(self) -> int:
         left = sum(stage.total for stage in self._stages) - self.state.encounters
-        return self.state.cycle + (0 if self.finished else max(left, 1) * self._usual)
+        return self.state.cycle + (0 if self.finished else max(left, 1) * self._encounter_cycles)
 
     @property
     def finished(self) -> bool:
@@ -95,14 +159,14 @@ class Experiment:
         progress, world, events = self.state, self._world, []
         progress.cycle += 1
         if world is not None:
-            events = self._watch(world)
-        elif progress.cycle % self._usual == 0:
+            events = self._observe(world)
+        elif progress.cycle % self._encounter_cycles == 0:
             self._count(self._current.kinds[progress.counts.index(min(progress.counts))])
         if progress.met is None and not self._wanted():
             progress.stage += 1
             progress.counts = [0] * len(self._current.kinds)
         if world is not None:
-            self._tend(world)
+            self._adjust_unseen(world)
             idle = (progress.cycle - progress.last_encounter) * self._seconds
             if idle > self._schedule.patience_seconds:
                 progress.stage = len(self._stages)
@@ -112,17 +176,17 @@ class Experiment:
     @property
     def _current(self) -> Stage:
         if not self._stages:
-            return Stage("train", (Kind("speckle", good=True),), 0)
+            return Stage("train", (BlockKind("speckle", good=True),), 0)
         return self._stages[min(self.state.stage, len(self._stages) - 1)]
 
-    def _wanted(self) -> list[Kind]:
+    def _wanted(self) -> list[BlockKind]:
         """Return the kinds of which the stage needs more."""
         stage, counts = self._current, self.state.counts
         if stage.segregated:
             return list(stage.kinds) if sum(counts) < stage.total else []
         return [kind for kind, count in zip(stage.kinds, counts, strict=True) if count < stage.each]
 
-    def _count(self, kind: Kind) -> None:
+    def _count(self, kind: BlockKind) -> None:
         progress, kinds = self.state, self._current.kinds
         if kind in kinds:
             progress.counts[kinds.index(kind)] += 1
@@ -131,38 +195,39 @@ class Experiment:
         progress.heard += kind.beeps
         progress.last_encounter = progress.cycle
 
-    def _watch(self, world: World) -> list[Event]:
-        progress, scene = self.state, world.state
+    def _observe(self, world: World) -> list[Event]:
+        """Count an encounter as it begins, and replace its block once that is out of view."""
+        progress, truth = self.state, world.state
         if progress.met is not None:
-            if progress.met not in scene.in_view and not scene.reversing:
-                del scene.blocks[progress.met]
-                scene.blocks.insert(progress.met, self._new_block(world))
+            if progress.met not in truth.in_view and not truth.reversing:
+                del truth.blocks[progress.met]
+                truth.blocks.insert(progress.met, self._new_block(world))
                 progress.met = progress.attended = None
             return []
-        if scene.in_view:
-            progress.attended = scene.in_view[0]
-        if progress.attended is None or not (scene.reversing or scene.held is not None):
+        if truth.in_view:
+            progress.attended = truth.in_view[0]
+        if progress.attended is None or not (truth.reversing or truth.held is not None):
             return []
         progress.met = progress.attended
-        block = scene.blocks[progress.met]
+        block = truth.blocks[progress.met]
         self._count(block.kind)
         look = {"blobs": "blob", "speckle": "speckle"}.get(block.kind.pattern)
         if look is None:
             look = "horizontal" if math.cos(2 * world.view(block).angle) > 0 else "vertical"
         return [Event("encounter", f"{'good' if block.kind.good else 'bad'} {look}")]
 
-    def _tend(self, world: World) -> None:
+    def _adjust_unseen(self, world: World) -> None:
         """Give unseen blocks a kind that is still wanted, and turn those that must face one way."""
-        scene, wanted = world.state, self._wanted()
-        for index, block in enumerate(scene.blocks):
-            if index in scene.in_view or index == self.state.met:
+        truth, wanted = world.state, self._wanted()
+        for index, block in enumerate(truth.blocks):
+            if index in truth.in_view or index == self.state.met:
                 continue
             if wanted and block.kind not in wanted:
                 block.kind = wanted[index % len(wanted)]
             if block.kind.facing is not None:
-                block.angle = scene.chassis.heading + block.kind.facing
+                block.angle = truth.chassis.heading + block.kind.facing
 
-    def _new_block(self, world: World, kind: Kind | None = None) -> Block:
+    def _new_block(self, world: World, kind: BlockKind | None = None) -> Block:
         """Return a new exemplar, by default of a random kind, at a random place that is clear."""
         arena, (x, y, _), stage = world.arena, world.pose, self._current
         self.state.exemplars += 1

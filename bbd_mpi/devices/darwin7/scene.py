@@ -1,9 +1,8 @@
-"""What the live view shows of the enclosure, and what it takes from a recording's probes."""
+"""For the live view: the enclosure from above, and what a replay can take from a run's probes."""
 
 import numpy as np
 
 from bbd_mpi import Disc, Line, Polygon, Recording
-from bbd_mpi.parts.shapes import Shape, box, square
 
 from .patterns import SIDE
 from .probes import MEANS
@@ -12,20 +11,20 @@ from .world import World
 _TASTES = {True: ("#56b4e9", "tastes good"), False: ("#e69f00", "tastes bad")}
 
 
-def scene(world: World) -> list[Shape]:
-    x, y = world.arena.length / 2, world.arena.width / 2
-    shapes: list[Shape] = [Line(box(-x, -y, x, y))]
-    shapes.append(Disc(world.pose[:2], world.frame.radius, "#ffffff22"))
+def scene(world: World) -> list[Disc | Line | Polygon]:
+    shapes = [*world.room.outline(), Disc(world.pose[:2], world.frame.radius, "#ffffff22")]
     for block in world.state.blocks:
         colour, taste = _TASTES[block.kind.good]
-        corners = square((block.x, block.y), SIDE, block.angle)
-        shapes.append(Polygon(corners, colour, f"{block.kind.pattern}: {taste}"))
+        label = f"{block.kind.pattern}: {taste}"
+        shapes.append(Polygon.square((block.x, block.y), SIDE, block.angle, colour, label))
     return shapes
 
 
 def value(recording: Recording) -> np.ndarray:
+    """Return the value signal in each cycle: the mean activity of S."""
     return recording["probes/means"][:, MEANS.index("S")]
 
 
 def probed(recording: Recording, row: int) -> dict[str, np.ndarray]:
+    """Return, by area, the activity that the probes kept of one cycle."""
     return {"IT": recording.file["probes/IT"][row] / 255}

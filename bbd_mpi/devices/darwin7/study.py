@@ -8,8 +8,8 @@ from bbd_mpi.parts.sections import Section, Table, findings_table
 
 from . import panels
 from .encounters import Encounter, find_encounters
-from .experiments import CLASSES, SECOND_ORDER
 from .paper import CLOSE, SECOND_CUE, findings, means
+from .protocol import CLASSES, SECOND_ORDER
 
 CONDITIONED = ("visual", "no learning", "as printed", "auditory", "auditory without learning")
 

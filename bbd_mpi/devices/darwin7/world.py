@@ -1,33 +1,84 @@
-"""The simulated body among its blocks."""
+"""Darwin VII's simulated world: a black enclosure, patterned blocks, and a robot with a gripper.
+
+The origin is the middle of the floor. The wheels, walls, camera, infrared sensors and microphones
+come from `bbd_mpi.world`. What is this device's own is how the gripper's jaws move a block.
+"""
 
 import math
+from collections.abc import Iterable
+from typing import Annotated, NamedTuple
 
 import msgspec
+import numpy as np
+from msgspec import Meta
 
 from bbd_mpi import (
-    Chassis,
+    Build,
     Command,
     Description,
+    NonNegative,
     Positive,
     Readings,
     Setup,
+    Share,
     Sound,
     random_key,
     random_uniform,
 )
-from bbd_mpi.world.camera import Pose
-from bbd_mpi.world.chassis import WheeledWorld
+from bbd_mpi.world import (
+    Camera,
+    Chassis,
+    Drive,
+    Lens,
+    Pose,
+    RangeSensors,
+    Room,
+    Tile,
+    WheeledWorld,
+    hear,
+    to_body,
+    to_room,
+)
 
-from .arena import Arena, Block, Cubes
-from .motor import BETWEEN_JAWS, HELD, Wheels
-from .patterns import SIDE
-from .sight import Sight, View
+from .motor import BETWEEN_JAWS, HELD, Locomotion
+from .patterns import SIDE, Pattern, top
 
+WHITE = (225.0, 225.0, 225.0)
 INFRARED_BEARINGS = (math.pi / 4, -math.pi / 4, math.pi / 2, -math.pi / 2)
+"""In the order of `Readings.infrared`: front left, front right, left and right."""
+ORIGIN = (0.0, 0.0, 0.0)
+"""The body's own pose, among things whose places are given from the body."""
 
 
-class Frame(Description, frozen=True):
-    """The body's dimensions, in metres."""
+class BlockArena(Description, frozen=True):
+    """`[body.arena]`, in metres."""
+
+    length: Positive
+    width: Positive
+    blocks: Annotated[int, Meta(ge=3, le=200)]
+    margin: NonNegative
+    """From a wall to the nearest place for a block."""
+    spacing: NonNegative
+    """The distance that the experimenter tries to leave around a new block."""
+    slip: Share
+    """The most by which a wheel's travel in one cycle differs from the command, as a share."""
+
+    def __post_init__(self) -> None:
+        if min(self.length, self.width) <= 2 * self.margin:
+            raise ValueError(f"a margin of {self.margin} leaves no room for blocks")
+
+
+class Cubes(Description, frozen=True):
+    """`[body.cubes]`: taste and sound. Each pair is for a good block, then a bad one."""
+
+    conductivity: tuple[Share, Share]
+    tone: tuple[NonNegative, NonNegative]
+    """In hertz."""
+    loudness: Share
+
+
+class Dimensions(Description, frozen=True):
+    """`[body.frame]`: the robot's body and gripper, in metres."""
 
     radius: Positive
     infrared_range: Positive
@@ -40,85 +91,161 @@ class Frame(Description, frozen=True):
     closing_seconds: Positive
 
 
-class Scene(msgspec.Struct):
+class Mount(Description, frozen=True):
+    """`[body.mount]`: where the camera is, in metres."""
+
+    ahead: Positive
+    """Of the middle of the body."""
+    height: Positive
+    """Above the tops of the blocks."""
+    tilt: Annotated[float, Meta(ge=0, le=90)]
+    """Below the horizontal, in degrees."""
+
+
+class BlockKind(msgspec.Struct, frozen=True):
+    """What a block looks, tastes and sounds like."""
+
+    pattern: Pattern
+    good: bool
+    beeps: bool = False
+    facing: float | None = None
+    """If given, the experimenter keeps it turned so that the device will see it at this angle."""
+
+
+class Block(msgspec.Struct):
+    """One block on the floor."""
+
+    x: float
+    y: float
+    angle: float
+    kind: BlockKind
+    exemplar: int
+    """A random number, which picks the details of the pattern."""
+
+
+class BlockView(NamedTuple):
+    """A block, with its place and angle measured from the middle of the body."""
+
+    ahead: float
+    left: float
+    angle: float
+    """In radians anticlockwise. At 0, stripes appear horizontal."""
+    pattern: Pattern
+    exemplar: int
+
+
+class BlockCamera:
+    """Looks down on the white patterns on top of the blocks. Everything else is black.
+
+    The device's retina takes only the central square of the frame.
+    """
+
+    def __init__(self, build: Build, seed: int) -> None:
+        lens, mount = build.part("camera", Lens), build.part("mount", Mount)
+        tilt = math.radians(mount.tilt)
+        self._camera = Camera(lens, seed=seed, height=mount.height, ahead=mount.ahead, tilt=tilt)
+        rows, columns = self._camera.shape
+        far_corner = self._camera.floor_point(1 / 6, (columns - rows) / 2)  # Its topmost sample.
+        self.farthest = math.hypot(*far_corner) + SIDE
+        """No block beyond this distance from the middle of the body is in view."""
+
+    def shows(self, ahead: float, left: float) -> bool:
+        """Return whether part of a block may be within the central square."""
+        if (image := self._camera.project(ahead, left)) is None:
+            return False
+        (row, column, scale), (rows, columns) = image, self._camera.shape
+        return max(abs(row - rows / 2), abs(column - columns / 2)) < (rows + scale * SIDE) / 2
+
+    def see(self, views: Iterable[BlockView], cycle: int) -> np.ndarray:
+        """Return a new frame. Its noise depends only on the seed and the cycle."""
+        # A pattern's first row is the nearest, and a picture's is the farthest.
+        tiles = [
+            Tile(v.ahead, v.left, SIDE, WHITE, v.angle, top(v.pattern, v.exemplar)[::-1, ::-1])
+            for v in views
+        ]
+        return self._camera.see(ORIGIN, Room(tiles), cycle)
+
+
+class BlockWorldState(msgspec.Struct):
     chassis: Chassis
     blocks: list[Block] = msgspec.field(default_factory=list)
     cycle: int = 0
     closure: float = 0.0
-    """From 0 (open) to 1 (closed)."""
+    """Of the gripper, from 0 (open) to 1 (closed)."""
     in_view: list[int] = msgspec.field(default_factory=list)
     """Indices of blocks, the nearest to the gripper first."""
     held: int | None = None
+    """The index of the block in the closed gripper."""
     reversing: bool = False
 
 
 class World(WheeledWorld):
-    """It starts empty: the experimenter puts out the blocks."""
+    """The enclosure starts empty: the `Experiment` puts out the blocks."""
 
     def __init__(self, setup: Setup) -> None:
         build = setup.build
-        self.arena = build.part("arena", Arena)
-        self.frame = build.part("frame", Frame)
-        self.sight = Sight(build, setup.seed)
+        self.arena = arena = build.part("arena", BlockArena)
+        self.frame = frame = build.part("frame", Dimensions)
+        self.sight = BlockCamera(build, setup.seed)
+        east, north = arena.length / 2, arena.width / 2
+        self.room = Room(box=(-east, -north, east, north))
         self._cubes = build.part("cubes", Cubes)
-        self._axle = build.part("wheels", Wheels).axle
         self._seconds = build.cycle_seconds
-        self._key = random_key(setup.seed, "body", str(setup.options["layout"]))
-        heading = math.tau * (random_uniform(self._key, 0, 0) - 0.5)
-        self.state: Scene = Scene(Chassis(heading=heading))
+        axle, stream = build.part("wheels", Locomotion).axle, ("body", str(setup.options["layout"]))
+        self._drive = Drive(axle, self._seconds, slip=arena.slip, seed=setup.seed, stream=stream)
+        self._infrared = RangeSensors(INFRARED_BEARINGS, frame.infrared_range, radius=frame.radius)
+        heading = math.tau * (random_uniform(random_key(setup.seed, *stream), 0, 0) - 0.5)
+        self.state: BlockWorldState = BlockWorldState(Chassis(heading=heading))
 
-    def view(self, block: Block, pose: Pose | None = None) -> View:
-        x, y, heading = pose or self.pose
-        east, north, cosine, sine = block.x - x, block.y - y, math.cos(heading), math.sin(heading)
-        ahead, left = east * cosine + north * sine, north * cosine - east * sine
-        return View(ahead, left, block.angle - heading, block.kind.pattern, block.exemplar)
+    def view(self, block: Block, pose: Pose | None = None) -> BlockView:
+        """Return how a block lies from the body, or from another pose."""
+        pose = pose or self.pose
+        ahead, left = to_body(pose, block.x, block.y)
+        return BlockView(ahead, left, block.angle - pose[2], block.kind.pattern, block.exemplar)
 
     def step(self, command: Command) -> Readings:
-        scene, frame = self.state, self.frame
-        scene.cycle += 1
+        state, frame = self.state, self.frame
+        state.cycle += 1
         before = self.pose
-        self._drive(command)
+        self._move(command)
+        # `seated` is the block that lies at the back of the jaws, where they can close on it.
         seated, views = None, {}
         here, near = self.pose[:2], max(self.sight.farthest, frame.reach + frame.jaw_length)
-        for index, block in enumerate(scene.blocks):
+        for index, block in enumerate(state.blocks):
             if math.dist(here, (block.x, block.y)) > near:
                 continue
             view = self.view(block)
             if view.ahead**2 + view.left**2 < (frame.reach + frame.jaw_length) ** 2:
-                view = self._push(block, view, self.view(block, before).left, index == scene.held)
+                view = self._push(block, view, self.view(block, before).left, index == state.held)
                 if math.hypot(view.ahead - frame.reach, view.left) < SIDE / 20:
                     seated = index
             if self.sight.shows(view.ahead, view.left):
                 views[index] = view
-        scene.in_view = sorted(
+        state.in_view = sorted(
             views, key=lambda i: math.hypot(views[i].ahead - frame.reach, views[i].left)
         )
-        scene.held = seated if scene.closure == 1 else None
-        held = None if scene.held is None else scene.blocks[scene.held]
+        state.held = seated if state.closure == 1 else None
+        held = None if state.held is None else state.blocks[state.held]
+        front_left, front_right, left, right = self._infrared.read(self.pose, self.room)
         return Readings(
-            frame=self.sight.see(views.values(), scene.cycle),
+            frame=self.sight.see(views.values(), state.cycle),
             microphones=self._listen(views),
-            infrared=self._feel_walls(),
+            infrared=(front_left, front_right, left, right),
             gripper=HELD if held else 0.0 if seated is None else BETWEEN_JAWS,
             taste=self._cubes.conductivity[not held.kind.good] if held else 0.0,
-            odometry=scene.chassis.odometry,
+            odometry=state.chassis.odometry,
         )
 
-    def _drive(self, command: Command) -> None:
-        scene, arena, chassis = self.state, self.arena, self.state.chassis
-        left, right = (
-            speed * (1 + arena.slip * (2 * random_uniform(self._key, scene.cycle, wheel) - 1))
-            for wheel, speed in enumerate((command.left, command.right))
-        )
-        chassis.roll(Command(left, right), self._seconds, self._axle)
-        most_x, most_y = arena.length / 2 - self.frame.radius, arena.width / 2 - self.frame.radius
-        chassis.x = min(max(chassis.x, -most_x), most_x)
-        chassis.y = min(max(chassis.y, -most_y), most_y)
-        scene.reversing = command.left < 0 and command.right < 0
+    def _move(self, command: Command) -> None:
+        """Turn the wheels, and open or close the gripper as fast as it can go."""
+        state = self.state
+        self._drive.move(state.chassis, command, state.cycle)
+        self.room.confine(state.chassis, self.frame.radius)
+        state.reversing = command.left < 0 and command.right < 0
         most = self._seconds / self.frame.closing_seconds
-        scene.closure = min(max(command.gripper, scene.closure - most), scene.closure + most)
+        state.closure = min(max(command.gripper, state.closure - most), state.closure + most)
 
-    def _push(self, block: Block, view: View, was_left: float, held: bool) -> View:
+    def _push(self, block: Block, view: BlockView, was_left: float, held: bool) -> BlockView:
         """Move a block as the jaws or the rim demand, and return where it then lies."""
         frame, (ahead, left, angle) = self.frame, view[:3]
         mouth, clearance = frame.jaw_opening / 2, frame.radius + SIDE / 2
@@ -128,38 +255,29 @@ class World(WheeledWorld):
             # The outside of a jaw has swung into it.
             left = math.copysign(mouth + SIDE / 100, was_left)
         elif ahead > 0 and abs(left) < mouth:
+            # Between the jaws, the deeper it slides, the less room it has to lie aside or askew.
             ahead = max(ahead, frame.reach)
-            play, skew = (
-                (ahead - frame.reach) / frame.jaw_length,
-                math.remainder(angle, math.pi / 2),
-            )
+            play = (ahead - frame.reach) / frame.jaw_length
+            skew = math.remainder(angle, math.pi / 2)
             left = math.copysign(min(abs(left), play * mouth), left)
             angle += math.copysign(min(abs(skew), play * math.pi / 4), skew) - skew
         elif 0 < (distance := math.hypot(ahead, left)) < clearance:
+            # The rim of the body pushes it straight outwards.
             ahead, left = ahead * clearance / distance, left * clearance / distance
         else:
             return view
-        x, y, heading = self.pose
-        block.x = x + ahead * math.cos(heading) - left * math.sin(heading)
-        block.y = y + ahead * math.sin(heading) + left * math.cos(heading)
-        block.angle = heading + angle
+        block.x, block.y = to_room(self.pose, ahead, left)
+        block.angle = self.state.chassis.heading + angle
         return view._replace(ahead=ahead, left=left, angle=angle)
 
-    def _listen(self, views: dict[int, View]) -> tuple[Sound, Sound]:
-        """The flashlight covers the camera's view, and the nearest block in it is heard."""
+    def _listen(self, views: dict[int, BlockView]) -> tuple[Sound, Sound]:
+        """Hear the nearest beeping block in view.
+
+        A real block beeps when the device's flashlight falls on it, and that lights the view.
+        """
         for index in self.state.in_view:
             kind, view = self.state.blocks[index].kind, views[index]
             if kind.beeps:
-                leftward = math.sin(math.atan2(view.left, view.ahead))
-                half, tone = self._cubes.loudness / 2, self._cubes.tone[not kind.good]
-                return Sound(half * (1 + leftward), tone), Sound(half * (1 - leftward), tone)
+                tone = self._cubes.tone[not kind.good]
+                return hear(ORIGIN, (view.ahead, view.left), tone, self._cubes.loudness)
         return Sound(), Sound()
-
-    def _feel_walls(self) -> tuple[float, float, float, float]:
-        (x, y, heading), frame = self.pose, self.frame
-        front_left, front_right, left, right = (
-            min(max(1 - (distance - frame.radius) / frame.infrared_range, 0.0), 1.0)
-            for bearing in INFRARED_BEARINGS
-            for distance in [self.arena.distance_to_wall(x, y, heading + bearing)]
-        )
-        return front_left, front_right, left, right

@@ -9,12 +9,11 @@ from bbd_mpi import Device, Option, Recording, Snapshots
 from bbd_mpi.analysis import Paper, Section
 
 from . import analysis, scene
-from .arena import SHAPES, Shape
 from .motor import Motor
 from .probes import Probes
 from .protocol import Experiment
 from .senses import Senses
-from .world import World
+from .world import SHAPES, ShapeName, World
 
 _AREAS = ("V2", "V4", "IT", "C", "S")
 
@@ -51,7 +50,7 @@ DEVICE = Device(
     experiment=Experiment,
     probes=Probes,
     options={
-        "target": Option(Shape, SHAPES[0], "the shape that the tone is paired with"),
+        "target": Option(ShapeName, SHAPES[0], "the shape that the tone is paired with"),
         "lesion": Option(
             Literal["none", "test", "always"], "none", "when the reentrant projections are cut"
         ),

@@ -9,9 +9,9 @@ from bbd_mpi.analysis import plots
 from bbd_mpi.parts.sections import Section, findings_table
 
 from . import DEVICE, analysis, panels
-from .arena import SHAPES, distracters
 from .paper import findings
 from .portrait import Portrait
+from .world import SHAPES, distracters
 
 APPROACH = 400
 """About this many cycles make an approach."""

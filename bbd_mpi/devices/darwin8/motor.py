@@ -16,10 +16,12 @@ from bbd_mpi import (
     Share,
     kernel,
 )
-from bbd_mpi.world.chassis import steer
+from bbd_mpi.world import steer
 
 
-class Wheels(Description, frozen=True):
+class Steering(Description, frozen=True):
+    """`[body.wheels]`."""
+
     axle: Positive
     """The distance between the wheels, in metres."""
     speed: Positive
@@ -30,7 +32,9 @@ class Wheels(Description, frozen=True):
     """The mean activity of C that turns the device at half the rate."""
 
 
-class Reflex(Description, frozen=True):
+class BoundaryReflex(Description, frozen=True):
+    """`[body.reflex]`: backing off the reflective boundary, and turning about."""
+
     threshold: Share
     """The floor's reflectance that sets it off."""
     retreat: NonNegative
@@ -41,18 +45,18 @@ class Reflex(Description, frozen=True):
     """In degrees a second."""
 
 
-class Avoidance(msgspec.Struct):
+class ReflexState(msgspec.Struct):
     remaining: int = 0
     """The cycles left of a reflex."""
 
 
 class Motor:
-    """Drives forward and turns towards C's centre of activity, unless the reflex has the wheels."""
+    """Drives forward and turns towards C's centre of activity, except during the reflex."""
 
     def __init__(self, build: Build, brain: Areas) -> None:
-        self.state = Avoidance()
-        self._wheels = build.part("wheels", Wheels)
-        reflex = build.part("reflex", Reflex)
+        self.state = ReflexState()
+        self._wheels = build.part("wheels", Steering)
+        reflex = build.part("reflex", BoundaryReflex)
         self._threshold = reflex.threshold
         seconds = build.cycle_seconds
         self._turning = math.ceil(reflex.angle / reflex.turn_rate / seconds)
@@ -79,7 +83,10 @@ class Motor:
 def _balance(
     activity: np.ndarray, leftward: np.ndarray, damping: float, columns: np.ndarray
 ) -> float:
-    """Return the centre of activity, damped. `columns` is room for two rows."""
+    """Return the centre of activity, from -1 (right) to 1 (left), and nearer 0 if it is weak.
+
+    `columns` is working space of two rows, since a kernel cannot allocate.
+    """
     maps, rows, width = activity.shape
     for column in range(width):
         total = 0.0
@@ -93,7 +100,11 @@ def _balance(
 
 @kernel
 def _sum(values: np.ndarray) -> float:
-    """Sum in eight interleaved parts, as NumPy does up to 128 values. This overwrites them."""
+    """Return the sum of the values, and overwrite them.
+
+    It adds in eight interleaved parts, as NumPy does for up to 128 values. Another order would
+    round differently, and so change the path of every run.
+    """
     blocked, total = values.size // 8 * 8, 0.0
     if blocked:
         for index in range(8, blocked):

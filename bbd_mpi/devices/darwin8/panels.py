@@ -14,8 +14,8 @@ from bbd_mpi.analysis.statistics import Sample, present, spread
 from bbd_mpi.model.validation import checked
 
 from . import analysis
-from .arena import DIRECTIONS, Arena
 from .paper import TRACKING
+from .world import DIRECTIONS, ShapeArena
 
 ROLES = {"target": plots.BLUE, "distracter": plots.ORANGE}
 HEARD = 0.1
@@ -32,7 +32,7 @@ def sounding(recording: Recording) -> np.ndarray:
 
 
 def trajectory(recording: Recording) -> Figure:
-    arena: Arena = checked(recording.parameters["body"]["arena"], Arena, "arena")
+    arena: ShapeArena = checked(recording.parameters["body"]["arena"], ShapeArena, "arena")
     stages = [stage for stage in ("train", "test") if recording.during(stage).any()]
     figure, panels = plots.new_figure(1, len(stages), height=2.3)
     for stage, axes in zip(stages, panels, strict=True):

@@ -8,9 +8,8 @@ from bbd_mpi import Areas, Event, Setup, kernel
 from bbd_mpi.kernels.measures import half_bits, phase_histograms
 from bbd_mpi.kernels.simd import BINS
 
-from .arena import SHAPES
 from .motor import Motor
-from .world import World
+from .world import SHAPES, World
 
 WHOLE_AREAS = ("IT", "C", "S")
 SPLIT_AREAS = ("V2", "V4")

@@ -2,6 +2,8 @@
 
 import math
 
+import msgspec
+
 from bbd_mpi import (
     Description,
     Event,
@@ -11,21 +13,23 @@ from bbd_mpi import (
     random_key,
     random_uniform,
 )
-from bbd_mpi.parts.protocols import Clock
 
-from .arena import Pair, Shape, distracters
-from .world import World
+from .world import Pair, ShapeName, World, distracters
 
 
-class Schedule(Description, frozen=True):
+class SwapSchedule(Description, frozen=True):
+    """`[body.schedule]`."""
+
     swap_every: PositiveCount
     """In training, a pair changes sides after this many viewings."""
 
 
-class Progress(Clock):
+class ApproachProgress(msgspec.Struct):
+    cycle: int = 0
     approaches: int = 0
-    """Those completed. They alternate between the walls, starting with wall 0."""
+    """The approaches completed. They alternate between the walls, starting with wall 0."""
     sounding: bool = False
+    """Whether a tone sounded in the last cycle."""
 
 
 class Experiment(TrainThenTest):
@@ -33,10 +37,10 @@ class Experiment(TrainThenTest):
 
     def __init__(self, setup: Setup, world: World | None) -> None:
         super().__init__(setup)
-        self.state: Progress = Progress()
+        self.state: ApproachProgress = ApproachProgress()
         self._world = world
-        self._schedule = setup.build.part("schedule", Schedule)
-        self._target: Shape = setup.options["target"]
+        self._schedule = setup.build.part("schedule", SwapSchedule)
+        self._target: ShapeName = setup.options["target"]
         self._key = random_key(setup.seed, "sides")
         length = max(setup.test, 1)
         self._changes = [setup.train + math.ceil(third * length / 3) for third in range(3)]
@@ -53,21 +57,22 @@ class Experiment(TrainThenTest):
         progress.cycle += 1
         if world is None:
             return []
-        scene, events = world.state, []
-        if bool(scene.tone) != progress.sounding:
-            progress.sounding = bool(scene.tone)
+        truth, events = world.state, []
+        if bool(truth.tone) != progress.sounding:
+            progress.sounding = bool(truth.tone)
             events.append(Event("tone" if progress.sounding else "silence"))
-        if scene.reached == progress.approaches % 2:
-            events.append(Event("arrival", f"wall {scene.reached}"))
+        if truth.reached == progress.approaches % 2:
+            events.append(Event("arrival", f"wall {truth.reached}"))
             progress.approaches += 1
-            sides = [pair.side for pair in scene.pairs]
-            sides[1 - scene.reached] = self._side(progress.approaches)
+            sides = [pair.side for pair in truth.pairs]
+            sides[1 - truth.reached] = self._side(progress.approaches)
             self._arrange(world, sides)
         elif progress.cycle in self._changes:
-            self._arrange(world, [pair.side for pair in scene.pairs])
+            self._arrange(world, [pair.side for pair in truth.pairs])
         return events
 
     def _arrange(self, world: World, sides: list[int]) -> None:
+        """Hang the shapes of this stage, with each wall's target on the given side."""
         others = distracters(self._target)
         if self.stage == "train":
             shown = others[:2]

@@ -7,9 +7,9 @@ from bbd_mpi.analysis.statistics import rank_sum, spread
 from bbd_mpi.parts.paper import Group, Subject, members, scores
 from bbd_mpi.parts.sections import Finding, Section, findings_table
 
-from .arena import SHAPES
 from .panels import plot_tracking
 from .paper import findings
+from .world import SHAPES
 
 INTACT, NAIVE = "intact", "no learning"
 LESIONS = {"lesion in the test": "test", "lesion throughout": "always"}

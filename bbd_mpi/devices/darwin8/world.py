@@ -1,26 +1,101 @@
-"""The simulated body in its arena."""
+"""Darwin VIII's simulated world: the room of Seth et al. 2004, Fig. 4.
+
+The device shuttles between two walls, on each of which hang a target shape and a distracter. On
+its way it breaks a beam, which in training sounds a speaker on the target's side. Reflective paper
+on the floor marks the boundary at which it turns back.
+
+The origin is the middle of the floor. Wall 0 lies towards positive x and wall 1 opposite.
+"""
 
 import math
+from typing import Literal, TypeAlias, get_args
 
 import msgspec
 import numpy as np
 
-from bbd_mpi import Chassis, Command, Readings, Setup, Sound, random_key, random_uniform
-from bbd_mpi.world.camera import Camera, GrowingLens
-from bbd_mpi.world.chassis import WheeledWorld
+from bbd_mpi import Command, Description, NonNegative, Positive, Readings, Setup, Share, Sound
+from bbd_mpi.world import Camera, Card, Chassis, Drive, Lens, Room, WheeledWorld, hear
 
-from .arena import DIRECTIONS, Arena, Pair, distracters
-from .motor import Wheels
+from .motor import Steering
 
+ShapeName: TypeAlias = Literal["red-diamond", "red-square", "green-diamond", "green-square"]
+SHAPES: tuple[ShapeName, ...] = get_args(ShapeName)
+COLOURS = {"red": (220.0, 30.0, 30.0), "green": (30.0, 220.0, 30.0)}
+ANGLES = {"square": 0.0, "diamond": math.pi / 4}
+DIRECTIONS = (1, -1)
+"""The sign of x at each wall."""
 FLOOR, BOUNDARY = 0.1, 0.9
 """The reflectance of the floor, and of the paper around the explored area."""
 SILENCE = Sound(), Sound()
 
 
-class Scene(msgspec.Struct):
+def distracters(target: ShapeName) -> tuple[ShapeName, ...]:
+    """Return the shape of the same colour, the one of the same form, and the one unlike it."""
+    # In an index of SHAPES, the low bit is the form and the high bit the colour.
+    return tuple(SHAPES[SHAPES.index(target) ^ difference] for difference in (1, 2, 3))
+
+
+class Pair(msgspec.Struct, frozen=True):
+    """What hangs on one wall. Its speaker stands on the target's side."""
+
+    target: ShapeName
+    distracter: ShapeName
+    side: int
+    """The sign of the target's y."""
+
+
+class ShapeArena(Description, frozen=True):
+    """`[body.arena]`. Lengths are in metres."""
+
+    depth: Positive
+    """Of the explored area, from one pair of shapes towards the other."""
+    width: Positive
+    margin: Positive
+    """From the reflective boundary to the walls."""
+    shape_size: Positive
+    """The length of a shape's side."""
+    shape_spacing: Positive
+    """Between the middles of a pair."""
+    speaker_offset: NonNegative
+    """From the middle of a wall to its speaker."""
+    beam: Positive
+    """From a wall to its beam."""
+    tone_seconds: NonNegative
+    tone_frequency: NonNegative
+    """In hertz."""
+    slip: Share
+    """The most by which a wheel's travel in one cycle differs from the command, as a share."""
+
+    @property
+    def wall(self) -> float:
+        """The distance from the middle to the shapes' walls."""
+        return self.depth / 2 + self.margin
+
+    def cards(self, wall: int, pair: Pair) -> tuple[Card, Card]:
+        """Return the target and the distracter as the camera sees them."""
+        x, y = DIRECTIONS[wall] * self.wall, pair.side * self.shape_spacing / 2
+        return self._card(pair.target, x, y), self._card(pair.distracter, x, -y)
+
+    def speaker(self, wall: int, pair: Pair) -> tuple[float, float]:
+        """Return the place of a wall's speaker, which is on the target's side."""
+        return DIRECTIONS[wall] * self.wall, pair.side * self.speaker_offset
+
+    def _card(self, shape: ShapeName, x: float, y: float) -> Card:
+        colour, form = shape.split("-")
+        return Card(x, y, self.shape_size, COLOURS[colour], angle=ANGLES[form])
+
+
+class ScalingLens(Lens, frozen=True):
+    """`[body.camera]`."""
+
+    scales: bool = False
+    """Whether `--scale` multiplies the frame's height and width, in the same field of view."""
+
+
+class ShapeWorldState(msgspec.Struct):
     chassis: Chassis
     pairs: list[Pair]
-    """By wall."""
+    """What hangs on wall 0 and on wall 1."""
     speakers_on: bool = False
     cycle: int = 0
     reached: int = 1
@@ -30,7 +105,7 @@ class Scene(msgspec.Struct):
     tone: int = 0
     """The cycles for which a tone will still sound."""
     speaker: tuple[float, float] = (0.0, 0.0)
-    """Where it comes from."""
+    """Where the tone comes from."""
 
 
 class World(WheeledWorld):
@@ -38,69 +113,65 @@ class World(WheeledWorld):
 
     def __init__(self, setup: Setup) -> None:
         build = setup.build
-        self.arena = build.part("arena", Arena)
-        self.camera = Camera(build.part("camera", GrowingLens), setup.seed, build.frame_shape)
-        self._axle = build.part("wheels", Wheels).axle
+        self.arena = arena = build.part("arena", ShapeArena)
+        lens = build.part("camera", ScalingLens)
+        self.camera = Camera(lens, seed=setup.seed, shape=build.frame_shape)
         self._seconds = build.cycle_seconds
-        self._key = random_key(setup.seed, "slip")
+        axle = build.part("wheels", Steering).axle
+        self._drive = Drive(axle, self._seconds, slip=arena.slip, seed=setup.seed)
         target = setup.options["target"]
         pairs = [Pair(target, distracter, 1) for distracter in distracters(target)[:2]]
-        self.state: Scene = Scene(Chassis(x=-0.48 * self.arena.depth), pairs)
-        self._hung: list[Pair] = []
-        self._cards = np.empty(0)
+        self.state: ShapeWorldState = ShapeWorldState(Chassis(x=-0.48 * arena.depth), pairs)
+        self._hang()
+
+    @property
+    def room(self) -> Room:
+        """The room, with the shapes that hang in it now."""
+        if self._hung != self.state.pairs:
+            self._hang()
+        return self._room
 
     @property
     def cards(self) -> np.ndarray:
-        """A row for each `Card`: wall 0's target and distracter, then wall 1's."""
+        """A row of x and y for each shape: wall 0's target and distracter, then wall 1's."""
         if self._hung != self.state.pairs:
-            self._hung = self.state.pairs.copy()
-            walls = (self.arena.cards(wall, pair) for wall, pair in enumerate(self._hung))
-            self._cards = np.array([card for cards in walls for card in cards], np.float64)
-        return self._cards
+            self._hang()
+        return self._places
 
     def step(self, command: Command) -> Readings:
-        scene, arena, chassis = self.state, self.arena, self.state.chassis
-        scene.cycle += 1
-        self._move(command)
+        state, arena, chassis, room = self.state, self.arena, self.state.chassis, self.room
+        state.cycle += 1
+        self._drive.move(chassis, command, state.cycle)
+        room.confine(chassis)
         self._watch_beams()
         inside = abs(chassis.x) < arena.depth / 2 and abs(chassis.y) < arena.width / 2
+        pose = chassis.pose
         return Readings(
-            frame=self.camera.see(chassis.pose, self.cards, scene.cycle),
-            microphones=self._listen(),
+            frame=self.camera.see(pose, room, state.cycle),
+            microphones=hear(pose, state.speaker, arena.tone_frequency) if state.tone else SILENCE,
             floor=FLOOR if inside else BOUNDARY,
             odometry=chassis.odometry,
         )
 
-    def _move(self, command: Command) -> None:
-        arena, chassis, cycle = self.arena, self.state.chassis, self.state.cycle
-        left = command.left * (1 + arena.slip * (2 * random_uniform(self._key, cycle, 0) - 1))
-        right = command.right * (1 + arena.slip * (2 * random_uniform(self._key, cycle, 1) - 1))
-        chassis.roll(Command(left, right), self._seconds, self._axle)
-        # The walls stop a body that ignores the boundary, with its camera still inside the room.
-        most_x, most_y = (arena.depth + arena.margin) / 2, (arena.width + arena.margin) / 2
-        if abs(chassis.x) > most_x:
-            chassis.x = math.copysign(most_x, chassis.x)
-        if abs(chassis.y) > most_y:
-            chassis.y = math.copysign(most_y, chassis.y)
+    def _hang(self) -> None:
+        """Make the room anew, as the experimenter has changed the shapes."""
+        arena, self._hung = self.arena, self.state.pairs.copy()
+        cards = [card for wall, pair in enumerate(self._hung) for card in arena.cards(wall, pair)]
+        # A body that ignores the boundary is stopped halfway to the walls.
+        east, north = (arena.depth + arena.margin) / 2, (arena.width + arena.margin) / 2
+        self._room = Room(cards, box=(-east, -north, east, north))
+        self._places = np.array([(card.x, card.y) for card in cards])
 
     def _watch_beams(self) -> None:
-        scene, arena = self.state, self.arena
-        wall = 1 - scene.reached
-        progress = DIRECTIONS[wall] * scene.chassis.x
-        scene.tone = scene.tone - 1 if scene.tone and scene.speakers_on else 0
-        if progress >= arena.wall - arena.beam and not scene.beam_broken:
-            scene.beam_broken = True
-            if scene.speakers_on:
-                scene.tone = round(arena.tone_seconds / self._seconds)
-                scene.speaker = arena.speaker(wall, scene.pairs[wall])
+        """Start the tone when the beam is broken, and note when the boundary is reached."""
+        state, arena = self.state, self.arena
+        wall = 1 - state.reached
+        progress = DIRECTIONS[wall] * state.chassis.x
+        state.tone = state.tone - 1 if state.tone and state.speakers_on else 0
+        if progress >= arena.wall - arena.beam and not state.beam_broken:
+            state.beam_broken = True
+            if state.speakers_on:
+                state.tone = round(arena.tone_seconds / self._seconds)
+                state.speaker = arena.speaker(wall, state.pairs[wall])
         if progress >= arena.depth / 2:
-            scene.reached, scene.beam_broken = wall, False
-
-    def _listen(self) -> tuple[Sound, Sound]:
-        """Two cardioid microphones face left and right. In so small a room distance is ignored."""
-        scene, chassis = self.state, self.state.chassis
-        if not scene.tone:
-            return SILENCE
-        direction = math.atan2(scene.speaker[1] - chassis.y, scene.speaker[0] - chassis.x)
-        leftward, frequency = math.sin(direction - chassis.heading), self.arena.tone_frequency
-        return Sound((1 + leftward) / 2, frequency), Sound((1 - leftward) / 2, frequency)
+            state.reached, state.beam_broken = wall, False

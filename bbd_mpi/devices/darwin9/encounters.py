@@ -8,8 +8,7 @@ import numpy as np
 from bbd_mpi import Recording
 from bbd_mpi.model.validation import checked
 
-from .arena import SHOCKED_WALLS, Arena
-from .bending import NO_PEG
+from .world import NO_PEG, SHOCKED_WALLS, PegArena
 
 AFTERMATH = 60
 """Cycles for which a peg leaves activity in S2: the span of the paper's Fig. 6."""
@@ -34,8 +33,8 @@ class Encounter:
     """Whether it was more than a brush, and neither the run's end nor a response was in the way."""
 
 
-def arena_of(recording: Recording) -> Arena:
-    arena: Arena = checked(recording.parameters["body"]["arena"], Arena, "arena")
+def arena_of(recording: Recording) -> PegArena:
+    arena: PegArena = checked(recording.parameters["body"]["arena"], PegArena, "arena")
     return arena
 
 

@@ -10,9 +10,9 @@ from bbd_mpi.parts.sections import Section, findings_table
 
 from . import panels
 from .analysis import appropriate, patterns, score, similarities
-from .arena import SHOCKED_WALLS, texture_of
 from .encounters import AFTERMATH, Encounter, find_encounters, response_rows
 from .paper import findings
+from .world import SHOCKED_WALLS, texture_of
 
 SIDES = ("left", "right")
 

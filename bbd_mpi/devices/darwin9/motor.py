@@ -1,10 +1,16 @@
-"""Innate behaviour: go straight, follow walls, back off from them, and freeze and flee."""
+"""Darwin IX's innate behaviour: go straight, follow walls, back off from them, freeze and flee.
+
+Only the last, the aversive response, is started by the nervous system. Wall following reads the
+whiskers directly (Seth et al. 2004, eqs. 1–4 and Table I). The order of the whiskers is given
+here too, and the senses and the probes use it.
+"""
 
 import math
 import zlib
 from typing import Annotated, Literal
 
 import msgspec
+import numpy as np
 from msgspec import Meta
 
 from bbd_mpi import (
@@ -14,21 +20,124 @@ from bbd_mpi import (
     Count,
     Description,
     NonNegative,
+    PositiveCount,
     Readings,
     Share,
     random_key,
     random_uniform,
 )
-from bbd_mpi.world.chassis import steer
+from bbd_mpi.world import steer
 
-from .build import Drive
-from .following import LEFT, Following, FollowingState
+PER_SIDE = 7
+FRONT, SECOND, TOP, MIDDLE, BOTTOM, FOURTH, BACK = range(PER_SIDE)
+"""A side's whiskers, in the order of a packet. The row of five is level with BOTTOM."""
+COLUMNS = [side + whisker for side in (0, PER_SIDE) for whisker in (TOP, MIDDLE, BOTTOM)]
+"""The whiskers that feed the nervous system, in the order of its barrels."""
+BARRELS = [f"{side}-{row}" for side in ("left", "right") for row in ("top", "middle", "bottom")]
+"""The labels of their maps."""
+_GUIDES = [side + whisker for side in (0, PER_SIDE) for whisker in (BACK, BOTTOM, FRONT)]
+"""The whiskers that guide wall following. The paper calls them BK, MD and FT."""
+LEFT, RIGHT = 0, 1
 
 Degrees = Annotated[float, Meta(ge=0, le=360)]
+Magnitude = Annotated[float, Meta(ge=0.001, le=1000)]
+"""A number that is safe to divide by."""
 
 
-class Avoidance(Description, frozen=True):
-    """`[body.avoidance]`."""
+class Cruising(Description, frozen=True):
+    """`[body.drive]`."""
+
+    speed: Magnitude
+    """Metres a second."""
+    axle: Magnitude
+    """Metres between the wheels."""
+    turn_rate: Magnitude
+    """Degrees a second, when turning on the spot."""
+
+
+class FollowingGains(Description, frozen=True):
+    """A row of Table I: the deflection to keep a whisker at, and the gains on either side of it."""
+
+    target: NonNegative
+    gain_above: NonNegative
+    gain_below: NonNegative
+
+
+class FollowingState(msgspec.Struct):
+    averages: list[float] | None = None
+    """The running average of each guiding whisker, on the left and then on the right."""
+    side: int = LEFT
+    """The side whose whiskers were deflected last."""
+    following: bool = False
+
+
+class Following(Description, frozen=True):
+    """`[body.following]`. Deflections are in counts, and speeds in the paper's units."""
+
+    default_speed: Magnitude
+    window: PositiveCount
+    """The time constant of the running averages, in cycles."""
+    steady: NonNegative
+    """A whisker further than this from its average does not change it."""
+    adapt_on_wall: bool
+    """Whether the averages also change while a wall is being followed."""
+    onset: NonNegative
+    """A deflection above this starts wall following."""
+    front_gain: NonNegative
+    bound: NonNegative
+    """The most by which the back or the middle whisker changes the far wheel's speed."""
+    left_back: FollowingGains
+    left_middle: FollowingGains
+    right_back: FollowingGains
+    right_middle: FollowingGains
+
+    def far_wheel(self, state: FollowingState, packets: np.ndarray | None) -> float:
+        """Return the speed of the wheel away from the wall, as a share of the other's.
+
+        `packets` are this cycle's whisker readings, with which it also updates `state`.
+        """
+        if packets is None:
+            state.following = False
+            return 1.0
+        deflections = self._deflections(state, packets)
+        sides = deflections[:3], deflections[3:]
+        # A corner bends the whiskers of both sides. Then keep to the wall that is being followed.
+        if not (state.following and max(sides[state.side]) > self.onset):
+            state.following = max(deflections) > self.onset
+            if not state.following:
+                return 1.0
+            state.side = LEFT if max(sides[LEFT]) >= max(sides[RIGHT]) else RIGHT
+        back, middle, front = sides[state.side]
+        on_left = state.side == LEFT
+        slowing = (
+            self._term(back, self.left_back if on_left else self.right_back)
+            + self._term(middle, self.left_middle if on_left else self.right_middle)
+            + self.front_gain * front
+        )
+        return 1 - slowing / self.default_speed
+
+    def _deflections(self, state: FollowingState, packets: np.ndarray) -> list[float]:
+        """Return how far each guiding whisker is from its running average, and update that."""
+        current = packets[:, 0].tolist()
+        if state.averages is None:
+            state.averages = [float(current[whisker]) for whisker in _GUIDES]
+        adapting = self.adapt_on_wall or not state.following
+        deflections = []
+        for index, whisker in enumerate(_GUIDES):
+            difference = current[whisker] - state.averages[index]
+            if adapting and abs(difference) <= self.steady:
+                state.averages[index] += difference / self.window
+            deflections.append(abs(difference))
+        return deflections
+
+    def _term(self, deflection: float, term: FollowingGains) -> float:
+        excess = deflection - term.target
+        gain = term.gain_above if excess > 0 else term.gain_below
+        return min(max(gain * excess, -self.bound), self.bound)
+
+
+class WallAvoidance(Description, frozen=True):
+    """`[body.avoidance]`: backing off from a wall ahead, and turning away."""
 
     infrared: Share
     """A front reading above this starts it."""
@@ -37,7 +146,7 @@ class Avoidance(Description, frozen=True):
     turn: Degrees
 
 
-class Response(Description, frozen=True):
+class AversiveResponse(Description, frozen=True):
     """`[body.response]`: the aversive response."""
 
     threshold: Share
@@ -64,18 +173,20 @@ class MotorState(msgspec.Struct):
     response: Literal["none", "carry on", "escape"] = "none"
     carried_on: int = 0
     responses: int = 0
-    """How many have begun."""
+    """How many aversive responses have begun."""
     began: bool = False
     """Whether one began in this cycle."""
 
 
 class Motor:
+    """Follows walls, unless an avoidance or an aversive response has planned some moves."""
+
     def __init__(self, build: Build, brain: Areas) -> None:
         self.state = MotorState()
-        self._drive = build.part("drive", Drive)
+        self._drive = build.part("drive", Cruising)
         self._following = build.part("following", Following)
-        self._avoidance = build.part("avoidance", Avoidance)
-        self._response = build.part("response", Response)
+        self._avoidance = build.part("avoidance", WallAvoidance)
+        self._response = build.part("response", AversiveResponse)
         self._seconds = build.cycle_seconds
         self._aversion = brain.maps("Mave")[0].reshape(-1)
         self._key = random_key(0, "escape")
@@ -97,6 +208,7 @@ class Motor:
         return Command(near, far) if state.wall.side == LEFT else Command(far, near)
 
     def _respond(self, readings: Readings) -> None:
+        """Take the aversive response one cycle further: carry on, then freeze and turn away."""
         state, response = self.state, self._response
         if state.response == "escape" and not state.moves:
             state.response = "none"

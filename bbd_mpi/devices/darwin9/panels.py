@@ -11,8 +11,8 @@ from matplotlib.patches import Rectangle
 from bbd_mpi import Recording
 from bbd_mpi.analysis.plots import BLUE, FAINT, INK, VERMILION, legend_above
 
-from .arena import SHOCKED_WALLS
 from .encounters import AFTERMATH, Encounter, arena_of
+from .world import SHOCKED_WALLS
 
 BLOCK = 10
 """Encounters to a point of an extinction curve."""

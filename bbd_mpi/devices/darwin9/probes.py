@@ -5,8 +5,7 @@ from numpy.typing import ArrayLike
 
 from bbd_mpi import Areas, Event, Setup
 
-from .build import BARRELS, COLUMNS
-from .motor import Motor
+from .motor import BARRELS, COLUMNS, Motor
 from .world import World
 
 _FULL = np.float32(255)

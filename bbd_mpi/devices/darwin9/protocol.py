@@ -1,13 +1,16 @@
 """Training with the shock pads down, then a test without them."""
 
+import msgspec
+
 from bbd_mpi import Event, Setup, TrainThenTest
-from bbd_mpi.parts.protocols import Clock
 
 from .world import World
 
 
-class Progress(Clock):
+class ShockProgress(msgspec.Struct):
+    cycle: int = 0
     on_pad: bool = False
+    """Whether the device was on a pad in the last cycle. Stepping onto one is a shock."""
 
 
 class Experiment(TrainThenTest):
@@ -15,7 +18,7 @@ class Experiment(TrainThenTest):
 
     def __init__(self, setup: Setup, world: World | None) -> None:
         super().__init__(setup)
-        self.state: Progress = Progress()
+        self.state: ShockProgress = ShockProgress()
         self._world = world
         self._arrange()
 

@@ -9,7 +9,7 @@ import msgspec
 from bbd_mpi import Areas, Build, Description, InputError, Readings, Share
 from bbd_mpi.senses import onset
 
-from .build import BARRELS, COLUMNS
+from .motor import BARRELS, COLUMNS
 
 SAMPLES = 4
 """How often each whisker is sampled in a cycle."""

@@ -1,15 +1,23 @@
-"""The simulated body in its enclosure: wheels, whiskers, and infrared ahead and below."""
+"""Darwin IX's simulated world: the enclosure of Seth et al. 2004, Fig. 4, and a whiskered robot.
+
+Pegs stick out of the walls in groups of three: top, middle and bottom. Each group is an instance
+of a texture. In T1 the three are in a vertical line, and in T2 they are staggered. Two walls carry
+one texture and have reflective shock pads along their foot. The other two carry the other.
+
+The origin is the south-west corner.
+"""
 
 import math
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import msgspec
+import numpy as np
 from msgspec import Meta
 
 from bbd_mpi import (
-    Chassis,
     Command,
     Description,
+    NonNegative,
     Number,
     Positive,
     Readings,
@@ -18,20 +26,97 @@ from bbd_mpi import (
     random_key,
     random_uniform,
 )
-from bbd_mpi.parts.body import WHISKER_SHAPE
-from bbd_mpi.world.chassis import WheeledWorld
+from bbd_mpi.world import (
+    Chassis,
+    Drive,
+    Peg,
+    RangeSensors,
+    Room,
+    WheeledWorld,
+    Whisker,
+    Whiskers,
+    to_room,
+)
 
-from .arena import Arena
-from .bending import NO_PEG
-from .build import Drive
-from .whiskers import Shape, Whiskers
+from .motor import Cruising
 
+WALLS = ("south", "east", "north", "west")
+SHOCKED_WALLS = (0, 3)
+"""The textures change places with `--shock`, and the pads stay."""
 BARE_FLOOR, PAD = 0.1, 0.9
 """Reflectances."""
+LEVELS = (2, 2, 0, 1, 2, 2, 2)
+"""The pegs that each whisker of a side is level with: 0 for the top ones, 2 for the bottom."""
+NO_PEG = -1
+
+_ALONG = np.array([(1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)])
+_INWARD = np.roll(_ALONG, -1, axis=0)
+
+Side = Annotated[float, Meta(ge=1, le=20)]
+
+
+class PegLayout(NamedTuple):
+    """Where the instances of the textures are."""
+
+    roots: np.ndarray
+    """Levels × instances × (x, y): where each peg leaves its wall."""
+    inward: np.ndarray
+    """Instances × (x, y): the unit vector along its pegs."""
+    walls: np.ndarray
+    """Each instance's index in WALLS."""
+
+
+def texture_of(wall: int, shocked: str) -> str:
+    """Return the texture on a wall, given the one that is paired with shock."""
+    return shocked if wall in SHOCKED_WALLS else {"T1": "T2", "T2": "T1"}[shocked]
+
+
+class PegArena(Description, frozen=True):
+    """`[body.arena]`, in metres."""
+
+    size: tuple[Side, Side]
+    spacing: Annotated[float, Meta(ge=0.05, le=20)]
+    """From one instance of a texture to the next."""
+    stagger: NonNegative
+    """From one peg of T2 to the next. Those of T1 are in line."""
+    peg_length: Positive
+    peg_radius: Positive
+    pad_depth: NonNegative
+    """How far the pads reach from their wall."""
+    pad_margin: NonNegative
+    """The bare floor between a pad and a wall with the safe texture."""
+
+    def pegs(self, shocked: str) -> PegLayout:
+        width, height = self.size
+        corners = np.array([(0, 0), (width, 0), (width, height), (0, height)])
+        roots, walls = [], []
+        for wall, length in enumerate(self.size * 2):
+            count = max(round(length / self.spacing) - 1, 1)
+            stagger = self.stagger if texture_of(wall, shocked) == "T2" else 0.0
+            for centre in length / 2 + (np.arange(count) - (count - 1) / 2) * self.spacing:
+                places = centre + stagger * np.array([-1, 0, 1])
+                roots.append(corners[wall] + np.outer(places, _ALONG[wall]))
+                walls.append(wall)
+        return PegLayout(np.stack(roots, axis=1), _INWARD[walls], np.array(walls))
+
+    def room(self, pegs: PegLayout) -> Room:
+        """Return the walls and the pegs, which are listed instance by instance, from the top."""
+        instances = zip(pegs.roots.swapaxes(0, 1).tolist(), pegs.inward.tolist(), strict=True)
+        things = [
+            Peg(x, y, inward, self.peg_length, self.peg_radius, level)
+            for roots, inward in instances
+            for level, (x, y) in enumerate(roots)
+        ]
+        return Room(things, box=(0.0, 0.0, *self.size))
+
+    def pads(self) -> list[tuple[float, float]]:
+        """Return the far corner of each pad. The near one is the arena's south-west corner."""
+        width, height = (side - self.pad_margin for side in self.size)
+        return [(width, self.pad_depth), (self.pad_depth, height)]
 
 
 class Shell(Description, frozen=True):
-    """`[body.shell]`: a disc about the middle of the axle. Lengths are in metres."""
+    """`[body.shell]`: the robot, a disc about the middle of the axle. Lengths are in metres."""
 
     radius: Annotated[float, Meta(gt=0, le=0.4)]
     slip: Share
@@ -45,9 +130,24 @@ class Shell(Description, frozen=True):
     """How far ahead of the axle it looks down."""
 
 
-class WorldState(msgspec.Struct):
+class WhiskerArray(Description, frozen=True):
+    """`[body.whiskers]`: each side's row of five. The third is the foot of a column of three."""
+
+    noise: NonNegative
+    """The standard deviation of a sample, in counts."""
+    buckling: NonNegative
+    """Degrees by which a wall can hold a whisker on the harder side before it flips over."""
+    front: Whisker
+    second: Whisker
+    column: Whisker
+    fourth: Whisker
+    back: Whisker
+
+
+class PegWorldState(msgspec.Struct):
     chassis: Chassis
     angles: list[float]
+    """How far each whisker is bent, in radians."""
     held_by: list[int]
     """The instance of a texture whose peg bends each whisker, or NO_PEG."""
     pads_laid: bool = True
@@ -59,67 +159,46 @@ class World(WheeledWorld):
     """The body starts in the middle, facing anywhere."""
 
     def __init__(self, setup: Setup) -> None:
-        build = setup.build
-        self.arena = build.part("arena", Arena)
-        self.pegs = self.arena.pegs(setup.options["shock"])
-        self._pads = self.arena.pads()
-        self.shell = build.part("shell", Shell)
-        self._axle = build.part("drive", Drive).axle
-        self._seconds = build.cycle_seconds
-        self.whiskers = Whiskers(build.part("whiskers", Shape), self.arena, self.pegs, setup.seed)
-        self._slip_key = random_key(setup.seed, "slip")
-        width, height = self.arena.size
-        heading = math.tau * (random_uniform(random_key(setup.seed, "start"), 0, 0) - 0.5)
-        count = WHISKER_SHAPE[0]
-        chassis = Chassis(width / 2, height / 2, heading)
-        self.state: WorldState = WorldState(chassis, [0.0] * count, [NO_PEG] * count)
+        build, seed = setup.build, setup.seed
+        self.arena = arena = build.part("arena", PegArena)
+        self.pegs = arena.pegs(setup.options["shock"])
+        self.room, self._pads = arena.room(self.pegs), arena.pads()
+        self.shell = shell = build.part("shell", Shell)
+        axle = build.part("drive", Cruising).axle
+        self._drive = Drive(axle, build.cycle_seconds, slip=shell.slip, seed=seed)
+        (ahead, aside), bearing = shell.infrared_base, math.radians(shell.infrared_bearing)
+        places = [(ahead, aside), (ahead, -aside)]
+        self._infrared = RangeSensors([bearing, -bearing], shell.infrared_range, places=places)
+        array = build.part("whiskers", WhiskerArray)
+        self.whiskers = Whiskers(
+            [array.front, array.second, *[array.column] * 3, array.fourth, array.back],
+            levels=LEVELS,
+            noise=array.noise,
+            buckling=math.radians(array.buckling),
+            seed=seed,
+        )
+        heading = math.tau * (random_uniform(random_key(seed, "start"), 0, 0) - 0.5)
+        chassis, count = Chassis(arena.size[0] / 2, arena.size[1] / 2, heading), len(self.whiskers)
+        self.state: PegWorldState = PegWorldState(chassis, [0.0] * count, [NO_PEG] * count)
         # This compiles the kernels now, and not in the first cycle.
-        self.whiskers.feel(self.pose, self.pose, self.state.angles, 0)
+        self.whiskers.feel(self.pose, self.pose, self.room, self.state.angles, 0)
 
     def step(self, command: Command) -> Readings:
-        state, before = self.state, self.pose
-        self._move(command)
-        packets, state.angles, state.held_by = self.whiskers.feel(
-            before, self.pose, state.angles, state.cycle
+        state, room, before = self.state, self.room, self.pose
+        self._drive.move(state.chassis, command, state.cycle)
+        room.confine(state.chassis, self.shell.radius)
+        pose = self.pose
+        packets, state.angles, pegs = self.whiskers.feel(
+            before, pose, room, state.angles, state.cycle
         )
+        state.held_by = [peg // 3 for peg in pegs]  # Three pegs to an instance. NO_PEG stays -1.
         state.cycle += 1
-        state.on_pad = state.pads_laid and self._over_pad()
+        x, y = to_room(pose, self.shell.floor_sensor, 0.0)
+        state.on_pad = state.pads_laid and any(x < east and y < north for east, north in self._pads)
+        left, right = self._infrared.read(pose, room)
         return Readings(
-            infrared=(self._infrared(1), self._infrared(-1), 0.0, 0.0),
+            infrared=(left, right, 0.0, 0.0),
             floor=PAD if state.on_pad else BARE_FLOOR,
             whiskers=packets,
             odometry=state.chassis.odometry,
         )
-
-    def _move(self, command: Command) -> None:
-        chassis, cycle, shell = self.state.chassis, self.state.cycle, self.shell
-        left = command.left * (1 + shell.slip * (2 * random_uniform(self._slip_key, cycle, 0) - 1))
-        right = command.right * (
-            1 + shell.slip * (2 * random_uniform(self._slip_key, cycle, 1) - 1)
-        )
-        chassis.roll(Command(left, right), self._seconds, self._axle)
-        width, height = self.arena.size
-        chassis.x = min(max(chassis.x, shell.radius), width - shell.radius)
-        chassis.y = min(max(chassis.y, shell.radius), height - shell.radius)
-
-    def _infrared(self, mirror: int) -> float:
-        ahead, aside = self.shell.infrared_base
-        x, y = self._place(ahead, mirror * aside)
-        ray = self.state.chassis.heading + mirror * math.radians(self.shell.infrared_bearing)
-        width, height = self.arena.size
-        distance = min(_run(x, math.cos(ray), width), _run(y, math.sin(ray), height))
-        return min(max(1 - distance / self.shell.infrared_range, 0.0), 1.0)
-
-    def _over_pad(self) -> bool:
-        x, y = self._place(self.shell.floor_sensor, 0.0)
-        return any(x < east and y < north for east, north in self._pads)
-
-    def _place(self, ahead: float, left: float) -> tuple[float, float]:
-        x, y, heading = self.pose
-        cosine, sine = math.cos(heading), math.sin(heading)
-        return x + cosine * ahead - sine * left, y + sine * ahead + cosine * left
-
-
-def _run(place: float, slope: float, side: float) -> float:
-    """Return how far a ray goes before one of its coordinates leaves the range 0 to `side`."""
-    return math.inf if slope == 0 else ((side if slope > 0 else 0) - place) / slope

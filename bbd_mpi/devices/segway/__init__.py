@@ -7,12 +7,11 @@ from bbd_mpi.analysis import Paper, Section
 from bbd_mpi.model.rules import Delay
 
 from . import analysis, scene
-from .course import Name
 from .motor import Motor
 from .probes import AREAS, Probes
 from .protocol import Experiment
 from .senses import Senses
-from .world import World
+from .world import CourseName, World
 
 PLASTIC = ("PN-PC-Turn", "PN-PC-Velo", "PN-DCN-Turn", "PN-DCN-Velo")
 
@@ -43,7 +42,7 @@ DEVICE = Device(
     experiment=Experiment,
     probes=Probes,
     options={
-        "course": Option(Name, "middle", "how sharply the lane bends"),
+        "course": Option(CourseName, "middle", "how sharply the lane bends"),
         "delay": Option(
             Delay | None,
             None,

@@ -9,14 +9,14 @@ import numpy as np
 from bbd_mpi.parts.paper import Group, Subject, members
 
 from .analysis import EARLY_LAPS, motor_error
-from .course import COURSES, Course, Name
 from .laps import Laps
+from .world import COURSES, Course, CourseName
 
 LEARNING, CONTROL, DELAY, EXTINCTION = "learning", "no learning", "other delay", "extinction"
 DELAYS = (0.0, 1.0, 2.0, 4.0, 8.0)
 """In seconds. The learning group adds the default."""
-DELAY_COURSE: Name = "middle"
-TRANSFERS: dict[str, tuple[Name, Name]] = {
+DELAY_COURSE: CourseName = "middle"
+TRANSFERS: dict[str, tuple[CourseName, CourseName]] = {
     "gradual to sharp": ("gradual", "sharp"),
     "sharp to gradual": ("sharp", "gradual"),
 }

@@ -8,8 +8,8 @@ import numpy as np
 from bbd_mpi import Recording
 from bbd_mpi.model.validation import checked
 
-from .course import Course, Lane, Name, lay_out
-from .protocol import Schedule
+from .protocol import LapSchedule
+from .world import Course, CourseName, Lane, lay_out
 
 PLACE = 0.25
 """The metres of lane that make one point of a profile."""
@@ -46,9 +46,9 @@ class Laps:
     def of(self, stage: str) -> list[Lap]:
         return [lap for lap in self.all if lap.stage == stage]
 
-    def course_name(self, lap: Lap) -> Name:
+    def course_name(self, lap: Lap) -> CourseName:
         table = self.recording.parameters["body"]["schedule"]
-        schedule: Schedule = checked(table, Schedule, "schedule")
+        schedule: LapSchedule = checked(table, LapSchedule, "schedule")
         return schedule.course(self.recording.settings["options"]["course"], lap.stage)
 
     def course(self, lap: Lap) -> Course:

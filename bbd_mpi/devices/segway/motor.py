@@ -7,12 +7,14 @@ import msgspec
 from msgspec import Meta
 
 from bbd_mpi import Areas, Build, Command, Description, InputError, NonNegative, Positive, Readings
-from bbd_mpi.world.chassis import steer
+from bbd_mpi.world import steer
 
 Speed = Annotated[float, Meta(ge=0, le=5)]
 
 
-class Wheels(Description, frozen=True):
+class SpeedAndTurn(Description, frozen=True):
+    """`[body.wheels]`."""
+
     axle: Positive
     """The distance between the wheels, in metres."""
     top_speed: Speed
@@ -23,7 +25,7 @@ class Wheels(Description, frozen=True):
     turn_rate: NonNegative
     """The fastest turn, in degrees a second."""
     steering: NonNegative
-    """The share of it for each unit of difference between the halves of Motor-Turn."""
+    """The share of the fastest turn for each unit of difference between Motor-Turn's halves."""
 
     def __post_init__(self) -> None:
         if self.least_speed > self.top_speed:
@@ -33,7 +35,7 @@ class Wheels(Description, frozen=True):
 
 
 class Memoryless(msgspec.Struct):
-    pass
+    """The state of a motor side that remembers nothing."""
 
 
 class Motor:
@@ -41,7 +43,7 @@ class Motor:
 
     def __init__(self, build: Build, brain: Areas) -> None:
         self.state = Memoryless()
-        self._wheels = build.part("wheels", Wheels)
+        self._wheels = build.part("wheels", SpeedAndTurn)
         turn, self._velo = (brain.maps(f"Motor-{role}")[0][0] for role in ("Turn", "Velo"))
         if turn.shape[1] % 2:
             raise InputError("Motor.size: Motor-Turn has two halves. Give an even width.")

@@ -9,8 +9,8 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from bbd_mpi.analysis.plots import FAINT, ORANGE
 from bbd_mpi.analysis.statistics import spread
 
-from .course import Course
 from .laps import Lap, Laps
+from .world import Course
 
 ERROR_LABEL = "motor error (%)"
 

@@ -7,8 +7,8 @@ from bbd_mpi.parts.paper import Subject, members, scores
 from bbd_mpi.parts.sections import Finding, rounded
 
 from .analysis import EARLY_LAPS
-from .course import COURSES
 from .design import CONTROL, DELAY, DELAY_COURSE, EXTINCTION, LEARNING, TRANSFERS, records
+from .world import COURSES
 
 PRINTED_DELAY = 4.0
 TOP_SPEED = 1.25

@@ -6,14 +6,15 @@ import msgspec
 
 from bbd_mpi import Description, Event, Positive, Setup
 
-from .course import Name
-from .world import Lap, World
+from .world import CourseName, LapPlan, World
 
 USUAL_LAP_SECONDS = 20.0
 """For estimating the length of a run before a lap has ended."""
 
 
-class Schedule(Description, frozen=True):
+class LapSchedule(Description, frozen=True):
+    """`[body.schedule]`."""
+
     lap_limit: Positive
     """The seconds after which a lap is given up. A real body's laps all last this long."""
     test_course: Literal["same", "gradual", "middle", "sharp"]
@@ -21,24 +22,26 @@ class Schedule(Description, frozen=True):
     """Whether the reflexes work in the test. Without learning they always do."""
     test_learning: bool
 
-    def course(self, trained: Name, stage: str) -> Name:
+    def course(self, trained: CourseName, stage: str) -> CourseName:
+        """Return the course of a stage, given the one that is trained on."""
         return trained if stage == "train" or self.test_course == "same" else self.test_course
 
 
-class Progress(msgspec.Struct):
+class LapProgress(msgspec.Struct):
     cycle: int = 0
     laps: int = 0
-    """Those that have ended."""
+    """The laps that have ended."""
     lap_began: int = 0
+    """The cycle in which the present lap began."""
 
 
 class Experiment:
     """A lap ends with an event "lap", whose detail is "finished", "astray" or "time up"."""
 
     def __init__(self, setup: Setup, world: World | None) -> None:
-        self.state = Progress()
+        self.state = LapProgress()
         self._setup, self._world = setup, world
-        self._schedule = setup.build.part("schedule", Schedule)
+        self._schedule = setup.build.part("schedule", LapSchedule)
         self._limit = max(round(self._schedule.lap_limit / setup.build.cycle_seconds), 1)
         self._line_up()
 
@@ -55,6 +58,7 @@ class Experiment:
 
     @property
     def cycles(self) -> int:
+        """An estimate, which takes the laps to come to be as long as those so far."""
         progress, setup = self.state, self._setup
         usual = min(USUAL_LAP_SECONDS / setup.build.cycle_seconds, self._limit)
         if progress.laps or self._world is None:
@@ -84,6 +88,7 @@ class Experiment:
         return "time up" if self.state.cycle - self.state.lap_began >= self._limit else None
 
     def _line_up(self) -> None:
+        """Have the world carry the device to the start of the next lap."""
         if self._world is not None:
             course = self._schedule.course(self._setup.options["course"], self.stage)
-            self._world.state.next_lap = Lap(self.state.laps, course)
+            self._world.state.next_lap = LapPlan(self.state.laps, course)

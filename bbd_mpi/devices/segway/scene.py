@@ -1,17 +1,15 @@
-"""What the live view shows of the lane, and what it takes from a recording's probes."""
+"""For the live view: the lane from above, and what a replay can take from a run's probes."""
 
 import functools
 
 import numpy as np
 
 from bbd_mpi import Disc, Recording
-from bbd_mpi.parts.shapes import Shape
 
-from .course import Lane, Name, lay_out
-from .world import World
+from .world import CourseName, Lane, World, lay_out
 
 
-def scene(world: World) -> list[Shape]:
+def scene(world: World) -> list[Disc]:
     lap = world.state.lap
     return _cones(world.lane, lap.course, lap.number % 2 == 1)
 
@@ -28,6 +26,6 @@ def probed(recording: Recording, row: int) -> dict[str, np.ndarray]:
 
 
 @functools.cache
-def _cones(lane: Lane, name: Name, mirrored: bool) -> list[Shape]:
+def _cones(lane: Lane, name: CourseName, mirrored: bool) -> list[Disc]:
     places = lay_out(lane, name, mirrored).cones.round(3).tolist()
     return [Disc((x, y), lane.cone_radius, "#e69f00", "cone") for x, y in places]

@@ -10,10 +10,10 @@ from bbd_mpi.parts.paper import Subject, members
 from bbd_mpi.parts.sections import Cell, Section, Table, findings_table, rounded
 
 from .analysis import EARLY_LAPS
-from .course import COURSES
 from .design import CONTROL, DELAY_COURSE, EXTINCTION, LEARNING, TRANSFERS, design, records
 from .panels import ERROR_LABEL, plot_by_lap, plot_mean, shade_bends
 from .paper import PRINTED_DELAY, by_delay, findings
+from .world import COURSES
 
 __all__ = ["design", "sections"]
 

@@ -1,14 +1,18 @@
-"""The simulated body in its lane."""
+"""The Segway's simulated world: a lane of orange cones (McKinstry et al. 2008, Fig. 4B).
 
+Each lane starts at the origin, along x, and makes an S. The world keeps track of how far along it
+the device has come, and carries the device back to the start when the experimenter asks.
+"""
+
+import functools
 import math
-from typing import Annotated
+from typing import Annotated, Literal, NamedTuple, TypeAlias, get_args
 
 import msgspec
 import numpy as np
 from msgspec import Meta
 
 from bbd_mpi import (
-    Chassis,
     Command,
     Description,
     InputError,
@@ -16,20 +20,115 @@ from bbd_mpi import (
     Readings,
     Setup,
     Share,
+    kernel,
     random_key,
     random_uniform,
 )
-from bbd_mpi.parts.body import FRAME_SHAPE
-from bbd_mpi.world.chassis import WheeledWorld
+from bbd_mpi.world import Camera, Chassis, Cone, Drive, Lens, RangeSensors, Room, WheeledWorld
 
-from .contact import detections, nearest, pushed_clear
-from .course import STEP, Course, Lane, Length, Name, Size, lay_out
-from .motor import Wheels
-from .sight import ConeCamera, MountedLens
+from .motor import SpeedAndTurn
+
+CourseName: TypeAlias = Literal["gradual", "middle", "sharp"]
+COURSES: tuple[CourseName, ...] = get_args(CourseName)
+STEP = 0.02
+"""The metres between the points of a centre line."""
+FLOOR = 90.0
+"""Its brightness, out of 255."""
+ORANGE, WHITE = (250.0, 110.0, 20.0), (230.0, 230.0, 230.0)
+DETECTORS = [math.pi * (0.5 - (index + 0.5) / 16) for index in range(16)]
+"""The bearings of the infrared detectors, spread over the front half from left to right."""
+
+Length = Annotated[float, Meta(ge=0, le=100)]
+Size = Annotated[float, Meta(ge=0.02, le=100)]
+Bend = Annotated[float, Meta(ge=0, le=120)]
+
+
+class Lane(Description, frozen=True):
+    """`[body.lane]`. Lengths are in metres, and bends in degrees."""
+
+    width: Size
+    """Between the feet of the cones."""
+    length: Size
+    """Of the part that holds the two bends."""
+    run_in: Length
+    """The straight from the start to that part."""
+    run_out: Length
+    """The straight beyond the finish, which is seen and never driven."""
+    radius: Size
+    """Of the centre line in a bend."""
+    gradual: Bend
+    middle: Bend
+    sharp: Bend
+    cone_radius: Size
+    cone_height: Size
+    cone_gap: Length
+
+    def __post_init__(self) -> None:
+        if self.radius <= self.width / 2 + self.cone_radius:
+            raise ValueError(f"a radius of {self.radius} leaves no room for the inner cones")
+        if 2 * self.radius * math.radians(max(getattr(self, c) for c in COURSES)) > self.length:
+            raise ValueError(f"two bends do not fit in a length of {self.length}")
+
+    @property
+    def finish(self) -> float:
+        """The distance along the centre line at which a lap ends."""
+        return self.run_in + self.length
+
+
+class Course(NamedTuple):
+    """One lane, laid out on the floor."""
+
+    centre: np.ndarray
+    """The centre line: rows of x and y, `STEP` apart."""
+    cones: np.ndarray
+    """Rows of x and y."""
+    bends: tuple[tuple[float, float], ...]
+    """The distances along the centre line at which each bend starts and ends."""
+    room: Room
+
+
+@functools.cache
+def lay_out(lane: Lane, name: CourseName, mirrored: bool) -> Course:
+    """Return a course that bends left and then right, or its mirror image."""
+    angle = math.radians(getattr(lane, name))
+    arc = lane.radius * angle
+    straight = (lane.length - 2 * arc) / 3
+    corners = lane.run_in + np.cumsum([straight, arc, straight, arc])
+    along = np.arange(0, lane.finish + lane.run_out + 2 * STEP, STEP)
+    heading = np.interp(along, corners, [0, angle, angle, 0]) * (-1 if mirrored else 1)
+    # Points and directions are complex numbers here, so 1j turns a direction to the left.
+    forward = np.exp(1j * heading)
+    centre = STEP * (np.cumsum(forward) - forward)
+    offset = 1j * forward * (lane.width / 2 + lane.cone_radius)
+    pitch = 2 * lane.cone_radius + lane.cone_gap
+    cones = _points(np.concatenate([_spaced(centre + side * offset, pitch) for side in (1, -1)]))
+    look = lane.cone_radius, lane.cone_height, ORANGE, WHITE
+    room = Room([Cone(x, y, *look) for x, y in cones.tolist()], brightness=FLOOR)
+    first, second = corners.reshape(2, 2).tolist()
+    return Course(_points(centre), cones, (tuple(first), tuple(second)), room)
+
+
+def _spaced(line: np.ndarray, pitch: float) -> np.ndarray:
+    """Return points that lie `pitch` apart along a line."""
+    along = np.cumsum(np.abs(np.diff(line, prepend=line[0])))
+    return np.asarray(np.interp(np.arange(0, along[-1], pitch), along, line))
+
+
+def _points(line: np.ndarray) -> np.ndarray:
+    return np.column_stack([line.real, line.imag])
+
+
+class MountedLens(Lens, frozen=True):
+    """`[body.camera]`."""
+
+    height: Size
+    """Above the middle of the body's footprint, in metres."""
+    tilt: Annotated[float, Meta(ge=0, le=45)]
+    """Downwards, in degrees."""
 
 
 class Platform(Description, frozen=True):
-    """Lengths are in metres."""
+    """`[body.platform]`: the robot. Lengths are in metres."""
 
     diameter: Size
     infrared_reach: Length
@@ -43,19 +142,22 @@ class Platform(Description, frozen=True):
     """The most by which it then faces away from the lane, in degrees."""
 
 
-class Lap(msgspec.Struct, frozen=True):
+class LapPlan(msgspec.Struct, frozen=True):
+    """Which lap is driven, and on which course."""
+
     number: int
     """From 0. Odd laps are mirrored."""
-    course: Name
+    course: CourseName
 
 
-class Scene(msgspec.Struct):
+class LaneWorldState(msgspec.Struct):
     chassis: Chassis
-    lap: Lap
-    next_lap: Lap | None
+    lap: LapPlan
+    next_lap: LapPlan | None
     """If set, the next step carries the device to its start."""
     cycle: int = 0
     speeds: tuple[float, float] = (0.0, 0.0)
+    """Of the left and the right wheel, which lag behind their commands."""
     along: float = 0.0
     """How far the device has come along the centre line."""
     astray: bool = False
@@ -68,67 +170,76 @@ class World(WheeledWorld):
     def __init__(self, setup: Setup) -> None:
         build = setup.build
         self.lane = build.part("lane", Lane)
-        self._platform = build.part("platform", Platform)
-        if self._platform.diameter + 2 * self._platform.start_offset >= self.lane.width:
+        self._platform = platform = build.part("platform", Platform)
+        if platform.diameter + 2 * platform.start_offset >= self.lane.width:
             raise InputError(
                 "The device does not fit in its lane. Give a lane.width above "
                 "platform.diameter plus twice platform.start_offset."
             )
-        self._camera = ConeCamera(build.part("camera", MountedLens), self.lane, setup.seed)
-        self._axle = build.part("wheels", Wheels).axle
-        self._seconds = build.cycle_seconds
-        self._following = self._seconds / (self._seconds + self._platform.lag)
-        self._slip_key, self._start_key = (random_key(setup.seed, use) for use in ("slip", "start"))
-        first = Lap(0, setup.options["course"])
-        self.state: Scene = Scene(Chassis(), first, first)
+        lens, seconds = build.part("camera", MountedLens), build.cycle_seconds
+        tilt = math.radians(lens.tilt)
+        self._camera = Camera(lens, seed=setup.seed, height=lens.height, tilt=tilt)
+        self._detectors = RangeSensors(DETECTORS, platform.diameter / 2 + platform.infrared_reach)
+        axle = build.part("wheels", SpeedAndTurn).axle
+        self._drive = Drive(axle, seconds, slip=platform.slip, seed=setup.seed)
+        self._catch_up = seconds / (seconds + platform.lag)
+        """The share of the gap to its command that a wheel closes in one cycle."""
+        self._start_key = random_key(setup.seed, "start")
+        first = LapPlan(0, setup.options["course"])
+        self.state: LaneWorldState = LaneWorldState(Chassis(), first, first)
 
     def step(self, command: Command) -> Readings:
-        scene, chassis = self.state, self.state.chassis
-        scene.cycle += 1
-        carried = scene.next_lap
+        state, chassis = self.state, self.state.chassis
+        state.cycle += 1
+        carried = state.next_lap
         if carried is not None:
             self._carry(carried)
-        course = lay_out(self.lane, scene.lap.course, scene.lap.number % 2 == 1)
+        course = lay_out(self.lane, state.lap.course, state.lap.number % 2 == 1)
         self._move(command, course)
-        frame = self._camera.see_cones(chassis.pose, course.cones, scene.cycle)
+        frame = self._camera.see(chassis.pose, course.room, state.cycle)
         return Readings(
             # The lens is covered on the way to the start, so that the jump is not seen as motion.
-            frame=frame if carried is None else np.zeros((*FRAME_SHAPE, 3), np.uint8),
+            frame=frame if carried is None else np.zeros_like(frame),
             infrared=self._infrared(course),
             odometry=chassis.odometry,
         )
 
-    def _carry(self, lap: Lap) -> None:
-        scene, chassis, platform = self.state, self.state.chassis, self._platform
+    def _carry(self, lap: LapPlan) -> None:
+        """Put the device down at the start, at rest, a little off the line and askew."""
+        state, chassis, platform = self.state, self.state.chassis, self._platform
         offset, angle = (
             2 * random_uniform(self._start_key, lap.number, draw) - 1 for draw in (0, 1)
         )
         chassis.x, chassis.y = 0.0, offset * platform.start_offset
         chassis.heading = angle * math.radians(platform.start_angle)
-        scene.lap, scene.next_lap, scene.speeds = lap, None, (0.0, 0.0)
+        state.lap, state.next_lap, state.speeds = lap, None, (0.0, 0.0)
 
     def _move(self, command: Command, course: Course) -> None:
-        scene, chassis, platform = self.state, self.state.chassis, self._platform
-        left, right = scene.speeds
-        left += self._following * (command.left - left)
-        right += self._following * (command.right - right)
-        scene.speeds = left, right
-        left, right = (
-            speed
-            * (1 + platform.slip * (2 * random_uniform(self._slip_key, scene.cycle, wheel) - 1))
-            for wheel, speed in enumerate(scene.speeds)
-        )
-        chassis.roll(Command(left, right), self._seconds, self._axle)
-        clearance = platform.diameter / 2 + self.lane.cone_radius
-        chassis.x, chassis.y = pushed_clear(chassis.x, chassis.y, course.cones, clearance)
-        index, distance = nearest(chassis.x, chassis.y, course.centre)
-        scene.along, scene.astray = index * STEP, distance > self.lane.width
+        state, chassis = self.state, self.state.chassis
+        left, right = state.speeds
+        left += self._catch_up * (command.left - left)
+        right += self._catch_up * (command.right - right)
+        state.speeds = left, right
+        self._drive.move(chassis, Command(left, right), state.cycle)
+        course.room.confine(chassis, self._platform.diameter / 2)
+        index, distance = _nearest(chassis.x, chassis.y, course.centre)
+        state.along, state.astray = index * STEP, distance > self.lane.width
 
     def _infrared(self, course: Course) -> tuple[float, float, float, float]:
         """Each reading is the share of a bank of four detectors that find a cone."""
-        reach = self._platform.diameter / 2 + self._platform.infrared_reach
-        bits = detections(*self.pose, course.cones, self.lane.cone_radius, reach)
+        distances = self._detectors.distances(self.pose, course.room)
         left, front_left, front_right, right = (
-            (bits >> first & 0b1111).bit_count() / 4 for first in (0, 4, 8, 12)
+            1 - distances[first : first + 4].count(math.inf) / 4 for first in (0, 4, 8, 12)
         )
         return front_left, front_right, left, right
+
+
+@kernel
+def _nearest(x: float, y: float, points: np.ndarray) -> tuple[int, float]:
+    """Return the index of the nearest point, and its distance."""
+    best, least = 0, math.inf
+    for index in range(len(points)):
+        squared = (points[index, 0] - x) ** 2 + (points[index, 1] - y) ** 2
+        if squared < least:
+            best, least = index, squared
+    return best, math.sqrt(least)

@@ -1,7 +1,6 @@
 """Darwin VII's parts, made as a run makes them."""
 
-from bbd_mpi.devices.darwin7.arena import Block
-from bbd_mpi.devices.darwin7.world import World
+from bbd_mpi.devices.darwin7.world import Block, World
 from bbd_mpi.runtime.plan import Plan, make_settings
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from bbd_mpi.devices.darwin7.experiments import BOTH, SEEN
 from bbd_mpi.devices.darwin7.motor import Motor
+from bbd_mpi.devices.darwin7.protocol import BOTH, SEEN
 from bbd_mpi.devices.darwin7.senses import Senses
 from bbd_mpi.engine.state import State
 from bbd_mpi.parts.body import Command, Readings, Sound

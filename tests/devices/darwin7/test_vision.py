@@ -7,7 +7,7 @@ import pytest
 
 from bbd_mpi.devices.darwin7.bench import Bench
 from bbd_mpi.devices.darwin7.categories import overlap, recognised
-from bbd_mpi.devices.darwin7.sight import Sight, View
+from bbd_mpi.devices.darwin7.world import BlockCamera, BlockView
 from tests.devices.darwin7.parts import plan
 from tests.engine.networks import drawn
 
@@ -43,7 +43,7 @@ def test_as_printed_the_synapses_are_about_the_450_000_of_the_paper():
 )
 def test_each_map_answers_its_own_pattern_wherever_it_lies(bench, pattern, angle, own, ahead, left):
     for exemplar in range(3):
-        active = active_units(bench, View(ahead, left, angle, pattern, exemplar))
+        active = active_units(bench, BlockView(ahead, left, angle, pattern, exemplar))
         answering = active.pop(own)
         assert answering > 40
         # From afar the smallest blobs escape VAp-B, and then nothing silences the line detectors.
@@ -53,12 +53,14 @@ def test_each_map_answers_its_own_pattern_wherever_it_lies(bench, pattern, angle
 @pytest.mark.parametrize("degrees", [-30, 30])
 def test_stripes_may_be_turned_by_thirty_degrees(bench, degrees):
     for upright, own, other in ((0, "VAp-H", "VAp-V"), (90, "VAp-V", "VAp-H")):
-        active = active_units(bench, View(0.2, 0.0, math.radians(upright + degrees), "stripes", 1))
+        active = active_units(
+            bench, BlockView(0.2, 0.0, math.radians(upright + degrees), "stripes", 1)
+        )
         assert active[own] > 100 > 8 * active[other]
 
 
 def test_speckle_hardly_reaches_vap(bench):
-    views = [View(ahead, 0.0, 0.0, "speckle", n) for ahead in (0.2, 0.28) for n in range(3)]
+    views = [BlockView(ahead, 0.0, 0.0, "speckle", n) for ahead in (0.2, 0.28) for n in range(3)]
     assert max(sum(active_units(bench, view).values()) for view in views) < 20
 
 
@@ -66,7 +68,7 @@ def test_a_block_is_drawn_where_perspective_puts_it():
     # Straight down from 0.12 m with 90° across, the frame spans 0.24 m: 3 mm to a pixel.
     mount = {"mount.tilt": 90, "mount.height": 0.12, "mount.ahead": 0.2}
     build = plan(changes=mount | {"camera.field_of_view": 90, "camera.noise": 0}).setup.build
-    frame = Sight(build, 1).see([View(0.23, 0.06, 0.0, "stripes", 1)], 0)
+    frame = BlockCamera(build, 1).see([BlockView(0.23, 0.06, 0.0, "stripes", 1)], 0)
     rows, columns = np.nonzero(frame[:, :, 0] > frame.min())
     assert (columns.min(), columns.max()) == (10, 29)
     assert 10 <= rows.min() <= 12 and 27 <= rows.max() <= 29

@@ -14,7 +14,7 @@ def light(lens, pose, cards, shape):
     ray_y = math.sin(heading) - right * math.cos(heading)
     picture = np.full((rows, columns, 3), 20, np.float32)
     for card in cards:
-        cosine, sine = math.cos(card.tilt), math.sin(card.tilt)
+        cosine, sine = math.cos(card.angle), math.sin(card.angle)
         depth = (card.x - x) / ray_x
         across = y + depth * ray_y - card.y
         tall, wide = depth * pitch, depth * pitch / np.abs(ray_x)
@@ -23,7 +23,7 @@ def light(lens, pose, cards, shape):
         for a, b in ((cosine, sine), (-sine, cosine)):
             inside = (card.side / 2 - np.abs(across * a + up * b)) / np.hypot(wide * a, tall * b)
             cover = cover * np.clip(inside + 0.5, 0, 1)
-        picture[:] = picture + cover[..., None] * (np.array(card[4:]) - picture)
+        picture[:] = picture + cover[..., None] * (np.array(card.colour) - picture)
     return picture
 
 

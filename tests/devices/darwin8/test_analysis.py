@@ -9,7 +9,7 @@ import pytest
 
 from bbd_mpi.devices.darwin8 import analysis, study
 from bbd_mpi.devices.darwin8.analysis import MEANINGS, score
-from bbd_mpi.devices.darwin8.arena import SHAPES
+from bbd_mpi.devices.darwin8.world import SHAPES
 from bbd_mpi.parts.paper import Subject
 from bbd_mpi.storage.recording import EVENT, Recording
 

@@ -6,7 +6,7 @@ import pytest
 
 import bbd_mpi as bbd
 from bbd_mpi.devices.darwin8 import DEVICE, figures
-from bbd_mpi.devices.darwin8.arena import Pair
+from bbd_mpi.devices.darwin8.world import Pair
 from bbd_mpi.model.build import build_model
 from bbd_mpi.parts.body import Command
 from bbd_mpi.report.run import write_film, write_report

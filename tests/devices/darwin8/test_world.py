@@ -1,47 +1,12 @@
 import math
 
-import numpy as np
 import pytest
 
 from bbd_mpi.devices.darwin8.motor import Motor
 from bbd_mpi.devices.darwin8.protocol import Experiment
 from bbd_mpi.devices.darwin8.world import World
 from bbd_mpi.parts.body import Command, Readings
-from bbd_mpi.world.camera import Camera, Card, Lens
 from tests.devices.darwin8.parts import setup, silent
-
-CLEAR = Lens(field_of_view=90, noise=0)
-"""Its focal length is 40 pixels."""
-
-
-def coverage(pose, tilt=0.0, y=0.0):
-    frame = Camera(CLEAR, 1).see(pose, [Card(2, y, 0.8, tilt, 220, 20, 20)], 0)
-    return (frame[..., 0] - 20) / 200
-
-
-@pytest.mark.parametrize("tilt", [0, math.pi / 4])
-@pytest.mark.parametrize(("x", "pixels"), [(0, 16), (1, 32)])
-def test_a_card_has_the_size_that_perspective_gives(tilt, x, pixels):
-    assert coverage((x, 0, 0), tilt).sum() == pytest.approx(pixels**2, rel=0.02)
-
-
-def test_a_card_to_the_left_appears_on_the_left():
-    columns = coverage((0, 0, 0), y=1).sum(axis=0)
-    assert np.average(np.arange(80) + 0.5, weights=columns) == pytest.approx(20, abs=0.1)
-
-
-def test_a_card_behind_the_camera_is_not_seen():
-    assert not coverage((0, 0, math.pi)).any()
-
-
-def test_noise_has_its_stated_size_and_depends_only_on_seed_and_cycle():
-    def frame(seed, cycle):
-        return Camera(Lens(70, 0.02), seed).see((0, 0, 0), [], cycle)
-
-    assert frame(1, 5).std() == pytest.approx(0.02 * 255, rel=0.03)
-    assert np.array_equal(frame(1, 5), frame(1, 5))
-    assert not np.array_equal(frame(1, 5), frame(1, 6))
-    assert not np.array_equal(frame(1, 5), frame(2, 5))
 
 
 @pytest.mark.parametrize(

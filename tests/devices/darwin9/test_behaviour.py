@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from bbd_mpi.devices.darwin9 import DEVICE
-from bbd_mpi.devices.darwin9.build import BACK, BOTTOM, FRONT, PER_SIDE, TOP
+from bbd_mpi.devices.darwin9.motor import BACK, BOTTOM, FRONT, PER_SIDE, TOP
 from bbd_mpi.parts.body import Readings
 from tests.devices.darwin9.parts import ANATOMY, packets, setup, silent
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bbd_mpi.devices.darwin9 import DEVICE
-from bbd_mpi.devices.darwin9.build import COLUMNS
+from bbd_mpi.devices.darwin9.motor import COLUMNS
 from bbd_mpi.parts.body import Command
 from bbd_mpi.world.chassis import Chassis
 from tests.devices.darwin9.parts import setup

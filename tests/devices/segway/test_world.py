@@ -5,9 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from bbd_mpi.devices.segway.course import lay_out
 from bbd_mpi.devices.segway.protocol import Experiment
-from bbd_mpi.devices.segway.world import World
+from bbd_mpi.devices.segway.world import World, lay_out
 from bbd_mpi.errors import InputError
 from bbd_mpi.parts.body import Command
 from tests.devices.segway.parts import STILL, setup
