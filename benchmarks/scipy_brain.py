@@ -11,7 +11,7 @@ from scipy.sparse import csc_array
 from bbd_mpi.arrays import Array
 from bbd_mpi.engine.state import State
 from bbd_mpi.engine.wiring import draw
-from bbd_mpi.kernels.random import random_key, stir
+from bbd_mpi.kernels.random import random_key, splitmix64
 from bbd_mpi.model.built import BuiltProjection, Model
 from bbd_mpi.model.rules import Bcm, ValuePhaseBcm
 
@@ -132,7 +132,7 @@ def _histograms(columns: csc_array, rates: Array, phases: Array) -> Array:
 
 def _chances(key: np.uint64, cycle: int, units: Array) -> Array:
     # Outside Numba, the generator's arithmetic works on whole arrays.
-    bits = stir.py_func(np.uint64(stir(key, cycle)), units)  # type: ignore[attr-defined]
+    bits = splitmix64.py_func(np.uint64(splitmix64(key, cycle)), units)  # type: ignore[attr-defined]
     return np.asarray((bits & 0xFFFFFF) * 2.0**-24, np.float32)
 
 

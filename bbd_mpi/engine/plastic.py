@@ -8,8 +8,7 @@ import numpy as np
 from bbd_mpi.arrays import Floats, Ids, Spans
 from bbd_mpi.engine.bands import Band
 from bbd_mpi.engine.wiring import Drawn
-from bbd_mpi.kernels.csr import tally, transpose
-from bbd_mpi.kernels.delivery import FanOut
+from bbd_mpi.kernels.csr import FanOut, count_units, transpose
 from bbd_mpi.kernels.jit import bound
 from bbd_mpi.model.built import BuiltProjection
 from bbd_mpi.model.rules import DecayingBcm
@@ -24,7 +23,7 @@ class Window:
         self.band, self.fan_out = band, fan_out
         self.fan_in = np.zeros(band.stop - band.first, np.uint32)
         for chunk in chunks:
-            tally(chunk.post, band.first - projection.target.first, self.fan_in)
+            count_units(chunk.post, band.first - projection.target.first, self.fan_in)
         self.size = int(self.fan_in.sum())
         decays, weight = isinstance(projection.rule, DecayingBcm), fan_out.weight
         self.stretches = _stretches(fan_out) if decays else np.empty((0, 2), np.uint32)

@@ -11,9 +11,16 @@ from bbd_mpi.engine.geometry import expected_by_row, source_rows
 from bbd_mpi.engine.plastic import Window
 from bbd_mpi.engine.wiring import draw
 from bbd_mpi.errors import RunError
-from bbd_mpi.kernels.csr import choose_form, file_by_source, tally
-from bbd_mpi.kernels.delivery import BUNDLE, PLAIN, FanOut
-from bbd_mpi.kernels.scatter import SPARE, Store
+from bbd_mpi.kernels.csr import (
+    BUNDLE,
+    PADDING,
+    PLAIN,
+    CsrArrays,
+    FanOut,
+    append_to_rows,
+    choose_form,
+    count_units,
+)
 from bbd_mpi.model.built import BuiltProjection, Model
 
 MOST_SYNAPSES = 2**32 - 1
@@ -31,7 +38,7 @@ class SynapseTable:
         self.counts: dict[str, int] = {}
         self.checksums: dict[str, int] = {}
         self.windows: dict[str, Window] = {}
-        self.flat = np.zeros(sector.size + SPARE, np.float32)
+        self.flat = np.zeros(sector.size + PADDING, np.float32)
         """Each unit's sum of the input that ignores phase."""
         projections = [p for p in model.projections if p.target.name in sector.bands]
         self.sleepless = sleepless(projections)
@@ -56,7 +63,7 @@ class SynapseTable:
     def waking(self) -> Array:
         """Return the parts of bundles that can wake a unit."""
         records = self._records.compress([bundle.waking > 0 for bundle in self._bundles])
-        records["stops"] = records["more"]
+        records["stops"] = records["runs"]
         return records
 
     def silence(self, projection: BuiltProjection) -> bool:
@@ -88,7 +95,7 @@ class SynapseTable:
         rows = min(own.start for own in heard), max(own.stop for own in heard)
         return source.first + rows[0] * source.width, source.first + rows[1] * source.width
 
-    def _empty_store(self, rows: int) -> Store:
+    def _empty_store(self, rows: int) -> CsrArrays:
         """Return room for twenty standard deviations more synapses than are expected."""
         expected = 0.0
         for p in (p for bundle in self._bundles for p in bundle.projections):
@@ -101,7 +108,7 @@ class SynapseTable:
                 f"synapses; the limit is {MOST_SYNAPSES:,}. Make the area narrower."
             )
         ids = np.uint16 if 2 * self.sector.size <= 2**16 else np.uint32
-        return Store(np.zeros(rows, np.uint32), np.zeros(room, ids), np.zeros(room, np.float32))
+        return CsrArrays(np.zeros(rows, np.uint32), np.zeros(room, ids), np.zeros(room, np.float32))
 
     def _file(self, bundle: Bundle, record: Any) -> None:
         """Draw a bundle, count each source's synapses, and then put them in their rows."""
@@ -111,17 +118,17 @@ class SynapseTable:
         skipped = first - bundle.projections[0].source.first
         drawn = [list(draw(p, self._seed, self._rows(p))) for p in bundle.projections]
         for chunk in (chunk for chunks in drawn for chunk in chunks):
-            tally(chunk.pre, skipped, edges[1:])
-        edges[0] = SPARE + self.size
+            count_units(chunk.pre, skipped, edges[1:])
+        edges[0] = PADDING + self.size
         np.cumsum(edges, out=edges)
-        self.size = int(edges[-1]) - SPARE
-        assert self.size + 2 * SPARE <= weight.size
+        self.size = int(edges[-1]) - PADDING
+        assert self.size + 2 * PADDING <= weight.size
         cursor, alone = edges[:-1].copy(), len(drawn) == 1
         for index, (p, chunks) in enumerate(zip(bundle.projections, drawn, strict=True)):
             start = edges[:-1] if alone or p.rule is None else cursor.copy()
             origin = self._first_target(p)
             into = FanOut(start, cursor, target, weight, skipped, origin - p.target.first)
-            checksum = sum(int(file_by_source(*chunk, into)) for chunk in chunks)
+            checksum = sum(int(append_to_rows(*chunk, into)) for chunk in chunks)
             if index + 1 == bundle.waking:
                 extra[:] = cursor
             if not p.cut:

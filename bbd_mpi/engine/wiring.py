@@ -47,7 +47,7 @@ def draw(projection: BuiltProjection, seed: int, rows: range | None = None) -> I
 
 
 def _draw_units(
-    projection: BuiltProjection, seed: int, first: int, stop: int, out: wiring.Drawn
+    projection: BuiltProjection, seed: int, first: int, stop: int, out: wiring.Output
 ) -> int:
     source, target, arbor = projection.source, projection.target, projection.arbor
     chance = projection.probability

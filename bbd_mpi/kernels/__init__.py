@@ -1,1 +1,17 @@
-"""Numba kernels: arrays in, arrays out, no allocation."""
+"""The inner loops, compiled with Numba. A kernel reads and writes arrays, and never allocates.
+
+Kernels know nothing of areas, projections or ranks: `engine` binds them to a model's arrays.
+
+- A cycle: `delivery` sends activity along synapses, `rules` changes weights, and `rate_units` and
+  `phase_units` compute the new activities. `halo` packs these for other ranks, and `bounds`
+  checks them.
+- Building a brain: `wiring` draws the synapses, and `csr` stores them by source.
+- Tools: `jit` and `cache` compile kernels and keep them on disk, `random` gives random numbers,
+  and `simd` and `tanh` work on several numbers at once.
+
+The other modules are the inner loops of the senses and the probes.
+
+Equations are numbered as in the papers: Darwin VII is Krichmar and Edelman (2002), Darwin VIII and
+Darwin IX are two papers of Seth et al. (2004), and the Segway is McKinstry et al. (2008). As in
+those, s is a unit's activity, p its phase, and c a synapse's weight.
+"""

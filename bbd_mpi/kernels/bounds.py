@@ -1,4 +1,7 @@
-"""Look quickly for activities and phases that are out of bounds."""
+"""Check that the activities and phases which a device's code has written are within their bounds.
+
+The check runs in every cycle, so it only says whether anything is wrong. The caller finds out what.
+"""
 
 import numpy as np
 
@@ -13,11 +16,12 @@ _ONE = np.float32(1).view(np.uint32)
 def any_out_of_bounds(activity_bits: Ids, phase: Bins, spans: Ids) -> bool:
     """Return whether a unit in the spans has an activity outside 0 to 1, or no valid phase.
 
-    Each span is a first unit, one past the last, and a mask for the activity's bits: without the
-    sign bit, the bounds are −1 and 1.
+    Each span is a first unit, one past the last, and a mask for the activity's bits. A mask that
+    leaves out the sign bit allows activities from −1 to 1.
 
-    Read as integers, floats from 0 to 1 are those up to the bits of 1. Every negative number,
-    infinity and NaN is larger, and the greatest of many integers is quick to find.
+    `activity_bits` is the activities read as unsigned integers. The floats from 0 to 1 are then the
+    integers up to that of 1.0, and every negative number, infinity and NaN is a larger one. So it
+    is enough to find the greatest integer, which is fast.
     """
     greatest, phases = np.uint32(0), np.uint8(0)
     for span in range(len(spans)):

@@ -1,7 +1,12 @@
-"""Pack the active units of some ranges into a message, and unpack them.
+"""Pack the active units of some spans of ids into a message for another rank, and unpack them.
 
-A message is 32-bit words: a header, the number of units, then each one's id and phase in one word,
-then the bits of each one's activity. Silent units have phase 0, and are left out.
+A rank's *halo* is the units of other ranks that its own units read. Silent units have activity 0
+and phase 0, and are left out, so a message is short. It is made of 32-bit words:
+
+- `HEADER` words, whose meaning is the sender's business;
+- the number n of active units;
+- n words that each hold a unit's id, shifted left by 5 bits, and its phase;
+- n words that each hold the bits of a unit's activity.
 """
 
 from typing import TypeAlias
@@ -10,17 +15,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bbd_mpi.arrays import Bins, Floats, Ids, Spans
-from bbd_mpi.kernels.delivery import find_active
 from bbd_mpi.kernels.jit import kernel
+from bbd_mpi.kernels.simd import list_nonzero
 
 HEADER = 5
 Layout: TypeAlias = NDArray[np.int64]
-"""A row for each message: its first span, one past its last, and the word at which it starts."""
+"""Where several messages lie in one buffer.
+
+Each has a row: its first span, one past its last span, and the word at which it starts.
+"""
+
+
+@kernel
+def find_active(activity: Floats, spans: Spans, active: Ids) -> int:
+    """List the units in `spans` whose activity is not 0, and return how many there are."""
+    count = 0
+    for span in range(len(spans)):
+        count = list_nonzero(activity, spans[span, 0], spans[span, 1], active, count)
+    return count
 
 
 @kernel
 def pack(activity: Floats, phase: Bins, spans: Spans, words: Ids) -> int:
-    """Write what follows the header, and return its length in words."""
+    """Write a message's body, which is all but its header, and return its length in words."""
     count = find_active(activity, spans, words[1:])
     words[0] = count
     for index in range(1, count + 1):
@@ -32,7 +49,7 @@ def pack(activity: Floats, phase: Bins, spans: Spans, words: Ids) -> int:
 
 @kernel
 def unpack(words: Ids, spans: Spans, activity: Floats, phase: Bins) -> None:
-    """Make the units in `spans` what the message says."""
+    """Set the units in `spans` from a message's body. Those that it leaves out become silent."""
     for span in range(len(spans)):
         for unit in range(np.uint64(spans[span, 0]), np.uint64(spans[span, 1])):
             activity[unit] = 0
@@ -48,7 +65,10 @@ def unpack(words: Ids, spans: Spans, activity: Floats, phase: Bins) -> None:
 def pack_all(
     activity: Floats, phase: Bins, spans: Spans, layout: Layout, words: Ids, ends: Ids
 ) -> None:
-    """Write every message after a copy of the header that starts `words`, and note its end."""
+    """Pack every message of the layout, and note in `ends` the word after the last of each.
+
+    Each gets a copy of the header that the caller has put at the start of `words`.
+    """
     for message in range(len(layout)):
         first, stop, start = layout[message]
         for word in range(HEADER):
@@ -59,6 +79,7 @@ def pack_all(
 
 @kernel
 def unpack_all(activity: Floats, phase: Bins, spans: Spans, layout: Layout, words: Ids) -> None:
+    """Unpack every message of the layout."""
     for message in range(len(layout)):
         first, stop, start = layout[message]
         unpack(words[start + HEADER :], spans[first:stop], activity, phase)

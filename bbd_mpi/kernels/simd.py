@@ -1,7 +1,14 @@
-"""Lanes that hold all 32 phase bins of eight units: a row of eight lanes for each bin.
+"""SIMD vectors for kernels: several floats, the *lanes*, that one instruction works on together.
 
-Neighbouring units receive much the same phases, so a loop over the bins that any of the eight
-occupies wastes little, and its end is mispredicted once where it would be eight times.
+Numba's own vectoriser gives up on loops as short as ours, and keeps their sums in memory. So this
+module adds a type to Numba that maps straight onto LLVM's vectors, which LLVM splits into AVX-512,
+AVX2 or NEON registers. Each lane is rounded as scalar code would round it, so the width of the
+processor's registers changes no result.
+
+In a kernel, `load` reads a vector from an array, and `store` writes it. Vectors add, subtract,
+multiply and compare with the usual operators. As in NumPy, a number or a narrower vector is
+repeated to fit. Functions marked `@operation` run while a kernel is being compiled, and emit LLVM
+instructions: a kernel calls them without their first argument, `builder`.
 """
 
 import inspect
@@ -9,40 +16,38 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-# JOINED: A Numba type for a fixed number of floats in vector registers.
-# JOINED: Numba's loop vectoriser keeps sums in memory, and gives up on short loops. `Lanes` map straight
-# JOINED: onto LLVM's vectors, which it splits into AVX-512, AVX2 or NEON registers. Each lane is rounded as
-# JOINED: scalar code would round it, so the width of the hardware does not change a result.
-# JOINED: Lanes add, subtract, multiply and compare with the usual operators. As in NumPy, a number or a
-# JOINED: narrower operand is repeated to fit.
+from bbd_mpi.arrays import Floats, Ids
+from bbd_mpi.kernels.jit import inlined, signed
 
 BINS = 32
-ROW = 8
-"""The units that share a sheet of histograms, and the lanes of a short run of synapses."""
+"""The number of phases that a unit can have, and the lanes that `load` reads."""
+LANES = 8
+"""The floats in one AVX2 register. Phase units are computed in groups of this many."""
 
 _FLOAT, _BIT, WORD = ir.FloatType(), ir.IntType(1), ir.IntType(32)
 
 
-class Lanes(types.Type):  # type: ignore[misc]
-    """So many floats, or the truth values that comparing them gives."""
+class SimdVector(types.Type):  # type: ignore[misc]
+    """Numba's type for `count` floats, or for the truth values that comparing them gives."""
 
     def __init__(self, count: int, element: Any = _FLOAT) -> None:
         self.count, self.vector = count, ir.VectorType(element, count)
-        super().__init__(name=f"Lanes({count} x {element})")
+        super().__init__(name=f"SimdVector({count} x {element})")
 
 
-register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+register_model(SimdVector)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
 def operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
     """Make a function that emits LLVM instructions callable from kernels.
 
-    `result` is a type, or a function of the arguments' types. An array arrives as its address, an
-    integer as 64 bits, and a float as 32.
+    `result` is the Numba type that it returns, or a function from the arguments' types to that.
+    It receives an array as its address, an integer as 64 bits, and a float as 32.
     """
 
     def register(emit: Callable[..., Any]) -> Any:
@@ -58,7 +63,7 @@ def operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
 
         def typer(typing: Any, *kinds: Any) -> Any:
             returned = result if isinstance(result, types.Type) else result(*kinds)
-            return returned(*map(_received, kinds)), generate
+            return returned(*map(_received_as, kinds)), generate
 
         typer.__signature__ = inspect.signature(emit)  # type: ignore[attr-defined]
         typer.__name__ = typer.__qualname__ = emit.__name__
@@ -67,99 +72,119 @@ def operation(result: Any) -> Callable[[Callable[..., Any]], Any]:
     return register
 
 
-def _received(kind: Any) -> Any:
+def _received_as(kind: Any) -> Any:
     if isinstance(kind, types.Array) and not kind.is_c_contig:
-        raise TypeError("Lanes need a contiguous array.")
+        raise TypeError("A SIMD operation needs a contiguous array.")
     if isinstance(kind, types.Number):
         return types.int64 if isinstance(kind, types.Integer) else types.float32
     return kind
 
 
-def pick(builder: Any, values: Any, indices: Any) -> Any:
+def vector_at(builder: Any, data: Any, start: Any, vector: Any) -> Any:
+    """Emit the address of `data[start]`, as a pointer to the LLVM type `vector`."""
+    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+
+
+def _shuffled(builder: Any, values: Any, indices: Any) -> Any:
     """Emit a vector of these lanes of `values`. The index after its last lane gives 0."""
     chosen = ir.Constant(ir.VectorType(WORD, len(indices)), list(indices))
     return builder.shuffle_vector(values, ir.Constant(values.type, None), chosen)
 
 
-def repeated(builder: Any, value: Any, count: int) -> Any:
+def _repeated(builder: Any, value: Any, count: int) -> Any:
     """Emit a vector of `count` lanes that repeats a number or a vector."""
     if not isinstance(value.type, ir.VectorType):
         one = ir.Constant(ir.VectorType(value.type, 1), None)
         value = builder.insert_element(one, value, WORD(0))
-    return pick(builder, value, [lane % value.type.count for lane in range(count)])
+    return _shuffled(builder, value, [lane % value.type.count for lane in range(count)])
 
 
-def loader(count: int) -> Any:
-    """Return an operation that reads `count` floats of an array from an index on."""
-
-    def load(builder: Any, data: Any, start: Any) -> Any:
-        return builder.load(vector_at(builder, data, start, Lanes(count).vector), align=4)
-
-    return operation(Lanes(count))(load)
+# Arithmetic, loads and stores.
 
 
-def vector_at(builder: Any, data: Any, start: Any, vector: Any) -> Any:
-    """Emit the address of an array's entry, as that of a value of the type `vector`."""
-    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+def _define_operator(symbol: Any, element: Any, emit: Callable[..., Any]) -> None:
+    """Define `vector <symbol> vector` and `vector <symbol> float32`, lane by lane."""
 
-
-def _overload(symbol: Any, element: Any, emit: Callable[..., Any]) -> None:
     def typer(left: Any, right: Any) -> Any:
-        if isinstance(left, Lanes) and (isinstance(right, Lanes) or right == types.float32):
-            return Lanes(max(left.count, getattr(right, "count", 1)), element)
+        fits = isinstance(right, SimdVector) or right == types.float32
+        if isinstance(left, SimdVector) and fits:
+            return SimdVector(max(left.count, getattr(right, "count", 1)), element)
         return None
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         count = signature.return_type.count
-        return emit(builder, *(repeated(builder, value, count) for value in arguments))
+        return emit(builder, *(_repeated(builder, value, count) for value in arguments))
 
     type_callable(symbol)(lambda context: typer)
-    for right in (Lanes, types.float32):
-        lower_builtin(symbol, Lanes, right)(generate)
+    for right in (SimdVector, types.float32):
+        lower_builtin(symbol, SimdVector, right)(generate)
 
 
-_overload(operator.add, _FLOAT, ir.IRBuilder.fadd)
-_overload(operator.sub, _FLOAT, ir.IRBuilder.fsub)
-_overload(operator.mul, _FLOAT, ir.IRBuilder.fmul)
-_overload(operator.gt, _BIT, lambda builder, *both: builder.fcmp_ordered(">", *both))
-_overload(operator.ge, _BIT, lambda builder, *both: builder.fcmp_ordered(">=", *both))
-_overload(operator.lt, _BIT, lambda builder, *both: builder.fcmp_ordered("<", *both))
+_define_operator(operator.add, _FLOAT, ir.IRBuilder.fadd)
+_define_operator(operator.sub, _FLOAT, ir.IRBuilder.fsub)
+_define_operator(operator.mul, _FLOAT, ir.IRBuilder.fmul)
+_define_operator(operator.gt, _BIT, lambda builder, *both: builder.fcmp_ordered(">", *both))
+_define_operator(operator.ge, _BIT, lambda builder, *both: builder.fcmp_ordered(">=", *both))
+_define_operator(operator.lt, _BIT, lambda builder, *both: builder.fcmp_ordered("<", *both))
 
-load, load_row = loader(BINS), loader(ROW)
+
+def loader(count: int) -> Any:
+    """Return an operation `load(data, start)` that reads `data[start : start + count]`."""
+
+    def load(builder: Any, data: Any, start: Any) -> Any:
+        return builder.load(vector_at(builder, data, start, SimdVector(count).vector), align=4)
+
+    return operation(SimdVector(count))(load)
+
+
+load, load_lanes = loader(BINS), loader(LANES)
 
 
 @operation(types.void)
 def store(builder: Any, data: Any, start: Any, values: Any) -> None:
-    """Write the lanes to an array, from `start` on."""
+    """Write a vector to an array, from `start` on."""
     builder.store(values, vector_at(builder, data, start, values.type), align=4)
 
 
-@operation(lambda condition, *_: Lanes(condition.count))
+@operation(types.void)
+def prefetch(builder: Any, data: Any, index: Any) -> None:
+    """Start to bring `data[index]` into the processor's cache. The index may be out of range."""
+    address = vector_at(builder, data, index, ir.IntType(8))
+    kind = ir.FunctionType(ir.VoidType(), [address.type, WORD, WORD, WORD])
+    function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+    builder.call(function, [address, WORD(0), WORD(3), WORD(1)])
+
+
+@operation(lambda condition, *_: SimdVector(condition.count))
 def where(builder: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    """Take each lane from `chosen` if the condition holds there, and else from `other`."""
     count = condition.type.count
-    return builder.select(condition, *(repeated(builder, v, count) for v in (chosen, other)))
+    return builder.select(condition, *(_repeated(builder, v, count) for v in (chosen, other)))
 
 
 @operation(lambda values, *_: values)
-def only(builder: Any, values: Any, first: Any, count: Any) -> Any:
+def keep_lanes(builder: Any, values: Any, first: Any, count: Any) -> Any:
     """Keep `count` lanes from `first` on, and make the others 0. `first` may be negative."""
     lanes = values.type.count
-    first, count = (repeated(builder, builder.trunc(n, WORD), lanes) for n in (first, count))
+    first, count = (_repeated(builder, builder.trunc(n, WORD), lanes) for n in (first, count))
     places = builder.sub(ir.Constant(first.type, list(range(lanes))), first)
     kept = builder.icmp_unsigned("<", places, count)
     return builder.select(kept, values, ir.Constant(values.type, None))
 
 
+# Finding the values that are not 0. Most units are silent, so they are tested 32 at a time.
+
+
 @operation(types.uint32)
 def mask_nonzero(builder: Any, values: Any) -> Any:
-    """Set bit k where lane k of 32 is not 0."""
+    """Return a mask in which bit k is set if lane k, of 32, is not 0."""
     zeros = ir.Constant(values.type, None)
     return builder.bitcast(builder.fcmp_unordered("!=", values, zeros), WORD)
 
 
 @operation(types.uint32)
 def lowest_bit(builder: Any, mask: Any) -> Any:
-    """Return the position of the lowest set bit of a mask that has one."""
+    """Return the position of the lowest set bit of a mask, which must have one."""
     return builder.cttz(builder.trunc(mask, WORD), _BIT(1))
 
 
@@ -168,53 +193,105 @@ def without_lowest_bit(builder: Any, mask: Any) -> Any:
     return builder.trunc(builder.and_(mask, builder.sub(mask, mask.type(1))), WORD)
 
 
-SHEET = BINS * ROW
-TABLE = 2 * SHEET + 16
-"""Eight units' VI sheet, their VD sheet, and a gap that spreads tables over the cache's sets."""
-
-load_sheet = loader(SHEET)
+_BITS = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
+_SET_BITS = np.argsort(1 - _BITS, kind="stable").astype(np.uint8)
+"""A look-up table: row b begins with the positions of the bits that are set in the byte b."""
 
 
-@operation(Lanes(SHEET))
-def in_every_bin(builder: Any, row: Any) -> Any:
-    return repeated(builder, row, SHEET)
+@operation(types.int64)
+def _append(builder: Any, found: Any, count: Any, first: Any, set_bits: Any, byte: Any) -> Any:
+    """Append to `found[:count]` `first` + the position of each set bit; return the new count.
+
+    It always writes 8 entries, so that it needs no branch.
+    """
+    start = builder.mul(byte, byte.type(8))
+    row = vector_at(builder, set_bits, start, ir.VectorType(ir.IntType(8), 8))
+    base = _repeated(builder, builder.trunc(first, WORD), 8)
+    ids = builder.add(builder.zext(builder.load(row, align=1), base.type), base)
+    builder.store(ids, vector_at(builder, found, count, ids.type), align=4)
+    return builder.add(count, builder.ctpop(byte))
+
+
+@inlined
+def list_nonzero(values: Floats, first: int, stop: int, found: Ids, count: int) -> int:
+    """Append to `found[:count]` the indices in `range(first, stop)` whose value is not 0.
+
+    Return the new count. `found` must be long enough for the whole range, and what lies in it
+    after the new count is overwritten.
+    """
+    first, stop = signed(first), signed(stop)
+    tail = stop - (stop - first) % BINS
+    for block in range(first, tail, BINS):
+        mask = mask_nonzero(load(values, block))
+        if mask:
+            for place in range(0, BINS, 8):
+                count = _append(found, count, block + place, _SET_BITS, mask >> place & 255)
+    for index in range(tail, stop):
+        found[np.uint64(count)] = index
+        count += int(values[np.uint64(index)] != 0)
+    return count
+
+
+# The phase histograms of a group of eight units, as one long vector: lane 8 × bin + unit.
+#
+# Neighbouring units receive much the same phases. So one loop over the bins that any of the eight
+# occupies wastes little, and the processor mispredicts its end once, not eight times.
+
+HISTOGRAMS = BINS * LANES
+"""The floats in a group's histograms of one kind of input."""
+GROUP_STRIDE = 2 * HISTOGRAMS + 16
+"""The floats from one group to the next: its VI histograms, its VD histograms, and a gap.
+
+Without the gap, the same bin of every group would compete for the same set of the cache.
+"""
+
+load_histograms = loader(HISTOGRAMS)
+
+
+@operation(SimdVector(HISTOGRAMS))
+def in_every_bin(builder: Any, values: Any) -> Any:
+    """Return flat histograms, from one value for each unit or from one for all."""
+    return _repeated(builder, values, HISTOGRAMS)
 
 
 @operation(types.uint32)
-def occupied_bins(builder: Any, sheet: Any) -> Any:
-    """Set bit k where any unit's bin k is not 0."""
-    filled = builder.fcmp_unordered("!=", sheet, ir.Constant(sheet.type, None))
-    words = ir.VectorType(ir.IntType(32), SHEET)
-    own_bit = ir.Constant(words, [1 << lane // ROW for lane in range(SHEET)])
+def occupied_bins(builder: Any, histograms: Any) -> Any:
+    """Return a mask in which bit k is set if any unit's bin k is not 0."""
+    filled = builder.fcmp_unordered("!=", histograms, ir.Constant(histograms.type, None))
+    words = ir.VectorType(ir.IntType(32), HISTOGRAMS)
+    own_bit = ir.Constant(words, [1 << lane // LANES for lane in range(HISTOGRAMS)])
     bits = builder.select(filled, own_bit, ir.Constant(words, None))
-    return builder.extract_element(_folded(builder, bits, 1, builder.or_), words.element(0))
+    return builder.extract_element(_reduced(builder, bits, 1, builder.or_), words.element(0))
 
 
-@operation(Lanes(SHEET))
-def running_sum(builder: Any, sheet: Any) -> Any:
-    """Return in bin k the sum of bins 0 to k, in five shifted additions."""
-    for shift in (ROW, 2 * ROW, 4 * ROW, 8 * ROW, 16 * ROW):
-        earlier = [lane - shift if lane >= shift else SHEET for lane in range(SHEET)]
-        sheet = builder.fadd(sheet, pick(builder, sheet, earlier))
-    return sheet
+@operation(SimdVector(HISTOGRAMS))
+def running_sum(builder: Any, histograms: Any) -> Any:
+    """Return in each unit's bin k the sum of its bins 0 to k, by five shifted additions."""
+    for shift in (LANES, 2 * LANES, 4 * LANES, 8 * LANES, 16 * LANES):
+        earlier = [lane - shift if lane >= shift else HISTOGRAMS for lane in range(HISTOGRAMS)]
+        histograms = builder.fadd(histograms, _shuffled(builder, histograms, earlier))
+    return histograms
 
 
-@operation(Lanes(ROW))
-def last_bin(builder: Any, sheet: Any) -> Any:
-    return pick(builder, sheet, range(SHEET - ROW, SHEET))
+@operation(SimdVector(LANES))
+def last_bin(builder: Any, histograms: Any) -> Any:
+    """Return each unit's last bin."""
+    return _shuffled(builder, histograms, range(HISTOGRAMS - LANES, HISTOGRAMS))
 
 
-@operation(Lanes(ROW))
-def least_of_bins(builder: Any, sheet: Any) -> Any:
+@operation(SimdVector(LANES))
+def least_of_bins(builder: Any, histograms: Any) -> Any:
+    """Return the least value in each unit's bins."""
+
     def lesser(low: Any, high: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", low, high), low, high)
 
-    return _folded(builder, sheet, ROW, lesser)
+    return _reduced(builder, histograms, LANES, lesser)
 
 
-def _folded(builder: Any, values: Any, lanes: int, join: Callable[[Any, Any], Any]) -> Any:
-    """Join the two halves of a vector until so many lanes are left."""
+def _reduced(builder: Any, values: Any, lanes: int, combine: Callable[[Any, Any], Any]) -> Any:
+    """Emit code that combines the two halves of a vector until `lanes` lanes are left."""
     while (count := values.type.count) > lanes:
         halves = range(count // 2), range(count // 2, count)
-        values = join(*(pick(builder, values, half) for half in halves))
+        values = combine(*(_shuffled(builder, values, half) for half in halves))
     return values

@@ -1,8 +1,11 @@
-"""Draw the synapses onto a range of target units.
+"""Draw the synapses onto the target units in `range(first, stop)`: a kernel for each kind of arbor.
 
-Every drawing kernel lists synapses in canonical order: by target, then by source, both counted
-within their areas. It returns their number, and has filled `pre`, `post` and `share` if these are
-longer than that. `share`, from 0 to 1, places the initial weight within its range.
+Each target's random numbers are keyed by its own index, so any rank can draw any part of a
+projection and get the same synapses. A checkpoint draws its wiring again, so no draw may change.
+
+Each kernel lists synapses in canonical order: by target, then by source, both counted within their
+areas. It returns their number. The output is complete only if its arrays are longer than that;
+otherwise the caller tries again with longer ones.
 """
 
 import math
@@ -11,16 +14,17 @@ import numpy as np
 
 from bbd_mpi.arrays import Array, Floats, Ids
 from bbd_mpi.kernels.jit import inlined, kernel
-from bbd_mpi.kernels.random import high_share, low_share, stir
+from bbd_mpi.kernels.random import high_fraction, low_fraction, splitmix64
 
-Drawn = tuple[Ids, Ids, Floats]
+Output = tuple[Ids, Ids, Floats]
+"""Each synapse's source and target, and where its weight lies in the initial range, from 0 to 1."""
 
 
 @inlined
-def _note(drawn: Drawn, count: int, source: int, target: int, bits: np.uint64) -> int:
-    pre, post, share = drawn
+def _append(out: Output, count: int, source: int, target: int, bits: np.uint64) -> int:
+    pre, post, fraction = out
     if count < pre.size:
-        pre[count], post[count], share[count] = source, target, low_share(bits)
+        pre[count], post[count], fraction[count] = source, target, low_fraction(bits)
     return count + 1
 
 
@@ -33,18 +37,19 @@ def draw_topographic(
     runs: Array,
     row_start: Array,
     column_start: Array,
-    drawn: Drawn,
+    out: Output,
 ) -> int:
-    """Try each source whose arbor covers the target.
+    """Connect each source whose arbor covers the target, with this probability.
 
-    `runs` holds the arbor as rows of (row offset, first column offset, stop column offset).
-    `row_start[r]` is the first source row placed at target row r or later; likewise for columns.
+    `runs` holds the arbor's cells as rows of (row offset, first column offset, stop column offset).
+    `row_start[r]` is the first source row whose place is target row r or a later one, and
+    `column_start` is the same for columns. `engine/geometry.py` computes all three.
     """
     height, width, source_width = row_start.size - 1, column_start.size - 1, column_start[-1]
-    pre, post, share = drawn
+    pre, post, fraction = out
     count = 0
     for target in range(first, stop):
-        target_key = stir(key, target)
+        target_key = splitmix64(key, target)
         row, column = divmod(target, width)
         placed, before = -1, count
         for run in range(len(runs)):
@@ -59,12 +64,13 @@ def draw_topographic(
                     right = column_start[min(max(column + runs[part, 2], 0), width)]
                     base = source_row * source_width
                     for source in range(base + left, base + right):
-                        # Noting every source and counting the hits spares a branch on chance.
+                        # Write every source, but count only the hits. A branch on a random
+                        # number would often be mispredicted.
                         pre[np.uint64(min(count, pre.size - 1))] = source
-                        count += int(high_share(stir(target_key, source)) < probability)
+                        count += int(high_fraction(splitmix64(target_key, source)) < probability)
                     part += 1
         for hit in range(np.uint64(before), np.uint64(min(count, pre.size))):
-            post[hit], share[hit] = target, low_share(stir(target_key, pre[hit]))
+            post[hit], fraction[hit] = target, low_fraction(splitmix64(target_key, pre[hit]))
     return count
 
 
@@ -77,22 +83,26 @@ def draw_anywhere(
     sources: int,
     width: int,
     columns: tuple[int, int],
-    drawn: Drawn,
+    out: Output,
 ) -> int:
-    """Skip from one connected source to the next, so that the cost follows the synapses made."""
+    """Connect each source with this probability, to the targets in a range of `columns`.
+
+    The gap from one connected source to the next is drawn from the geometric distribution. So the
+    cost follows the number of synapses made, and not the number of pairs of units.
+    """
     count = 0
     per_source = math.log1p(-probability) if probability < 1 else -math.inf
     for target in range(first, stop):
         if probability == 0 or not columns[0] <= target % width < columns[1]:
             continue
-        target_key = stir(key, target)
+        target_key = splitmix64(key, target)
         source = 0
         while source < sources:
-            bits = stir(target_key, source)
+            bits = splitmix64(target_key, source)
             if probability < 1:
-                source += int(min(math.log1p(-high_share(bits)) / per_source, sources))
+                source += int(min(math.log1p(-high_fraction(bits)) / per_source, sources))
             if source < sources:
-                count = _note(drawn, count, source, target, bits)
+                count = _append(out, count, source, target, bits)
             source += 1
     return count
 
@@ -107,20 +117,21 @@ def draw_pick(
     own_map: int,
     maps: int,
     wanted: int,
-    drawn: Drawn,
+    out: Output,
 ) -> int:
-    """Take one unit of this source map if the target ranks it among its `wanted` first.
+    """Connect one random unit of source map number `own_map` to each target that picks this map.
 
-    All the source maps of a row share `key`, and so agree on each target's ranking.
+    Each target ranks all the `maps` at random, and picks the first `wanted`. The kernel is called
+    for each map with the same `key`, so all the calls agree on each target's ranking.
     """
     count = 0
     for target in range(first, stop):
-        target_key = stir(key, target)
-        own = stir(target_key, own_map)
+        target_key = splitmix64(key, target)
+        own = splitmix64(target_key, own_map)
         ahead = 0
         for other in range(maps):
-            ahead += int(stir(target_key, other) < own)
-        if ahead < wanted and high_share(stir(own, 1)) < probability:
-            bits = stir(own, 0)
-            count = _note(drawn, count, int(high_share(bits) * sources), target, bits)
+            ahead += int(splitmix64(target_key, other) < own)
+        if ahead < wanted and high_fraction(splitmix64(own, 1)) < probability:
+            bits = splitmix64(own, 0)
+            count = _append(out, count, int(high_fraction(bits) * sources), target, bits)
     return count

@@ -12,7 +12,7 @@ from msgspec import Meta
 
 from bbd_mpi.arrays import Array, Floats, Image
 from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.kernels.random import random_key, stir
+from bbd_mpi.kernels.random import random_key, splitmix64
 from bbd_mpi.model.validation import Description, Number, Positive, Share, checked
 from bbd_mpi.parts.body import FRAME_SHAPE
 from bbd_mpi.world.chassis import Pose, to_body, to_room
@@ -288,15 +288,15 @@ def _overlap(pixel: int, first: float, last: float) -> float:
 @kernel
 def _expose(light: Floats, noise: float, key: np.uint64, cycle: int, frame: Image) -> None:
     """Add noise to flat `light`, and round it to bytes. One random word serves four values."""
-    cycle_key, whole = stir(key, cycle), light.size // 4
+    cycle_key, whole = splitmix64(key, cycle), light.size // 4
     per_step = np.float32(noise * math.sqrt(6) / 256)
     for group in range(whole):
-        bits = stir(cycle_key, group)
+        bits = splitmix64(cycle_key, group)
         for part in range(4):
             at = 4 * group + part
             frame.flat[at] = _exposed(light.flat[at], per_step, bits, part)
     for at in range(4 * whole, light.size):
-        frame.flat[at] = _exposed(light.flat[at], per_step, stir(cycle_key, whole), at % 4)
+        frame.flat[at] = _exposed(light.flat[at], per_step, splitmix64(cycle_key, whole), at % 4)
 
 
 @kernel

@@ -16,7 +16,7 @@ from msgspec import Meta
 from bbd_mpi.arrays import Array
 from bbd_mpi.errors import InputError
 from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.kernels.random import high_share, low_share, random_key, stir
+from bbd_mpi.kernels.random import high_fraction, low_fraction, random_key, splitmix64
 from bbd_mpi.model.validation import Count, Description, NonNegative, Number, Positive, checked
 from bbd_mpi.parts.body import WHISKER_SHAPE
 from bbd_mpi.parts.shapes import Line
@@ -275,10 +275,10 @@ def _digitise(
     angles: Array, gains: Array, noise: float, key: np.uint64, cycle: int, samples: Array
 ) -> None:
     """Turn bends into bytes, and add noise: the difference of two uniform random numbers."""
-    cycle_key = stir(key, cycle)
+    cycle_key = splitmix64(key, cycle)
     for whisker in range(angles.shape[0]):
         for sample in range(angles.shape[1]):
-            bits = stir(cycle_key, whisker * angles.shape[1] + sample)
-            triangular = (high_share(bits) - low_share(bits)) * math.sqrt(6)
+            bits = splitmix64(cycle_key, whisker * angles.shape[1] + sample)
+            triangular = (high_fraction(bits) - low_fraction(bits)) * math.sqrt(6)
             value = REST + gains[whisker] * angles[whisker, sample] + noise * triangular
             samples[whisker, sample] = min(max(math.floor(value + 0.5), 0), 255)

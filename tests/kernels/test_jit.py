@@ -153,7 +153,7 @@ def test_ranks_run_on_a_damaged_cache(tmp_path):
     cache = tmp_path / "bbd-mpi" / jit.cache_folder().name
     # Other tests may be storing kernels meanwhile, by way of temporary files.
     shutil.copytree(jit.cache_folder(), cache, ignore=shutil.ignore_patterns("*.tmp.*"))
-    damaged = [*cache.rglob("delivery.find_active*.nbi"), *cache.rglob("rate_rules.*.nbc")]
+    damaged = [*cache.rglob("halo.find_active*.nbi"), *cache.rglob("rules.learn_by_value*.nbc")]
     for file in damaged:
         file.write_bytes(flipped(file.read_bytes()))
     options = ("--cycles", 20, "--no-report", "--out", tmp_path / "run")

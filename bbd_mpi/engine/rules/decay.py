@@ -6,9 +6,8 @@ from bbd_mpi.arrays import Array
 from bbd_mpi.engine.plastic import Window
 from bbd_mpi.engine.state import Memory, State
 from bbd_mpi.engine.steps import Step
-from bbd_mpi.kernels.decay_rules import advance_value, decay_weights, learn_by_rate
 from bbd_mpi.kernels.jit import bound
-from bbd_mpi.kernels.phase_rules import Curve
+from bbd_mpi.kernels.rules import BcmCurve, advance_value, decay_weights, learn_by_rate
 from bbd_mpi.model.built import BuiltProjection
 from bbd_mpi.model.rules import DecayingBcm, DelayedValueBcm
 
@@ -37,7 +36,7 @@ def _learning(
 ) -> list[Step]:
     rule = projection.rule
     assert isinstance(rule, DecayingBcm)
-    curve = Curve(rule.theta1, rule.theta2, rule.k1, rule.k2, rule.rho)
+    curve = BcmCurve(rule.theta1, rule.theta2, rule.k1, rule.k2, rule.rho)
     decay, numbers = np.float32(rule.decay), (curve, rule.rate, clock, rule.floor, rule.ceiling)
     steps: list[Step] = []
     for window in windows:

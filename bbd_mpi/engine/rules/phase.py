@@ -9,8 +9,8 @@ from bbd_mpi.engine.plastic import Window
 from bbd_mpi.engine.state import State
 from bbd_mpi.engine.steps import Step
 from bbd_mpi.kernels.jit import bound
-from bbd_mpi.kernels.phase_rules import Curve, bcm, learn, scale_by_value
 from bbd_mpi.kernels.phase_units import AGREEMENT
+from bbd_mpi.kernels.rules import BcmCurve, bcm, learn_by_phase, scale_by_value
 from bbd_mpi.model.built import BuiltProjection
 from bbd_mpi.model.rules import Bcm, ValuePhaseBcm
 
@@ -45,18 +45,26 @@ def value_phase_learner(
     return [learn_if_valued]
 
 
-def _curve(rule: Bcm) -> Curve:
-    return Curve(rule.theta1, rule.theta2, rule.k1, rule.k2, rule.rho)
+def _curve(rule: Bcm) -> BcmCurve:
+    return BcmCurve(rule.theta1, rule.theta2, rule.k1, rule.k2, rule.rho)
 
 
 @functools.cache
-def _pairing(curve: Curve) -> Array:
+def _pairing(curve: BcmCurve) -> Array:
     return np.array([[bcm(agreement, curve) for agreement in row] for row in AGREEMENT.tolist()])
 
 
 def _applying(change: Floats, rule: Bcm, windows: list[Window], state: State) -> list[Step]:
     bounds = np.float32(rule.floor), np.float32(rule.ceiling)
     return [
-        bound(learn, part, state.activity, state.phase, np.empty_like(part.start), change, *bounds)
+        bound(
+            learn_by_phase,
+            part,
+            state.activity,
+            state.phase,
+            np.empty_like(part.start),
+            change,
+            *bounds,
+        )
         for part in (window.fan_out for window in windows)
     ]

@@ -6,7 +6,7 @@ from bbd_mpi.engine.plastic import Window
 from bbd_mpi.engine.state import Memory, State
 from bbd_mpi.engine.steps import Step
 from bbd_mpi.kernels.jit import bound
-from bbd_mpi.kernels.trace_rules import TRACE_RULE, learn_by_error, update_traces
+from bbd_mpi.kernels.rules import TRACE_RULE, learn_by_error, update_traces
 from bbd_mpi.model.built import BuiltProjection
 from bbd_mpi.model.rules import DelayedTrace
 

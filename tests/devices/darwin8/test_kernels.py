@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from bbd_mpi.devices.darwin8 import DEVICE
 from bbd_mpi.devices.darwin8.world import Pair
-from bbd_mpi.kernels.random import random_key, stir
+from bbd_mpi.kernels.random import random_key, splitmix64
 from bbd_mpi.parts.body import Readings
 from bbd_mpi.world import Camera, Card, Lens, Room, steer
 from tests.devices.darwin8 import plain
@@ -29,8 +29,8 @@ def test_the_camera_renders_what_a_ray_for_every_pixel_does(seed, shape, field_o
         Card(*rng.uniform(-3, 3, 2), side, rng.integers(0, 256, 3), angle=angle)
         for side, angle in rng.uniform(0, 3, (8, 2))
     ]
-    key = np.uint64(stir(random_key(seed, "camera"), 7))
-    words = [stir(key, index) for index in range(math.prod(shape) * 3 // 4)]
+    key = np.uint64(splitmix64(random_key(seed, "camera"), 7))
+    words = [splitmix64(key, index) for index in range(math.prod(shape) * 3 // 4)]
     expected = plain.exposed(plain.light(lens, pose, cards, shape), noise, words)
     assert np.array_equal(Camera(lens, seed=seed, shape=shape).see(pose, Room(cards), 7), expected)
 
