@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from bbd_mpi.cli import options
 from bbd_mpi.cli.parser import Parser
-from bbd_mpi.emulator.emulator import Faults, Spell, emulating
+from bbd_mpi.emulator.emulator import FaultInterval, Faults, emulating
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import NonNegative, Positive, Share, checked
 from bbd_mpi.parts.device import Device
@@ -85,12 +85,12 @@ def _device_parser(device: Device) -> Parser:
     return parser
 
 
-def _spell(text: str, flag: str) -> Spell:
+def _spell(text: str, flag: str) -> FaultInterval:
     """Read START or START:SECONDS, which say when a fault begins and how long it lasts."""
     start, *rest = map(options.number, text.split(":"))
     if len(rest) > 1:
         raise InputError(f'{flag}: "{text}" is not allowed. Give START or START:SECONDS.')
-    return Spell(
+    return FaultInterval(
         checked(start, NonNegative, f"{flag}, START"),
         *(checked(seconds, Positive, f"{flag}, SECONDS") for seconds in rest),
     )

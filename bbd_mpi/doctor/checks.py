@@ -237,7 +237,7 @@ def check_modem(port: str, surveys: list[RankSurvey]) -> Diagnosis:
             return ok("modem", f"a robot answers on {port}")
         return problem(
             "modem",
-            f"The modem {port} {modem.trouble()}.",
+            f"The modem {port} {modem.diagnosis()}.",
             "Check that the robot is on, in range and running the protocol's firmware.",
         )
     finally:

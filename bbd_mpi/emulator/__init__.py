@@ -1,1 +1,6 @@
-"""JOINED: describe this package."""
+"""A stand-in for a real robot, so that the whole hardware path can be tried without one.
+
+emulator   steps a device's simulated world in real time, and injects faults
+firmware   the robot's side of the modem protocol
+ports      the serial port, the radio and the camera stream that a run connects to
+"""

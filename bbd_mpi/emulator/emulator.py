@@ -1,4 +1,8 @@
-"""A device's simulated body and world, in real time, behind the ports of a real robot."""
+"""`bbd-mpi emulate`: a device's simulated body and world, in real time, behind a robot's ports.
+
+Commands pass from the pseudo-terminal through a radio channel to the firmware, which drives the
+world. Readings return the same way, and frames go to the camera stream.
+"""
 
 import contextlib
 import csv
@@ -12,8 +16,7 @@ from pathlib import Path
 from typing import NamedTuple, TextIO
 
 from bbd_mpi.emulator.firmware import Firmware
-from bbd_mpi.emulator.radio import Air, Terminal
-from bbd_mpi.emulator.stream import Stream
+from bbd_mpi.emulator.ports import CameraStream, PseudoTerminal, RadioChannel
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.hardware.wire import FrameParser, encode
 from bbd_mpi.parts.body import Command
@@ -23,8 +26,8 @@ from bbd_mpi.parts.protocols import Setup
 LOG_COLUMNS = ("time", "cycle", "x", "y", "heading", "left", "right", "gripper")
 
 
-class Spell(NamedTuple):
-    """A stretch of time, in seconds from the first command that drives the robot."""
+class FaultInterval(NamedTuple):
+    """When a fault begins, in seconds after the robot is first driven, and how long it lasts."""
 
     start: float
     seconds: float = math.inf
@@ -35,20 +38,24 @@ class Spell(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Faults:
+    """What is to go wrong, on purpose."""
+
     loss: float = 0.0
     """The chance that a frame is lost, in each direction."""
     corruption: float = 0.0
     """The chance that one byte of a frame is changed, in each direction."""
     delay: float = 0.0
     """In seconds, in each direction."""
-    unplugged: tuple[Spell, ...] = ()
-    stalled: tuple[Spell, ...] = ()
+    unplugged: tuple[FaultInterval, ...] = ()
+    """When the modem's port is gone."""
+    stalled: tuple[FaultInterval, ...] = ()
+    """When the camera sends no frames."""
 
 
 class Emulator:
-    """Steps the world on its own clock, but only while a command is alive.
+    """Steps the world on its own clock, but only while a command's time to live lasts.
 
-    So the world's schedule waits through a host's start-up, and for a run that is resumed later.
+    So the experiment's schedule waits while a run starts up, or until a stopped run is resumed.
     """
 
     def __init__(
@@ -56,8 +63,8 @@ class Emulator:
         device: Device,
         setup: Setup,
         faults: Faults,
-        terminal: Terminal,
-        stream: Stream | None,
+        terminal: PseudoTerminal,
+        stream: CameraStream | None,
         log: TextIO | None,
     ) -> None:
         self.terminal, self.stream = terminal, stream
@@ -69,9 +76,13 @@ class Emulator:
         self._experiment = device.experiment(setup, self._world)
         self._firmware = Firmware()
         self._from_host = FrameParser()
-        self._down = Air(faults.loss, faults.corruption, faults.delay, f"down {setup.seed}")
-        self._up = Air(faults.loss, faults.corruption, faults.delay, f"up {setup.seed}")
-        self._readings = self._world.step(Command())  # This compiles before any host waits.
+        self._to_robot = RadioChannel(
+            faults.loss, faults.corruption, faults.delay, f"down {setup.seed}"
+        )
+        self._to_host = RadioChannel(
+            faults.loss, faults.corruption, faults.delay, f"up {setup.seed}"
+        )
+        self._readings = self._world.step(Command())  # Compiles its kernels before a run connects.
         self._first_driven = math.inf
         self._cycles = 0
         self._log = None if log is None else csv.writer(log, lineterminator="\n")
@@ -88,19 +99,22 @@ class Emulator:
                     self._cycle(now)
                 except OSError as error:
                     raise RunError(f"The emulator cannot go on: {error}") from error
+                # If it has fallen behind, skip the missed cycles instead of hurrying through them.
                 due += self._cycle_seconds * (1 + (now - due) // self._cycle_seconds)
             self._relay(time.monotonic())
-            wake = min(due, self._down.next_arrival, self._up.next_arrival)
+            wake = min(due, self._to_robot.next_arrival, self._to_host.next_arrival)
             select.select(self.terminal.descriptors, [], [], max(wake - time.monotonic(), 0.0))
 
     def _relay(self, now: float) -> None:
+        """Pass the host's commands over the radio to the firmware, and its answers back."""
         for frame in self._from_host.feed(self.terminal.read()):
-            self._down.send(encode(frame), now)
-        for answer in self._firmware.receive(self._down.arrived(now), self._readings, now):
-            self._up.send(answer, now)
-        self.terminal.write(self._up.arrived(now))
+            self._to_robot.send(encode(frame), now)
+        for answer in self._firmware.receive(self._to_robot.arrived(now), self._readings, now):
+            self._to_host.send(answer, now)
+        self.terminal.write(self._to_host.arrived(now))
 
     def _cycle(self, now: float) -> None:
+        """Step the world if the robot is driven, apply the faults, and send the camera's frame."""
         command = self._firmware.motors(now)
         if self._firmware.is_driven(now):
             self._readings = self._world.step(command)
@@ -109,16 +123,16 @@ class Emulator:
             if not self._experiment.finished:
                 self._experiment.advance()
         elapsed = now - self._first_driven
-        if any(spell.covers(elapsed) for spell in self._faults.unplugged):
+        if any(fault.covers(elapsed) for fault in self._faults.unplugged):
             self.terminal.unplug()
         else:
             self.terminal.plug()
-        stalled = any(spell.covers(elapsed) for spell in self._faults.stalled)
+        stalled = any(fault.covers(elapsed) for fault in self._faults.stalled)
         if self.stream and self._readings.frame is not None and not stalled:
             self.stream.show(self._readings.frame)
-        self._note(command)
+        self._write_log(command)
 
-    def _note(self, command: Command) -> None:
+    def _write_log(self, command: Command) -> None:
         if self._log:
             values = (f"{value:.4f}" for value in (*self._world.pose, *command[:3]))
             self._log.writerow((f"{time.time():.3f}", self._cycles, *values))
@@ -134,11 +148,13 @@ def emulating(
     with contextlib.ExitStack() as stack:
         if port is None:
             port = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="bbd-"))) / "modem"
-        terminal = Terminal(port.absolute())
+        terminal = PseudoTerminal(port.absolute())
         with _creating("port", port):
             terminal.plug()
         stack.callback(terminal.unplug)
-        stream = stack.enter_context(contextlib.closing(Stream())) if device.has_camera else None
+        stream = (
+            stack.enter_context(contextlib.closing(CameraStream())) if device.has_camera else None
+        )
         file = None
         if log is not None:
             with _creating("log", log):

@@ -4,18 +4,18 @@ import math
 
 from bbd_mpi.hardware.wire import (
     Answer,
-    Frame,
+    FrameKind,
     FrameParser,
-    Kind,
+    ModemFrame,
     encode,
     pack_answer,
-    unpack_order,
+    unpack_command,
 )
 from bbd_mpi.parts.body import Command, Readings
 
 
 class Firmware:
-    """A robot that has just been switched on."""
+    """Obeys and answers commands by the rules in docs/modem.md, from the moment of power-on."""
 
     def __init__(self) -> None:
         self._parser = FrameParser()
@@ -28,23 +28,25 @@ class Firmware:
         """Obey each new command in these bytes, and return the frames that answer them."""
         answers = []
         for frame in self._parser.feed(data):
-            order = unpack_order(frame.payload) if frame.kind == Kind.COMMAND else None
-            if order is None:
+            timed = unpack_command(frame.payload) if frame.kind == FrameKind.COMMAND else None
+            if timed is None:
                 continue
-            if frame.session != self._session:
+            if frame.session != self._session:  # The host has started again.
                 self._session, self._since = frame.session, frame.sequence
-            elif frame.sequence <= self._sequence:
+            elif frame.sequence <= self._sequence:  # Repeated, or overtaken by a newer one.
                 continue
             self._sequence = frame.sequence
-            self._expires = now + order.time_to_live
-            if order.time_to_live:
-                self._command = order.command
+            self._expires = now + timed.time_to_live
+            if timed.time_to_live:
+                self._command = timed.command
             payload = pack_answer(Answer(self._since, readings))
-            answers.append(encode(Frame(Kind.READINGS, frame.session, frame.sequence, payload)))
+            answers.append(
+                encode(ModemFrame(FrameKind.READINGS, frame.session, frame.sequence, payload))
+            )
         return answers
 
     def is_driven(self, now: float) -> bool:
-        """Return whether the last command is still alive."""
+        """Return whether the last command's time to live still lasts."""
         return now < self._expires
 
     def motors(self, now: float) -> Command:

@@ -1,4 +1,8 @@
-"""The frame grabber. A thread reads every frame as it comes, so that no backlog can form."""
+"""The frame grabber, which reads a live camera or a video stream through OpenCV.
+
+OpenCV queues the frames that nobody has read, so reading one a cycle would show the brain an ever
+older picture. A thread therefore takes every frame as it comes, and keeps only the newest.
+"""
 
 import atexit
 import contextlib
@@ -22,7 +26,9 @@ READ_SECONDS = 2.0
 REOPEN_SECONDS = 0.2
 CLOSE_SECONDS = 0.5
 COSTLY_SECONDS = 0.005
-LONGEST_REST = 0.1
+"""If converting a frame takes longer than this, the next few are skipped, so as to keep up."""
+LONGEST_SKIP = 0.1
+"""The most seconds for which frames are skipped."""
 
 
 class Grabber:
@@ -38,8 +44,8 @@ class Grabber:
                 f'The camera "{source}" is not a device index, a file that exists or a URL.'
             )
         self._newest = (np.zeros((*shape, 3), np.uint8), -math.inf)
-        self._rest_until = 0.0
-        self._tried = threading.Event()
+        self._skip_until = 0.0
+        self._tried = threading.Event()  # Set at the first frame, or the first failure.
         self._closing = threading.Event()
         quieten_opencv()
         self._thread = threading.Thread(target=self._serve, name="grabber", daemon=True)
@@ -73,12 +79,13 @@ class Grabber:
             )
 
     def _serve(self) -> None:
+        """Run the thread: read the source until it fails, then reopen it, until `close`."""
         while not self._closing.is_set():
             with contextlib.suppress(cv2.error, OverflowError):
                 capture = self._open()
                 try:
                     while not self._closing.is_set() and capture.grab():
-                        self._offer(capture)
+                        self._keep_or_skip(capture)
                 finally:
                     capture.release()
             self._tried.set()
@@ -90,19 +97,19 @@ class Grabber:
         settings = {
             cv2.CAP_PROP_OPEN_TIMEOUT_MSEC: round(OPEN_SECONDS * 1000),
             cv2.CAP_PROP_READ_TIMEOUT_MSEC: round(READ_SECONDS * 1000),
-            cv2.CAP_PROP_N_THREADS: 1,  # Each further decoding thread holds a frame back.
+            cv2.CAP_PROP_N_THREADS: 1,  # Each further decoding thread adds a frame of delay.
         }
         flat = [number for pair in settings.items() for number in pair]
         return cv2.VideoCapture(self._source, cv2.CAP_FFMPEG, flat)
 
-    def _offer(self, capture: cv2.VideoCapture) -> None:
-        """Keep a frame, unless converting every one of this size would let a backlog form."""
+    def _keep_or_skip(self, capture: cv2.VideoCapture) -> None:
+        """Keep the grabbed frame. After a slow conversion, skip frames for twice as long."""
         began = time.monotonic()
-        if began >= self._rest_until:
+        if began >= self._skip_until:
             self._keep(capture)
             ended = time.monotonic()
             if ended - began > COSTLY_SECONDS:
-                self._rest_until = ended + min(2 * (ended - began), LONGEST_REST)
+                self._skip_until = ended + min(2 * (ended - began), LONGEST_SKIP)
 
     def _keep(self, capture: cv2.VideoCapture) -> None:
         decoded, picture = capture.retrieve()

@@ -1,4 +1,9 @@
-"""The serial RF modem. One thread owns the port, so that no cycle ever waits for it."""
+"""The host's end of the radio link to a robot, through a serial modem.
+
+`Modem` owns the port. It reads and writes in a thread of its own, so that no cycle ever waits for
+the radio. `ModemSession` holds the protocol's state: sequence numbers, the newest answer, and
+counts of what went wrong. It touches no port and no clock, so it can be tested without either.
+"""
 
 import contextlib
 import errno
@@ -11,31 +16,172 @@ import termios
 import threading
 import time
 from dataclasses import replace
-
-import serial
+from typing import TYPE_CHECKING
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.hardware.wire import (
     STOP,
     VERSION,
     Answer,
-    Frame,
+    FrameKind,
     FrameParser,
-    Kind,
-    Order,
+    ModemFrame,
+    TimedCommand,
     encode,
-    pack_order,
+    pack_command,
     unpack_answer,
 )
 from bbd_mpi.parts.body import Readings
 
-# JOINED: The host's side of the modem protocol, without a port or a clock of its own.
+if TYPE_CHECKING:
+    from serial import Serial
+
+BAUD = 38_400
+IDLE_SECONDS = 0.2
+"""While no command is in force, a stop is sent this often. The robot answers it with readings."""
+WRITE_SECONDS = 0.25
+REOPEN_SECONDS = 0.2
+CLOSING_STOPS = 3
+"""So many stops are sent before the port is closed, in case the radio loses some."""
 
 _REMEMBERED = 1024
-"""For how many commands the time of sending is kept."""
+"""The time of sending is kept for this many commands. An answer to an older one is dropped."""
+_PORT_ERRORS = (OSError, ValueError, termios.error)
 
 
-class Session:
+class Modem:
+    """Sends the newest command and keeps the newest readings. It reopens a port that vanishes."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        try:
+            port = self._open()
+        except _PORT_ERRORS as error:
+            raise InputError(f"The modem {path} cannot be opened: {_reason(error)}.") from error
+        self._session = ModemSession(secrets.randbits(32))
+        self._changed = threading.Condition()
+        self._waiting: TimedCommand | None = None
+        self._queued = self._written = 0  # Counts of commands, by which `stop_wheels` waits.
+        self._idle_at = 0.0
+        self._plugged = True
+        self._reconnections = 0
+        self._closing = threading.Event()
+        # The thread sleeps in `select`, on the port and on this pair, by which `send` wakes it.
+        self._wakeup_sender, self._wakeup_receiver = socket.socketpair()
+        self._wakeup_sender.setblocking(False)
+        self._thread = threading.Thread(target=self._serve, args=(port,), name="modem", daemon=True)
+        self._thread.start()
+
+    def send(self, timed: TimedCommand) -> None:
+        """Queue a command, in place of any that has not gone yet. This does not wait."""
+        with self._changed:
+            self._waiting = timed
+            self._queued += 1
+        with contextlib.suppress(OSError):
+            self._wakeup_sender.send(b"!")
+
+    def stop_wheels(self) -> None:
+        """Send a stop, and wait at most `WRITE_SECONDS` for the port to take it."""
+        with self._changed:
+            self.send(STOP)
+            queued = self._queued
+            self._changed.wait_for(
+                lambda: self._written >= queued or not self._plugged, WRITE_SECONDS
+            )
+
+    def newest(self) -> tuple[Readings, float]:
+        """Return the newest readings, and when they were asked for, on the monotonic clock."""
+        with self._changed:
+            return self._session.readings, self._session.asked_at
+
+    def wait_for_answer(self, seconds: float) -> bool:
+        with self._changed:
+            return self._changed.wait_for(lambda: self._session.received > 0, seconds)
+
+    def diagnosis(self) -> str:
+        """Say why there may be no fresh readings, in words that follow "The modem …"."""
+        session = self._session
+        if not self._plugged:
+            return "is unplugged"
+        if time.monotonic() - session.answered_at < 2 * IDLE_SECONDS:
+            return f"gets its answers {session.answered_at - session.asked_at:.1f} s late"
+        if session.parser.other_version is not None:
+            return f"carries protocol version {session.parser.other_version}, not {VERSION}"
+        if not session.received and (session.parser.corrupt or session.foreign):
+            return f"carries data, but no valid answer at {BAUD} baud"
+        return "gets no answer from the robot"
+
+    def counters(self) -> dict[str, int]:
+        with self._changed:
+            return self._session.counters() | {"reconnections": self._reconnections}
+
+    def close(self) -> None:
+        """Stop the wheels and release the port. This is bounded, and may be called again."""
+        self._closing.set()
+        self.send(STOP)
+        self._thread.join(4 * WRITE_SECONDS)
+
+    def _open(self) -> "Serial":
+        from serial import Serial  # Every run imports this module, and few have a modem.
+
+        return Serial(self.path, BAUD, timeout=0, write_timeout=WRITE_SECONDS, exclusive=True)
+
+    def _serve(self, port: "Serial | None") -> None:
+        """Run the thread: use the port until it fails, then reopen it, until `close`."""
+        with self._wakeup_sender, self._wakeup_receiver:
+            while port is not None:
+                with contextlib.suppress(*_PORT_ERRORS), port:
+                    self._exchange(port)
+                with self._changed:
+                    self._plugged = False
+                    self._changed.notify_all()
+                port = self._reopen()
+
+    def _reopen(self) -> "Serial | None":
+        while not self._closing.wait(REOPEN_SECONDS):
+            with contextlib.suppress(*_PORT_ERRORS):
+                port = self._open()
+                with self._changed:
+                    self._waiting = STOP  # A command queued while unplugged is out of date.
+                    self._plugged = True
+                    self._reconnections += 1
+                return port
+        return None
+
+    def _exchange(self, port: "Serial") -> None:
+        """Write commands and read answers as they come. End by stopping the wheels."""
+        while not self._closing.is_set():
+            self._write(port)
+            timeout = max(self._idle_at - time.monotonic(), 0.0)
+            ready, _, _ = select.select([port, self._wakeup_receiver], [], [], timeout)
+            if self._wakeup_receiver in ready:
+                self._wakeup_receiver.recv(4096)
+            if port in ready:
+                data = port.read(4096)
+                with self._changed:
+                    self._session.receive(data, time.monotonic())
+                    self._changed.notify_all()
+        for _ in range(CLOSING_STOPS):
+            self.send(STOP)
+            self._write(port)
+
+    def _write(self, port: "Serial") -> None:
+        """Send the queued command, or a stop if the last command's time to live has run out."""
+        # Never repeat a command. If the loop hangs, this thread must not keep the wheels turning.
+        now = time.monotonic()
+        with self._changed:
+            if self._waiting is None and now < self._idle_at:
+                return
+            timed, queued, self._waiting = self._waiting or STOP, self._queued, None
+            data = self._session.send(timed, now)
+        port.write(data)
+        self._idle_at = now + (timed.time_to_live or IDLE_SECONDS)
+        with self._changed:
+            self._written = queued
+            self._changed.notify_all()
+
+
+class ModemSession:
     """Numbers the commands, and keeps the newest answer to any of them."""
 
     def __init__(self, number: int) -> None:
@@ -43,7 +189,7 @@ class Session:
         self.parser = FrameParser()
         self.readings = Readings()
         self.asked_at = -math.inf
-        """When the command that `readings` answer was sent. They can be no older than that."""
+        """When the command that `readings` answer was sent. The readings' age counts from then."""
         self.answered_at = -math.inf
         self.sent = self.received = self.lost = self.repeated = self.foreign = self.reboots = 0
         self._sent_at: dict[int, float] = {}
@@ -51,16 +197,16 @@ class Session:
         self._since: int | None = None
         self._rolled_before_reboot = (0.0, 0.0)
 
-    def send(self, order: Order, now: float) -> bytes:
+    def send(self, timed: TimedCommand, now: float) -> bytes:
         """Return the bytes of the next command."""
         self.sent += 1
         self._sent_at[self.sent] = now
         self._sent_at.pop(self.sent - _REMEMBERED, None)
-        return encode(Frame(Kind.COMMAND, self.number, self.sent, pack_order(order)))
+        return encode(ModemFrame(FrameKind.COMMAND, self.number, self.sent, pack_command(timed)))
 
     def receive(self, data: bytes, now: float) -> None:
         for frame in self.parser.feed(data):
-            ours = (frame.kind, frame.session) == (Kind.READINGS, self.number)
+            ours = (frame.kind, frame.session) == (FrameKind.READINGS, self.number)
             answer = unpack_answer(frame.payload) if ours else None
             if answer is None or frame.sequence not in self._sent_at:
                 self.foreign += 1
@@ -71,6 +217,7 @@ class Session:
                 self.answered_at = now
 
     def _accept(self, sequence: int, answer: Answer) -> None:
+        """Keep a new answer. A reboot resets the robot's odometry, so add what it had before."""
         self.received += 1
         self.lost += sequence - self._answered - 1
         self._answered = sequence
@@ -97,145 +244,8 @@ class Session:
         }
 
 
-BAUD = 38_400
-IDLE_SECONDS = 0.2
-"""With no live command, a stop is sent this often. It also asks for readings."""
-WRITE_SECONDS = 0.25
-REOPEN_SECONDS = 0.2
-PARTING_STOPS = 3
-
-_PORT_ERRORS = (OSError, ValueError, termios.error)
-
-
-class Modem:
-    """Sends the newest order and keeps the newest readings, reopening the port if it goes."""
-
-    def __init__(self, path: str) -> None:
-        self.path = path
-        try:
-            port = self._open()
-        except _PORT_ERRORS as error:
-            raise InputError(f"The modem {path} cannot be opened: {_reason(error)}.") from error
-        self._session = Session(secrets.randbits(32))
-        self._changed = threading.Condition()
-        self._waiting: Order | None = None
-        self._posted = self._written = 0
-        self._idle_at = 0.0
-        self._plugged = True
-        self._reconnections = 0
-        self._closing = threading.Event()
-        self._bell, self._ear = socket.socketpair()
-        self._bell.setblocking(False)
-        self._thread = threading.Thread(target=self._serve, args=(port,), name="modem", daemon=True)
-        self._thread.start()
-
-    def send(self, order: Order) -> None:
-        """Have an order sent, in place of any that has not gone yet."""
-        with self._changed:
-            self._waiting = order
-            self._posted += 1
-        with contextlib.suppress(OSError):
-            self._bell.send(b"!")
-
-    def stop_wheels(self) -> None:
-        """Send a stop, and wait at most `WRITE_SECONDS` for the port to take it."""
-        with self._changed:
-            self.send(STOP)
-            posted = self._posted
-            self._changed.wait_for(
-                lambda: self._written >= posted or not self._plugged, WRITE_SECONDS
-            )
-
-    def newest(self) -> tuple[Readings, float]:
-        """Return the newest readings, and when they were asked for, on the monotonic clock."""
-        with self._changed:
-            return self._session.readings, self._session.asked_at
-
-    def wait_for_answer(self, seconds: float) -> bool:
-        with self._changed:
-            return self._changed.wait_for(lambda: self._session.received > 0, seconds)
-
-    def trouble(self) -> str:
-        """Say why there may be no readings, as the end of a sentence about the modem."""
-        session = self._session
-        if not self._plugged:
-            return "is unplugged"
-        if time.monotonic() - session.answered_at < 2 * IDLE_SECONDS:
-            return f"gets its answers {session.answered_at - session.asked_at:.1f} s late"
-        if session.parser.other_version is not None:
-            return f"carries protocol version {session.parser.other_version}, not {VERSION}"
-        if not session.received and (session.parser.corrupt or session.foreign):
-            return f"carries data, but no valid answer at {BAUD} baud"
-        return "gets no answer from the robot"
-
-    def counters(self) -> dict[str, int]:
-        with self._changed:
-            return self._session.counters() | {"reconnections": self._reconnections}
-
-    def close(self) -> None:
-        """Stop the wheels and release the port. This is bounded, and may be called again."""
-        self._closing.set()
-        self.send(STOP)
-        self._thread.join(4 * WRITE_SECONDS)
-
-    def _open(self) -> serial.Serial:
-        return serial.Serial(
-            self.path, BAUD, timeout=0, write_timeout=WRITE_SECONDS, exclusive=True
-        )
-
-    def _serve(self, port: serial.Serial | None) -> None:
-        with self._bell, self._ear:
-            while port is not None:
-                with contextlib.suppress(*_PORT_ERRORS), port:
-                    self._converse(port)
-                with self._changed:
-                    self._plugged = False
-                    self._changed.notify_all()
-                port = self._reopen()
-
-    def _reopen(self) -> serial.Serial | None:
-        while not self._closing.wait(REOPEN_SECONDS):
-            with contextlib.suppress(*_PORT_ERRORS):
-                port = self._open()
-                with self._changed:
-                    self._waiting = STOP  # What was ordered while it was away is out of date.
-                    self._plugged = True
-                    self._reconnections += 1
-                return port
-        return None
-
-    def _converse(self, port: serial.Serial) -> None:
-        while not self._closing.is_set():
-            self._write(port)
-            patience = max(self._idle_at - time.monotonic(), 0.0)
-            ready, _, _ = select.select([port, self._ear], [], [], patience)
-            if self._ear in ready:
-                self._ear.recv(4096)
-            if port in ready:
-                data = port.read(4096)
-                with self._changed:
-                    self._session.receive(data, time.monotonic())
-                    self._changed.notify_all()
-        for _ in range(PARTING_STOPS):
-            self.send(STOP)
-            self._write(port)
-
-    def _write(self, port: serial.Serial) -> None:
-        # An order is never sent twice: if the loop hangs, this thread must not keep it alive.
-        now = time.monotonic()
-        with self._changed:
-            if self._waiting is None and now < self._idle_at:
-                return
-            order, posted, self._waiting = self._waiting or STOP, self._posted, None
-            data = self._session.send(order, now)
-        port.write(data)
-        self._idle_at = now + (order.time_to_live or IDLE_SECONDS)
-        with self._changed:
-            self._written = posted
-            self._changed.notify_all()
-
-
 def _reason(error: Exception) -> str:
+    """Say in a user's words why a port cannot be opened."""
     number = getattr(error, "errno", None)
     if number in (errno.EAGAIN, errno.EBUSY):
         return "another program is using it"

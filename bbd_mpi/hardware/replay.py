@@ -1,4 +1,8 @@
-"""Store a real body's readings, and feed them to a brain again."""
+"""Turn a real body's readings into rows of the recording, and play those rows to a brain again.
+
+A real run cannot be repeated from its seed, so its readings are stored. `--replay` feeds them back,
+and ends in the same state.
+"""
 
 import h5py
 import numpy as np
@@ -9,12 +13,13 @@ from bbd_mpi.parts.body import FRAME_SHAPE, WHISKER_SHAPE, Command, Readings, So
 from bbd_mpi.parts.frames import as_frame
 
 BLOCK_ROWS = 64
+"""So many cycles are read from the file at once."""
 
 
 def as_row(
     readings: Readings, has_camera: bool, frame_shape: tuple[int, int] = FRAME_SHAPE
 ) -> dict[str, Array]:
-    """Return a row of each `/readings/NAME`. No reading changes a shape or a type."""
+    """Return a row of each `/readings/NAME`, with the same shape and type in every cycle."""
     row = {
         "microphones": np.array(readings.microphones, np.float64),
         "infrared": np.array(readings.infrared, np.float64),
@@ -31,6 +36,7 @@ def as_row(
 
 
 def _optional(name: str, values: Array | None, shape: tuple[int, ...]) -> dict[str, Array]:
+    """Store a reading that may be None as zeros, beside a flag that says whether it was there."""
     return {
         name: np.zeros(shape, np.uint8) if values is None else np.array(values, np.uint8),
         f"has_{name}": np.array(values is not None),

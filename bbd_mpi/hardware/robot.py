@@ -1,4 +1,9 @@
-"""A real body: a serial modem and perhaps a camera, or a live camera alone."""
+"""Real bodies: a robot behind a serial modem, perhaps with a camera, or a live camera alone.
+
+Neither ever waits for its hardware. Each cycle takes the newest readings and frame that the threads
+in modem.py and grabber.py have. If those grow stale the wheels are stopped, and if they stay so the
+run ends. docs/robot.md lists each kind of failure.
+"""
 
 import contextlib
 import os
@@ -13,7 +18,7 @@ import numpy as np
 from bbd_mpi.arrays import Array
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.hardware.modem import Modem
-from bbd_mpi.hardware.wire import Order
+from bbd_mpi.hardware.wire import TimedCommand
 from bbd_mpi.parts.body import FRAME_SHAPE, Body, Command, Readings
 
 if TYPE_CHECKING:
@@ -22,80 +27,14 @@ if TYPE_CHECKING:
 ANSWER_SECONDS = 5.0
 """How long a robot has to answer at the start."""
 STALE_SECONDS = 1.0
-"""Readings or a frame older than this, or than `LIFE_CYCLES` cycles if more, stop the wheels."""
+"""Readings or a frame are stale, and stop the wheels, once they are this old. If `LIFE_CYCLES`
+cycles take longer than this, that is the limit instead."""
 RETRY_SECONDS = 10.0
 """How long a modem or a camera may then stay away before the run ends."""
 LIFE_CYCLES = 3
-"""A command's time to live. It outlasts one lost command, with a cycle to spare."""
+"""A command's time to live, in cycles. That bridges one lost command, with a cycle to spare."""
 SHORTEST_LIFE = 0.3
-
-
-class Outage:
-    """Follows whether one device is away, and gives up on it in the end."""
-
-    def __init__(
-        self, device: str, retry_seconds: float, warn: Callable[[str], None], *, wheels: bool = True
-    ) -> None:
-        self.count = 0
-        self._device = device
-        self._retry_seconds = retry_seconds
-        self._warn = warn
-        self._action = "Stopping the wheels, and trying" if wheels else "Trying"
-        self._began: float | None = None
-
-    def present(self, now: float) -> None:
-        if self._began is not None:
-            self._warn(f"{self._device} is back after {now - self._began:.1f} s.")
-            self._began = None
-
-    def absent(self, now: float, trouble: str) -> None:
-        if self._began is None:
-            self._began = now
-            self.count += 1
-            self._warn(
-                f"{self._device} {trouble}. {self._action} again for {self._retry_seconds:g} s."
-            )
-        elif now - self._began > self._retry_seconds:
-            raise RunError(f"{self._device} {trouble}, after {self._retry_seconds:g} s of trying.")
-
-
-class LiveCamera(Body):
-    """A device or a stream. While it is stalled its frames are black, and `seeing` is false."""
-
-    def __init__(
-        self,
-        source: str,
-        cycle_seconds: float,
-        shape: tuple[int, int],
-        warn: Callable[[str], None],
-        *,
-        retry_seconds: float = RETRY_SECONDS,
-        wheels: bool = False,
-    ) -> None:
-        from bbd_mpi.hardware.grabber import (
-            Grabber,  # A body without a camera need not load OpenCV.
-        )
-
-        self._grabber, self._stale_seconds = Grabber(source, shape), _stale_after(cycle_seconds)
-        name = f"The camera {self._grabber.name}"
-        self._stall = Outage(name, retry_seconds, warn, wheels=wheels)
-        self.seeing = True
-
-    def step(self, command: Command) -> Readings:
-        frame, came_at = self._grabber.newest()
-        now = time.monotonic()
-        self.seeing = now - came_at <= self._stale_seconds
-        if self.seeing:
-            self._stall.present(now)
-            return Readings(frame=frame.copy())  # A user's senses may write to it.
-        self._stall.absent(now, "has stalled")
-        return Readings(frame=np.zeros_like(frame))
-
-    def close(self) -> None:
-        self._grabber.close()
-
-    def counters(self) -> dict[str, int]:
-        return {"camera_frames": self._grabber.frames, "camera_stalls": self._stall.count}
+"""The least time to live, in seconds, however short a cycle is."""
 
 
 class Robot:
@@ -121,7 +60,7 @@ class Robot:
             on_failure.callback(self._modem.close)
             if not self._modem.wait_for_answer(answer_seconds):
                 raise InputError(
-                    f"The modem {modem} {self._modem.trouble()} (waited {answer_seconds:g} s). "
+                    f"The modem {modem} {self._modem.diagnosis()} (waited {answer_seconds:g} s). "
                     "Check that the robot is on, in range and running the protocol's firmware."
                 )
             self._camera = None
@@ -130,29 +69,33 @@ class Robot:
                     camera, hold, cycle_seconds, frame_shape, warn, retry_seconds
                 )
             on_failure.pop_all()
-        self._silence = Outage(f"The modem {modem}", retry_seconds, warn)
+        self._modem_outage = Outage(f"The modem {modem}", retry_seconds, warn)
         self._last: Readings | None = None
         self._held_cycles = self._stopped_cycles = self._reboots = 0
 
     def step(self, command: Command) -> Readings:
         now = time.monotonic()
-        readings, heard = self._listen(now)
+        readings, fresh = self._fresh_readings(now)
         camera = self._camera
         frame = None if camera is None else camera.step(command).frame
-        if not (heard and (camera is None or camera.seeing)):
+        if not (fresh and (camera is None or camera.seeing)):
             self._stopped_cycles += 1
             command = command._replace(left=0.0, right=0.0)
-        self._modem.send(Order(command, self._time_to_live))
+        self._modem.send(TimedCommand(command, self._time_to_live))
         return replace(readings, frame=frame)
 
-    def _listen(self, now: float) -> tuple[Readings, bool]:
+    def _fresh_readings(self, now: float) -> tuple[Readings, bool]:
+        """Return the readings for this cycle, and whether they are recent enough to drive on.
+
+        If no new answer has come, the last one is held. If that is stale, the sensors read 0.
+        """
         readings, asked_at = self._modem.newest()
         held, self._last = readings is self._last, readings
         self._held_cycles += held
         if now - asked_at > self._stale_seconds:
-            self._silence.absent(now, self._modem.trouble())
+            self._modem_outage.absent(now, self._modem.diagnosis())
             return Readings(whiskers=_at_rest(readings.whiskers), odometry=readings.odometry), False
-        self._silence.present(now)
+        self._modem_outage.present(now)
         return replace(readings, whiskers=_at_rest(readings.whiskers)) if held else readings, True
 
     def halt(self) -> None:
@@ -166,7 +109,7 @@ class Robot:
     def counters(self) -> dict[str, int]:
         """Return what has happened on the link so far. docs/robot.md explains each count."""
         counts = self._modem.counters() | {
-            "modem_outages": self._silence.count,
+            "modem_outages": self._modem_outage.count,
             "held_cycles": self._held_cycles,
             "stopped_cycles": self._stopped_cycles,
         }
@@ -183,6 +126,74 @@ class Robot:
         return new
 
 
+class LiveCamera(Body):
+    """A camera device or a video stream. In a stall its frames are black, and `seeing` is false."""
+
+    def __init__(
+        self,
+        source: str,
+        cycle_seconds: float,
+        shape: tuple[int, int],
+        warn: Callable[[str], None],
+        *,
+        retry_seconds: float = RETRY_SECONDS,
+        wheels: bool = False,
+    ) -> None:
+        from bbd_mpi.hardware.grabber import Grabber  # This loads OpenCV.
+
+        self._grabber, self._stale_seconds = Grabber(source, shape), _stale_after(cycle_seconds)
+        name = f"The camera {self._grabber.name}"
+        self._stall = Outage(name, retry_seconds, warn, wheels=wheels)
+        self.seeing = True
+
+    def step(self, command: Command) -> Readings:
+        frame, came_at = self._grabber.newest()
+        now = time.monotonic()
+        self.seeing = now - came_at <= self._stale_seconds
+        if self.seeing:
+            self._stall.present(now)
+            return Readings(frame=frame.copy())  # A copy, as a user's senses may change it.
+        self._stall.absent(now, "has stalled")
+        return Readings(frame=np.zeros_like(frame))
+
+    def close(self) -> None:
+        self._grabber.close()
+
+    def counters(self) -> dict[str, int]:
+        return {"camera_frames": self._grabber.frames, "camera_stalls": self._stall.count}
+
+
+class Outage:
+    """Warns when a modem or a camera fails or returns, and ends the run if it stays away."""
+
+    def __init__(
+        self, device: str, retry_seconds: float, warn: Callable[[str], None], *, wheels: bool = True
+    ) -> None:
+        self.count = 0
+        self._device = device
+        self._retry_seconds = retry_seconds
+        self._warn = warn
+        self._action = "Stopping the wheels, and trying" if wheels else "Trying"
+        self._began: float | None = None
+
+    def present(self, now: float) -> None:
+        if self._began is not None:
+            self._warn(f"{self._device} is back after {now - self._began:.1f} s.")
+            self._began = None
+
+    def absent(self, now: float, diagnosis: str) -> None:
+        if self._began is None:
+            self._began = now
+            self.count += 1
+            self._warn(
+                f"{self._device} {diagnosis}. {self._action} again for {self._retry_seconds:g} s."
+            )
+        elif now - self._began > self._retry_seconds:
+            raise RunError(
+                f"{self._device} {diagnosis}, after {self._retry_seconds:g} s of trying."
+            )
+
+
 def open_camera(
     source: str,
     hold: int | None,
@@ -196,14 +207,14 @@ def open_camera(
         return LiveCamera(
             source, cycle_seconds, shape, warn, retry_seconds=retry_seconds, wheels=True
         )
-    from bbd_mpi.hardware.footage import LoopedFootage
+    from bbd_mpi.hardware.footage import LoopedFootage  # This loads OpenCV.
 
     return LoopedFootage(Path(source), hold, cycle_seconds, shape, warn)
 
 
 def is_footage(source: str) -> bool:
     """Return whether a camera's source is a file or a folder, and so not a device or a stream."""
-    # Path's own tests raise for a name that is too long.
+    # Path.is_file would raise for a name that is too long, as a URL may be.
     return os.path.isfile(source) or os.path.isdir(source)  # noqa: PTH112, PTH113
 
 
@@ -212,5 +223,5 @@ def _stale_after(cycle_seconds: float) -> float:
 
 
 def _at_rest(whiskers: Array | None) -> Array | None:
-    """Hold each whisker at its last sample: the same packet again would be a second movement."""
+    """Hold each whisker at its last sample. Repeating the samples would feel like a new touch."""
     return None if whiskers is None else np.repeat(whiskers[:, -1:], whiskers.shape[1], axis=1)

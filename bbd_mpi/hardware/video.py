@@ -1,4 +1,9 @@
-"""A video file, read from its start: each frame, upright and small, with the time that it lasts."""
+"""Read a video file from its start: each frame, upright and small, with the time that it ends.
+
+OpenCV decodes the frames, but cannot be trusted on two things, which the functions after `Video`
+make up for. `timed` repairs timestamps that are missing, out of order or rounded. `missing_bytes`
+notices a file that was cut short.
+"""
 
 import heapq
 import math
@@ -14,65 +19,15 @@ from bbd_mpi.arrays import Image
 from bbd_mpi.errors import InputError
 from bbd_mpi.parts.frames import from_opencv
 
-# JOINED: Tell whether a video file has been cut short, from the lengths that its container states.
-# JOINED: A decoder cannot tell: it just runs out of frames. Nor does the count of frames in the header help,
-# JOINED: because it is too high in many whole files, such as those that an editor has trimmed.
-
-HEADER_BYTES = 24
-_BOXES = {b"ftyp", b"moov", b"mdat", b"moof", b"free", b"skip", b"wide", b"uuid", b"sidx", b"styp"}
-_ASF_OBJECTS = (b"\x30\x26\xb2\x75", b"\x36\x26\xb2\x75")
-"""How the identifiers of a WMV file's header and of its data begin."""
-_EBML_HEADER, _EBML_SEGMENT = b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"
-
-
-def missing_bytes(path: Path) -> int:
-    """Return how much an AVI, MP4, MOV, MKV, WebM or WMV file lacks at its end. For others, 0.
-
-    Each is a row of parts that begin with their own length. A file that was written to a pipe
-    leaves the length open, and counts as whole.
-    """
-    with path.open("rb") as file:
-        size = os.fstat(file.fileno()).st_size
-        length_of: Callable[[bytes], int]
-        for length_of in (_riff_chunk, _mp4_box, _ebml_element, _asf_object):
-            place = 0
-            while place < size:
-                file.seek(place)
-                if not (length := length_of(file.read(HEADER_BYTES))):
-                    break
-                place += length
-            if place:
-                return max(place - size, 0)
-    return 0
-
-
-def _riff_chunk(header: bytes) -> int:
-    length = int.from_bytes(header[4:8], "little")
-    return 8 + length if header[:4] == b"RIFF" and 0 < length < 0xFFFFFFFF else 0
-
-
-def _mp4_box(header: bytes) -> int:
-    if header[4:8] not in _BOXES:
-        return 0
-    length = int.from_bytes(header[:4])
-    return int.from_bytes(header[8:16]) if length == 1 else length
-
-
-def _ebml_element(header: bytes) -> int:
-    if header[:4] not in (_EBML_HEADER, _EBML_SEGMENT) or header[4:5] in (b"", b"\0"):
-        return 0
-    # The zeros before the first set bit count the further bytes of the length.
-    width = 9 - header[4].bit_length()
-    unknown = (1 << 7 * width) - 1
-    length = int.from_bytes(header[4 : 4 + width]) & unknown
-    return 0 if length == unknown else 4 + width + length
-
-
-def _asf_object(header: bytes) -> int:
-    return int.from_bytes(header[16:24], "little") if header[:4] in _ASF_OBJECTS else 0
-
-
-# JOINED: Turn the timestamps that a video's frames really carry into times that can be trusted.
+ASSUMED_RATE = 25.0
+"""Frames a second, for a file that does not say."""
+FASTEST_RATE = 10_000
+"""Some files give the ticks of their clock, such as 90,000 a second, in place of a rate."""
+MOST_DAMAGED = 300
+"""OpenCV fails in the same way at a damaged frame and at the end of the file. This many failures
+in a row are taken for the end."""
+_TEXT = cv2.VideoWriter.fourcc(*"ansi")
+"""The codec with which FFmpeg plays a text file as if on a terminal. Such a file is refused."""
 
 T = TypeVar("T")
 
@@ -81,73 +36,18 @@ WINDOW = 16
 ROUNDING = 1.001e-3
 """In seconds. Many formats round timestamps to the millisecond."""
 
-
-def timed(stamped: Iterable[tuple[float, T]], period: float) -> Iterator[tuple[float, T]]:
-    """Give frames, in the order decoded, their seconds since the first. These never decrease.
-
-    `period` is the time from frame to frame that the file states.
-    """
-    first, steady = None, True
-    for stamp, frame in _sorted(_mended(stamped, period)):
-        first = stamp if first is None else first
-        seconds = stamp - first
-        # While the frames keep to the stated rate, it is more exact than their rounded timestamps.
-        exact = round(seconds / period) * period
-        steady = steady and abs(seconds - exact) <= ROUNDING
-        yield exact if steady else max(seconds - ROUNDING / 2, 0.0), frame
-
-
-def _mended(stamped: Iterable[tuple[float, T]], period: float) -> Iterator[tuple[float, T]]:
-    """Fill in timestamps that are missing, and go on counting where two recordings were joined."""
-    latest, previous, offset = -period, math.nan, 0.0
-    for given, frame in stamped:
-        # OpenCV gives 0, or a huge negative number, for a frame that has no timestamp.
-        if not 0 < given < math.inf or given == previous:
-            stamp = latest + period
-        else:
-            previous = given
-            if given + offset < latest - WINDOW * period:
-                offset = latest + period - given
-            stamp = given + offset
-        latest = max(latest, stamp)
-        yield stamp, frame
-
-
-def _sorted(stamped: Iterable[tuple[float, T]]) -> Iterator[tuple[float, T]]:
-    """Sort the timestamps, and leave the frames as they come.
-
-    A decoder gives frames in the right order, but some files stamp them in the order stored.
-    """
-    stamps: list[float] = []
-    frames: deque[T] = deque()
-    latest = -math.inf
-
-    def earliest() -> tuple[float, T]:
-        nonlocal latest
-        latest = max(latest, heapq.heappop(stamps))
-        return latest, frames.popleft()
-
-    for stamp, frame in stamped:
-        heapq.heappush(stamps, stamp)
-        frames.append(frame)
-        if len(frames) > WINDOW:
-            yield earliest()
-    while frames:
-        yield earliest()
-
-
-ASSUMED_RATE = 25.0
-"""Frames a second, for a file that does not say."""
-FASTEST_RATE = 10_000
-"""Some files give the ticks of their clock, such as 90,000 a second, in place of a rate."""
-MOST_DAMAGED = 300
-"""OpenCV fails alike at a damaged frame and at the end. So many failures in a row are the end."""
-_TEXT = cv2.VideoWriter.fourcc(*"ansi")
-"""FFmpeg will play a text file, as a terminal would show it."""
+HEADER_BYTES = 24
+"""Enough of the start of any container's part to read its kind and length."""
+_BOXES = {b"ftyp", b"moov", b"mdat", b"moof", b"free", b"skip", b"wide", b"uuid", b"sidx", b"styp"}
+"""The kinds of top-level part in an MP4 or MOV file."""
+_ASF_OBJECTS = (b"\x30\x26\xb2\x75", b"\x36\x26\xb2\x75")
+"""How the identifiers of a WMV file's header and of its data begin."""
+_EBML_HEADER, _EBML_SEGMENT = b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"
+"""The identifiers of the top-level parts of an MKV or WebM file."""
 
 
 class Video:
-    """Raises an InputError that names the file, unless it gives a frame."""
+    """A video file as a source of frames. If none can be decoded, an InputError names the file."""
 
     def __init__(self, path: Path, shape: tuple[int, int], warn: Callable[[str], None]) -> None:
         self.path, self._shape, self._warn = path, shape, warn
@@ -182,7 +82,7 @@ class Video:
         return (frame for _, frame in self._stamped(first))
 
     def timed_frames(self, first: int = 0) -> Iterator[tuple[float, Image | None]]:
-        """Yield the same, each with the time at which it ends, in seconds from the start."""
+        """Yield the time at which each frame ends, in seconds from the start, and the frame."""
         frames = timed(self._stamped(first), self._period)
         shown, lasted = next(frames), math.inf
         for following in frames:
@@ -202,6 +102,7 @@ class Video:
         yield end, shown[1]
 
     def _stamped(self, first: int) -> Iterator[tuple[float, Image | None]]:
+        """Yield each frame after the timestamp that the file gives it, which may be wrong."""
         capture, number, stamped, damaged = self._open(), 0, False, False
         try:
             for grabbed in self._grabs(capture):
@@ -258,3 +159,109 @@ def quieten_opencv() -> None:
     if "OPENCV_LOG_LEVEL" not in os.environ:
         # Before OpenCV 4.13 this function stood in cv2 itself. Level 0 is silence.
         getattr(cv2.utils, "logging", cv2).setLogLevel(0)
+
+
+def timed(stamped: Iterable[tuple[float, T]], period: float) -> Iterator[tuple[float, T]]:
+    """Replace each frame's timestamp by its seconds since the first frame. These never decrease.
+
+    `period` is the time from frame to frame that the file states.
+    """
+    first, steady = None, True
+    for stamp, frame in _sorted(_repaired(stamped, period)):
+        first = stamp if first is None else first
+        seconds = stamp - first
+        # While the frames keep to the stated rate, it is more exact than their rounded timestamps.
+        exact = round(seconds / period) * period
+        steady = steady and abs(seconds - exact) <= ROUNDING
+        yield exact if steady else max(seconds - ROUNDING / 2, 0.0), frame
+
+
+def _repaired(stamped: Iterable[tuple[float, T]], period: float) -> Iterator[tuple[float, T]]:
+    """Fill in timestamps that are missing, and go on counting where two recordings were joined."""
+    latest, previous, offset = -period, math.nan, 0.0
+    for given, frame in stamped:
+        # OpenCV gives 0, or a huge negative number, for a frame that has no timestamp.
+        if not 0 < given < math.inf or given == previous:
+            stamp = latest + period
+        else:
+            previous = given
+            if given + offset < latest - WINDOW * period:
+                offset = latest + period - given
+            stamp = given + offset
+        latest = max(latest, stamp)
+        yield stamp, frame
+
+
+def _sorted(stamped: Iterable[tuple[float, T]]) -> Iterator[tuple[float, T]]:
+    """Sort the timestamps, and leave the frames as they come.
+
+    A decoder gives frames in the right order, but some files stamp them in the order stored.
+    """
+    stamps: list[float] = []
+    frames: deque[T] = deque()
+    latest = -math.inf
+
+    def earliest() -> tuple[float, T]:
+        nonlocal latest
+        latest = max(latest, heapq.heappop(stamps))
+        return latest, frames.popleft()
+
+    for stamp, frame in stamped:
+        heapq.heappush(stamps, stamp)
+        frames.append(frame)
+        if len(frames) > WINDOW:
+            yield earliest()
+    while frames:
+        yield earliest()
+
+
+def missing_bytes(path: Path) -> int:
+    """Return how much an AVI, MP4, MOV, MKV, WebM or WMV file lacks at its end. For others, 0.
+
+    A decoder cannot tell: it just runs out of frames. Nor does the header's count of frames help,
+    since it is too high in many whole files, such as those that an editor has trimmed. But each of
+    these containers is a series of parts that state their own length, so this adds those up. A file
+    that was written to a pipe leaves the length open, and counts as whole.
+    """
+    with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        length_of: Callable[[bytes], int]
+        for length_of in (_riff_chunk, _mp4_box, _ebml_element, _asf_object):
+            place = 0
+            while place < size:
+                file.seek(place)
+                if not (length := length_of(file.read(HEADER_BYTES))):
+                    break
+                place += length
+            if place:
+                return max(place - size, 0)
+    return 0
+
+
+# Each of these returns the length of the part that begins with `header`, or 0 for another format.
+
+
+def _riff_chunk(header: bytes) -> int:
+    length = int.from_bytes(header[4:8], "little")
+    return 8 + length if header[:4] == b"RIFF" and 0 < length < 0xFFFFFFFF else 0
+
+
+def _mp4_box(header: bytes) -> int:
+    if header[4:8] not in _BOXES:
+        return 0
+    length = int.from_bytes(header[:4])
+    return int.from_bytes(header[8:16]) if length == 1 else length
+
+
+def _ebml_element(header: bytes) -> int:
+    if header[:4] not in (_EBML_HEADER, _EBML_SEGMENT) or header[4:5] in (b"", b"\0"):
+        return 0
+    # The zeros before the first set bit count the further bytes of the length.
+    width = 9 - header[4].bit_length()
+    unknown = (1 << 7 * width) - 1
+    length = int.from_bytes(header[4 : 4 + width]) & unknown
+    return 0 if length == unknown else 4 + width + length
+
+
+def _asf_object(header: bytes) -> int:
+    return int.from_bytes(header[16:24], "little") if header[:4] in _ASF_OBJECTS else 0

@@ -1,4 +1,9 @@
-"""What frames carry: commands down, readings up. docs/modem.md gives every byte."""
+"""The modem protocol's bytes: commands to the robot, and its readings back.
+
+The first half cuts the serial byte stream into frames and checks them. (A frame here is a packet,
+not a picture.) The second half packs and unpacks what a frame carries. The host and the emulator
+both use this module, and docs/modem.md specifies every byte.
+"""
 
 import math
 import struct
@@ -11,23 +16,21 @@ from cobs import cobs
 
 from bbd_mpi.parts.body import WHISKER_SHAPE, Command, Readings, Sound
 
-# JOINED: Cut the modem's byte stream into checked frames. docs/modem.md gives every byte.
-
 VERSION = 1
 DELIMITER = b"\0"
 LONGEST = 255
-"""The most bytes between two delimiters."""
+"""The most bytes that may lie between two delimiters."""
 
-_HEADER = struct.Struct("<BBII")
+_HEADER = struct.Struct("<BBII")  # version, kind, session, sequence
 _CRC_BYTES = 4
 
 
-class Kind(IntEnum):
+class FrameKind(IntEnum):
     COMMAND = 1
     READINGS = 2
 
 
-class Frame(NamedTuple):
+class ModemFrame(NamedTuple):
     kind: int
     session: int
     """Chosen at random by the host each time it starts."""
@@ -36,8 +39,12 @@ class Frame(NamedTuple):
     payload: bytes
 
 
-def encode(frame: Frame) -> bytes:
-    """Return a frame as it is sent. The leading delimiter cuts off any noise before it."""
+def encode(frame: ModemFrame) -> bytes:
+    """Return a frame's bytes on the wire.
+
+    COBS encoding removes every zero byte, so that a zero can mark where frames begin and end. The
+    leading one parts the frame from any noise before it.
+    """
     content = _HEADER.pack(VERSION, frame.kind, frame.session, frame.sequence) + frame.payload
     stuffed: bytes = cobs.encode(content + _checksum(content))
     return DELIMITER + stuffed + DELIMITER
@@ -52,24 +59,24 @@ class FrameParser:
 
     def __init__(self) -> None:
         self.corrupt = 0
-        """How many stretches between delimiters were not a frame of this version."""
+        """How many chunks between two delimiters were not a valid frame of this version."""
         self.other_version: int | None = None
-        """The version of the last sound frame that was refused for its version."""
+        """The version of the last frame that had a valid checksum, but another version."""
         self._unfinished = b""
 
-    def feed(self, data: bytes) -> list[Frame]:
-        *stretches, rest = (self._unfinished + data).split(DELIMITER)
-        # One byte too many is kept, so that an overlong stretch is still refused when it ends.
+    def feed(self, data: bytes) -> list[ModemFrame]:
+        *chunks, rest = (self._unfinished + data).split(DELIMITER)
+        # One byte too many is kept, so that an overlong chunk is still refused when it ends.
         self._unfinished = rest[: LONGEST + 1]
-        frames = [self._decode(stretch) for stretch in stretches if stretch]
+        frames = [self._decode(chunk) for chunk in chunks if chunk]
         self.corrupt += frames.count(None)
         return [frame for frame in frames if frame is not None]
 
-    def _decode(self, stretch: bytes) -> Frame | None:
-        if len(stretch) > LONGEST:
+    def _decode(self, chunk: bytes) -> ModemFrame | None:
+        if len(chunk) > LONGEST:
             return None
         try:
-            decoded = cobs.decode(stretch)
+            decoded = cobs.decode(chunk)
         except cobs.DecodeError:
             return None
         content, checksum = decoded[:-_CRC_BYTES], decoded[-_CRC_BYTES:]
@@ -81,55 +88,56 @@ class FrameParser:
         if len(content) < _HEADER.size:
             return None
         _, kind, session, sequence = _HEADER.unpack_from(content)
-        return Frame(kind, session, sequence, content[_HEADER.size :])
+        return ModemFrame(kind, session, sequence, content[_HEADER.size :])
 
 
-_COMMAND = struct.Struct("<hhHH")
-_READINGS = struct.Struct("<I11Hii")
+_COMMAND = struct.Struct("<hhHH")  # left wheel, right wheel, gripper, time to live
+_READINGS = struct.Struct("<I11Hii")  # since, nine levels, two frequencies, odometry
 _WHISKER_BYTES = math.prod(WHISKER_SHAPE)
 
 _FULL_SCALE = 0xFFFF
-_SPEED_STEPS = 1000
+_SPEED_STEPS = 1000  # Speeds are sent in millimetres a second.
 _FASTEST = 0x7FFF
-_ODOMETRY_STEPS = 10_000
+_ODOMETRY_STEPS = 10_000  # Distances are sent in tenths of a millimetre.
 
 
-class Order(NamedTuple):
-    """A command, and for how long it holds."""
+class TimedCommand(NamedTuple):
+    """A command, and how long the robot may obey it if no newer one arrives."""
 
     command: Command
     time_to_live: float
     """In seconds. At 0 the wheels stop and the gripper stays as it is."""
 
 
-STOP = Order(Command(), 0.0)
+STOP = TimedCommand(Command(), 0.0)
 
 
 class Answer(NamedTuple):
     """A robot's reply to one command."""
 
     since: int
-    """The first command of this session that it accepted. It changes when the robot reboots."""
+    """The sequence number of the first command that it accepted in this session. The host
+    notices a reboot by this number's changing."""
     readings: Readings
 
 
-def pack_order(order: Order) -> bytes:
-    left, right, gripper = order.command[:3]
+def pack_command(timed: TimedCommand) -> bytes:
+    left, right, gripper = timed.command[:3]
     return _COMMAND.pack(
-        _whole(left, _SPEED_STEPS, -_FASTEST, _FASTEST),
-        _whole(right, _SPEED_STEPS, -_FASTEST, _FASTEST),
-        _whole(gripper, _FULL_SCALE),
-        _whole(order.time_to_live, 1000),
+        _fixed_point(left, _SPEED_STEPS, -_FASTEST, _FASTEST),
+        _fixed_point(right, _SPEED_STEPS, -_FASTEST, _FASTEST),
+        _fixed_point(gripper, _FULL_SCALE),
+        _fixed_point(timed.time_to_live, 1000),
     )
 
 
-def unpack_order(payload: bytes) -> Order | None:
+def unpack_command(payload: bytes) -> TimedCommand | None:
     """Return None for a payload of the wrong length."""
     if len(payload) != _COMMAND.size:
         return None
     left, right, gripper, milliseconds = _COMMAND.unpack(payload)
     command = Command(left / _SPEED_STEPS, right / _SPEED_STEPS, gripper / _FULL_SCALE)
-    return Order(command, milliseconds / 1000)
+    return TimedCommand(command, milliseconds / 1000)
 
 
 def pack_answer(answer: Answer) -> bytes:
@@ -138,12 +146,15 @@ def pack_answer(answer: Answer) -> bytes:
     shares = (*readings.infrared, readings.floor, readings.gripper, readings.taste)
     fixed = _READINGS.pack(
         answer.since,
-        _whole(left.amplitude, _FULL_SCALE),
-        _whole(right.amplitude, _FULL_SCALE),
-        *(_whole(share, _FULL_SCALE) for share in shares),
-        _whole(left.frequency, 1),
-        _whole(right.frequency, 1),
-        *(_whole(metres, _ODOMETRY_STEPS, -(2**31), 2**31 - 1) for metres in readings.odometry),
+        _fixed_point(left.amplitude, _FULL_SCALE),
+        _fixed_point(right.amplitude, _FULL_SCALE),
+        *(_fixed_point(share, _FULL_SCALE) for share in shares),
+        _fixed_point(left.frequency, 1),
+        _fixed_point(right.frequency, 1),
+        *(
+            _fixed_point(metres, _ODOMETRY_STEPS, -(2**31), 2**31 - 1)
+            for metres in readings.odometry
+        ),
     )
     if readings.whiskers is None:
         return fixed
@@ -171,10 +182,10 @@ def unpack_answer(payload: bytes) -> Answer | None:
     return Answer(since, readings)
 
 
-def _whole(value: float, steps: int, lowest: int = 0, highest: int = _FULL_SCALE) -> int:
-    """Count a value in `steps` to the unit, within a field's range.
+def _fixed_point(value: float, steps: int, lowest: int = 0, highest: int = _FULL_SCALE) -> int:
+    """Return value × steps as an integer, clipped to the field's range.
 
-    What is not finite becomes 0, never full speed.
+    NaN and infinities become 0, so that they never drive a wheel at full speed.
     """
     # As a Python float, because NumPy's small types overflow when they are multiplied.
     return round(min(max(float(value) * steps, lowest), highest)) if math.isfinite(value) else 0

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from bbd_mpi.emulator.radio import Air
+from bbd_mpi.emulator.ports import RadioChannel
 from tests.emulator.rig import emulated
 from tests.launching import run_cli
 
@@ -44,7 +44,7 @@ def test_an_impossible_fault_gets_one_message(flags, message):
 
 
 def test_the_air_loses_damages_and_delays_as_asked():
-    air, frame = Air(loss=0.2, corruption=0.5, delay=0.25, seed="1"), b"frame"
+    air, frame = RadioChannel(loss=0.2, corruption=0.5, delay=0.25, seed="1"), b"frame"
     for _ in range(2000):
         air.send(frame, now=1.0)
     assert air.arrived(1.24) == b""

@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bbd_mpi.errors import InputError
-from bbd_mpi.hardware.footage import fingerprint
-from bbd_mpi.hardware.stills import pictures_in
+from bbd_mpi.hardware.footage import fingerprint, pictures_in
 from bbd_mpi.parts.frames import as_rgb
 from tests.footage.clips import numbered, numbers, play, scene, write_folder
 

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bbd_mpi.errors import InputError
-from bbd_mpi.hardware.footage import Footage, Position
+from bbd_mpi.hardware.footage import Footage, FootagePosition
 from bbd_mpi.hardware.video import Video, missing_bytes, timed
 from bbd_mpi.parts.body import Command
 from tests.footage import clips
@@ -101,7 +101,7 @@ def test_footage_that_is_set_to_a_position_goes_on_with_the_same_frames(rate, pl
     video = write_video(tmp_path / "v.avi", list(map(numbered, range(75))), rate)
     expected = due(75, rate)
     with closing(Footage(video, None, 0.1, SHAPE, print)) as footage:
-        footage.state = Position(played, expected[played - 1])
+        footage.state = FootagePosition(played, expected[played - 1])
         assert clips.number_of(footage.step(Command()).frame) == expected[played]
 
 

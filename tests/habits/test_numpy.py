@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bbd_mpi as bbd
-from bbd_mpi.hardware.wire import Answer, Order, pack_answer, pack_order
+from bbd_mpi.hardware.wire import Answer, TimedCommand, pack_answer, pack_command
 from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.parts.shapes import as_json
 from tests.habits.parts import RULE, device, network, outcome
@@ -130,6 +130,8 @@ def test_the_modem_carries_them(one):
     def packed(value, whiskers):
         sounds = (bbd.Sound(value, value),) * 2
         readings = bbd.Readings(None, sounds, (value,) * 4, value, whiskers, odometry=(value,) * 2)
-        return pack_order(Order(bbd.Command(*[value] * 3), 0.5)), pack_answer(Answer(1, readings))
+        return pack_command(TimedCommand(bbd.Command(*[value] * 3), 0.5)), pack_answer(
+            Answer(1, readings)
+        )
 
     assert packed(one(1), np.full((14, 4), 9)) == packed(1.0, [[9] * 4] * 14)

@@ -7,8 +7,7 @@ import time
 import numpy as np
 
 from bbd_mpi.emulator.firmware import Firmware
-from bbd_mpi.emulator.radio import Terminal
-from bbd_mpi.emulator.stream import Stream
+from bbd_mpi.emulator.ports import CameraStream, PseudoTerminal
 from bbd_mpi.parts.body import Readings
 
 
@@ -44,7 +43,7 @@ class BenchRobot:
         self.readings = Readings()
         self.plugged = True
         self.garble = lambda answers: answers
-        self.terminal = Terminal(path)
+        self.terminal = PseudoTerminal(path)
         self.terminal.plug()
 
     @property
@@ -59,7 +58,7 @@ class BenchRobot:
 
 class BenchCamera:
     def __init__(self):
-        self.stream = Stream()
+        self.stream = CameraStream()
         self.url = self.stream.url
         self.colour = (200, 100, 50)
         self.stalled = False

@@ -6,11 +6,11 @@ from cobs import cobs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bbd_mpi.hardware.wire import Frame, FrameParser, encode
+from bbd_mpi.hardware.wire import FrameParser, ModemFrame, encode
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 words = st.integers(0, 2**32 - 1)
-frames = st.builds(Frame, st.integers(0, 255), words, words, st.binary(max_size=120))
+frames = st.builds(ModemFrame, st.integers(0, 255), words, words, st.binary(max_size=120))
 several = st.lists(frames, min_size=1, max_size=6)
 
 
@@ -64,7 +64,7 @@ def test_noise_between_frames_neither_hides_one_nor_makes_one(pairs):
 
 
 def test_endless_noise_takes_no_memory():
-    parser, frame = FrameParser(), Frame(1, 2, 3, b"")
+    parser, frame = FrameParser(), ModemFrame(1, 2, 3, b"")
     tracemalloc.start()
     for _ in range(1000):
         parser.feed(b"\xff" * 4096)

@@ -11,15 +11,15 @@ import pytest
 from bbd_mpi.hardware.wire import (
     STOP,
     Answer,
-    Frame,
+    FrameKind,
     FrameParser,
-    Kind,
-    Order,
+    ModemFrame,
+    TimedCommand,
     encode,
     pack_answer,
-    pack_order,
+    pack_command,
     unpack_answer,
-    unpack_order,
+    unpack_command,
 )
 from bbd_mpi.parts.body import Command, Readings, Sound
 
@@ -29,7 +29,7 @@ EXAMPLES = [
     for content, wire in re.findall(r"```\ncontent(.*?)wire(.*?)```", PAGE, re.DOTALL)
 ]
 SESSION = 0x12345678
-DRIVE = Order(Command(0.1, -0.05, 1.0), 0.3)
+DRIVE = TimedCommand(Command(0.1, -0.05, 1.0), 0.3)
 READINGS = Readings(
     microphones=(Sound(0.8, 3000), Sound(0.2, 3000)),
     infrared=(1, 0, 0, 0.4),
@@ -51,18 +51,18 @@ def crc32_bit_by_bit(data):
 def test_the_code_sends_the_example_frames():
     whiskered = replace(READINGS, whiskers=WHISKERS)
     frames = [
-        Frame(Kind.COMMAND, SESSION, 7, pack_order(DRIVE)),
-        Frame(Kind.COMMAND, SESSION, 8, pack_order(STOP)),
-        Frame(Kind.READINGS, SESSION, 7, pack_answer(Answer(1, READINGS))),
-        Frame(Kind.READINGS, SESSION, 7, pack_answer(Answer(1, whiskered))),
+        ModemFrame(FrameKind.COMMAND, SESSION, 7, pack_command(DRIVE)),
+        ModemFrame(FrameKind.COMMAND, SESSION, 8, pack_command(STOP)),
+        ModemFrame(FrameKind.READINGS, SESSION, 7, pack_answer(Answer(1, READINGS))),
+        ModemFrame(FrameKind.READINGS, SESSION, 7, pack_answer(Answer(1, whiskered))),
     ]
     assert [encode(frame) for frame in frames] == [wire for _, wire in EXAMPLES]
 
 
 def test_the_code_reads_the_example_frames():
     drive, stop, plain, whiskered = FrameParser().feed(b"".join(wire for _, wire in EXAMPLES))
-    assert unpack_order(drive.payload) == DRIVE
-    assert unpack_order(stop.payload) == STOP
+    assert unpack_command(drive.payload) == DRIVE
+    assert unpack_command(stop.payload) == STOP
     assert unpack_answer(plain.payload) == Answer(1, READINGS)
     assert np.array_equal(unpack_answer(whiskered.payload).readings.whiskers, WHISKERS)
 
@@ -95,4 +95,4 @@ def test_each_reading_lies_at_its_documented_offset():
     ("speed", "sent"), [(1e9, 32.767), (-1e9, -32.767), (math.nan, 0), (math.inf, 0)]
 )
 def test_a_speed_out_of_range_never_wraps_round(speed, sent):
-    assert unpack_order(pack_order(Order(Command(speed), 0.3))).command.left == sent
+    assert unpack_command(pack_command(TimedCommand(Command(speed), 0.3))).command.left == sent

@@ -1,5 +1,6 @@
 """A Robot on a real pseudo-terminal and a real stream."""
 
+import sys
 import threading
 import time
 from contextlib import closing
@@ -14,6 +15,7 @@ from bbd_mpi.hardware.robot import Robot
 from bbd_mpi.parts.body import Command, Readings, Sound
 from tests.hardware.bench import eventually
 from tests.hardware.test_frames import sealed
+from tests.launching import run_cli
 
 FORWARD = Command(0.25, 0.125)
 STILL = Command()
@@ -164,3 +166,9 @@ def test_a_bad_camera_leaves_the_port_free(bench, tmp_path):
         Robot(bench.port, str(tmp_path / "absent.avi"), 0.1)
     with connect(bench) as robot:
         assert robot.counters()["received"] >= 1
+
+
+def test_a_run_without_a_modem_or_a_camera_loads_neither_library():
+    code = "import sys, bbd_mpi.runtime.run, bbd_mpi.hardware.robot; print(*sys.modules)"
+    loaded = run_cli(code, program=[sys.executable, "-c"]).stdout.split()
+    assert "bbd_mpi.hardware.modem" in loaded and not {"serial", "cv2"} & set(loaded)
