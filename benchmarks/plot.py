@@ -6,14 +6,17 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from bbd_mpi.analysis import plots
+from bbd_mpi.analysis import (
+    PALETTE,
+    new_figure,
+)
 from benchmarks.large import HOSTS
 from benchmarks.prediction import Prediction, predict
 from benchmarks.store import Result
 
 
 def draw(results: Mapping[str, Result], path: Path) -> None:
-    figure, (size, memory, hosts) = plots.new_figure(1, 3, width=11, height=3.5)
+    figure, (size, memory, hosts) = new_figure(1, 3, width=11, height=3.5)
     _size(size, results["scale"], results["large"])
     _memory(memory, results["scale"])
     _hosts(hosts, results)
@@ -28,7 +31,7 @@ def _size(axes: Axes, scale: Result, large: Result) -> None:
     two = [scale["cycle at scale 3 on two ranks"], large["mean work in a cycle"]]
     axes.loglog(millions, one, "o-", label="one rank")
     axes.loglog(millions[1:], two, "s-", label="two ranks")
-    axes.axhline(100, color=plots.GREY, linestyle="--", linewidth=1, label="real time")
+    axes.axhline(100, color=PALETTE.grey, linestyle="--", linewidth=1, label="real time")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set(

@@ -1,6 +1,44 @@
-"""Tools to score a run, draw its report, and compare a sweep with a paper."""
+"""Tools to score a run, draw its report, and set a sweep beside a paper. See docs/analysis.md.
 
+They serve these fields of a `Device`:
+
+- `probes` measures in each cycle. `PhaseHistograms` summarises areas of phase units for it.
+- `score` turns a `Recording` into a `Score`, with `mean`, `spread` and the like. A `Bench` rebuilds
+  the trained brain outside its body, so that it can be shown stimuli.
+- `sections` returns the report's `Section`s. Each may have a `Table`, and a figure that
+  `new_figure` began.
+- `film` calls `write_gif`.
+- `paper` is a `Paper`: the `Group`s that `sweep --paper` runs, and each `Finding` to be judged.
+
+Importing this does not load Matplotlib; the first figure does.
+"""
+
+from bbd_mpi.analysis.plots import (
+    PALETTE,
+    activity_picture,
+    legend_above,
+    new_figure,
+    plot_beside_paper,
+    plot_groups,
+    plot_mean,
+    plot_phase_key,
+    plot_trajectory,
+    write_gif,
+)
+from bbd_mpi.analysis.probing import Bench, PhaseHistograms
+from bbd_mpi.analysis.statistics import Spread, mean, rank_sum, spread
+from bbd_mpi.parts.device import Score
 from bbd_mpi.parts.paper import Finding, Group, Paper, Subject, Subjects
 from bbd_mpi.parts.sections import Section, Table
 
-__all__ = ["Finding", "Group", "Paper", "Section", "Subject", "Subjects", "Table"]
+# ruff: noqa: RUF022
+__all__ = [
+    # Measure.
+    "Score", "mean", "spread", "Spread", "rank_sum", "Bench", "PhaseHistograms",
+    # Report.
+    "Section", "Table", "new_figure", "PALETTE", "legend_above",
+    "plot_trajectory", "plot_mean", "plot_groups", "plot_beside_paper",
+    "activity_picture", "plot_phase_key", "write_gif",
+    # Compare with a paper.
+    "Paper", "Group", "Finding", "Subjects", "Subject",
+]  # fmt: skip

@@ -1,4 +1,4 @@
-"""Means, spread and tests over subjects. A missing value (None or NaN) is left out."""
+"""Means, spread and tests over subjects. A missing value (None, NaN or infinite) is left out."""
 
 import math
 from collections.abc import Iterable
@@ -7,18 +7,22 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from bbd_mpi.arrays import Array
+from bbd_mpi.errors import InputError
 from bbd_mpi.parts.sections import rounded
 
 Sample: TypeAlias = Iterable[float | None]
 
 _MOST_SPLITS = 20_000
+"""A rank-sum test with ties tries every division of the values in two, up to this many."""
 
 
 class Spread(NamedTuple):
+    """The size, mean and range of a sample. `str` gives "mean ± sd"."""
+
     n: int
     mean: float | None = None
     sd: float | None = None
-    """The sample standard deviation, which takes two values."""
+    """The sample standard deviation, which needs at least two values."""
     low: float | None = None
     high: float | None = None
 
@@ -35,16 +39,27 @@ class Spread(NamedTuple):
 
 
 def present(sample: Sample) -> list[float]:
-    return [float(value) for value in sample if value is not None and math.isfinite(value)]
+    """Return the values that are not missing."""
+    try:
+        return [float(value) for value in sample if value is not None and math.isfinite(value)]
+    except TypeError:
+        raise InputError(f"{sample!r:.80} is not a sample. Give a flat list of numbers.") from None
 
 
-def mean(values: Iterable[float] | Array) -> float | None:
-    """Return the mean of numbers, or the share of flags that are true. None if there are none."""
-    array = values if isinstance(values, np.ndarray) else np.array(list(values), float)
+def mean(values: Sample | Array) -> float | None:
+    """Return the mean of numbers, or the share of booleans that are true. None if there are none.
+
+    An array may have any shape.
+    """
+    is_numeric = isinstance(values, np.ndarray) and values.dtype.kind in "biuf"
+    array = np.asarray(values if is_numeric else present(values))
+    if not (finite := np.isfinite(array)).all():
+        array = array[finite]
     return float(array.mean()) if array.size else None
 
 
 def spread(sample: Sample) -> Spread:
+    """Return a sample's size, mean, standard deviation and range."""
     values = present(sample)
     if not values:
         return Spread(0)
@@ -57,7 +72,7 @@ def rank_sum(first: Sample, second: Sample) -> float | None:
 
     It is exact for small samples, tied or not. Larger ones with ties get the normal approximation.
     """
-    from scipy import stats  # Half a second, which a single run's report need not pay.
+    from scipy import stats  # Imported here: it takes half a second, and most runs never test.
 
     a, b = present(first), present(second)
     if not a or not b:
@@ -78,7 +93,7 @@ def rank_sum(first: Sample, second: Sample) -> float | None:
 
 
 def holm(p_values: list[float | None]) -> list[float | None]:
-    """Adjust a family of p values for their number (Holm 1979)."""
+    """Adjust p values for multiple comparisons, by Holm's step-down method (1979)."""
     tested = sorted((p, place) for place, p in enumerate(p_values) if p is not None)
     adjusted: list[float | None] = [None] * len(p_values)
     floor = 0.0

@@ -1,17 +1,39 @@
-"""Summaries of an area's state that are cheap enough to record every cycle."""
+"""The kernels of `bbd_mpi.analysis.PhaseHistograms`, which split activity by phase."""
 
 import math
 
 import numpy as np
 
-from bbd_mpi.arrays import Bins, Floats
+from bbd_mpi.arrays import Array, Bins, Floats
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.kernels.simd import BINS, load, lowest_bit, mask_nonzero, without_lowest_bit
 
 
 @kernel
+def half_histograms(
+    activities: tuple[Floats, ...],
+    phases: tuple[Bins, ...],
+    whole: int,
+    line: Array,
+    left: Array,
+    sums: Floats,
+    halves: Array,
+) -> None:
+    """Fill `sums` with the `phase_histograms` of several areas, and `halves` with them as float16.
+
+    The first `whole` areas are not divided, and the others are by `line[0]` and `left[0]`.
+    Numba has no float16, so `halves` is a view of such an array as uint16.
+    """
+    for index in range(len(sums)):
+        share, left_row = (1.0, 0) if index < whole else (line[0], left[0])
+        phase_histograms(activities[index], phases[index], share, left_row, sums[index])
+    for index in range(sums.size):
+        halves.flat[index] = half_bits(sums.flat[index])
+
+
+@kernel
 def phase_histograms(activity: Floats, phase: Bins, line: float, left: int, out: Floats) -> None:
-    """Split the mean activity of maps × rows × columns by phase, and by side of an upright line.
+    """Split the mean activity of maps × rows × columns by phase, and by side of a vertical line.
 
     `line` is a share of the width; if it is NaN, nothing counts. Of the two rows of `out`, row
     `left` takes the columns before it.
@@ -42,7 +64,8 @@ def phase_histograms(activity: Floats, phase: Bins, line: float, left: int, out:
 @kernel
 def half_bits(value: np.float32) -> int:
     """Return the bits of the float16 nearest to a value from 0 to 65,504. Ties go to the even."""
-    if value < 2.0**-14:
+    if value < 2.0**-14:  # A subnormal float16 is a whole multiple of 2**-24.
         return int(np.rint(value * 2.0**24))
+    # Change the exponent's bias from 127 to 15, and round off 13 of the 23 bits of the fraction.
     bits = np.int64(np.float32(value).view(np.uint32)) - ((127 - 15) << 23)
     return int((bits + 0xFFF + (bits >> 13 & 1)) >> 13)

@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 
 from bbd_mpi.errors import InputError, suggest
-from bbd_mpi.parts.sections import Cell, Section, Table, rounded
+from bbd_mpi.parts.sections import Cell, Section, Table, as_sections, rounded
 from bbd_mpi.storage.recording import Recording
 
 _VERDICTS = {True: "reproduced", False: "NOT reproduced", None: "not tested"}
@@ -185,12 +185,5 @@ class Paper:
             rows.append((finding.claim, finding.paper, ours, _VERDICTS[held]))
         table = Table(("Finding", "Paper", "Here", "Verdict"), rows)
         verdicts = [Section("Beside the paper", self.method, table)] if rows else []
-        return [*verdicts, *(self.sections(everyone) if self.sections else ())]
-
-
-def members(subjects: Iterable[Subject], group: str, **options: Any) -> list[Subject]:
-    return list(Subjects(subjects, [Group(group)]).of(group, **options))
-
-
-def scores(subjects: Iterable[Subject], key: str, group: str, **options: Any) -> list[float]:
-    return Subjects(subjects, [Group(group)]).of(group, **options).scores(key)
+        further = self.sections(everyone) if self.sections else ()
+        return [*verdicts, *as_sections(further, "Paper.sections")]

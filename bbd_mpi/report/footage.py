@@ -9,7 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from bbd_mpi.analysis import plots
+from bbd_mpi.analysis import (
+    activity_picture,
+    legend_above,
+    new_figure,
+    plot_phase_key,
+    plots,
+    write_gif,
+)
 from bbd_mpi.arrays import Array, Image
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.build import build_model
@@ -22,7 +29,6 @@ MOST_GROUPS = 5
 MOST_MAPS = 6
 """Of one group."""
 FILM_FRAMES = 100
-FILM_FRAME_SECONDS = 0.2
 
 
 class FootageSnapshots:
@@ -74,7 +80,7 @@ class FootageSnapshots:
         if maps[0].has_phase:
             phases = np.array([area["phase"][index] for area in kept])
             phase = np.take_along_axis(phases, strongest, axis=0)[0]
-        return plots.activity_picture(activity.max(axis=0), phase)
+        return activity_picture(activity.max(axis=0), phase)
 
     def active_share(self, area: BuiltArea, indices: list[int]) -> Array:
         activity = self._kept["areas"][area.name]["activity"]
@@ -91,7 +97,7 @@ class EveryMap:
         single = [maps[0] for maps in snapshots.groups.values() if len(maps) == 1]
         columns = max(3 + len(single), *map(len, rows), 4)
         height = (1 + len(rows)) * (0.25 + 0.8 * plots.WIDTH / columns)
-        self.figure, panels = plots.new_figure(1 + len(rows), columns, height=height)
+        self.figure, panels = new_figure(1 + len(rows), columns, height=height)
         places = list(enumerate(single, 1))
         places += [(row * columns + i, a) for row, r in enumerate(rows, 1) for i, a in enumerate(r)]
         for axes in panels:
@@ -102,7 +108,7 @@ class EveryMap:
             for place, area in places
         ]
         if snapshots.has_phase:
-            plots.phase_key(panels[columns - 2])
+            plot_phase_key(panels[columns - 2])
         self._caption = panels[columns - 1].text(0.5, 0.5, "", ha="center", va="center", size=9)
 
     def show(self, index: int) -> None:
@@ -126,14 +132,13 @@ def animate(recording: Recording, path: Path) -> None:
     if not snapshots.cycles.size:
         raise InputError("There is nothing to film: the recording holds no snapshots yet.")
     figure = EveryMap(snapshots)
-    frames = plots.rendered(figure.figure, figure.show, snapshots.spread(FILM_FRAMES))
-    plots.write_gif(path, frames, FILM_FRAME_SECONDS, colours=256)
+    write_gif(path, figure.figure, figure.show, snapshots.spread(FILM_FRAMES), colours=256)
 
 
 def _moments(snapshots: FootageSnapshots) -> Section:
     chosen, columns = snapshots.moments(), 1 + len(snapshots.groups)
     height = 0.3 + 0.5 * snapshots.has_phase + len(chosen) * min(0.76 * plots.WIDTH / columns, 2)
-    figure, panels = plots.new_figure(len(chosen), columns, height=height)
+    figure, panels = new_figure(len(chosen), columns, height=height)
     for row, index in enumerate(chosen):
         pictures = [("camera", snapshots.camera(index))]
         pictures += [(name, snapshots.picture(m, index)) for name, m in snapshots.groups.items()]
@@ -177,12 +182,12 @@ def _activity(snapshots: FootageSnapshots) -> Section:
 
 
 def _commands(recording: Recording) -> Section:
-    figure, (axes,) = plots.new_figure(height=2.4)
+    figure, (axes,) = new_figure(height=2.4)
     left, right, _ = recording["body/command"].T
     axes.plot(recording.seconds, left, lw=1, label="left wheel")
     axes.plot(recording.seconds, right, lw=1, ls="--", label="right wheel")
     axes.set(xlabel="time (s)", ylabel="speed (m/s)")
-    plots.legend_above(axes)
+    legend_above(axes)
     text = "What the wheels would have been told. Nothing moved, so the view did not follow."
     return Section("Motor commands", text, figure=figure)
 

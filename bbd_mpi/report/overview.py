@@ -5,7 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
-from bbd_mpi.analysis import plots
+from bbd_mpi.analysis import (
+    PALETTE,
+    legend_above,
+    new_figure,
+    plot_trajectory,
+    plots,
+)
 from bbd_mpi.parts.sections import Section
 from bbd_mpi.storage.recording import Recording
 
@@ -23,7 +29,7 @@ def _probes(recording: Recording) -> Iterator[Section]:
     names = [name for name in probes if getattr(probes[name], "ndim", 0) == 1][:MOST_PANELS]
     if not names:
         return
-    figure, panels = plots.new_figure(len(names), height=0.8 + 1.4 * len(names), sharex=True)
+    figure, panels = new_figure(len(names), height=0.8 + 1.4 * len(names), sharex=True)
     width = -(-recording.cycles // BINS)
     edges = np.append(np.arange(0, recording.cycles, width), recording.cycles)
     for name, axes in zip(names, panels, strict=True):
@@ -37,7 +43,7 @@ def _probes(recording: Recording) -> Iterator[Section]:
 
 def _mark_stages(axes: Axes, recording: Recording, *, labelled: bool) -> None:
     for cycle, stage in recording.events("stage")[: 2 * MOST_PANELS]:
-        axes.axvline(cycle - 1, color=plots.GREY, lw=0.8, ls=":")
+        axes.axvline(cycle - 1, color=PALETTE.grey, lw=0.8, ls=":")
         if labelled:
             place = axes.get_xaxis_transform()
             axes.text(cycle, 1.02, plots.literal(stage), transform=place, va="bottom", size=9)
@@ -48,10 +54,10 @@ def _paths(recording: Recording) -> Iterator[Section]:
         return
     seconds = recording.seconds
     stages = [s for s in recording.file["stage"].attrs["names"] if recording.during(s).any()]
-    figure, panels = plots.new_figure(1, len(stages), height=3.4, sharex=True, sharey=True)
+    figure, panels = new_figure(1, len(stages), height=3.4, sharex=True, sharey=True)
     for stage, axes in zip(stages, panels, strict=True):
         rows = recording.during(stage)
-        plots.plot_trajectory(axes, pose[rows], seconds[rows])
+        plot_trajectory(axes, pose[rows], seconds[rows])
         axes.set_title(plots.literal(stage), size=10)
     yield Section("Path", "Where the body went, from the circle to the square.", figure=figure)
 
@@ -61,15 +67,17 @@ def _weights(recording: Recording) -> Iterator[Section]:
     names = [name for name in kept if kept[name].attrs["plastic"]][:MOST_PANELS]
     if not names:
         return
-    figure, panels = plots.new_figure(len(names), height=0.6 + 1.8 * len(names))
+    figure, panels = new_figure(len(names), height=0.6 + 1.8 * len(names))
     for name, axes in zip(names, panels, strict=True):
         synapses = recording.projection(name)
         shown = np.arange(0, synapses.weight.size, synapses.weight.size // MOST_DOTS + 1)
         size = 5 if shown.size < 200 else 1.5
-        axes.plot(shown, synapses.initial_weight[shown], "o", ms=size, c=plots.GREY, label="first")
-        axes.plot(shown, synapses.weight[shown], "o", ms=size, c=plots.BLUE, label="last")
+        axes.plot(
+            shown, synapses.initial_weight[shown], "o", ms=size, c=PALETTE.grey, label="first"
+        )
+        axes.plot(shown, synapses.weight[shown], "o", ms=size, c=PALETTE.blue, label="last")
         axes.set_ylabel(plots.literal(name, 16))
         axes.locator_params(axis="x", integer=True)
-    plots.legend_above(panels[0])
+    legend_above(panels[0])
     panels[-1].set_xlabel("synapse, by target unit and then source unit")
     yield Section("Weights", "Each plastic projection, before and after the run.", figure=figure)

@@ -17,7 +17,7 @@ from bbd_mpi.model.validation import shown
 from bbd_mpi.parts.device import Device, Score
 from bbd_mpi.parts.registry import is_trusted, trusted_device
 from bbd_mpi.parts.scoring import score_of
-from bbd_mpi.parts.sections import Cell, Section, Table
+from bbd_mpi.parts.sections import Cell, Section, Table, as_sections
 from bbd_mpi.parts.sources import FILE
 from bbd_mpi.report import footage as moments
 from bbd_mpi.report.overview import overview
@@ -107,10 +107,10 @@ def writing(path: Path) -> Iterator[Path]:
 def _figures(device: Device | None, recording: Recording) -> list[Section]:
     settings, own = recording.settings, device and device.sections
     if not had_camera_only(recording):
-        return list((own or overview)(recording))
+        return as_sections((own or overview)(recording), "Device.sections")
     # A built-in device's own figures are about its paper's experiment, which did not take place.
     rest = own if own and not is_trusted(settings["device"]) else overview
-    return [*moments.sections(recording), *rest(recording)]
+    return [*moments.sections(recording), *as_sections(rest(recording), "Device.sections")]
 
 
 def _lead(settings: Mapping[str, Any], cycles: int) -> str:

@@ -6,7 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from bbd_mpi.analysis import plots
+from bbd_mpi.analysis import (
+    PALETTE,
+    legend_above,
+    new_figure,
+)
 from bbd_mpi.arrays import Array
 from bbd_mpi.parts.sections import Section, Table
 from bbd_mpi.storage.recording import Recording
@@ -25,18 +29,18 @@ def timing_sections(recording: Recording) -> list[Section]:
     if not paced:
         del times["slack"]
 
-    figure, panels = plots.new_figure(len(times), height=0.5 + 1.15 * len(times), sharex=True)
+    figure, panels = new_figure(len(times), height=0.5 + 1.15 * len(times), sharex=True)
     run = math.ceil(len(slack) / _MOST_POINTS)
     for axes, (label, values) in zip(panels, times.items(), strict=True):
         _plot_band(axes, values, run)
         axes.set_ylabel(f"{label} (ms)")
         if label == "slack":
-            axes.axhline(0, color=plots.GREY, linewidth=0.6)
+            axes.axhline(0, color=PALETTE.grey, linewidth=0.6)
         else:
             _use_decades(axes, values)
     if len(late):
-        panels[-1].plot(late + 1, slack[late], "x", color=plots.VERMILION, label="overrun")
-        plots.legend_above(panels[-1])
+        panels[-1].plot(late + 1, slack[late], "x", color=PALETTE.vermilion, label="overrun")
+        legend_above(panels[-1])
     panels[-1].set_xlabel("cycle")
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     figure.align_ylabels()
@@ -76,8 +80,8 @@ def _plot_band(axes: Axes, values: Array, run: int) -> None:
         measure(runs[measured], axis=1) for measure in (np.nanmin, np.nanmedian, np.nanmax)
     )
     cycles = np.minimum(starts + (run + 1) / 2, len(values))
-    axes.fill_between(cycles, low, high, color=plots.SKY, alpha=0.5, linewidth=0.5)
-    axes.plot(cycles, median, color=plots.BLUE, linewidth=1, marker="." if len(runs) < 30 else "")
+    axes.fill_between(cycles, low, high, color=PALETTE.sky, alpha=0.5, linewidth=0.5)
+    axes.plot(cycles, median, color=PALETTE.blue, linewidth=1, marker="." if len(runs) < 30 else "")
 
 
 def _use_decades(axes: Axes, values: Array) -> None:

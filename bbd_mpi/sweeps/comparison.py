@@ -3,7 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
-from bbd_mpi.analysis import plots
+from bbd_mpi.analysis import (
+    new_figure,
+    plot_groups,
+)
 from bbd_mpi.analysis.statistics import holm, present, rank_sum, spread
 from bbd_mpi.parts.sections import Cell, Section, Table
 from bbd_mpi.sweeps.design import SweepSubject
@@ -60,8 +63,8 @@ def comparisons(
         figure = None
         if len(drawn) <= _MOST_DRAWN:
             row_height = 0.45 if max(map(len, drawn)) > 36 else 0.32
-            figure, (axes,) = plots.new_figure(height=0.8 + row_height * len(drawn))
-            plots.plot_groups(axes, drawn, key)
+            figure, (axes,) = new_figure(height=0.8 + row_height * len(drawn))
+            plot_groups(axes, drawn, key)
         meaning = f"{key}: {meanings[key].rstrip('.')}." if key in meanings else ""
         text = f"{meaning}\n\n{'' if place else method}"
         alt = f"{key} of each subject, by group; the table below gives the numbers"

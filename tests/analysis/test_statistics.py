@@ -1,11 +1,14 @@
 import itertools
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bbd_mpi.analysis.statistics import holm, rank_sum, spread
+from bbd_mpi import InputError
+from bbd_mpi.analysis import Spread, mean, rank_sum, spread
+from bbd_mpi.analysis.statistics import holm
 
 
 def p_by_counting(first, second):
@@ -25,8 +28,21 @@ def test_spread_leaves_out_missing_values():
     assert str(summary) == "5 ± 3.61"
 
 
+def test_a_mean_is_of_the_values_that_are_there_and_of_booleans_a_share():
+    assert mean([1, None, 2, math.nan]) == mean(np.array([[1, np.nan], [2, np.inf]])) == 1.5
+    assert mean(x > 0 for x in range(4)) == mean(np.arange(4) > 0) == 0.75
+    assert mean([]) is mean([None]) is mean(np.zeros((0, 2))) is None
+
+
+@pytest.mark.parametrize("sample", [3, ["a"], [[1, 2]]])
+@pytest.mark.parametrize("statistic", [mean, spread, lambda sample: rank_sum(sample, [1])])
+def test_what_is_no_list_of_numbers_is_refused(statistic, sample):
+    with pytest.raises(InputError, match="list of numbers"):
+        statistic(sample)
+
+
 def test_one_value_has_no_spread_and_none_has_no_mean():
-    assert spread([0.5]) == (1, 0.5, None, 0.5, 0.5)
+    assert spread([0.5]) == Spread(n=1, mean=0.5, sd=None, low=0.5, high=0.5)
     assert spread([None]) == (0, None, None, None, None)
 
 

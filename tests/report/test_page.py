@@ -6,7 +6,7 @@ import numpy as np
 import PIL.Image
 
 from bbd_mpi.analysis.plots import new_figure, plot_groups
-from bbd_mpi.parts.sections import Finding, Section, Table, findings_table
+from bbd_mpi.parts.sections import Section, Table
 from bbd_mpi.report.page import page
 from tests.pages import Page
 
@@ -40,9 +40,3 @@ def test_numbers_are_rounded_and_missing_ones_are_dashes():
     shown = Page(page("Run", "", [Section("T", table=Table(["x"], [[cell] for cell in cells]))]))
     written = [cell for (cell,) in shown.tables["T"][1:]]
     assert written == ["0.913", "0.1", "25,000", "7", "1,235", "7.4e-07", "–", "–"]
-
-
-def test_a_finding_without_data_is_neither_reproduced_nor_refuted():
-    findings = [Finding("", 0.8, 0.9, held) for held in (True, np.False_, None)]
-    verdicts = [row[-1] for row in findings_table(findings).rows]
-    assert verdicts == ["reproduced", "NOT reproduced", "not tested"]

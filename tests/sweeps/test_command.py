@@ -5,7 +5,8 @@ import signal
 
 import pytest
 
-from bbd_mpi.devices.darwin9 import study
+from bbd_mpi.devices.darwin9 import DEVICE
+from bbd_mpi.sweeps.design import paper_of
 from tests.launching import descendants, is_alive, progress, run_cli, start_cli, summary, wait_for
 from tests.pages import Page
 from tests.sweeps.parts import contents, rows
@@ -133,7 +134,7 @@ def test_the_papers_page_leads_with_the_devices_findings_even_if_few_finished(tm
         sweep.terminate()
         sweep.wait(timeout=90)
     groups = dict.fromkeys(row["group"] for row in rows(tmp_path))
-    assert list(groups) == [group.name for group in study.design()]
+    assert list(groups) == [group.name for group in paper_of(DEVICE).groups]
     page = Page((tmp_path / "report.html").read_bytes())
     assert "not of the paper's length" in page.text
     assert "not tested" in [row[-1] for row in next(iter(page.tables.values()))]

@@ -1,29 +1,95 @@
-"""Measures of IT's categories: their size, overlap, invariance and read-out."""
+"""Show blocks to a subject's visual areas after its run, to measure the categories in IT.
+
+A category is the group of IT units that respond to one class of block. We measure the groups' size
+and overlap, and their invariance: whether IT still recognises a block that is moved or turned.
+"""
 
 import itertools
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from bbd_mpi import Recording, random_key, random_uniform
-from bbd_mpi.analysis.statistics import mean
-from bbd_mpi.parts.device import Score
+from bbd_mpi import Readings, Recording, random_key, random_uniform
+from bbd_mpi.analysis import Bench, Score, mean
 
-from .bench import OFFSETS, Bench
-from .encounters import Encounter, it_pattern
 from .probes import PATTERNS
 from .protocol import CLASSES
-from .world import BlockView
+from .senses import Senses
+from .world import BlockCamera, BlockView, Dimensions
 
+VISUAL = ("R", "VAp-B", "VAp-H", "VAp-V", "IT", "ITi")
+SETTLING, AVERAGED = 6, 8
+"""A block is shown for so many cycles until IT has settled, and then for so many that count."""
+EXEMPLARS = 3
+"""A class's pattern in IT is the mean over this many different blocks."""
 RESPONDING = 0.25
-"""An IT unit responds from this activity, above which its synapses grow."""
+"""An IT unit counts as responding above this activity, from which its synapses grow."""
 RECOGNISED = 0.2
 """The least correlation with a class's pattern that counts as recognising it."""
 GROWN = 1.1
 """A synapse has grown once it is this many times its initial weight."""
-SAMPLED = {"100": 1.0, "10": 0.1, "1": 0.01, "0_1": 0.001}
-"""Shares of IT, by the percentage that names them in the score."""
-SUBSETS = 10
+
+Offset = tuple[float, float, float]
+"""Metres beyond the gripper, metres to its left, and degrees from the class's own angle."""
+OFFSETS: dict[str, tuple[Offset, ...]] = {
+    "place": ((0.0, -0.04, 0), (0.0, 0.04, 0), (0.05, -0.05, 0), (0.05, 0.05, 0)),
+    "size": ((0.04, 0.0, 0), (0.07, 0.0, 0), (0.1, 0.0, 0), (0.12, 0.0, 0)),
+    "angle": ((0.0, 0.0, -30), (0.0, 0.0, -15), (0.0, 0.0, 15), (0.0, 0.0, 30)),
+}
+"""The four views that test each kind of invariance."""
+
+
+class VisionBench:
+    """A run's visual areas, with the camera and senses that let them see a block."""
+
+    def __init__(
+        self, recording: Recording, *, trained: bool = True, learning: bool = False
+    ) -> None:
+        self.brain = Bench(recording, VISUAL, trained=trained, learning=learning)
+        build = self.brain.build
+        self._sight = BlockCamera(build, self.brain.wiring_seed)
+        self._senses = Senses(build, self.brain)
+        self._reach = build.part("frame", Dimensions).reach
+
+    def watch(self, views: Iterable[BlockView | None]) -> Iterator[int]:
+        """Run one cycle for each view, where None is the empty floor, and yield its index."""
+        for cycle, view in enumerate(views):
+            self.brain.step()
+            self._senses.sense(Readings(frame=self._sight.see([view] if view else [], cycle)))
+            yield cycle
+
+    def respond(self, label: str, offset: Offset = (0, 0, 0), exemplar: int = 0) -> np.ndarray:
+        """Return IT's mean activity when a silent brain is shown one still block."""
+        kind, (beyond, left, degrees) = CLASSES[label], offset
+        angle = (kind.facing or 0.0) + math.radians(degrees)
+        view = BlockView(self._reach + beyond, float(left), angle, kind.pattern, exemplar)
+        self.brain.reset()
+        self._senses.sense(Readings(frame=self._sight.see([view], exemplar)))
+        return self.brain.response("IT", settle=SETTLING, cycles=AVERAGED).ravel()
+
+    def patterns(self) -> np.ndarray:
+        """Return IT's response to each of the `CLASSES` in the gripper."""
+        return np.array(
+            [np.mean([self.respond(c, exemplar=e) for e in range(EXEMPLARS)], 0) for c in CLASSES]
+        )
+
+    def correlations(self, patterns: np.ndarray, offsets: tuple[Offset, ...]) -> np.ndarray:
+        """Return the correlation of IT's response with each pattern, by offset and class shown."""
+        shown = np.array(
+            [
+                [self.respond(label, offset, EXEMPLARS + index) for label in CLASSES]
+                for index, offset in enumerate(offsets)
+            ]
+        )
+        return np.asarray(_standardised(shown) @ _standardised(patterns).T)
+
+
+def _standardised(activity: np.ndarray) -> np.ndarray:
+    """Give each pattern mean 0 and length 1, so that a dot product is a correlation."""
+    centred = activity - activity.mean(axis=-1, keepdims=True)
+    length = np.linalg.norm(centred, axis=-1, keepdims=True)
+    return np.asarray(centred / np.maximum(length, 1e-12))
 
 
 def began_naive(recording: Recording) -> bool:
@@ -32,15 +98,8 @@ def began_naive(recording: Recording) -> bool:
 
 
 def can_rebuild(recording: Recording) -> bool:
-    """Return whether the seed of its synapses is known, as the bench needs."""
+    """Return whether the seed that drew the run's synapses is known, as a `Bench` needs."""
     return "wiring_seed" in recording.file.attrs or began_naive(recording)
-
-
-def trained(recording: Recording) -> Bench:
-    seed = int(recording.file.attrs.get("wiring_seed", recording.settings["seed"]))
-    bench = Bench(recording.parameters, seed)
-    bench.load({name: recording[f"projections/{name}/weight"] for name in bench.weights()})
-    return bench
 
 
 def overlap(first: np.ndarray, second: np.ndarray) -> float | None:
@@ -50,72 +109,53 @@ def overlap(first: np.ndarray, second: np.ndarray) -> float | None:
     return 2 * int((first & second).sum()) / total if total else None
 
 
-def recognised(likeness: np.ndarray) -> np.ndarray:
-    """Return, by offset and class shown, whether IT resembles the right pattern, and that most."""
-    own = np.diagonal(likeness, axis1=1, axis2=2)
-    return np.asarray((own >= RECOGNISED) & (own == likeness.max(axis=2)))
+def recognised(correlations: np.ndarray) -> np.ndarray:
+    """Return, by offset and class shown, whether IT is like the right pattern, and most like it."""
+    own = np.diagonal(correlations, axis1=1, axis2=2)
+    return np.asarray((own >= RECOGNISED) & (own == correlations.max(axis=2)))
 
 
-def groups(bench: Bench) -> Score:
+def measure(recording: Recording) -> Score:
     """Return the sizes of IT's groups, their overlap, and the share of views recognised."""
+    bench = VisionBench(recording)
     patterns = bench.patterns()
     sizes = (patterns > RESPONDING).sum(axis=1).tolist()
     overlaps = itertools.starmap(overlap, itertools.combinations(patterns, 2))
     result: Score = {f"it_{label}": size for label, size in zip(CLASSES, sizes, strict=True)}
-    result["it_overlap"] = mean(value for value in overlaps if value is not None)
+    result["it_overlap"] = mean(overlaps)
     for name, offsets in OFFSETS.items():
-        result[f"invariance_{name}"] = float(recognised(bench.likeness(patterns, offsets)).mean())
+        result[f"invariance_{name}"] = float(
+            recognised(bench.correlations(patterns, offsets)).mean()
+        )
     return result
 
 
-def replay(recording: Recording, encounters: Sequence[Encounter]) -> Score:
-    """Let two naive copies of the visual areas watch the run: in order, and shuffled."""
-    film = [
+def replay(recording: Recording, horizontal: Sequence[int]) -> Score:
+    """Let two untrained copies of the visual areas watch the run: in order, and shuffled.
+
+    Invariance should come only from views that follow one another smoothly. `horizontal` holds the
+    rows at which the encounters with horizontal stripes ended.
+    """
+    views = [
         None
         if np.isnan(ahead)
         else BlockView(ahead, left, angle, PATTERNS[int(kind)], int(exemplar))
         for ahead, left, angle, kind, exemplar in recording["probes/block"].tolist()
     ]
-    horizontal = [e.answered for e in encounters if e.look == "horizontal"]
     marks = {row: f"vap_grown_{n}" for n, row in enumerate(horizontal, start=1) if n in (1, 5)}
     seed = recording.settings["seed"]
     result: Score = {}
-    order = _shuffled(len(film), random_key(seed, "frames"))
-    for name, shown in (("ordered", film), ("shuffled", [film[row] for row in order])):
-        learner, bench = (Bench(recording.parameters, seed, learning=on) for on in (True, False))
+    order = permutation(len(views), random_key(seed, "frames"))
+    for name, shown in (("ordered", views), ("shuffled", [views[row] for row in order])):
+        learner = VisionBench(recording, trained=False, learning=True)
         for row in learner.watch(shown):
             if name == "ordered" and row in marks:
-                result[marks[row]] = _grown_sources(recording, learner.weights())
-        bench.load(learner.weights())
-        likeness = bench.likeness(bench.patterns(), sum(OFFSETS.values(), ()))
-        result[f"invariance_{name}"] = float(recognised(likeness).mean())
+                result[marks[row]] = _grown_sources(recording, learner.brain.weights())
+        bench = VisionBench(recording, trained=False)  # The test itself must not change weights.
+        bench.brain.set_weights(learner.brain.weights())
+        correlations = bench.correlations(bench.patterns(), sum(OFFSETS.values(), ()))
+        result[f"invariance_{name}"] = float(recognised(correlations).mean())
     return result
-
-
-def readout(recording: Recording, encounters: Sequence[Encounter], share: float) -> np.ndarray:
-    """Return how often each encounter of the first half is classified rightly (Appendix G).
-
-    The templates are each class's mean over the second half, and the first of them shuffled.
-    """
-    half = len(encounters) // 2
-    looks = np.array([encounter.look for encounter in encounters])
-    labels = [label for label in CLASSES if label in looks[half:]]
-    if not half or not labels:
-        return np.empty(0)
-    patterns = np.array([it_pattern(recording, encounter) for encounter in encounters])
-    templates = [patterns[half:][looks[half:] == label].mean(axis=0) for label in labels]
-    units, seed = patterns.shape[1], recording.settings["seed"]
-    templates.append(templates[0][_shuffled(units, random_key(seed, "template"))])
-    differences = np.abs(patterns[:half, None] - np.array(templates))
-    own = looks[:half, None] == np.array([*labels, "shuffled"])
-    accuracy = np.zeros(half)
-    for subset in range(SUBSETS):
-        order = _shuffled(units, random_key(seed, "subset", str(subset)))
-        distances = differences[:, :, order[: max(round(share * units), 1)]].sum(axis=2)
-        nearest = distances == distances.min(axis=1, keepdims=True)
-        # A tie is a guess among the nearest.
-        accuracy += (nearest & own).sum(axis=1) / nearest.sum(axis=1)
-    return accuracy / SUBSETS
 
 
 def _grown_sources(recording: Recording, weights: Mapping[str, np.ndarray]) -> float:
@@ -126,5 +166,6 @@ def _grown_sources(recording: Recording, weights: Mapping[str, np.ndarray]) -> f
     return float(grown.sum() / np.prod(recording.parameters["areas"]["VAp-H"]["size"]))
 
 
-def _shuffled(count: int, key: np.uint64) -> np.ndarray:
+def permutation(count: int, key: np.uint64) -> np.ndarray:
+    """Return the numbers below `count` in a random order that depends only on `key`."""
     return np.argsort([random_uniform(key, index, 0) for index in range(count)], kind="stable")

@@ -3,22 +3,26 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from bbd_mpi import Recording
-from bbd_mpi.analysis.plots import GREY, legend_above, new_figure, plot_trajectory
-from bbd_mpi.parts.sections import Section
+from bbd_mpi.analysis import PALETTE, Section, legend_above, new_figure, plot_trajectory
 
-from . import panels
-from .encounters import Encounter, area_mean, find_encounters, it_pattern
+from .analysis import BlockEncounter, area_mean, find_encounters, it_pattern
 from .motor import APPETITIVE_CR, APPETITIVE_UR, AVERSIVE_CR, AVERSIVE_UR, NO_RESPONSE
 from .protocol import CLASSES
 
+KINDS = ((True, "good blocks", PALETTE.blue), (False, "bad blocks", PALETTE.vermilion))
+"""For each taste: whether it is good, its label and its colour."""
 RESPONSES = (AVERSIVE_CR, AVERSIVE_UR, NO_RESPONSE, APPETITIVE_UR, APPETITIVE_CR)
+"""From the bottom of the learning curve to its top."""
 AROUND_TASTE = np.arange(-30, 16)
+"""The cycles, counted from a taste, over which S's activity is drawn."""
 SEEN_AREAS = ("R", "VAp-B", "VAp-H", "VAp-V", "IT")
 
 
 def sections(recording: Recording) -> list[Section]:
+    """Return the sections. One that this run has no data for is left out."""
     encounters = find_encounters(recording)
     return [
         *_responses(recording, encounters),
@@ -30,18 +34,18 @@ def sections(recording: Recording) -> list[Section]:
     ]
 
 
-def _responses(recording: Recording, encounters: Sequence[Encounter]) -> list[Section]:
+def _responses(recording: Recording, encounters: Sequence[BlockEncounter]) -> list[Section]:
     if not encounters:
         return []
     figure, (axes,) = new_figure(height=2.6)
-    for good, label, colour in panels.KINDS:
+    for good, label, colour in KINDS:
         chosen = [e for e in encounters if e.good == good]
         levels = [RESPONSES.index(e.response) + (0.08 if good else -0.08) for e in chosen]
         ordinals = [e.ordinal for e in chosen]
         axes.plot(ordinals, levels, "o-" if good else "s-", c=colour, lw=0.6, label=label)
     for stage in ("pair", "test"):
         if starts := [e.ordinal for e in encounters if e.stage == stage]:
-            axes.axvline(min(starts) - 0.5, color=GREY, ls=":")
+            axes.axvline(min(starts) - 0.5, color=PALETTE.grey, ls=":")
             axes.text(min(starts) - 0.3, 2, stage, size=9, va="center")
     axes.set_yticks(range(len(RESPONSES)), RESPONSES)
     axes.set(xlabel="exemplar of its kind", ylim=(-0.4, len(RESPONSES) - 0.6))
@@ -54,7 +58,7 @@ def _responses(recording: Recording, encounters: Sequence[Encounter]) -> list[Se
     return [Section("Learning curve", text, figure=figure)]
 
 
-def _categories(recording: Recording, encounters: Sequence[Encounter]) -> list[Section]:
+def _categories(recording: Recording, encounters: Sequence[BlockEncounter]) -> list[Section]:
     by_class = {label: [e for e in encounters if e.look == label] for label in CLASSES}
     by_class = {label: met for label, met in by_class.items() if met}
     if not by_class:
@@ -64,10 +68,10 @@ def _categories(recording: Recording, encounters: Sequence[Encounter]) -> list[S
     for row, (label, met) in enumerate(by_class.items()):
         last, axes = len(met) - 1, grid[4 * row : 4 * row + 4]
         sighting = recording.file["probes/IT"][met[0].sighted : met[0].met + 1].mean(axis=0) / 255
-        panels.plot_map(axes[0], sighting, "first approach")
+        _plot_map(axes[0], sighting, "first approach")
         for panel, index in zip(axes[1:], (0, min(4, last), last), strict=True):
             pattern = it_pattern(recording, met[index]).reshape(shape)
-            panels.plot_map(panel, pattern, f"exemplar {index + 1}")
+            _plot_map(panel, pattern, f"exemplar {index + 1}")
         axes[0].set_ylabel(label)
     text = (
         "IT's activity, from white (silent) to black (1), during the first approach to each class "
@@ -76,7 +80,7 @@ def _categories(recording: Recording, encounters: Sequence[Encounter]) -> list[S
     return [Section("IT's patterns (Figs. 3 and 5)", text, figure=figure)]
 
 
-def _value(recording: Recording, encounters: Sequence[Encounter]) -> list[Section]:
+def _value(recording: Recording, encounters: Sequence[BlockEncounter]) -> list[Section]:
     tasted = [e for e in encounters if e.good and e.response != AVERSIVE_CR]
     if len(tasted) < 2:
         return []
@@ -86,7 +90,11 @@ def _value(recording: Recording, encounters: Sequence[Encounter]) -> list[Sectio
         for label, chosen in (("first good block", tasted[:1]), (f"last {len(late)}", late))
     }
     figure, (axes,) = new_figure(height=2.5)
-    panels.plot_value(axes, traces, AROUND_TASTE * recording.parameters["cycle_seconds"])
+    for label, trace in traces.items():
+        axes.plot(AROUND_TASTE * recording.parameters["cycle_seconds"], trace, label=label)
+    axes.axvline(0, color="black", lw=0.8, ls=":")
+    axes.set(xlabel="seconds from the taste", ylabel="mean activity of S", ylim=(-0.03, 1))
+    legend_above(axes)
     text = (
         "The value system around the taste of a good block. Activity before 0 comes from the cue."
     )
@@ -104,7 +112,7 @@ def _pathway(recording: Recording) -> list[Section]:
     figure, grid = new_figure(len(moments), len(maps), height=1.75 * len(moments))
     cells = ((moment, name) for moment in moments for name in maps)
     for axes, (moment, name) in zip(grid, cells, strict=True):
-        panels.plot_map(axes, maps[name][moment].astype(float), name)
+        _plot_map(axes, maps[name][moment].astype(float), name)
         if name == "R":
             axes.set_ylabel(f"cycle {recording['snapshots/cycle'][moment]}")
     text = "The snapshots in which each of the three VAp maps was most active. Black is active."
@@ -115,9 +123,9 @@ def _motor_areas(recording: Recording) -> Section:
     figure, (axes,) = new_figure(height=2.4)
     seconds, threshold = recording.seconds, recording.parameters["body"]["responses"]["threshold"]
     taste = area_mean(recording, "Tapp") - area_mean(recording, "Tave")
-    axes.fill_between(seconds, taste, color=GREY, alpha=0.35, lw=0, label="Tapp − Tave")
-    urge = area_mean(recording, "Mapp") - area_mean(recording, "Mave")
-    axes.plot(seconds, urge, lw=0.7, label="Mapp − Mave")
+    axes.fill_between(seconds, taste, color=PALETTE.grey, alpha=0.35, lw=0, label="Tapp − Tave")
+    balance = area_mean(recording, "Mapp") - area_mean(recording, "Mave")
+    axes.plot(seconds, balance, lw=0.7, label="Mapp − Mave")
     for level in (threshold, -threshold):
         axes.axhline(level, color="black", ls=":", lw=0.8)
     axes.set(xlabel="time (s)", ylabel="mean activity", ylim=(-1.05, 1.05))
@@ -126,13 +134,13 @@ def _motor_areas(recording: Recording) -> Section:
     return Section("The motor areas", text, figure=figure)
 
 
-def _path(recording: Recording, encounters: Sequence[Encounter]) -> list[Section]:
+def _path(recording: Recording, encounters: Sequence[BlockEncounter]) -> list[Section]:
     if not recording.has_truth:
         return []
     figure, (axes,) = new_figure(height=4.6)
     pose, arena = recording["body/pose"], recording.parameters["body"]["arena"]
     plot_trajectory(axes, pose, recording.seconds)
-    for good, label, colour in panels.KINDS:
+    for good, label, colour in KINDS:
         places = pose[[e.met for e in encounters if e.good == good], :2]
         axes.plot(*places.T, "o" if good else "s", color=colour, ms=5, label=label)
     length, width = arena["length"] / 2, arena["width"] / 2
@@ -140,3 +148,11 @@ def _path(recording: Recording, encounters: Sequence[Encounter]) -> list[Section
     legend_above(axes)
     text = "The path of the body's middle, and where it stood as it met each block."
     return [Section("Exploration", text, figure=figure, folded=True)]
+
+
+def _plot_map(axes: Axes, activity: np.ndarray, title: str) -> None:
+    """Draw an area's activity, from white (silent) to black (1)."""
+    axes.imshow(activity, cmap="Greys", vmin=0, vmax=1, interpolation="nearest")
+    axes.set(xticks=[], yticks=[])
+    axes.spines[:].set(visible=True, color=PALETTE.faint)
+    axes.set_title(title, size=9)

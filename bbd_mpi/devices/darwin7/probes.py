@@ -16,12 +16,12 @@ PATTERNS: tuple[Pattern, ...] = get_args(Pattern)
 
 
 class Probes:
-    """Measures these, of which the last needs a simulated world:
+    """Records these in each cycle. The last needs a simulated world.
 
-    - `IT`: each unit's activity, in 255ths;
+    - `IT`: each unit's activity, as a byte in which 255 is 1;
     - `means`: the mean activity of each area of `MEANS`;
     - `block`: the `BlockView` of the nearest block in view, with its pattern as an index in
-      `PATTERNS`, or NaN.
+      `PATTERNS`, or NaN if there is none.
     """
 
     def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Motor) -> None:

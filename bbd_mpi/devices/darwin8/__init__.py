@@ -5,36 +5,35 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from bbd_mpi import Device, Option, Recording, Snapshots
+from bbd_mpi import Device, Option, Recording
 from bbd_mpi.analysis import Paper, Section
 
 from . import analysis, scene
 from .motor import Motor
-from .probes import Probes
+from .probes import AREAS, SNAPSHOTS, Probes
 from .protocol import Experiment
 from .senses import Senses
 from .world import SHAPES, ShapeName, World
 
-_AREAS = ("V2", "V4", "IT", "C", "S")
 
-
-# These import the figures only when they are called, so that a run does not load Matplotlib.
+# `figures` and `paper` load Matplotlib, which a run does not need until its report. So they are
+# imported in these functions, which unlike lambdas can be pickled with the device.
 def _sections(recording: Recording) -> list[Section]:
-    from . import figures
+    from . import figures, paper
 
-    return figures.sections(recording)
+    return [*paper.judge_run(recording), *figures.sections(recording)]
 
 
 def _paper() -> Paper:
-    from . import study
+    from .paper import PAPER
 
-    return Paper(groups=study.design(), sections=lambda subjects: study.sections(list(subjects)))
+    return PAPER
 
 
 def _film(recording: Recording, path: Path) -> None:
     from . import figures
 
-    figures.animate(recording, path)
+    figures.film(recording, path)
 
 
 DEVICE = Device(
@@ -43,7 +42,7 @@ DEVICE = Device(
     anatomy=Path(__file__).with_name("anatomy.toml"),
     train=10_000,
     test=15_000,
-    watched=_AREAS,
+    watched=AREAS,
     senses=Senses,
     motor=Motor,
     world=World,
@@ -60,7 +59,7 @@ DEVICE = Device(
             "multiply the height and width of the camera and the visual maps",
         ),
     },
-    snapshots=Snapshots(_AREAS, every=100, opening=400, opening_every=4),
+    snapshots=SNAPSHOTS,
     has_camera=True,
     score=analysis.score,
     meanings=analysis.MEANINGS,

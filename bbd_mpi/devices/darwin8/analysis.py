@@ -1,4 +1,8 @@
-"""The score of a run: what the device looked at, and the phases behind it."""
+"""The score of a run: which shape the device looked at, and whether phases bound each shape.
+
+The probes keep a histogram of each area's activity over the 32 phases. Its circular mean, the
+resultant, gives the area's mean phase and how alike its units' phases are: their coherence.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -7,19 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from bbd_mpi import Recording
-from bbd_mpi.analysis.statistics import mean
-from bbd_mpi.parts.device import Score
+from bbd_mpi.analysis import Score, mean
 
 CENTRAL = 0.2
 """A shape is centred when its middle is in the central fifth of the image."""
 IN_PHASE = np.pi / 4
-"""Phases this close count as one. A quarter of random phases would."""
+"""Two phases this close count as the same. By chance, a quarter of all pairs would."""
 VALUE_ACTIVE = 0.1
 """S counts as active from this mean activity, which is its units' firing threshold."""
 BEFORE_TONE = 30
 """The cycles before a tone in which S may anticipate it."""
 BLOCK = 2048
-"""The cycles of histograms that are in memory at once."""
+"""The number of cycles that `reduced` reads at once."""
 
 MEANINGS = {
     "tracking": "Of test cycles with a shape centred, the share in which it is the target.",
@@ -69,7 +72,7 @@ class Gaze(NamedTuple):
 
 
 def score(recording: Recording) -> Score:
-    """Return every key of `MEANINGS`. All need the truth that only a simulated world has."""
+    """Return every key of `MEANINGS`. All need the shapes' true places, so a real body has none."""
     result: Score = dict.fromkeys(MEANINGS)
     if recording.cycles and "probes/position" in recording:
         result |= Gaze.of(recording).shares(recording.during("test"))
@@ -85,7 +88,10 @@ def reduced(
     *probes: str,
     rows: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Return what `reduce` makes of each cycle's row of some probes, for all cycles or a mask's."""
+    """Apply `reduce` to some probes, in all cycles or in those that the mask `rows` selects.
+
+    The probes are read a block at a time, since a long run's histograms would fill the memory.
+    """
     datasets = [recording.file[f"probes/{name}"] for name in probes]
     results = []
     for first in range(0, recording.cycles, BLOCK):
@@ -105,7 +111,7 @@ def resultant(histograms: np.ndarray) -> np.ndarray:
     return vectors
 
 
-def apart(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def angle_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return the angle between resultants, from 0 to π."""
     angles: np.ndarray = np.abs(np.angle(first * second.conj()))
     return angles
@@ -121,10 +127,12 @@ def both_seen(recording: Recording) -> np.ndarray:
 
 
 def value_activity(recording: Recording) -> np.ndarray:
+    """Return the mean activity of the value system, S, in each cycle."""
     return reduced(recording, lambda value: value.sum(axis=1, dtype=np.float32), "S")
 
 
 def tone_onsets(recording: Recording) -> np.ndarray:
+    """Return the rows in which a tone begins."""
     return np.flatnonzero(np.diff(recording["probes/tone"].astype(int), prepend=0) > 0)
 
 
@@ -141,7 +149,9 @@ def _angles(histograms: np.ndarray) -> np.ndarray:
 def _in_phase(it: np.ndarray, v4: np.ndarray) -> np.ndarray:
     """Return the share of IT's activity near a shape's phase, in each cycle that has any."""
     it, active = it.astype(np.float32), it.any(axis=1)
-    near = (apart(np.exp(1j * _angles(it)), resultant(v4)[:, :, None]) <= IN_PHASE).any(axis=1)
+    near = (angle_between(np.exp(1j * _angles(it)), resultant(v4)[:, :, None]) <= IN_PHASE).any(
+        axis=1
+    )
     return np.asarray((it * near).sum(axis=1)[active] / it.sum(axis=1)[active])
 
 
@@ -150,14 +160,15 @@ def _binding(recording: Recording, rows: np.ndarray) -> Score:
     return {
         "v2_coherence": mean(np.abs(v2)),
         "v4_coherence": mean(np.abs(v4)),
-        "v2_separation": mean(np.degrees(apart(v2[:, 0], v2[:, 1]))),
-        "v4_separation": mean(np.degrees(apart(v4[:, 0], v4[:, 1]))),
-        "v2_v4_lag": mean(np.degrees(apart(v2, v4))),
+        "v2_separation": mean(np.degrees(angle_between(v2[:, 0], v2[:, 1]))),
+        "v4_separation": mean(np.degrees(angle_between(v4[:, 0], v4[:, 1]))),
+        "v2_v4_lag": mean(np.degrees(angle_between(v2, v4))),
         "it_in_phase": mean(reduced(recording, _in_phase, "IT", "V4", rows=rows)),
     }
 
 
 def _value(recording: Recording, tested: np.ndarray) -> Score:
+    """Measure when S is active around the tones, and which shape's phase it takes in the test."""
     active = value_activity(recording) >= VALUE_ACTIVE
     onsets = tone_onsets(recording)
     late = onsets[max(2 * len(onsets) // 3, 1) :]
@@ -168,7 +179,7 @@ def _value(recording: Recording, tested: np.ndarray) -> Score:
 
     before = range(-BEFORE_TONE, 0)
     value, shapes = (reduced(recording, resultant, n, rows=active & tested) for n in ("S", "V4"))
-    agrees = apart(value[:, None], shapes) <= IN_PHASE
+    agrees = angle_between(value[:, None], shapes) <= IN_PHASE
     return {
         "s_before_first_tone": mean(active[around(onsets[:1], before)]),
         "s_during_first_tone": mean(active[around(onsets[:1], range(BEFORE_TONE))]),

@@ -1,70 +1,186 @@
-"""The findings of Seth et al. 2004, and the test that each must pass here."""
+"""The design and findings of Seth et al. 2004, for `sweep --paper` and for one run's report.
 
-from collections.abc import Mapping, Sequence
+Each seed is run with each target: intact, with the reentrant projections cut, and without learning.
+The last is our own control.
+"""
 
-from bbd_mpi.analysis.statistics import present, spread
-from bbd_mpi.parts.sections import Finding
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
-Scores = Sequence[Mapping[str, float | int | None]]
+from bbd_mpi import Recording
+from bbd_mpi.analysis import (
+    PALETTE,
+    Finding,
+    Group,
+    Paper,
+    Section,
+    Spread,
+    Subject,
+    Subjects,
+    new_figure,
+    plot_groups,
+    rank_sum,
+    spread,
+)
 
-TRACKING = 0.8
-"""The paper's subjects all tracked their target for more than this share of the time."""
+from .analysis import score
+from .figures import TRACKING, plot_tracking
+from .world import SHAPES
+
+INTACT, NAIVE = "intact", "no learning"
+LESIONS = {"lesion in the test": "test", "lesion throughout": "always"}
+"""The value of --lesion, by group."""
 COHERENT = 0.7
+"""V4's coherence, and the share of IT that is in phase with V4, must exceed this."""
 SEPARATE = 90.0
 """Degrees. Unrelated phases lie this far apart on average, and merged ones far less."""
+SIGNIFICANT = 0.01
+CHANCE, NEAR_CHANCE = 0.5, 0.7
+"""A control's mean tracking must stay below the second."""
 
 
-def findings(scores: Scores) -> list[Finding]:
-    """Judge one subject's score, or those of a group."""
-    return [
-        _behaviour(scores, "tracking", "The target is tracked rather than the distracter (Fig. 5)"),
-        _behaviour(scores, "target_centred", "The target is centred, of all the time in view"),
-        _binding(scores),
-        _anticipation(scores),
-    ]
+def _behaviour(key: str, claim: str) -> Finding:
+    def wording(values: list[float]) -> str:
+        return str(spread(values)) + (f", least {min(values):.2f}" if len(values) > 1 else "")
 
-
-def _behaviour(scores: Scores, key: str, claim: str) -> Finding:
-    values = present(score[key] for score in scores)
-    ours = str(spread(values)) + (f", least {min(values):.2f}" if len(values) > 1 else "")
-    held = min(values) > TRACKING if values else None
-    return Finding(claim, f"over {TRACKING} in every subject", ours, held)
-
-
-def _means(scores: Scores, *keys: str) -> list[float] | None:
-    means = present(spread(score[key] for score in scores).mean for key in keys)
-    return means if len(means) == len(keys) else None
-
-
-def _binding(scores: Scores) -> Finding:
-    claim = "Two shapes evoke two circuits of distinct phase across V2, V4 and IT (Fig. 6)"
-    means = _means(scores, "v4_coherence", "v4_separation", "v2_v4_lag", "it_in_phase")
-    if means is None:
-        return Finding(claim, "shown", None, None)
-    coherence, separation, lag, it = means
-    ours = (
-        f"V4 coherence {coherence:.2f}, separation {separation:.0f}°; "
-        f"V2 within {lag:.0f}° of V4; {it:.0%} of IT in phase"
+    return Finding(
+        claim,
+        f"over {TRACKING} in every subject",
+        lambda subjects: subjects.of(INTACT).scores(key),
+        lambda values: min(values) > TRACKING,
+        wording,
     )
-    held = coherence > COHERENT and separation > SEPARATE and lag < 45 and it > COHERENT
-    return Finding(claim, "shown", ours, held)
 
 
-def _anticipation(scores: Scores) -> Finding:
-    claim = "S follows the tone at first, and later precedes it in phase with the target (Fig. 7)"
-    timing = ("s_before_first_tone", "s_during_first_tone", "s_before_late_tones")
-    means = _means(scores, *timing)
-    if means is None:
-        return Finding(claim, "shown", None, None)
-    before, during, late = means
-    ours = (
-        f"active {before:.0%} of the time before the first tone, {during:.0%} during it, "
-        f"and {late:.0%} before late ones"
+def _binding() -> Finding:
+    keys = ("v4_coherence", "v4_separation", "v2_v4_lag", "it_in_phase")
+    words = (
+        "V4 coherence {:.2f}, separation {:.0f}°; V2 within {:.0f}° of V4; {:.0%} of IT in phase"
     )
-    if not before < 0.5 < min(during, late):
-        return Finding(claim, "shown", ours, False)
-    phases = _means(scores, "s_with_target", "s_with_distracter")
-    if phases is None:
-        return Finding(claim, "shown", ours, None)
-    ours += f"; in phase with the target {phases[0]:.0%}, with the distracter {phases[1]:.0%}"
-    return Finding(claim, "shown", ours, phases[0] > max(phases[1], 0.5))
+
+    def holds(means: list[float]) -> bool:
+        coherence, separation, lag, it = means
+        return coherence > COHERENT and separation > SEPARATE and lag < 45 and it > COHERENT
+
+    return Finding(
+        "Two shapes evoke two circuits of distinct phase across V2, V4 and IT (Fig. 6)",
+        "shown",
+        lambda subjects: subjects.of(INTACT).means(*keys),
+        holds,
+        lambda means: words.format(*means),
+    )
+
+
+class Anticipation(NamedTuple):
+    """When the value system S is active, as shares of the time, and whose phase it takes."""
+
+    before_first_tone: float
+    during_first_tone: float
+    before_late_tones: float
+    in_phase: list[float]
+    """With the target and with the distracter. Empty if S was never active with both in view."""
+
+    @classmethod
+    def of(cls, subjects: Subjects) -> "Anticipation | None":
+        intact = subjects.of(INTACT)
+        before, during, late = intact.means(
+            "s_before_first_tone", "s_during_first_tone", "s_before_late_tones"
+        )
+        if before is None or during is None or late is None:
+            return None
+        target, other = intact.means("s_with_target", "s_with_distracter")
+        return cls(before, during, late, [] if target is None or other is None else [target, other])
+
+    @property
+    def has_moved_ahead(self) -> bool:
+        """Whether S followed the first tone, and came before the late ones."""
+        return self.before_first_tone < 0.5 < min(self.during_first_tone, self.before_late_tones)
+
+    def holds(self) -> bool | None:
+        if not self.has_moved_ahead:
+            return False
+        return self.in_phase[0] > max(self.in_phase[1], 0.5) if self.in_phase else None
+
+    def wording(self) -> str:
+        timing = (
+            f"active {self.before_first_tone:.0%} of the time before the first tone, "
+            f"{self.during_first_tone:.0%} during it, "
+            f"and {self.before_late_tones:.0%} before late ones"
+        )
+        if not (self.has_moved_ahead and self.in_phase):
+            return timing
+        target, other = self.in_phase
+        return f"{timing}; in phase with the target {target:.0%}, with the distracter {other:.0%}"
+
+
+def _control(group: str, paper: str) -> Finding:
+    def measure(subjects: Subjects) -> tuple[Spread, Spread, float | None]:
+        intact, control = (subjects.of(name).scores("tracking") for name in (INTACT, group))
+        return spread(intact), spread(control), rank_sum(intact, control)
+
+    def holds(ours: tuple[Spread, Spread, float]) -> bool:
+        intact, control, p = ours
+        return p < SIGNIFICANT and (control.mean or 0) < min(intact.mean or 0, NEAR_CHANCE)
+
+    claim = f"With {group}, tracking is worse than intact"
+    return Finding(claim, paper, measure, holds, lambda ours: f"{ours[1]}; p = {ours[2]:.1g}")
+
+
+def _sections(subjects: Subjects) -> list[Section]:
+    figure, (left, right) = new_figure(1, 2, width_ratios=(3, 2))
+    plot_tracking(left, {s: subjects.of(INTACT, target=s).scores("tracking") for s in SHAPES})
+    left.set_xlabel("target")
+    groups = {group.name: subjects.of(group.name).scores("tracking") for group in subjects.groups}
+    plot_groups(right, groups, "the target's share of tracking time")
+    right.axvline(CHANCE, color=PALETTE.grey, ls=":")
+    right.set_xlim(0, 1.02)
+    text = (
+        "Left, the intact subjects by target, with standard deviations. Right, each subject "
+        "of each group; the dotted line is chance."
+    )
+    return [Section("Tracking in the test (Fig. 5)", text, figure=figure)]
+
+
+_TARGETS = {"target": SHAPES}
+_OF_INTACT_SUBJECTS = (
+    _behaviour("tracking", "The target is tracked rather than the distracter (Fig. 5)"),
+    _behaviour("target_centred", "The target is centred, of all the time in view"),
+    _binding(),
+    Finding(
+        "S follows the tone at first, and later precedes it in phase with the target (Fig. 7)",
+        "shown",
+        Anticipation.of,
+        Anticipation.holds,
+        Anticipation.wording,
+    ),
+)
+
+PAPER = Paper(
+    groups=[
+        Group(INTACT, across=_TARGETS),
+        *(Group(name, {"lesion": when}, across=_TARGETS) for name, when in LESIONS.items()),
+        Group(NAIVE, across=_TARGETS, learning=False),
+    ],
+    findings=[
+        *_OF_INTACT_SUBJECTS,
+        *(_control(group, f"chance; p < {SIGNIFICANT}") for group in LESIONS),
+        _control(NAIVE, "not run"),
+    ],
+    method="The findings of Seth et al. 2004. Each p is from a rank-sum test against the intact "
+    f"subjects, and a control passes only if its mean is also below {NEAR_CHANCE}.",
+    sections=_sections,
+)
+
+
+def judge_run(recording: Recording) -> list[Section]:
+    """Return the findings that one subject can show, if it ran in the simulated world."""
+    if "probes/position" not in recording:
+        return []
+    method = (
+        "The findings of Seth et al. 2004, judged on this one subject. The effect of lesions "
+        "needs several: see sweep darwin8 --paper."
+    )
+    alone = replace(PAPER, findings=_OF_INTACT_SUBJECTS, method=method, sections=None)
+    folder = Path(recording.file.filename).parent
+    return alone.report([Subject(INTACT, recording.settings, score(recording), folder)])

@@ -4,19 +4,22 @@ import math
 
 import numpy as np
 
-from bbd_mpi import Areas, Event, Setup, kernel
-from bbd_mpi.kernels.measures import half_bits, phase_histograms
-from bbd_mpi.kernels.simd import BINS
+from bbd_mpi import Areas, Event, Setup, Snapshots, kernel
+from bbd_mpi.analysis import PhaseHistograms
 
 from .motor import Motor
 from .world import SHAPES, World
 
 WHOLE_AREAS = ("IT", "C", "S")
 SPLIT_AREAS = ("V2", "V4")
+"""These map the image, so each shape's part of them can be measured apart."""
+AREAS = (*SPLIT_AREAS, *WHOLE_AREAS)
+SNAPSHOTS = Snapshots(AREAS, every=100, opening=400, opening_every=4)
+"""The first approach of each stage is kept densely, for the film."""
 
 
 class Probes:
-    """Measures these, of which the last four need a simulated world:
+    """Records these in each cycle. The last four need a simulated world.
 
     - `IT`, `C`, `S`: the area's mean activity, split among the 32 phases;
     - `heard`: the activity of Mic-left and Mic-right;
@@ -28,15 +31,12 @@ class Probes:
 
     def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Motor) -> None:
         self._world = world
-        names = (*WHOLE_AREAS, *SPLIT_AREAS)
-        activities, phases = zip(*map(brain.maps, names), strict=True)
-        sums = np.zeros((len(names), 2, BINS), np.float32)
-        histograms, heard = sums.astype(np.float16), np.zeros(2, np.float16)
-        self._sources = activities, phases, brain.maps("Mic")[0]
-        self._results = sums, histograms.view(np.uint16), heard.view(np.uint16)
-        by_name = dict(zip(names, histograms, strict=True))
-        self._row: dict[str, np.ndarray] = {name: by_name[name][0] for name in WHOLE_AREAS}
-        self._row["heard"] = heard
+        self._histograms = PhaseHistograms(brain, WHOLE_AREAS, SPLIT_AREAS)
+        self._microphones = brain.maps("Mic")[0][:, 0, 0]
+        # These arrays are refilled in place by every later measurement.
+        by_name = self._histograms.measure()
+        self._row = {name: by_name[name] for name in WHOLE_AREAS}
+        self._row["heard"] = np.zeros(2, np.float16)
         if world is not None:
             self._half_width = world.camera.lens.half_width
             self._row |= {name: by_name[name] for name in SPLIT_AREAS}
@@ -50,7 +50,8 @@ class Probes:
             wall, line, side = _locate(*world.pose, self._half_width, world.cards, row["position"])
             row["distracter"][()] = SHAPES.index(world.state.pairs[wall].distracter)
             row["tone"][()] = world.state.tone > 0
-        _summarise(*self._sources, line, side, *self._results)
+        self._histograms.measure(line, right_first=side == 1)
+        row["heard"][:] = self._microphones
         return row
 
     def events(self) -> list[Event]:
@@ -85,24 +86,3 @@ def _position(x: float, y: float, heading: float, half_width: float, card: np.nd
     east, north, cosine, sine = card[0] - x, card[1] - y, math.cos(heading), math.sin(heading)
     ahead, right = east * cosine + north * sine, east * sine - north * cosine
     return float(right / ahead / half_width) if ahead > 0 else math.nan
-
-
-@kernel
-def _summarise(
-    activities: tuple[np.ndarray, ...],
-    phases: tuple[np.ndarray, ...],
-    microphones: np.ndarray,
-    line: float,
-    side: int,
-    sums: np.ndarray,
-    histograms: np.ndarray,
-    heard: np.ndarray,
-) -> None:
-    """Fill `histograms` and `heard` with the bits of float16, which Numba has no type for."""
-    for index in range(len(sums)):
-        share, left = (1.0, 0) if index < len(WHOLE_AREAS) else (line, side)
-        phase_histograms(activities[index], phases[index], share, left, sums[index])
-    for index in range(sums.size):
-        histograms.flat[index] = half_bits(sums.flat[index])
-    for ear in range(heard.size):
-        heard[ear] = half_bits(microphones[ear, 0, 0])

@@ -14,17 +14,18 @@ from .senses import Senses
 from .world import World
 
 
-# These import the figures only when they are called, so that a run does not load Matplotlib.
+# `figures` and `paper` load Matplotlib, which a run does not need until its report. So they are
+# imported in these functions, which unlike lambdas can be pickled with the device.
 def _sections(recording: Recording) -> list[Section]:
-    from . import figures
+    from . import figures, paper
 
-    return figures.sections(recording)
+    return [*paper.judge_run(recording), *figures.sections(recording)]
 
 
 def _paper() -> Paper:
-    from . import study
+    from .paper import PAPER
 
-    return Paper(groups=study.design(), sections=lambda subjects: study.sections(list(subjects)))
+    return PAPER
 
 
 DEVICE = Device(

@@ -12,7 +12,14 @@ _FULL = np.float32(255)
 
 
 class Probes:
-    """docs/darwin9.md lists the probes."""
+    """Records these in each cycle. The last needs a simulated world.
+
+    - `FS`, `S`, `Amy`, `Mave`: the activity of these areas;
+    - `Th`: the activity of each lag cell, as barrels × cells;
+    - `S2`: each unit's activity, as a byte in which 255 is 1;
+    - `responding`: whether an aversive response is under way;
+    - `pegs`: for each whisker of the two columns, the instance of a texture that bends it, or -1.
+    """
 
     def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Motor) -> None:
         self._world, self._motor = world, motor

@@ -1,10 +1,12 @@
 """The Segway learns to steer and brake before it hits a cone (McKinstry et al. 2008)."""
 
 from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta
 
 from bbd_mpi import Device, Option, Recording, Snapshots
 from bbd_mpi.analysis import Paper, Section
-from bbd_mpi.model.rules import Delay
 
 from . import analysis, scene
 from .motor import Motor
@@ -16,7 +18,8 @@ from .world import CourseName, World
 PLASTIC = ("PN-PC-Turn", "PN-PC-Velo", "PN-DCN-Turn", "PN-DCN-Velo")
 
 
-# These import the figures only when they are called, so that a run does not load Matplotlib.
+# `figures` and `paper` load Matplotlib, which a run does not need until its report. So they are
+# imported in these functions, which unlike lambdas can be pickled with the device.
 def _sections(recording: Recording) -> list[Section]:
     from . import figures
 
@@ -24,9 +27,9 @@ def _sections(recording: Recording) -> list[Section]:
 
 
 def _paper() -> Paper:
-    from . import study
+    from .paper import PAPER
 
-    return Paper(groups=study.design(), sections=lambda subjects: study.sections(list(subjects)))
+    return PAPER
 
 
 DEVICE = Device(
@@ -44,7 +47,7 @@ DEVICE = Device(
     options={
         "course": Option(CourseName, "middle", "how sharply the lane bends"),
         "delay": Option(
-            Delay | None,
+            Annotated[float, Meta(ge=0, le=60)] | None,
             None,
             "seconds before a synapse becomes eligible; by default, the anatomy file's",
             sets=tuple(f"{name}.rule.delay" for name in PLASTIC),

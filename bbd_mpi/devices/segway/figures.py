@@ -1,17 +1,19 @@
 """The sections of one run's report."""
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection
 
 from bbd_mpi import Recording
-from bbd_mpi.analysis.plots import BLUE, FAINT, GREY, VERMILION, legend_above, new_figure
-from bbd_mpi.parts.sections import Section, Table
+from bbd_mpi.analysis import PALETTE, Section, Table, legend_above, new_figure, plot_mean
 
-from .analysis import around_errors, offsets
-from .laps import Laps
-from .panels import ERROR_LABEL, plot_mean, plot_path, shade_bends
+from .analysis import DrivenLap, Laps, around_errors, offsets
 from .senses import DIRECTIONS
+from .world import Course
 
+ERROR_LABEL = "motor error (%)"
 FRAMES = 3
+"""The number of camera frames that are shown with their optic flow."""
 
 
 def sections(recording: Recording) -> list[Section]:
@@ -32,7 +34,7 @@ def _paths(laps: Laps) -> Section:
             axes.set_visible(False)
         for lap in pair:
             axes = panels[2 * row + lap.number % 2]
-            path = plot_path(axes, laps, lap)
+            path = _plot_path(axes, laps, lap)
             axes.set_visible(True)
             axes.set_title(
                 f"lap {lap.number + 1} ({lap.stage}): error {lap.error:.1%}, {lap.seconds:.0f} s",
@@ -48,9 +50,34 @@ def _paths(laps: Laps) -> Section:
     )
 
 
+def _plot_path(axes: Axes, laps: Laps, lap: DrivenLap) -> LineCollection:
+    """Draw a lap among its cones, coloured by speed. Return the path, for a colour bar."""
+    cones, width = laps.course(lap).cones, 2 * laps.lane.cone_radius
+    axes.add_collection(
+        EllipseCollection(
+            width,
+            width,
+            0,
+            units="xy",
+            offsets=cones,
+            offset_transform=axes.transData,
+            fc=PALETTE.orange,
+        )
+    )
+    points = laps.recording["body/pose"][lap.rows, :2]
+    steps = list(np.stack([points[:-1], points[1:]], axis=1))
+    path = LineCollection(steps, cmap="viridis", linewidths=2.5, capstyle="round")
+    path.set_array(laps.speeds(lap)[1:])
+    path.set_clim(0, laps.recording.parameters["body"]["wheels"]["top_speed"])
+    axes.add_collection(path)
+    low, high = cones.min(axis=0) - 0.3, cones.max(axis=0) + 0.3
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    return path
+
+
 def _curves(laps: Laps) -> Section:
     figure, (errors, times) = new_figure(1, 2, height=2.8)
-    for stage, colour in (("train", BLUE), ("test", VERMILION)):
+    for stage, colour in (("train", PALETTE.blue), ("test", PALETTE.vermilion)):
         if chosen := laps.of(stage):
             numbers = [lap.number + 1 for lap in chosen]
             errors.plot(numbers, [100 * lap.error for lap in chosen], "o-", c=colour, ms=4)
@@ -59,7 +86,7 @@ def _curves(laps: Laps) -> Section:
         axes.set(xlabel="lap", ylabel=label)
         axes.update_datalim([(1, 0)])
         axes.locator_params(axis="x", integer=True)
-        axes.grid(axis="y", color=FAINT)
+        axes.grid(axis="y", color=PALETTE.faint)
     legend_above(times)
     return Section(
         "Learning curve",
@@ -74,13 +101,19 @@ def _speed(laps: Laps) -> Section:
     figure, (axes,) = new_figure(height=2.6)
     shade_bends(axes, laps.course(laps.all[-1]))
     for label, chosen, colour in (
-        ("first lap", laps.of("train")[:1], BLUE),
-        ("test laps", laps.of("test"), VERMILION),
+        ("first lap", laps.of("train")[:1], PALETTE.blue),
+        ("test laps", laps.of("test"), PALETTE.vermilion),
     ):
         plot_mean(axes, laps.places, [laps.speed_profile([lap]) for lap in chosen], label, colour)
     axes.set(ylabel="speed (m/s)", ylim=(0, None))
     legend_above(axes)
     return Section("Speed along the course", "The bends are shaded.", figure=figure)
+
+
+def shade_bends(axes: Axes, course: Course) -> None:
+    for bend in course.bends:
+        axes.axvspan(*bend, color=PALETTE.faint, zorder=0)
+    axes.set_xlabel("along the lane (m)")
 
 
 def _timing(laps: Laps) -> list[Section]:
@@ -92,9 +125,9 @@ def _timing(laps: Laps) -> list[Section]:
     for axes, title, chosen in zip(
         panels, ("first lap", "later training laps"), (train[:1], train[1:]), strict=True
     ):
-        for area, colour in (("IO", GREY), ("DCN", BLUE)):
+        for area, colour in (("IO", PALETTE.grey), ("DCN", PALETTE.blue)):
             plot_mean(axes, seconds, list(around_errors(laps, chosen, area)), area, colour)
-        axes.axvline(0, color=FAINT, zorder=0)
+        axes.axvline(0, color=PALETTE.faint, zorder=0)
         axes.set_title(title, size=10, loc="left")
         axes.set_xlabel("seconds from the error's start")
         legend_above(axes)

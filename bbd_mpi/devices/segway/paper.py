@@ -1,78 +1,350 @@
-"""The paper's claims (section 3.2), each judged by a sweep's subjects."""
+"""The design and findings of McKinstry et al. 2008 (section 3.2), for `sweep --paper`.
 
-from collections.abc import Iterator, Sequence
+Learners and controls drive each course. Other groups learn with other delays, change course after
+training, or go on learning with no error signal.
+"""
 
-from bbd_mpi.analysis.statistics import Sample, present, rank_sum, spread
-from bbd_mpi.parts.paper import Subject, members, scores
-from bbd_mpi.parts.sections import Finding, rounded
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
-from .analysis import EARLY_LAPS
-from .design import CONTROL, DELAY, DELAY_COURSE, EXTINCTION, LEARNING, TRANSFERS, records
-from .world import COURSES
+import numpy as np
+from matplotlib.axes import Axes
 
+from bbd_mpi.analysis import (
+    PALETTE,
+    Finding,
+    Group,
+    Paper,
+    Section,
+    Spread,
+    Subject,
+    Subjects,
+    Table,
+    legend_above,
+    new_figure,
+    plot_mean,
+    rank_sum,
+    spread,
+)
+
+from .analysis import EARLY_LAPS, Laps, motor_error
+from .figures import ERROR_LABEL, shade_bends
+from .world import COURSES, Course, CourseName
+
+LEARNING, CONTROL, DELAY, EXTINCTION = "learning", "no learning", "other delay", "extinction"
+DELAYS = (0.0, 1.0, 2.0, 4.0, 8.0)
+"""The delays of the eligibility trace, in seconds, that are tried beside the default."""
 PRINTED_DELAY = 4.0
+"""The paper's best delay."""
+DELAY_COURSE: CourseName = "middle"
+TRANSFERS: dict[str, tuple[CourseName, CourseName]] = {
+    "gradual to sharp": ("gradual", "sharp"),
+    "sharp to gradual": ("sharp", "gradual"),
+}
+"""By group, the course of its training and that of its test."""
 TOP_SPEED = 1.25
+"""The paper's speed on the straight, in metres a second."""
 NEARLY = 0.9
 """A speed of this share of another counts as the same."""
+MEASURES = {
+    "motor_error": (ERROR_LABEL, 100),
+    "finished": ("laps finished (%)", 100),
+    "lap_seconds": ("lap time (s)", 1),
+}
+"""The scores that the tables show, each with its label and the factor to that unit."""
+
+_PLASTIC = {"schedule.test_learning": True}
+GROUPS = (
+    Group(LEARNING, across={"course": COURSES}),
+    Group(CONTROL, across={"course": COURSES}, learning=False),
+    Group(DELAY, {"course": DELAY_COURSE}, across={"delay": DELAYS}),
+    *(
+        Group(
+            name,
+            {"course": first},
+            changes={**_PLASTIC, "schedule.test_reflexes": True, "schedule.test_course": second},
+            test_factor=2,
+        )
+        for name, (first, second) in TRANSFERS.items()
+    ),
+    Group(EXTINCTION, {"course": DELAY_COURSE}, changes=_PLASTIC, test_factor=5),
+)
 
 
-def findings(subjects: Sequence[Subject]) -> Iterator[Finding]:
-    def of(key: str, course: str, group: str = LEARNING, scale: float = 1) -> list[float]:
-        return [scale * value for value in scores(subjects, key, group, course=course)]
+class LapHistory(NamedTuple):
+    """What one subject did, lap by lap, as read from its recording. Errors are in per cent."""
 
-    for course in COURSES:
-        learnt, control = (of("motor_error", course, group, 100) for group in (LEARNING, CONTROL))
-        claim = f"Error (%) on {course}: vision alone, against no learning"
-        yield _lower(claim, 0.01, learnt, control)
-    yield from _delay(subjects)
-    for name, (_, course) in TRANSFERS.items():
-        trained = [record.early_test_error for record in records(subjects, name)]
-        claim = f"Error (%) in laps 1–{EARLY_LAPS}: {name}, against naive"
-        naive = of("early_error", course, scale=100)
-        yield _lower(claim, 2 * 0.005, trained, naive, "p < 0.005, one-tailed")
-    gradual, sharp = (of("lap_seconds", course) for course in ("gradual", "sharp"))
-    yield _lower("Lap time (s): gradual, against sharp", 0.05, gradual, sharp, "faster")
-    straight, bend = (spread(of(key, "gradual")).mean for key in ("straight_speed", "bend_speed"))
-    yield Finding(
-        "Speed (m/s) on gradual: the straight, and the bends",
-        f"{TOP_SPEED}, and slower",
-        None if straight is None or bend is None else f"{rounded(straight)} and {rounded(bend)}",
-        None if straight is None or bend is None else straight >= NEARLY * TOP_SPEED > bend,
-    )
-    at_first, later = (of(f"dcn_before_{when}", DELAY_COURSE) for when in ("first", "later"))
-    yield _lower("DCN's push before an error: lap 1, against later", 0.05, at_first, later, "grows")
-    fading = [r.test_braking for r in records(subjects, EXTINCTION) if len(r.test_braking) > 1]
-    last, first = ([braking[lap] for braking in fading] for lap in (-1, 0))
-    yield _lower("DCN-Velo without errors: last lap, against first", 0.05, last, first, "fades")
+    train_errors: list[float]
+    test_errors: list[float]
+    early_test_error: float
+    """Over the first test laps, to compare with the score `early_error` of untrained subjects."""
+    test_braking: list[float]
+    """DCN-Velo's mean activity in each test lap."""
+    places: np.ndarray
+    """In metres along the lane."""
+    test_speeds: np.ndarray
+    """At each of `places`."""
+    course: Course | None
 
 
-def by_delay(subjects: Sequence[Subject]) -> dict[float, list[Subject]]:
+def _histories(subjects: Subjects) -> list[LapHistory]:
+    return [_read(subject) for subject in subjects]
+
+
+def _read(subject: Subject) -> LapHistory:
+    with subject.recording() as recording:
+        laps = Laps(recording)
+        test = laps.of("test")
+        early = motor_error(test[:EARLY_LAPS])
+        return LapHistory(
+            train_errors=[100 * lap.error for lap in laps.of("train")],
+            test_errors=[100 * lap.error for lap in test],
+            early_test_error=math.nan if early is None else 100 * early,
+            test_braking=[float(laps.joined([lap], "DCN")[:, 2].mean()) for lap in test],
+            places=laps.places,
+            test_speeds=laps.speed_profile(test) if test else laps.places * math.nan,
+            course=laps.course(test[0]) if test else None,
+        )
+
+
+def _by_delay(subjects: Subjects) -> dict[float, list[Subject]]:
     """Return the learners on one course by their delay, in rising order."""
     found: dict[float, list[Subject]] = {}
     for group in (LEARNING, DELAY):
-        chosen = members(subjects, group, course=DELAY_COURSE)
-        for subject, record in zip(chosen, records(chosen, group), strict=True):
-            found.setdefault(record.delay, []).append(subject)
+        for subject in subjects.of(group, course=DELAY_COURSE):
+            with subject.recording() as recording:
+                delay = recording.parameters["projections"]["PN-DCN-Turn"]["rule"]["delay"]
+            found.setdefault(delay, []).append(subject)
     return dict(sorted(found.items()))
 
 
-def _delay(subjects: Sequence[Subject]) -> Iterator[Finding]:
-    errors = {
-        delay: [100 * error for error in present(s.score["motor_error"] for s in chosen)]
-        for delay, chosen in by_delay(subjects).items()
-    }
-    printed = errors.get(PRINTED_DELAY, [])
-    for other in (0.0, 2.0, 8.0):
-        claim = f"Error (%) with a delay of {PRINTED_DELAY:g} s, against {other:g} s"
-        yield _lower(claim, 0.05, printed, errors.get(other, []), "lower")
+def _values(subjects: Iterable[Subject], key: str) -> list[float]:
+    """Return one of the `MEASURES` of each subject that has it, in the unit of its label."""
+    values = (subject.score.get(key) for subject in subjects)
+    return [MEASURES[key][1] * value for value in values if value is not None]
 
 
-def _lower(claim: str, level: float, low: Sample, high: Sample, paper: str = "") -> Finding:
-    """Judge by a rank-sum test whether `low` is the lower. Too few subjects give no verdict."""
-    low, high, paper = present(low), present(high), paper or f"p < {level:g}"
-    if (p := rank_sum(low, high)) is None:
-        return Finding(claim, paper, None, None)
-    least_possible = rank_sum(range(len(low)), range(len(low), len(low) + len(high))) or 1.0
-    held = p < level and sum(low) / len(low) < sum(high) / len(high)
-    ours = f"{spread(low)} against {spread(high)}, p = {p:.2g}"
-    return Finding(claim, paper, ours, held if least_possible < level else None)
+# The findings. All but one say that one sample is lower than another.
+
+Sampler = Callable[[Subjects], Sequence[float]]
+
+
+def _scores(key: str, course: str, group: str = LEARNING, scale: float = 1) -> Sampler:
+    return lambda subjects: [scale * x for x in subjects.of(group, course=course).scores(key)]
+
+
+def _errors_with(delay: float) -> Sampler:
+    return lambda subjects: _values(_by_delay(subjects).get(delay, []), "motor_error")
+
+
+def _errors_after(transfer: str) -> Sampler:
+    return lambda subjects: [one.early_test_error for one in _histories(subjects.of(transfer))]
+
+
+def _braking(lap: int) -> Sampler:
+    def sample(subjects: Subjects) -> list[float]:
+        histories = _histories(subjects.of(EXTINCTION))
+        return [one.test_braking[lap] for one in histories if len(one.test_braking) > 1]
+
+    return sample
+
+
+def _lower(claim: str, paper: str, level: float, low: Sampler, high: Sampler) -> Finding:
+    """Return the finding that `low` is below `high`, by a rank-sum test at this level."""
+
+    def measure(subjects: Subjects) -> tuple[Spread, Spread, float | None]:
+        first, second = low(subjects), high(subjects)
+        return spread(first), spread(second), rank_sum(first, second)
+
+    def holds(ours: tuple[Spread, Spread, float]) -> bool | None:
+        first, second, p = ours
+        # With too few subjects, even samples that do not overlap cannot reach the level.
+        least_possible = rank_sum(range(first.n), range(first.n, first.n + second.n)) or 1.0
+        if least_possible >= level:
+            return None
+        return p < level and (first.mean or 0) < (second.mean or 0)
+
+    return Finding(
+        claim, paper, measure, holds, lambda ours: "{} against {}, p = {:.2g}".format(*ours)
+    )
+
+
+FINDINGS = (
+    *(
+        _lower(
+            f"Error (%) on {course}: vision alone, against no learning",
+            "p < 0.01",
+            0.01,
+            _scores("motor_error", course, LEARNING, 100),
+            _scores("motor_error", course, CONTROL, 100),
+        )
+        for course in COURSES
+    ),
+    *(
+        _lower(
+            f"Error (%) with a delay of {PRINTED_DELAY:g} s, against {other:g} s",
+            "lower",
+            0.05,
+            _errors_with(PRINTED_DELAY),
+            _errors_with(other),
+        )
+        for other in (0.0, 2.0, 8.0)
+    ),
+    *(
+        _lower(
+            f"Error (%) in laps 1–{EARLY_LAPS}: {name}, against naive",
+            "p < 0.005, one-tailed",
+            2 * 0.005,  # Our test is two-tailed.
+            _errors_after(name),
+            _scores("early_error", course, LEARNING, 100),
+        )
+        for name, (_, course) in TRANSFERS.items()
+    ),
+    _lower(
+        "Lap time (s): gradual, against sharp",
+        "faster",
+        0.05,
+        _scores("lap_seconds", "gradual"),
+        _scores("lap_seconds", "sharp"),
+    ),
+    Finding(
+        "Speed (m/s) on gradual: the straight, and the bends",
+        f"{TOP_SPEED}, and slower",
+        lambda subjects: subjects.of(LEARNING, course="gradual").means(
+            "straight_speed", "bend_speed"
+        ),
+        lambda ours: ours[0] >= NEARLY * TOP_SPEED > ours[1],
+        lambda ours: "{:.3g} and {:.3g}".format(*ours),
+    ),
+    _lower(
+        "DCN's push before an error: lap 1, against later",
+        "grows",
+        0.05,
+        _scores("dcn_before_first", DELAY_COURSE),
+        _scores("dcn_before_later", DELAY_COURSE),
+    ),
+    _lower(
+        "DCN-Velo without errors: last lap, against first", "fades", 0.05, _braking(-1), _braking(0)
+    ),
+)
+
+
+# The sections that follow the findings in a sweep's report.
+
+
+def _sections(subjects: Subjects) -> list[Section]:
+    return [draw(subjects) for draw in (_courses, _delays, _transfer, _speed, _fading)]
+
+
+def _courses(subjects: Subjects) -> Section:
+    figure, panels = new_figure(1, len(COURSES), height=2.8, sharey=True)
+    rows = []
+    for axes, course in zip(panels, COURSES, strict=True):
+        for group, colour in ((LEARNING, PALETTE.blue), (CONTROL, PALETTE.grey)):
+            curves = [one.train_errors for one in _histories(subjects.of(group, course=course))]
+            _plot_by_lap(axes, curves, group, colour)
+            rows.append([f"{course}, {group}", *_cells(subjects.of(group, course=course))])
+        axes.set_xlabel(f"training lap, {course}")
+    panels[0].set_ylabel(ERROR_LABEL)
+    legend_above(panels[-1])
+    return Section(
+        "Learning on each course",
+        "The curves are the paper's Fig. 7A, with one standard error. The table is of the test, "
+        "in which learners have vision alone and controls their reflexes.",
+        Table(_columns("group"), rows),
+        figure,
+    )
+
+
+def _delays(subjects: Subjects) -> Section:
+    groups = _by_delay(subjects)
+    figure, panels = new_figure(1, len(MEASURES), height=2.6)
+    for axes, (key, (label, _)) in zip(panels, MEASURES.items(), strict=True):
+        axes.axvline(PRINTED_DELAY, color=PALETTE.faint, lw=8, zorder=0)
+        samples = [_values(chosen, key) for chosen in groups.values()]
+        for delay, sample in zip(groups, samples, strict=True):
+            axes.plot(
+                [delay] * len(sample), sample, "o", color=PALETTE.blue, alpha=0.5, ms=4, mew=0
+            )
+        axes.plot(
+            list(groups), np.array([spread(s).mean for s in samples], float), color=PALETTE.blue
+        )
+        axes.update_datalim([(0, 0)])
+        axes.set(xlabel="delay (s)", ylabel=label)
+    return Section(
+        "The delay",
+        f"The test on the {DELAY_COURSE} course, with a dot for each subject. The grey bar is the "
+        "paper's best delay.",
+        Table(
+            _columns("delay (s)"), [[delay, *_cells(chosen)] for delay, chosen in groups.items()]
+        ),
+        figure,
+    )
+
+
+def _transfer(subjects: Subjects) -> Section:
+    figure, panels = new_figure(1, len(TRANSFERS), height=2.6, sharey=True)
+    for axes, (name, (first, second)) in zip(panels, TRANSFERS.items(), strict=True):
+        naive = [
+            one.train_errors[:EARLY_LAPS]
+            for one in _histories(subjects.of(LEARNING, course=second))
+        ]
+        _plot_by_lap(axes, naive, "naive", PALETTE.grey)
+        trained = [one.test_errors[:EARLY_LAPS] for one in _histories(subjects.of(name))]
+        _plot_by_lap(axes, trained, f"trained on {first}", PALETTE.vermilion)
+        axes.set_xlabel(f"lap on {second}")
+        legend_above(axes)
+    panels[0].set_ylabel(ERROR_LABEL)
+    return Section("Transfer", "Both groups have their reflexes, and learn.", figure=figure)
+
+
+def _speed(subjects: Subjects) -> Section:
+    figure, panels = new_figure(1, len(COURSES), height=2.8, sharey=True)
+    for axes, course in zip(panels, COURSES, strict=True):
+        for group, colour in ((LEARNING, PALETTE.blue), (CONTROL, PALETTE.grey)):
+            if found := _histories(subjects.of(group, course=course)):
+                plot_mean(axes, found[0].places, [one.test_speeds for one in found], group, colour)
+                if found[0].course is not None:
+                    shade_bends(axes, found[0].course)
+        axes.set_xlabel(f"along {course} (m)")
+    panels[0].set(ylabel="speed (m/s)", ylim=(0, None))
+    legend_above(panels[-1])
+    return Section("Speed along each course", "In the test. The bends are shaded.", figure=figure)
+
+
+def _fading(subjects: Subjects) -> Section:
+    figure, (braking, errors) = new_figure(1, 2, height=2.6)
+    found = _histories(subjects.of(EXTINCTION))
+    _plot_by_lap(braking, [one.test_braking for one in found], "", PALETTE.blue)
+    _plot_by_lap(errors, [one.test_errors for one in found], "", PALETTE.blue)
+    braking.set(ylabel="DCN-Velo's mean activity", ylim=(0, None))
+    errors.set_ylabel(ERROR_LABEL)
+    text = (
+        "After training the olive is silenced, so that no error is signalled, and learning goes on."
+    )
+    return Section("Extinction", text, figure=figure)
+
+
+def _columns(first: str) -> list[str]:
+    return [first, *(label for label, _ in MEASURES.values()), "range of errors (%)"]
+
+
+def _cells(chosen: Subjects | list[Subject]) -> list[str | None]:
+    errors = spread(_values(chosen, "motor_error"))
+    span = None if not errors.n else f"{errors.low:.3g} to {errors.high:.3g}"
+    return [*(str(spread(_values(chosen, key))) for key in MEASURES), span]
+
+
+def _plot_by_lap(axes: Axes, curves: Sequence[Sequence[float]], label: str, colour: str) -> None:
+    plot_mean(axes, 1 + np.arange(max(map(len, curves), default=0)), curves, label, colour)
+    axes.set_xlabel("lap")
+    axes.locator_params(axis="x", integer=True)
+
+
+PAPER = Paper(
+    groups=GROUPS,
+    findings=FINDINGS,
+    method="Means ± standard deviations over subjects, with two-tailed rank-sum tests.",
+    sections=_sections,
+)

@@ -11,7 +11,7 @@ AREAS = ("IO", "PC", "DCN", "Motor")
 
 
 class Probes:
-    """Measures these, of which the last needs a simulated world:
+    """Records these in each cycle. The last needs a simulated world.
 
     - `IO`, `PC`, `DCN`, `Motor`: the mean activity of Turn's left half, its right half, and Velo;
     - `error`: the share of the infrared detectors that are active;
@@ -21,6 +21,7 @@ class Probes:
     def __init__(self, setup: Setup, brain: Areas, world: World | None, motor: Motor) -> None:
         self._world = world
         self._infrared = brain.maps("IR")[0]
+        # The twelve means are taken in one pass over these parts, laid end to end.
         self._parts = [
             part
             for name in AREAS

@@ -3,8 +3,9 @@
 import h5py
 import pytest
 
-from bbd_mpi.devices.darwin7 import categories, study
-from bbd_mpi.devices.darwin7.encounters import find_encounters
+from bbd_mpi.devices.darwin7 import analysis, categories
+from bbd_mpi.devices.darwin7.analysis import find_encounters
+from bbd_mpi.devices.darwin7.paper import PAPER
 from bbd_mpi.parts.paper import Subject
 from bbd_mpi.storage.recording import Recording
 from tests.emulator.rig import drive, emulated
@@ -56,14 +57,15 @@ def test_the_class_can_be_read_from_all_of_it_but_not_from_one_unit(conditioned)
     with h5py.File(conditioned / "run.h5") as file:
         run = Recording(file)
         met = find_encounters(run)
-        whole, one = (categories.readout(run, met, share).mean() for share in (1.0, 0.001))
+        whole, one = (analysis.readout(run, met, share).mean() for share in (1.0, 0.001))
     assert one < 0.5 < 0.7 < whole
 
 
 def test_a_copy_that_watches_the_run_again_learns_to_recognise_blocks(conditioned):
     with h5py.File(conditioned / "run.h5") as file:
         run = Recording(file)
-        replayed = categories.replay(run, find_encounters(run))
+        horizontal = [e.answered for e in find_encounters(run) if e.look == "horizontal"]
+        replayed = categories.replay(run, horizontal)
     assert 0.03 < replayed["vap_grown_1"] < 0.2
     assert replayed["invariance_ordered"] > 0.5
 
@@ -76,7 +78,7 @@ def test_the_report_shows_the_learning_curve_and_the_patterns_in_it(conditioned)
 def test_a_sweep_judges_only_the_experiments_that_were_run(conditioned):
     run = summary(conditioned)
     score = run["score"] | {"cr_after_6": 0.8, "cr_after_10": 0.85}
-    table = study.sections([Subject("visual", run["settings"], score, conditioned)])[0].table
+    table = PAPER.report([Subject("visual", run["settings"], score, conditioned)])[0].table
     verdicts = {claim.split(".")[0]: verdict for claim, _, _, verdict in table.rows}
     assert verdicts.pop("8") == "NOT reproduced"
     assert len(verdicts) == 12 and set(verdicts.values()) == {"not tested"}

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from bbd_mpi.devices.darwin7.bench import Bench
-from bbd_mpi.devices.darwin7.categories import overlap, recognised
+import bbd_mpi as bbd
+from bbd_mpi.devices.darwin7.categories import VisionBench, overlap, recognised
 from bbd_mpi.devices.darwin7.world import BlockCamera, BlockView
 from tests.devices.darwin7.parts import plan
 from tests.engine.networks import drawn
@@ -15,14 +15,15 @@ MAPS = ("VAp-B", "VAp-H", "VAp-V")
 
 
 @pytest.fixture(scope="module")
-def bench():
-    return Bench(plan().parameters, wiring_seed=1)
+def bench(tmp_path_factory):
+    with bbd.run("darwin7", tmp_path_factory.mktemp("run"), seed=1, cycles=1) as run:
+        return VisionBench(run, trained=False)
 
 
 def active_units(bench, view):
-    bench.brain.state.activity.fill(0)
+    bench.brain.reset()
     list(bench.watch([view] * 6))
-    return {name: np.count_nonzero(bench.brain.state.maps(name)[0]) for name in MAPS}
+    return {name: np.count_nonzero(bench.brain[name]) for name in MAPS}
 
 
 def test_the_areas_are_those_of_table_a1():

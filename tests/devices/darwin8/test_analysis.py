@@ -7,8 +7,9 @@ import h5py
 import numpy as np
 import pytest
 
-from bbd_mpi.devices.darwin8 import analysis, study
+from bbd_mpi.devices.darwin8 import analysis
 from bbd_mpi.devices.darwin8.analysis import MEANINGS, score
+from bbd_mpi.devices.darwin8.paper import PAPER
 from bbd_mpi.devices.darwin8.world import SHAPES
 from bbd_mpi.parts.paper import Subject
 from bbd_mpi.storage.recording import EVENT, Recording
@@ -93,7 +94,7 @@ def test_the_score_does_not_depend_on_how_many_cycles_are_read_at_once(monkeypat
     assert scored(100, train=20, **probes) == whole and whole["s_with_target"] is not None
 
 
-def test_the_study_marks_what_is_reproduced_what_is_not_and_what_was_not_run():
+def test_the_paper_marks_what_is_reproduced_what_is_not_and_what_was_not_run():
     def group(name, least):
         return [
             Subject(
@@ -107,7 +108,7 @@ def test_the_study_marks_what_is_reproduced_what_is_not_and_what_was_not_run():
 
     subjects = group("intact", 0.79) + group("lesion in the test", 0.5)
     subjects += group("lesion throughout", 0.72)
-    verdicts = [row[-1] for row in study.sections(subjects)[0].table.rows]
+    verdicts = [row[-1] for row in PAPER.report(subjects)[0].table.rows]
     assert verdicts == [
         "NOT reproduced",  # One subject is below 0.8.
         *["not tested"] * 3,

@@ -2,14 +2,16 @@
 
 import json
 from itertools import count
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
+from bbd_mpi.analysis import Subject
 from bbd_mpi.devices.darwin9 import figures
 from bbd_mpi.devices.darwin9.analysis import MEANINGS, score
-from bbd_mpi.devices.darwin9.paper import findings
+from bbd_mpi.devices.darwin9.paper import PAPER
 from bbd_mpi.storage.recording import EVENT, Recording
 from tests.devices.darwin9.parts import ANATOMY
 
@@ -90,8 +92,16 @@ def test_a_run_with_nothing_to_count_has_no_shares_and_still_has_a_report(cycles
 
 
 def test_subjects_are_pooled_by_encounter_before_they_are_judged():
-    subjects = [{"aversive_rate": 1.0, "encounters": 45}, {"aversive_rate": 0.8, "encounters": 5}]
-    t1, t2, *_ = findings({"T1": subjects, "T2": subjects[1:]})
-    assert (t1.ours, t1.reproduced) == ("0.980 (49 of 50)", True)
-    assert (t2.ours, t2.reproduced) == ("0.800 (4 of 5)", None)
-    assert findings({"T2": subjects[1:] * 3})[0].reproduced is False
+    def judged(**by_texture):
+        subjects = [
+            Subject("trained", {"options": {"shock": texture}}, own, Path())
+            for texture, scores in by_texture.items()
+            for own in scores
+        ]
+        return [row[2:] for row in PAPER.report(subjects)[0].table.rows]
+
+    many, few = {"aversive_rate": 1.0, "encounters": 45}, {"aversive_rate": 0.8, "encounters": 5}
+    t1, t2, *_ = judged(T1=[many, few], T2=[few])
+    assert t1 == ("0.980 (49 of 50)", "reproduced")
+    assert t2 == ("0.800 (4 of 5)", "not tested")
+    assert judged(T2=[few] * 3)[1] == ("0.800 (12 of 15)", "NOT reproduced")

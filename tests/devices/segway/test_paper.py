@@ -4,9 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from bbd_mpi.devices.segway import paper as verdicts
-from bbd_mpi.devices.segway.study import sections
-from bbd_mpi.parts.paper import Subject
+from bbd_mpi.analysis import Subject, Subjects
+from bbd_mpi.devices.segway.paper import PAPER
 from bbd_mpi.report.page import page
 from tests.devices.segway.parts import SMALL
 from tests.launching import run_cli
@@ -30,12 +29,12 @@ def subjects(group, errors):
 )
 def test_learners_must_beat_the_controls_at_the_papers_level(learners, verdict):
     controls = subjects("no learning", [0.11, 0.12, 0.13, 0.14, 0.15])
-    found = verdicts.findings([*subjects("learning", learners), *controls])
-    assert [f.reproduced for f in found if "on sharp" in f.claim] == [verdict]
+    everyone = Subjects([*subjects("learning", learners), *controls], PAPER.groups)
+    assert [f.judge(everyone)[1] for f in PAPER.findings if "on sharp" in f.claim] == [verdict]
 
 
 def test_a_sweep_in_which_no_subject_finished_tests_nothing():
-    rows = Page(page("title", "", sections([]))).rows("Beside the paper")
+    rows = Page(page("title", "", PAPER.report([]))).rows("Beside the paper")
     assert {row["Verdict"] for row in rows.values()} == {"not tested"}
 
 
