@@ -127,7 +127,7 @@ def _run_options(args: argparse.Namespace, plan: Plan, display: Display) -> Iter
     if not args.live and args.live_address is None:
         yield RunOptions(cycles, args.pin)
         return
-    from bbd_mpi.live.session import live_view
+    from bbd_mpi.live.feed import live_view
 
     with live_view(plan, args.live_address, display.say) as viewer:
         yield RunOptions(cycles, args.pin, viewer)

@@ -75,21 +75,19 @@ def _report(args: argparse.Namespace) -> None:
 
 def _view(args: argparse.Namespace) -> None:
     """Replay a run in the live view's page, until Ctrl-C."""
-    from bbd_mpi.live.address import url_of
     from bbd_mpi.live.replay import Playback
-    from bbd_mpi.live.server import Server
-    from bbd_mpi.live.session import listening
+    from bbd_mpi.live.server import PageServer, open_listener, url_of
     from bbd_mpi.parts.stored_run import open_run
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
-    with listening(args.live_address, say) as listener, open_run(args.folder) as run:
+    with open_listener(args.live_address, say) as listener, open_run(args.folder) as run:
         playback = Playback(run)
         playback.frame(1)  # This loads the world's kernels before a browser is waiting for them.
         with contextlib.suppress(KeyboardInterrupt):
             say(f"Replaying {args.folder} until Ctrl-C, at")
             print(url_of(listener), flush=True)
-            Server(listener, playback).serve_forever()
+            PageServer(listener, playback).serve_forever()
 
 
 def _export(args: argparse.Namespace) -> None:

@@ -1,4 +1,4 @@
-"""Export a run to a new file, whole or not at all."""
+"""Export a run to a new file, which appears whole or not at all, and never replaces another."""
 
 import contextlib
 import datetime
@@ -16,18 +16,18 @@ from bbd_mpi.storage.folder import RECORDING
 
 
 def export_nwb(folder: Path, path: Path) -> None:
+    """Write the run in `folder` as the NWB file `path`."""
     require("pynwb", extra="nwb", purpose="--nwb")
-    from bbd_mpi.export.contents import write_nwb
-    from bbd_mpi.export.session import new_session
+    from bbd_mpi.export.nwb import new_session, write_nwb
 
     with _new_file(path) as draft, open_run(folder) as run:
-        start, exact = _start(folder, run)
+        start, exact = _start_time(folder, run)
         session = new_session(run.recording, run.title, run.summary, start, exact=exact)
         write_nwb(session, run.recording, draft)
 
 
-def _start(folder: Path, run: StoredRun) -> tuple[datetime.datetime, bool]:
-    """Return when a run began and True or, if that was not kept, when it was last saved."""
+def _start_time(folder: Path, run: StoredRun) -> tuple[datetime.datetime, bool]:
+    """Return when a run began, and True. If it did not store that: its last save, and False."""
     now = datetime.datetime.now().astimezone()  # Another machine's clock may be ahead of this one.
     with contextlib.suppress(KeyError, TypeError, ValueError):
         started = datetime.datetime.fromisoformat(run.recording.profile["started"])
@@ -38,7 +38,7 @@ def _start(folder: Path, run: StoredRun) -> tuple[datetime.datetime, bool]:
 
 @contextlib.contextmanager
 def _new_file(path: Path) -> Iterator[Path]:
-    """Yield a draft, which takes the name `path` once it is whole, unless something else has."""
+    """Yield a temporary path to write. Afterwards it becomes `path`, if that name is still free."""
     taken = InputError(f"--nwb: {path} already exists. Choose another name, or remove that file.")
     draft = path.parent / f".{uuid.uuid4().hex}.part.nwb"
     try:
@@ -66,4 +66,4 @@ def _publish(draft: Path, path: Path) -> None:
     except OSError:
         if os.path.lexists(path):
             raise FileExistsError(errno.EEXIST, "") from None
-        draft.rename(path)  # Not every file system has links.
+        draft.rename(path)  # Not every file system has hard links.

@@ -1,5 +1,9 @@
-"""Feed the live view, from a running loop or from a recording.
+"""The live view: a web page that shows a running device, or replays a stored run.
 
-During a run the page is served by a child of rank 0, the relay. However many viewers there are,
-and however they behave, they reach the loop as one request for a frame, and never hold its GIL.
+The page, in `static/`, asks `server` for a layout and then for one frame after another. A frame is
+all that the page shows of one cycle. `messages` defines both, and they come from one of two places:
+
+- During a run, `feed` makes them inside rank 0's loop. The server then runs in a process of its
+  own, `server_process`, so that no browser can slow the loop down or hold its interpreter's lock.
+- For `bbd-mpi view`, `replay` makes them from the recording.
 """

@@ -1,14 +1,35 @@
-"""What the page is sent, as JSON: one `Layout`, and then `Frame`s. Bytes go as base 64."""
+"""What the page is sent, and the functions that make its parts.
 
-from collections.abc import Iterable, Mapping
+The page gets one `PageLayout`, and then a `PageUpdate` for each frame. Both go as JSON, with bytes
+in base 64. The scripts in `static/` read the fields by name. Areas and camera frames are reduced,
+so that a brain of any size can be sent many times a second.
+"""
+
+import contextlib
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bbd_mpi.arrays import Array, Image
+from bbd_mpi.model.built import BuiltArea
+from bbd_mpi.parts.body import Command, Readings
+
 TRAIL_CYCLES = 600
+"""How many cycles of the body's path are shown."""
 NO_SCENE = msgspec.Raw(b"[]")
+
+LONGEST_SIDE = 128
+"""The most pixels along either side of an area's image."""
+MOST_PIXELS = 100_000
+"""The most pixels of all areas together."""
+CAMERA_SIDE = 240
+"""The most pixels along either side of the camera's image."""
+MOST_BARS = 32
+_WHISKER_AT_REST = 128
 
 
 class Tile(msgspec.Struct, frozen=True):
@@ -19,21 +40,23 @@ class Tile(msgspec.Struct, frozen=True):
     size: tuple[int, int]
     """Rows and columns of units."""
     step: int
-    """Each pixel stands for this many units each way."""
+    """Each pixel stands for a square of `step` × `step` units."""
     has_phase: bool
 
 
 class Timeline(msgspec.Struct, frozen=True):
-    """The whole of a recording, for the scrubber."""
+    """An overview of a whole recording, which is drawn behind the slider of a replay."""
 
     cycles: int
     stages: list[tuple[int, str]]
-    """Each one's first cycle, and its name."""
+    """Each stage's first cycle, and its name."""
     values: bytes
-    """The value signal's peaks, in equal spans."""
+    """The value signal as float32: its maximum in each of a series of equal spans."""
 
 
 class PageLayout(msgspec.Struct, frozen=True, kw_only=True):
+    """What does not change from one frame to the next."""
+
     title: str
     subtitle: str
     cycle_seconds: float
@@ -43,23 +66,27 @@ class PageLayout(msgspec.Struct, frozen=True, kw_only=True):
     """None while the run is going."""
 
 
-class Picture(msgspec.Struct, frozen=True):
+class AreaImage(msgspec.Struct, frozen=True):
     """An area's pixels, row by row."""
 
     cycle: int
+    """The cycle that it shows. For a snapshot, that may be earlier than the frame's."""
     brightness: bytes
     """255 times the square root of the activity, rounded up."""
     phase: bytes
+    """Each pixel's phase bin. Empty for units that have no phase."""
 
 
-class Photo(msgspec.Struct, frozen=True):
+class CameraImage(msgspec.Struct, frozen=True):
+    """The camera's view, row by row, at three bytes a pixel."""
+
     cycle: int
     width: int
     rgb: bytes
 
 
 class Gauge(msgspec.Struct, frozen=True):
-    """A row of bars. The page leaves it out while it reads 0, as a missing sensor always does."""
+    """A row of bars for one sensor. The page hides it while it has only ever read 0."""
 
     name: str
     values: list[float]
@@ -68,31 +95,99 @@ class Gauge(msgspec.Struct, frozen=True):
 
 
 class PageUpdate(msgspec.Struct, frozen=True, kw_only=True):
+    """A frame: all that the page shows of one cycle."""
+
     cycle: int
     stage: str
-    pictures: list[Picture | None]
+    pictures: list[AreaImage | None]
     """One for each tile."""
-    camera: Photo | None
+    camera: CameraImage | None
     readings: list[Gauge]
     scene: msgspec.Raw
     """A list of `Shape`s."""
     trail: bytes
-    """The poses up to this cycle."""
+    """The body's x, y and heading in each recent cycle, as float32."""
     values: bytes
-    """The value signal up to this cycle, which is NaN where it is not known."""
+    """The value signal in each recent cycle, as float32. It is NaN where it is not known."""
     busy: list[tuple[str, float]]
-    """Who worked in this cycle, and for how many milliseconds."""
+    """Each rank or part of the cycle, and the milliseconds that it took."""
     milliseconds: float
+    """The time that the whole cycle took."""
     notes: list[str] = msgspec.field(default_factory=list)
     pending: bool = False
-    """Whether asking again will give more."""
+    """Whether a replay is still simulating the world up to this cycle. The page then asks again."""
 
 
-def floats(values: ArrayLike) -> bytes:
+def as_float32(values: ArrayLike) -> bytes:
     return np.asarray(values, "<f4").tobytes()
 
 
 def subtitle(settings: Mapping[str, Any], more: Iterable[str] = ()) -> str:
     chosen = {"seed": settings["seed"], **settings["options"]}
     facts = [f"{name} {value}" for name, value in chosen.items() if value not in (None, "none")]
-    return " · ".join([*facts, *["no learning"] * (not settings["learning"]), *more])
+    return " · ".join([*facts, *([] if settings["learning"] else ["no learning"]), *more])
+
+
+def tiles_for(areas: Sequence[BuiltArea]) -> list[Tile]:
+    """Return tiles that are reduced no more than the limits demand."""
+    for side in range(LONGEST_SIDE, 0, -1):
+        steps = [math.ceil(max(area.height, area.width) / side) for area in areas]
+        pixels = (
+            math.ceil(area.height / step) * math.ceil(area.width / step)
+            for area, step in zip(areas, steps, strict=True)
+        )
+        if sum(pixels) <= MOST_PIXELS:
+            break
+    return [
+        Tile(area.name, area.group, (area.height, area.width), step, area.has_phase)
+        for area, step in zip(areas, steps, strict=True)
+    ]
+
+
+def area_image(tile: Tile, cycle: int, activity: Array, phase: Array | None) -> AreaImage:
+    """Return an area's pixels. Each is its most active unit: a mean would hide a thin edge."""
+    activity = activity.astype(np.float32, copy=False).reshape(tile.size)
+    if tile.step > 1 and phase is None:
+        activity = peaks(peaks(activity, tile.step).T, tile.step).T
+    elif tile.step > 1 and phase is not None:
+        # Each pixel needs the phase of its most active unit. Positive floats sort as their bits do
+        # when read as integers. So put the phase into the lowest byte, and one maximum finds both.
+        both = activity.view(np.int32) & ~0xFF | phase.reshape(tile.size)
+        both = peaks(peaks(both, tile.step).T, tile.step).T
+        activity, phase = (both & ~0xFF).view(np.float32), both.astype(np.uint8)
+    brightness = np.ceil(255 * np.sqrt(np.fmin(np.fmax(activity, 0), 1))).astype(np.uint8)
+    return AreaImage(cycle, brightness.tobytes(), b"" if phase is None else phase.tobytes())
+
+
+def peaks(rows: Array, step: int) -> Array:
+    """Return the maximum over each block of `step` rows, ignoring NaN."""
+    greatest = rows[::step].copy()
+    for offset in range(1, step):
+        part = rows[offset::step]
+        np.fmax(greatest[: len(part)], part, out=greatest[: len(part)])
+    return greatest
+
+
+def camera_image(cycle: int, frame: Image) -> CameraImage:
+    step = math.ceil(max(frame.shape[:2]) / CAMERA_SIDE)
+    small = frame[::step, ::step]
+    return CameraImage(cycle, small.shape[1], small.astype(np.uint8, copy=False).tobytes())
+
+
+def gauges(readings: Readings | None, command: Command) -> list[Gauge]:
+    """Return a row of bars for each of a body's readings, and one for its wheels."""
+    rows: list[tuple[str, Any, float]] = []
+    if readings is not None:
+        if readings.whiskers is not None:
+            left, right = (np.mean(readings.whiskers, axis=1) - _WHISKER_AT_REST).reshape(2, -1)
+            rows += [("left whiskers", left, 32), ("right whiskers", right, 32)]
+        rows.append(("microphones", [sound.amplitude for sound in readings.microphones], 1))
+        for name in ("infrared", "floor", "gripper", "taste"):
+            rows.append((name, getattr(readings, name), 1))
+        rows += [(str(name), values, 1) for name, values in readings.extra.items()]
+    rows.append(("wheels", (command.left, command.right), 0.2))
+    found = []
+    for name, values, full in rows:
+        with contextlib.suppress(TypeError, ValueError):  # A user's reading need not be numbers.
+            found.append(Gauge(name, np.ravel(values)[:MOST_BARS].astype(float).tolist(), full))
+    return found

@@ -1,4 +1,8 @@
-"""Open a run to look at or export. Run folders get shared, so no code of a user's is imported."""
+"""Open a stored run for the live view's replay, or for export.
+
+Run folders get shared, so the code of a user's device is never run here. What is needed of such a
+device, such as its title, comes from the recording.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -9,8 +13,7 @@ from typing import Any
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.built import Model
-from bbd_mpi.parts.loading import load_device
-from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.parts.registry import trusted_device
 from bbd_mpi.storage.folder import RECORDING, open_recording, read_summary
 from bbd_mpi.storage.recording import Recording
 
@@ -19,17 +22,22 @@ _NEEDED = ("stage", "events", "areas", "body/command", "snapshots/cycle", "timin
 
 @dataclass(frozen=True, slots=True)
 class StoredRun:
+    """An open recording, with what is needed to show it."""
+
     recording: Recording
     summary: dict[str, Any]
     """Empty while the run is going, or after it was killed."""
     model: Model
     title: str
     value_area: str | None
+    """The area whose mean activity is the value signal, if there is one."""
+    is_trusted: bool
+    """Whether its device is a built-in one, whose code may be run."""
 
 
 @contextlib.contextmanager
 def open_run(folder: Path) -> Iterator[StoredRun]:
-    """Open all that was recorded of a run that has at least one cycle, whatever became of it."""
+    """Open a finished, stopped, killed or running run. It must have recorded at least one cycle."""
     summary = read_summary(folder) or {}
     with open_recording(folder, whole=True) as recording:
         for path in _NEEDED:
@@ -38,11 +46,10 @@ def open_run(folder: Path) -> Iterator[StoredRun]:
         if not recording.cycles:
             raise InputError(f"{folder} holds no cycles yet.")
         settings, profile = recording.settings, recording.profile
-        if settings["device"] in NAMES:
-            device = load_device(settings["device"])
+        if device := trusted_device(settings["device"]):
             title, value_area = device.title, device.value_area
         else:
             title = str(profile.get("title") or recording.file.attrs["device"])
             value_area = str(profile.get("value_area") or "") or None
         model = build_model(recording.parameters, settings["options"].get("scale", 1))
-        yield StoredRun(recording, summary, model, title, value_area)
+        yield StoredRun(recording, summary, model, title, value_area, device is not None)

@@ -4,8 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bbd_mpi.live.messages import Tile
-from bbd_mpi.live.pictures import photo, picture, tiles_for
+from bbd_mpi.live.messages import Tile, area_image, camera_image, tiles_for
 from bbd_mpi.runtime.plan import Plan, make_settings
 
 
@@ -16,7 +15,7 @@ def test_a_pixel_shows_the_most_active_unit_of_its_block(rows, columns, step, ha
     activity = (random.permutation(rows * columns).reshape(rows, columns) + 1) / 150
     phase = random.integers(0, 32, activity.shape, np.uint8)
     tile = Tile("A", "A", (rows, columns), step, has_phase)
-    made = picture(tile, 1, activity, phase if has_phase else None)
+    made = area_image(tile, 1, activity, phase if has_phase else None)
     blocks = [
         np.s_[top : top + step, left : left + step]
         for top in range(0, rows, step)
@@ -29,7 +28,7 @@ def test_a_pixel_shows_the_most_active_unit_of_its_block(rows, columns, step, ha
 
 def test_activity_out_of_range_is_black_or_white():
     activity = np.array([-1, np.nan, 0, 1e-9, 7, np.inf])
-    made = picture(Tile("A", "A", (1, 6), 1, False), 1, activity, None)
+    made = area_image(Tile("A", "A", (1, 6), 1, False), 1, activity, None)
     assert list(made.brightness) == [0, 0, 0, 1, 255, 255]
 
 
@@ -39,6 +38,6 @@ def test_darwin_viii_is_sent_whole_at_scale_1_and_small_at_scale_9():
         return tiles_for(list(model.areas.values()))
 
     assert {tile.step for tile in tiles(1)} == {1}
-    pixels = [len(picture(tile, 1, np.ones(tile.size), None).brightness) for tile in tiles(9)]
+    pixels = [len(area_image(tile, 1, np.ones(tile.size), None).brightness) for tile in tiles(9)]
     assert 50_000 < sum(pixels) <= 100_000
-    assert len(photo(1, np.zeros((540, 720, 3), np.uint8)).rgb) == 180 * 240 * 3
+    assert len(camera_image(1, np.zeros((540, 720, 3), np.uint8)).rgb) == 180 * 240 * 3

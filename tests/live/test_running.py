@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 import pytest
 
-from bbd_mpi.live.line import RelayConnection
+from bbd_mpi.live.server_process import ServerConnection
 from tests.launching import descendants, is_alive, progress, run_cli, summary, wait_for
 from tests.live.browsing import ask, serving
 from tests.live.short_runs import ODD
@@ -62,7 +62,7 @@ def test_an_unwatched_run_records_the_same(unbroken, tmp_path):
     assert_same_recording(tmp_path, unbroken)
 
 
-def test_the_loop_goes_on_whatever_viewers_the_relay_and_the_scene_do(tmp_path):
+def test_the_loop_goes_on_whatever_viewers_the_server_and_the_scene_do(tmp_path):
     faulty = ("--set", "world.scene_fails=true", "--train", 10**7)
     with serving("run", ODD, *faulty, "--live", "--out", tmp_path, "--no-report") as (run, url):
 
@@ -80,9 +80,9 @@ def test_the_loop_goes_on_whatever_viewers_the_relay_and_the_scene_do(tmp_path):
             gone.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
             gone.close()
             assert wait_for(lambda: ask(url, "/frame"))
-            (relay,) = descendants(run.pid)
+            (server,) = descendants(run.pid)
             for fate in (signal.SIGSTOP, signal.SIGKILL):
-                os.kill(relay, fate)
+                os.kill(server, fate)
                 goes_on()
                 goes_on()
         run.terminate()
@@ -92,27 +92,27 @@ def test_the_loop_goes_on_whatever_viewers_the_relay_and_the_scene_do(tmp_path):
     assert "Traceback" not in said
 
 
-def test_the_relay_ends_when_rank_0_is_killed(tmp_path):
+def test_the_server_process_ends_when_rank_0_is_killed(tmp_path):
     with serving("run", ODD, "--train", 10**7, "--live", "--out", tmp_path) as (run, url):
         assert ask(url, "/layout")
-        (relay,) = descendants(run.pid)
+        (server,) = descendants(run.pid)
         run.kill()
-        wait_for(lambda: not is_alive(relay), 30)
+        wait_for(lambda: not is_alive(server), 30)
 
 
 def test_a_message_that_is_not_read_holds_up_nothing_and_arrives_whole():
     ours, theirs = socket.socketpair()
     with ours, theirs:
-        line, message, received = RelayConnection(ours), b"0123456789" * 500_000, bytearray()
-        line.send(message)
+        connection, message, received = ServerConnection(ours), b"0123456789" * 500_000, bytearray()
+        connection.send(message)
         theirs.sendall(b"?")
-        assert not line.asked()
+        assert not connection.asked()
         theirs.settimeout(10)
-        while not line.asked():
+        while not connection.asked():
             received += theirs.recv(2**20)
         ours.shutdown(socket.SHUT_WR)
         assert received + theirs.makefile("rb").read() == message + b"\n"
-        assert not line.asked()
+        assert not connection.asked()
 
 
 @pytest.mark.parametrize("bad", [False, True])

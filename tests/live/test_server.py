@@ -9,15 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bbd_mpi.errors import InputError
-from bbd_mpi.live.address import DEFAULT, listen, parse_address, url_of
-from bbd_mpi.live.server import Server
+from bbd_mpi.live.server import DEFAULT_ADDRESS, PageServer, listen, parse_address, url_of
 from tests.live.browsing import request
 
 
 @pytest.fixture(scope="module")
 def url():
     source = types.SimpleNamespace(layout=b"{}", frame=lambda cycle: b"%d" % cycle)
-    with Server(listen(parse_address(DEFAULT)), source) as server:
+    with PageServer(listen(parse_address(DEFAULT_ADDRESS)), source) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield url_of(server.socket)
         server.shutdown()
@@ -28,6 +27,10 @@ def test_it_is_on_loopback_and_allows_the_page_nothing_but_its_own_files(url):
     policy = request(url, "/").headers["Content-Security-Policy"]
     assert policy.startswith("default-src 'none'; script-src 'self';")
     assert "unsafe" not in policy
+    # These three do not fall back on default-src.
+    assert {f"{name} 'none'" for name in ("base-uri", "form-action", "frame-ancestors")} <= set(
+        policy.split("; ")
+    )
 
 
 def test_frames_are_compressed_only_for_those_who_ask(url):

@@ -1,11 +1,12 @@
-// What the panels share. A run's words reach the page only as textContent, never as markup.
+// Helpers that the panels share.
+// A run may come from anybody, so its text reaches the page only as textContent, never as markup.
 
 export const find = (selector) => document.querySelector(selector);
-export const counted = (number) => number.toLocaleString("en");
+export const withCommas = (number) => number.toLocaleString("en");
 export const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`);
-export const floats = (base64) => new Float32Array(bytes(base64).buffer);
+export const decodeFloats = (base64) => new Float32Array(decodeBytes(base64).buffer);
 
-export function bytes(base64) {
+export function decodeBytes(base64) {
   const text = atob(base64);
   const values = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) values[i] = text.charCodeAt(i);
@@ -17,21 +18,24 @@ export function add(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
 }
 
-/** Clear a canvas that fills its box. Return its pen, and its size and the font's in CSS pixels. */
-export function blank(canvas) {
+/**
+ * Clear a canvas, and match it to its size on the screen. Return its 2D context, and its width,
+ * its height and the font's size `em`, all in CSS pixels.
+ */
+export function clearCanvas(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   canvas.width = width * devicePixelRatio;
   canvas.height = height * devicePixelRatio;
-  const pen = canvas.getContext("2d");
+  const context = canvas.getContext("2d");
   const em = 0.8 * parseFloat(getComputedStyle(document.body).fontSize);
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  pen.font = `${em}px system-ui, sans-serif`;
-  pen.lineJoin = "round";
-  return { pen, width, height, em };
+  context.scale(devicePixelRatio, devicePixelRatio);
+  context.font = `${em}px system-ui, sans-serif`;
+  context.lineJoin = "round";
+  return { context, width, height, em };
 }
 
-/** Give a canvas one pixel for each index, in the [red, green, blue] that `shade` returns. */
-export function paint(canvas, width, height, shade) {
+/** Fill a canvas row by row. `shade(i)` returns the [red, green, blue] of pixel i. */
+export function setPixels(canvas, width, height, shade) {
   const image = new ImageData(width, height);
   for (let i = 0; i < width * height; i++) {
     const [red, green, blue] = shade(i);

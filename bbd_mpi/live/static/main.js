@@ -1,15 +1,16 @@
-// Ask for one frame at a time, and hand it to each panel. messages.py describes what comes.
+// Fetch the layout, and then one frame at a time. ../messages.py describes both.
+// Each panel is a function that takes the layout, and returns a function that draws a frame.
 
 import { areasPanel } from "./areas.js";
 import { arenaPanel } from "./arena.js";
 import { ranksPanel, valuePanel } from "./charts.js";
-import { counted, find } from "./common.js";
+import { find, withCommas } from "./common.js";
 import { sensesPanel } from "./senses.js";
-import { transport } from "./transport.js";
+import { controls } from "./controls.js";
 
 const RETRY_MILLISECONDS = 1000;
 
-async function ask(path) {
+async function fetchJson(path) {
   const response = await fetch(path);
   if (!response.ok) throw new Error(`${path}: ${response.status}`);
   return response.status === 204 ? null : response.json();
@@ -27,44 +28,45 @@ function headerPanel({ title, subtitle, cycle_seconds: seconds }) {
   return ({ cycle, stage, notes }) => {
     find("#stage").textContent = stage;
     find("#time").textContent = `${(cycle * seconds).toFixed(1)} s`;
-    find("#cycle").textContent = `cycle ${counted(cycle)}`;
+    find("#cycle").textContent = `cycle ${withCommas(cycle)}`;
     find("#notes").textContent = notes.join(" ");
   };
 }
 
 /** Say that the server has gone. When one is back, it may have another run, so start afresh. */
-async function awaitServer(replay) {
+async function waitForServer(replay) {
   setStatus(replay ? "not connected" : "ended");
   find("#notes").textContent = replay
     ? "bbd-mpi view has ended, or cannot be reached."
     : "The run has ended, or cannot be reached. To replay it, use: bbd-mpi view DIR";
   do await new Promise((wake) => setTimeout(wake, RETRY_MILLISECONDS));
-  while (!(await ask("layout").catch(() => null)));
+  while (!(await fetchJson("layout").catch(() => null)));
   location.reload();
 }
 
 async function main() {
-  const layout = await ask("layout").catch(() => awaitServer(false));
+  const layout = await fetchJson("layout").catch(() => waitForServer(false));
   if (!layout) return;
-  const makers = [headerPanel, sensesPanel, arenaPanel, areasPanel, valuePanel, ranksPanel];
-  const panels = makers.map((make) => make(layout));
-  const wanted = layout.timeline && transport(layout);
+  const panelMakers = [headerPanel, sensesPanel, arenaPanel, areasPanel, valuePanel, ranksPanel];
+  const panels = panelMakers.map((make) => make(layout));
+  // In a replay, this returns the cycle that the controls are at. During a run it is null.
+  const chosenCycle = layout.timeline && controls(layout);
   let shown = null;
   const draw = () => shown && panels.forEach((panel) => panel(shown));
   const resized = new ResizeObserver(draw);
   document.querySelectorAll("main .plot").forEach((plot) => resized.observe(plot));
 
   for (;;) {
-    await new Promise(requestAnimationFrame); // A hidden tab asks for nothing.
-    const cycle = wanted?.();
-    if (wanted && shown?.cycle === cycle && !shown.pending) continue;
+    await new Promise(requestAnimationFrame); // This waits for as long as the tab is hidden.
+    const cycle = chosenCycle?.();
+    if (chosenCycle && shown?.cycle === cycle && !shown.pending) continue;
     let frame;
     try {
-      frame = await ask(wanted ? `frame?cycle=${cycle}` : "frame");
+      frame = await fetchJson(chosenCycle ? `frame?cycle=${cycle}` : "frame");
     } catch {
-      return awaitServer(wanted);
+      return waitForServer(chosenCycle);
     }
-    if (wanted) setStatus(frame.pending ? "seeking" : "replay");
+    if (chosenCycle) setStatus(frame.pending ? "seeking" : "replay");
     else setStatus(frame ? "live" : "waiting for a cycle", Boolean(frame));
     shown = frame ?? shown;
     find("main").hidden = !shown;

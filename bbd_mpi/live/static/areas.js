@@ -1,18 +1,19 @@
-// Each area as a picture, with activity as brightness and phase as hue.
+// The panel of the nervous system.
+// Each area is a picture, with activity as brightness and phase as hue.
 
-import { add, bytes, counted, find, paint } from "./common.js";
+import { add, decodeBytes, find, setPixels, withCommas } from "./common.js";
 
-const BINS = 32;
-const LEAST_ZOOM = 12; // Pixels across a single unit. Below this the panel scrolls.
-const MOST_RULED = 64; // Up to this many units are set apart by lines, so that silent ones show.
+const BINS = 32; // Phases go from 0 to 31.
+const MIN_ZOOM = 12; // The width of an area of one unit, in pixels. Below this the panel scrolls.
+const MAX_UNITS_WITH_GRID = 64; // A small area gets grid lines, so that its silent units show.
 const WHITE = [255, 255, 255];
 
 // The hues are equally light, so that phase cannot be mistaken for activity.
 const HUES = Array.from({ length: BINS }, (_, bin) => {
-  const pen = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
-  pen.fillStyle = `oklch(0.76 0.17 ${25 + (360 * bin) / BINS})`;
-  pen.fillRect(0, 0, 1, 1);
-  return [...pen.getImageData(0, 0, 1, 1).data];
+  const context = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
+  context.fillStyle = `oklch(0.76 0.17 ${25 + (360 * bin) / BINS})`;
+  context.fillRect(0, 0, 1, 1);
+  return [...context.getImageData(0, 0, 1, 1).data];
 });
 
 const dimmed = ([red, green, blue], share) => [red * share, green * share, blue * share];
@@ -29,8 +30,8 @@ export function areasPanel({ tiles }) {
     return addTile(groups.get(tile.group), tile);
   });
   if (!tiles.length) add(board, "small", { textContent: "No area was recorded." });
-  paint(find("#activity-key canvas"), 256, 1, (i) => dimmed(WHITE, Math.sqrt(i / 255)));
-  paint(find("#phase-key canvas"), BINS, 1, (bin) => HUES[bin]);
+  setPixels(find("#activity-key canvas"), 256, 1, (i) => dimmed(WHITE, Math.sqrt(i / 255)));
+  setPixels(find("#phase-key canvas"), BINS, 1, (bin) => HUES[bin]);
   find("#phase-key").hidden = !tiles.some((tile) => tile.has_phase);
   new ResizeObserver(fit).observe(find("#brain"));
 
@@ -38,7 +39,9 @@ export function areasPanel({ tiles }) {
     pictures.forEach((picture, i) => draw(canvases[i], tiles[i], picture));
     const oldest = Math.min(cycle, ...pictures.map((picture) => picture?.cycle ?? cycle));
     const age = find("#areas-age");
-    if (oldest < cycle || age.textContent) age.textContent = `snapshot of cycle ${counted(oldest)}`;
+    if (oldest < cycle || age.textContent) {
+      age.textContent = `snapshot of cycle ${withCommas(oldest)}`;
+    }
   };
 }
 
@@ -46,13 +49,14 @@ function addTile(maps, { name, group, size: [rows, columns], step }) {
   const reduced = step > 1 ? `; a pixel is the most active of ${step} × ${step}` : "";
   const title = `${name}: ${rows} × ${columns} units${reduced}`;
   const figure = add(maps, "figure", { title });
-  // A single unit can still be seen, and large maps of one shape line up whatever their size.
+  // A tile grows only slowly with its units, and not at all beyond 256. So an area of one unit is
+  // still visible, and large maps of the same shape line up.
   const side = Math.min(rows * columns, 256) ** 0.19;
   const stretch = Math.sqrt(Math.min(Math.max(columns / rows, 1 / 8), 8));
   figure.style.setProperty("--width", side * stretch);
   figure.style.setProperty("--height", side / stretch);
   const canvas = add(figure, "canvas", { role: "img", ariaLabel: name });
-  if (rows * columns <= MOST_RULED && step === 1) {
+  if (rows * columns <= MAX_UNITS_WITH_GRID && step === 1) {
     canvas.className = "ruled";
     canvas.style.setProperty("--cell", `${100 / columns}% ${100 / rows}%`);
   }
@@ -60,16 +64,19 @@ function addTile(maps, { name, group, size: [rows, columns], step }) {
   return canvas;
 }
 
-/** Make the areas as large as the room allows. A group keeps to one row unless that costs much. */
+/**
+ * Make the areas as large as the panel allows. Each group's maps stay in one row, unless that
+ * would make them over a quarter smaller, or too small.
+ */
 function fit() {
   if (!find("#room").clientHeight) return;
   const [wrapped, straight] = [largestZoom(true), largestZoom(false)];
-  if (straight < 0.75 * wrapped || straight <= LEAST_ZOOM) arrange(wrapped, true);
+  if (straight < 0.75 * wrapped || straight <= MIN_ZOOM) arrange(wrapped, true);
 }
 
 function largestZoom(wrap) {
   let zoom = find("#room").clientHeight / 4;
-  while (!arrange(zoom, wrap) && zoom > LEAST_ZOOM) zoom *= 0.97;
+  while (!arrange(zoom, wrap) && zoom > MIN_ZOOM) zoom *= 0.97;
   return zoom;
 }
 
@@ -88,8 +95,8 @@ function arrange(zoom, wrap) {
 
 function draw(canvas, { size, step }, picture) {
   const [rows, columns] = size.map((units) => Math.ceil(units / step));
-  const brightness = bytes(picture?.brightness ?? "");
-  const phase = bytes(picture?.phase ?? "");
+  const brightness = decodeBytes(picture?.brightness ?? "");
+  const phase = decodeBytes(picture?.phase ?? "");
   const hue = phase.length ? (i) => HUES[phase[i] % BINS] : () => WHITE;
-  paint(canvas, columns, rows, (i) => dimmed(hue(i), (brightness[i] ?? 0) / 255));
+  setPixels(canvas, columns, rows, (i) => dimmed(hue(i), (brightness[i] ?? 0) / 255));
 }

@@ -1,19 +1,20 @@
-// The camera's view, and a row of bars for each other sensor that has ever read anything.
+// The panel of the senses: the camera's view, and a row of bars for each other sensor.
+// A sensor that has only ever read 0 stays hidden, since the body may not have it.
 
-import { add, bytes, counted, find, paint } from "./common.js";
+import { add, decodeBytes, find, setPixels, withCommas } from "./common.js";
 
 export function sensesPanel() {
   const gauges = new Map();
 
   return ({ cycle, camera, readings }) => {
     if (camera) {
-      const rgb = bytes(camera.rgb);
+      const rgb = decodeBytes(camera.rgb);
       const height = rgb.length / 3 / camera.width;
-      paint(find("#camera"), camera.width, height, (i) => rgb.subarray(3 * i, 3 * i + 3));
+      setPixels(find("#camera"), camera.width, height, (i) => rgb.subarray(3 * i, 3 * i + 3));
       find("#camera").hidden = false;
     }
     const old = camera && camera.cycle !== cycle;
-    find("#camera-age").textContent = old ? `the view of cycle ${counted(camera.cycle)}` : "";
+    find("#camera-age").textContent = old ? `the view of cycle ${withCommas(camera.cycle)}` : "";
     for (const reading of readings) {
       if (!gauges.has(reading.name)) gauges.set(reading.name, newGauge(reading));
     }

@@ -1,10 +1,10 @@
-// Play, pause and the scrubber of a replay.
+// The controls of a replay: play and pause, the speed, the slider, and the space and arrow keys.
 
 import { drawSignal } from "./charts.js";
-import { blank, colour, find, floats } from "./common.js";
+import { clearCanvas, colour, decodeFloats, find } from "./common.js";
 
 /** Set up the controls, and return a function that gives the cycle to show now. */
-export function transport({ timeline, cycle_seconds: seconds }) {
+export function controls({ timeline, cycle_seconds: seconds }) {
   const [button, scrubber] = [find("#play"), find("#scrubber")];
   let [position, playing, then] = [1, false, 0];
 
@@ -26,13 +26,13 @@ export function transport({ timeline, cycle_seconds: seconds }) {
     play(!step && !playing);
     if (step) position = Math.min(Math.max(Math.floor(position) + step, 1), timeline.cycles);
   };
-  find("#transport").hidden = false;
+  find("#controls").hidden = false;
   new ResizeObserver(() => drawTimeline(timeline)).observe(scrubber);
 
   return () => {
     if (playing) {
       const now = performance.now();
-      const elapsed = Math.min((now - then) / 1000, 1); // A hidden tab does not play on.
+      const elapsed = Math.min((now - then) / 1000, 1); // Skip the time that the tab was hidden.
       position = Math.min(position + (elapsed * find("#speed").value) / seconds, timeline.cycles);
       then = now;
       if (position === timeline.cycles) play(false);
@@ -42,18 +42,19 @@ export function transport({ timeline, cycle_seconds: seconds }) {
   };
 }
 
+/** Draw the stages and the value signal of the whole run, behind the slider. */
 function drawTimeline({ cycles, stages, values }) {
-  const { pen, width, height, em } = blank(find("#transport canvas"));
-  const signal = floats(values);
+  const { context, width, height, em } = clearCanvas(find("#controls canvas"));
+  const signal = decodeFloats(values);
   const peak = Math.max(1e-6, ...signal.filter(Number.isFinite));
   const x = (i) => (width * i) / Math.max(signal.length - 1, 1);
-  pen.globalAlpha = 0.6;
-  drawSignal(pen, signal, x, (value) => height - ((height - 1.4 * em) * value) / peak);
-  pen.globalAlpha = 1;
-  pen.fillStyle = colour("accent");
+  context.globalAlpha = 0.6;
+  drawSignal(context, signal, x, (value) => height - ((height - 1.4 * em) * value) / peak);
+  context.globalAlpha = 1;
+  context.fillStyle = colour("accent");
   for (const [first, name] of stages) {
     const left = (width * (first - 1)) / cycles;
-    if (first > 1) pen.fillRect(left, 0, 1, height);
-    pen.fillText(name, left + em / 2, 1.1 * em);
+    if (first > 1) context.fillRect(left, 0, 1, height);
+    context.fillText(name, left + em / 2, 1.1 * em);
   }
 }
