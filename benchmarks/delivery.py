@@ -9,7 +9,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array, Floats
 from bbd_mpi.engine.brain import Brain
-from bbd_mpi.engine.steps import Step
+from bbd_mpi.engine.state import BoundKernel
 from benchmarks.figure import Figure
 from benchmarks.runs import stages
 from benchmarks.states import ClosedLoop
@@ -22,16 +22,17 @@ def measure(cycles: int) -> Iterator[Figure]:
     loop = ClosedLoop("darwin8", train=train, test=test)
     brain, seconds, synapses = loop.brain, {"delivery": 0.0, "rest": 0.0, "bare": 0.0}, 0
 
-    def timed(part: str, step: Step) -> None:
+    def timed(part: str, kernel: BoundKernel) -> None:
         started = time.perf_counter()
-        step()
+        kernel()
         seconds[part] += time.perf_counter() - started
 
-    brain.steps = [
-        functools.partial(timed, "delivery" if _delivers(step) else "rest", step)
-        for step in brain.steps
-    ]
-    _, target, weight = (array.copy() for array in brain.synapses.tables[0].store)
+    for kernels in (brain.deliver, brain.learn, brain.update):
+        kernels[:] = [
+            functools.partial(timed, "delivery" if _delivers(kernel) else "rest", kernel)
+            for kernel in kernels
+        ]
+    _, target, weight = (array.copy() for array in brain.synapses.tables[0].csr)
     sums = np.zeros(2**16, np.float32)
     _scatter_add(target, weight, 0, sums)
     for cycle in loop.cycles(cycles):
@@ -50,16 +51,21 @@ def _share(seconds: dict[str, float]) -> float:
     return 100 * seconds["delivery"] / (seconds["delivery"] + seconds["rest"])
 
 
-def _delivers(step: Step) -> bool:
-    return isinstance(step, functools.partial) and step.func.__name__.startswith("deliver")
+def _delivers(kernel: BoundKernel) -> bool:
+    """Tell the kernels that traverse synapses from those that only select units or draw phases."""
+    return isinstance(kernel, functools.partial) and kernel.func.__name__.startswith("deliver")
 
 
 def _synapses_in_use(brain: Brain) -> int:
-    """Count the synapses of active sources, and again those that also serve to wake a unit."""
+    """Count the synapses of active sources, twice if they also bound a phase unit's input."""
     count = 0
     for table in brain.synapses.tables:
-        rows = table.store.rows
-        for bundles in (table.records("flat"), table.records("phased"), table.waking()):
+        rows = table.csr.rows
+        for bundles in (
+            table.records("summed"),
+            table.records("phased"),
+            table.excitatory_records(),
+        ):
             for first, stop, starts, stops, *_ in bundles.tolist():
                 sources = first + np.flatnonzero(brain.state.activity[first:stop])
                 count += int((rows[stops + sources] - rows[starts + sources]).sum())

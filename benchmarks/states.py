@@ -1,4 +1,4 @@
-"""The states that a subject's brain passes through in its closed loop, for rivals to step from."""
+"""The states that a subject's brain passes through in its closed loop, for others to step from."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,1 +1,12 @@
-"""Wiring, partition, halo exchange and one rank's cycle. Nothing here knows of any device."""
+"""One rank's units and synapses, and their step from one cycle to the next.
+
+Nothing here knows of MPI or of any device. Start with `brain`, which uses the rest:
+
+- `state`: every unit's activity and phase.
+- `bands`: the rows of areas that a rank computes, and the sectors that it divides them into.
+- `geometry`: where arbors reach. `wiring`: drawing their synapses from the seed.
+- `synapses`: the tables that hold them. `plastic`: reading and writing the weights that learn.
+- `units` and `rules`: which kernels compute each kind of unit and each learning rule.
+
+`state`, `bands` and `geometry` do not import Numba, so that planning a run stays quick.
+"""

@@ -1,7 +1,11 @@
-"""Cut a rank's bands into sectors, whose units a synapse can name in 16 bits.
+"""Bands and sectors: the two ways in which the units are divided up.
 
-A sector is to a rank what a rank is to the model, so the cuts change no bit. They also keep the
-sums in the processor's cache, and bound the memory that wiring needs.
+The partition gives each rank *bands*, which are consecutive rows of an area. A rank cuts and groups
+its bands into *sectors*, each with its own synapse table. A sector is small enough that a synapse
+can name its target in 16 bits, that the targets' sums stay in the processor's cache, and that
+drawing its synapses takes little memory.
+
+A sector is to a rank what a rank is to the model, so where the cuts fall changes no result.
 """
 
 from collections.abc import Iterable
@@ -12,15 +16,18 @@ import numpy as np
 from bbd_mpi.engine.geometry import expected_by_row
 from bbd_mpi.model.built import BuiltArea, Model
 
-MOST_UNITS = 2**15
-"""Each unit has two names: one for VD synapses, and one for the others."""
-MOST_SYNAPSES = 2**22
-"""A sector keeps to both limits, unless it is a single row of an area."""
+SECTOR_UNITS = 2**15
+"""The most units in a sector. Each takes two of the 2¹⁶ indices: one is for its VD synapses."""
+SECTOR_SYNAPSES = 2**22
+"""The most synapses to expect in a sector. One that is a single row may exceed both limits."""
 
 
 @dataclass(frozen=True, slots=True)
 class Band:
-    """Consecutive rows of one area, and the rank that computes them."""
+    """Consecutive rows of one area, and the rank that computes them.
+
+    The ids of its units are `range(first, stop)`.
+    """
 
     area: BuiltArea
     rows: range
@@ -37,7 +44,10 @@ class Band:
 
 @dataclass(frozen=True, slots=True)
 class Sector:
-    """Bands of different areas, in the order of their ids. There may be gaps between them."""
+    """Bands of different areas, by the area's name, in the order of their ids.
+
+    Units of other ranks, or input units, may lie between them, and count in the sector's size.
+    """
 
     bands: dict[str, Band]
 
@@ -55,23 +65,24 @@ class Sector:
 
 
 def sectors(model: Model, bands: Iterable[Band]) -> list[Sector]:
-    """Cover the bands that are not input with as few sectors as will do."""
+    """Divide a rank's bands, apart from input areas, into as few sectors as the limits allow."""
     computed = sorted((b for b in bands if b.rows and not b.area.is_input), key=lambda b: b.first)
     by_row = {band.area.name: np.zeros(band.area.height) for band in computed}
     for projection in model.projections:
         if projection.target.name in by_row:
             by_row[projection.target.name] += expected_by_row(projection)
     found: list[dict[str, Band]] = []
-    first, held = 0, 0.0
+    first, synapses = 0, 0.0  # The first unit of the sector that is being filled, and its synapses.
     for band in computed:
         area, start = band.area, band.rows.start
         for row in band.rows:
             stop = area.first + (row + 1) * area.width
-            held += by_row[area.name][row]
-            if not found or stop - first > MOST_UNITS or held > MOST_SYNAPSES:
+            synapses += by_row[area.name][row]
+            if not found or stop - first > SECTOR_UNITS or synapses > SECTOR_SYNAPSES:
+                # This row starts a new sector. The band's earlier rows stay in the last one.
                 if row > start:
                     found[-1][area.name] = replace(band, rows=range(start, row))
                 found.append({})
-                first, held, start = stop - area.width, by_row[area.name][row], row
+                first, synapses, start = stop - area.width, by_row[area.name][row], row
         found[-1][area.name] = replace(band, rows=range(start, band.rows.stop))
     return [Sector(own) for own in found]

@@ -1,4 +1,9 @@
-"""Where arbors reach, and how many synapses to expect of them, without drawing any."""
+"""Where arbors reach, and how many synapses to expect of them, computed without drawing any.
+
+The partition, the routes between ranks and the estimate of memory all rest on these. As in
+`model/arbors.py`, a source unit's *place* is the target cell under its centre when one map is laid
+over the other.
+"""
 
 import functools
 
@@ -11,7 +16,10 @@ from bbd_mpi.model.built import BuiltProjection
 
 @functools.cache
 def arbor_runs(arbor: Topographic) -> Array:
-    """Return the cells of an arbor as rows of (row offset, first column offset, stop offset)."""
+    """Return an arbor's cells as horizontal runs, relative to the source unit's place.
+
+    Each run is a row of the result: (row offset, first column offset, stop column offset).
+    """
     if isinstance(arbor, Rectangle):
         rows = range(-arbor.height, arbor.height + 1)
         return np.array([(row, -arbor.width, arbor.width + 1) for row in rows])
@@ -25,9 +33,11 @@ def arbor_runs(arbor: Topographic) -> Array:
 
 @functools.cache
 def first_placed(sources: int, targets: int) -> Array:
-    """For each target row, and one past the last, return the first source row placed there or on.
+    """For each target row, return the first source row whose place is that row or a later one.
 
-    The same serves for columns.
+    The arguments are the two areas' heights. There is one more entry at the end, so the source rows
+    that are placed in target rows a to b − 1 are `range(result[a], result[b])`. Given the two
+    widths, it does the same for columns.
     """
     places = (2 * np.arange(sources) + 1) * targets // (2 * sources)
     return np.searchsorted(places, np.arange(targets + 1))
@@ -47,24 +57,26 @@ def expected_by_row(projection: BuiltProjection) -> Array:
     """Return the expected number of synapses onto each row of the target."""
     source, target, arbor = projection.source, projection.target, projection.arbor
     if isinstance(arbor, Anywhere):
-        tried = np.full(target.height, source.size * len(arbor.columns(target.width)))
+        pairs = np.full(target.height, source.size * len(arbor.columns(target.width)))
     elif isinstance(arbor, Pick):
-        tried = np.full(target.height, target.width * arbor.count / len(projection.siblings))
+        pairs = np.full(target.height, target.width * arbor.count / len(projection.siblings))
     else:
-        tried = _pairs_by_row(arbor, (source.height, source.width), (target.height, target.width))
-    return np.asarray(tried * projection.probability)
+        pairs = _pairs_by_row(arbor, (source.height, source.width), (target.height, target.width))
+    return np.asarray(pairs * projection.probability)
 
 
 @functools.cache
 def _pairs_by_row(arbor: Topographic, source: tuple[int, int], target: tuple[int, int]) -> Array:
+    """Count, for each target row, the pairs of units within reach, given the two maps' shapes."""
     height, width = target
     row_start, column_start = first_placed(source[0], height), first_placed(source[1], width)
     rows, columns = np.arange(height), np.arange(width)
 
     def between(starts: Array, low: Array, high: Array) -> Array:
+        """Count the source rows or columns whose places lie from `low` up to `high`."""
         return np.subtract(starts.take(high, mode="clip"), starts.take(low, mode="clip"))
 
-    if isinstance(arbor, Rectangle):  # Its rows are alike, so they need no slow loop.
+    if isinstance(arbor, Rectangle):  # Its runs are all alike, which saves the loop below.
         across = between(column_start, columns - arbor.width, columns + arbor.width + 1).sum()
         down = between(row_start, rows - arbor.height, rows + arbor.height + 1)
         return np.asarray(across * down, float)

@@ -1,4 +1,9 @@
-"""Draw a projection's synapses from the seed. Any rank can draw any part alone."""
+"""Draw a projection's synapses from the seed, with the kernels of `kernels/wiring.py`.
+
+Any rank can draw any rows of a projection alone, and always gets the same synapses. So wiring is
+never sent or stored: ranks, checkpoints and recordings all draw it when they need it. The streams
+of random numbers are keyed by names, so changing one projection leaves the others as they were.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -25,7 +30,7 @@ class Drawn(NamedTuple):
 
 
 def draw(projection: BuiltProjection, seed: int, rows: range | None = None) -> Iterator[Drawn]:
-    """Yield, in chunks, the synapses onto these rows of the target, or onto all of it."""
+    """Yield, in chunks, the synapses onto these rows of the target, or by default onto all."""
     target = projection.target
     rows = range(target.height) if rows is None else rows
     per_row = max(float(expected_by_row(projection).max()), 1.0)
@@ -34,21 +39,22 @@ def draw(projection: BuiltProjection, seed: int, rows: range | None = None) -> I
     for row in range(rows.start, rows.stop, step):
         stop_row = min(row + step, rows.stop)
         count = int(1.1 * per_row * (stop_row - row)) + 64
-        while True:
-            room = count + 1
-            pre, post = np.empty(room, np.uint32), np.empty(room, np.uint32)
-            share = np.empty(room, np.float32)
+        while True:  # If this guess is too low, the kernel returns the true count for a second try.
+            capacity = count + 1
+            pre, post = np.empty(capacity, np.uint32), np.empty(capacity, np.uint32)
+            fraction = np.empty(capacity, np.float32)
             units = (row * target.width, stop_row * target.width)
-            count = _draw_units(projection, seed, *units, (pre, post, share))
-            if count < room:
+            count = _draw_units(projection, seed, *units, (pre, post, fraction))
+            if count < capacity:
                 break
-        weight = np.float32(low) + np.float32(high - low) * share[:count]
+        weight = np.float32(low) + np.float32(high - low) * fraction[:count]
         yield Drawn(pre[:count], post[:count], weight)
 
 
 def _draw_units(
     projection: BuiltProjection, seed: int, first: int, stop: int, out: wiring.Output
 ) -> int:
+    """Call the arbor's kernel for the target units in `range(first, stop)`."""
     source, target, arbor = projection.source, projection.target, projection.arbor
     chance = projection.probability
     if isinstance(arbor, Pick):

@@ -7,11 +7,11 @@ from typing import Any
 
 import msgspec
 
+from bbd_mpi.engine.state import as_stored
 from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.files import write_atomically
 from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.model.description import Network
-from bbd_mpi.model.map_order import as_stored
 from bbd_mpi.model.parameters import changed, locate
 from bbd_mpi.model.validation import shown
 from bbd_mpi.parts.device import Device, Score

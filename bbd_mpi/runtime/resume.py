@@ -9,8 +9,8 @@ from typing import Any
 
 import msgspec
 
+from bbd_mpi.engine.state import as_stored
 from bbd_mpi.errors import InputError, without_password
-from bbd_mpi.model.map_order import as_stored
 from bbd_mpi.parts.loading import kept_device
 from bbd_mpi.runtime.plan import Plan, with_footage
 from bbd_mpi.storage.checkpoint import Checkpoint, read_checkpoint

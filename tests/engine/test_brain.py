@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from bbd_mpi.engine import table
+from bbd_mpi.engine import synapses
 from bbd_mpi.errors import RunError
 from tests.engine.networks import Cluster, drawn, network, phase_area, row, small, whole_brain
 
@@ -27,7 +27,7 @@ def test_rank_0_knows_the_watched_areas():
 
 def test_ranks_hold_each_synapse_once_and_their_checksums_add_up():
     whole, parts = whole_brain(MODEL).synapses, [b.synapses for b in Cluster(MODEL, 7).brains]
-    assert sum(part.held for part in parts) == sum(drawn(p)[0].size for p in MODEL.projections)
+    assert sum(part.size for part in parts) == sum(drawn(p)[0].size for p in MODEL.projections)
     for name, checksum in whole.checksums.items():
         assert sum(part.checksums.get(name, 0) for part in parts) % 2**64 == checksum
 
@@ -56,15 +56,15 @@ def test_an_export_is_a_copy():
     assert {name: values.tobytes() for name, values in exported.items()} == bits
 
 
-def test_an_export_into_a_spent_one_is_the_same_and_takes_no_new_weights():
+def test_an_export_that_reuses_an_earlier_one_is_the_same_and_allocates_no_weights():
     cluster = Cluster(MODEL, 2)
-    spent, leader = cluster.export(), cluster.brains[0]
+    earlier, rank_0 = cluster.export(), cluster.brains[0]
     cluster.run(range(10))
-    again, fresh = leader.export(spent), leader.export()
+    again, fresh = rank_0.export(earlier), rank_0.export()
     assert again.keys() == fresh.keys() and any(name.startswith("weight/") for name in fresh)
     for name, values in fresh.items():
         assert_array_equal(again[name], values, strict=True)
-        assert np.shares_memory(again[name], spent[name]) or not name.startswith("weight/")
+        assert np.shares_memory(again[name], earlier[name]) or not name.startswith("weight/")
 
 
 @pytest.mark.parametrize(("before", "after"), [(1, 1), (1, 12), (5, 3)])
@@ -92,7 +92,7 @@ def test_a_retuned_brain_equals_one_built_that_way_from_the_same_state(other):
     assert built.bits() != Cluster(MODEL, 1).run(range(30)).bits()
 
 
-def test_a_cut_projection_keeps_what_it_learnt_and_learns_again_once_mended():
+def test_a_cut_projection_keeps_what_it_learnt_and_learns_again_once_the_lesion_ends():
     cluster = Cluster(MODEL, 3).run(range(20))
     learnt = cluster.bits()["weight/High-High"]
     assert learnt != Cluster(MODEL, 3).bits()["weight/High-High"]
@@ -112,6 +112,6 @@ def test_a_weight_that_has_learnt_to_be_positive_can_fire_its_target():
 
 
 def test_a_row_with_more_synapses_than_a_table_can_index_is_refused(monkeypatch):
-    monkeypatch.setattr(table, "MOST_SYNAPSES", 9_999)
+    monkeypatch.setattr(synapses, "MOST_SYNAPSES", 9_999)
     with pytest.raises(RunError, match=r"row of A .* 10,000 synapses"):
         whole_brain(network({"A": phase_area((1, 100))}, row("A", "A", "VD", 1)))

@@ -49,7 +49,7 @@ def value_terms(means):
 
 @pytest.mark.parametrize("name", RULES)
 def test_weights_follow_the_printed_equations(name):
-    # S stays on beyond the window, gives a brief pulse, and wakes again within a window.
+    # S stays on beyond the window, gives a brief pulse, and becomes active again within a window.
     means = [0.0] * 2 + [0.6] * 14 + [0.0] * 2 + [0.9] + [0.0] * 4 + [0.3] * 3 + [0.0] * 12
     values = value_terms(means) if name == "valued" else [1.0] * len(means)
     brain = whole_brain(model(RULES[name]))

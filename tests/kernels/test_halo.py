@@ -32,6 +32,6 @@ def test_unpacking_copies_the_ranges_and_touches_nothing_else(edges, density):
     words = np.full(2 + 2 * inside.sum(), 77, np.uint32)
     assert pack(activity, phase, spans, words) == 1 + 2 * (active & inside).sum()
     assert words[-1] == 77
-    heard = np.full(UNITS, 7, np.float32), np.full(UNITS, 7, np.uint8)
-    unpack(words, spans, *heard)
-    assert_array_equal(heard, [np.where(inside, activity, 7), np.where(inside, phase, 7)])
+    received = np.full(UNITS, 7, np.float32), np.full(UNITS, 7, np.uint8)
+    unpack(words, spans, *received)
+    assert_array_equal(received, [np.where(inside, activity, 7), np.where(inside, phase, 7)])

@@ -6,8 +6,7 @@ from dataclasses import replace
 import pytest
 
 import bbd_mpi as bbd
-from bbd_mpi.engine.state import State
-from bbd_mpi.model.map_order import as_stored
+from bbd_mpi.engine.state import State, as_stored
 from bbd_mpi.runtime.plan import Plan, make_settings
 from bbd_mpi.runtime.rig import Rig
 from tests.launching import run_cli

@@ -33,7 +33,7 @@ def test_each_synapse_is_held_once_by_the_rank_of_its_target():
     for band in local.bands:
         own[band.first : band.stop] = band.rank == world.rank
     synapses = local.brain.synapses
-    held = world.allreduce(synapses.held)
+    held = world.allreduce(synapses.size)
     bands = [band for table in synapses.tables for band in table.sector.bands.values()]
     assert all(own[band.first : band.stop].all() for band in bands)
     assert held == sum(LocalBrain(spec, 0, 1).brain.synapses.counts.values())

@@ -1,0 +1,184 @@
+"""Which kernels compute each kind of unit, and the arrays that they work in.
+
+To add a kind of unit, write its description in `model/units.py`, its kernel, and a class here that
+follows `Units`. Then list the class in `UNITS`.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from bbd_mpi.arrays import Array, Floats, Ids
+from bbd_mpi.engine.bands import SECTOR_UNITS, Band
+from bbd_mpi.engine.state import BoundKernel, Memory, State
+from bbd_mpi.engine.synapses import SynapseTable
+from bbd_mpi.kernels.csr import PADDING
+from bbd_mpi.kernels.delivery import deliver_phases, deliver_sums
+from bbd_mpi.kernels.jit import bound
+from bbd_mpi.kernels.phase_units import (
+    DUMMY_SLOTS,
+    FIRST_GROUP,
+    PHASE_BAND,
+    TUNING,
+    Candidates,
+    draw_phases,
+    fire,
+    select_candidates,
+)
+from bbd_mpi.kernels.random import random_key
+from bbd_mpi.kernels.rate_units import LAG_BAND, RATE_BAND, update_lags, update_rates
+from bbd_mpi.kernels.simd import GROUP_STRIDE, LANES
+from bbd_mpi.model.units import LagUnit, PhaseUnit, RateUnit
+
+
+class UnitKernels(NamedTuple):
+    """What some units add to the first and the last part of `Brain.step`."""
+
+    deliver: list[BoundKernel]
+    """These read the state and the weights, and change neither."""
+    update: list[BoundKernel]
+    """These replace the units' state. They must read no other unit's, which may be new already."""
+
+
+class Units(Protocol):
+    """All the units of one kind on one rank."""
+
+    memory: Memory
+    """Any state variables beyond activity and phase, each indexed by unit id."""
+
+    def bind(self, table: SynapseTable, bands: list[Band]) -> UnitKernels:
+        """Return the kernels of these bands of a sector. They run after those of `bind_sums`."""
+
+
+def bind_sums(table: SynapseTable, state: State) -> list[BoundKernel]:
+    """Return the kernel that fills `table.sums`, which serves every kind of unit in the sector."""
+    summed = table.records("summed")
+    if not summed.size:
+        return []
+    active = _source_list(summed)
+    return [bound(deliver_sums, summed, table.csr, state.activity, active, table.sums)]
+
+
+class RateUnits:
+    """The rate units of one rank."""
+
+    def __init__(self, state: State, seed: int, cycle: Array) -> None:
+        self.memory: Memory = {}
+        self._activity = state.activity
+
+    def bind(self, table: SynapseTable, bands: list[Band]) -> UnitKernels:
+        records, size = _band_records(RATE_BAND, table, bands), table.sums.size
+        scratch = np.empty(size, np.uint32), np.empty(size), np.empty(size, np.float32)
+        activity = self._activity[table.sector.first :]
+        return UnitKernels([], [bound(update_rates, records, table.sums, *scratch, activity)])
+
+
+class LagUnits:
+    """The lag cells of one rank."""
+
+    def __init__(self, state: State, seed: int, cycle: Array) -> None:
+        self.memory: Memory = {"inner": np.zeros_like(state.activity)}
+        self._activity = state.activity
+
+    def bind(self, table: SynapseTable, bands: list[Band]) -> UnitKernels:
+        records = _band_records(LAG_BAND, table, bands, [band.area.width for band in bands])
+        inner, activity = (a[table.sector.first :] for a in (self.memory["inner"], self._activity))
+        return UnitKernels([], [bound(update_lags, records, table.sums, inner, activity)])
+
+
+class PhaseUnits:
+    """The phase units of one rank. `kernels/phase_units.py` explains the method.
+
+    The rank's sectors take turns with one set of histograms, which thus stays in the cache.
+    """
+
+    def __init__(self, state: State, seed: int, cycle: Array) -> None:
+        self.memory: Memory = {}
+        self._state, self._cycle = state, cycle
+        self._key = random_key(seed, "phase")
+        widest = max(area.width for area in state.model.areas.values())
+        largest_sector = min(state.activity.size, max(SECTOR_UNITS, widest)) + PADDING
+        self._histograms = _aligned(FIRST_GROUP + (largest_sector // LANES + 1) * GROUP_STRIDE)
+        self._slot = np.arange(2 * largest_sector, dtype=np.uint32) % DUMMY_SLOTS
+        self._excitation, *self._thresholds = (_aligned(largest_sector) for _ in range(3))
+        self._tuning = _aligned(TUNING.size)
+        self._tuning[:] = TUNING
+
+    def bind(self, table: SynapseTable, bands: list[Band]) -> UnitKernels:
+        state, first, csr = self._state, table.sector.first, table.csr
+        activity, phase = state.activity[first:], state.phase[first:]
+        always_updated = [band.area.name in table.always_updated for band in bands]
+        records = _joined(_band_records(PHASE_BAND, table, bands, always_updated))
+        most = sum(band.stop - band.first for band in bands) + LANES
+        # Each sector has its own candidates, as they must last from delivery until the update.
+        candidates = Candidates(
+            np.zeros(len(records), np.int64),
+            np.zeros(most, np.uint32),
+            _aligned(most),
+            _aligned(most),
+            *self._thresholds,
+        )
+        slot, histograms = self._slot[: 2 * table.sector.size], self._histograms
+        excitatory, phased = table.excitatory_records(), table.records("phased")
+        active, excitation = _source_list(phased), self._excitation[: table.sums.size]
+        random = self._key, first, self._cycle
+        deliver: list[BoundKernel] = [
+            # Find the units that might fire, from an upper bound on their input.
+            bound(deliver_sums, excitatory, csr, state.activity, active, excitation),
+            bound(select_candidates, records, activity, table.sums, excitation, slot, candidates),
+            # Add up their input by phase, and draw their new phases from it.
+            bound(
+                deliver_phases, phased, csr, state.activity, state.phase, active, slot, histograms
+            ),
+            bound(draw_phases, candidates, slot, histograms, self._tuning, *random),
+        ]
+        return UnitKernels(deliver, [bound(fire, records, candidates, activity, phase)])
+
+
+UNITS: dict[type, Callable[[State, int, Array], Units]] = {
+    RateUnit: RateUnits,
+    LagUnit: LagUnits,
+    PhaseUnit: PhaseUnits,
+}
+"""By the class of the unit's description. Input units have no entry, as the senses set them.
+
+Each is made from the state, the seed, and an array whose one entry is the present cycle.
+"""
+
+
+def _band_records(
+    record: np.dtype[Any], table: SynapseTable, bands: list[Band], *extra: list[int]
+) -> Array:
+    """Return the bands as kernels take them: one record for each.
+
+    The first two fields are the band's range of units within the sector. The next come from the
+    `extra` lists, and the rest are the unit's parameters of the same names.
+    """
+    parameters, first = (record.names or ())[2 + len(extra) :], table.sector.first
+    rows = [
+        (b.first - first, b.stop - first, *own, *(getattr(b.area.unit, p) for p in parameters))
+        for b, *own in zip(bands, *extra, strict=True)
+    ]
+    return np.array(rows, record)
+
+
+def _joined(records: Array) -> Array:
+    """Join the records of adjacent bands that have the same parameters, for longer loops."""
+    rows: list[tuple[Any, ...]] = []
+    for first, stop, *rest in records.tolist():
+        if rows and rows[-1][1:] == (first, *rest):
+            first = rows.pop()[0]
+        rows.append((first, stop, *rest))
+    return np.array(rows, records.dtype)
+
+
+def _source_list(bundles: Array) -> Ids:
+    """Return scratch space for the active sources of any one of these bundles."""
+    return np.empty((bundles["stop"] - bundles["first"]).max(initial=0), np.uint32)
+
+
+def _aligned(count: int) -> Floats:
+    """Return zeros that start on a 64-byte cache line, where SIMD loads are fastest."""
+    raw = np.zeros(count + 16, np.float32)
+    return raw[-raw.ctypes.data % 64 // 4 :][:count]
