@@ -20,7 +20,7 @@ if sys.argv[:1] == ["-m"] and sys.orig_argv[-len(sys.argv)] in (__name__, f"-m{_
 import importlib.util
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+from bbd_mpi.version import __version__ as __version__
 
 if sys.platform == "win32":
     from bbd_mpi.errors import refuse_windows

@@ -45,7 +45,8 @@ def test_the_tutorial_runs_and_what_it_says_is_so(tmp_path):
 def test_the_examples_of_the_api_run(tmp_path):
     code = "\n".join(code for language, code in blocks("api.md") if language == "python")
     printed = run_cli(code, program=[sys.executable, "-c"], cwd=tmp_path, timeout=300).stdout
-    assert printed.endswith("(300, 4, 4)\n")
+    *_, first, compass = printed.splitlines()
+    assert first.endswith("(300, 4, 4)") and float(compass) > 0.99
 
 
 def test_the_example_of_the_senses_prints_what_its_page_says(tmp_path):

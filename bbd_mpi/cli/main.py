@@ -8,7 +8,7 @@ import sys
 import traceback
 from collections.abc import Sequence
 
-from bbd_mpi import __version__, doctor
+from bbd_mpi import doctor
 from bbd_mpi.cli.parser import COMMANDS, HelpShown, Parser
 from bbd_mpi.errors import InputError, RunError, exit_as_failure, show_as_messages, suggest
 from bbd_mpi.mpi import pool, supervision
@@ -19,6 +19,7 @@ from bbd_mpi.parts.registry import NAMES
 from bbd_mpi.runtime.serve import serve
 from bbd_mpi.signals import StopRequest
 from bbd_mpi.streams import protect_streams
+from bbd_mpi.version import __version__
 
 _RUNS = (*NAMES, "run", "resume")
 _ON_ALL_RANKS = (*_RUNS, "sweep", "doctor")

@@ -26,9 +26,9 @@ from pynwb.event import EventsTable, TimestampVectorData
 from pynwb.file import Subject
 from pynwb.image import ImageSeries
 
-from bbd_mpi import __version__
 from bbd_mpi.arrays import Array
 from bbd_mpi.storage.recording import Recording
+from bbd_mpi.version import __version__
 
 PHASE_BINS = 32
 _ARBITRARY_UNITS = "a.u."

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-import bbd_mpi
 from bbd_mpi.mpi.launcher import library_name
 from bbd_mpi.mpi.supervision import Process, this_process
+from bbd_mpi.version import __version__
 
 _PACKAGES = ("numpy", "numba", "llvmlite", "msgspec", "mpi4py")
 """The packages that a worker computes or communicates with."""
@@ -34,7 +34,7 @@ def this_rank() -> RankInfo:
 
 def own_versions() -> dict[str, str]:
     return {
-        "bbd-mpi": f"{bbd_mpi.__version__} (source {_source_digest()})",
+        "bbd-mpi": f"{__version__} (source {_source_digest()})",
         "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
         **{name: _installed(name) for name in _PACKAGES},
     }
@@ -74,6 +74,6 @@ def _few(items: Iterable[object], most: int = 6) -> str:
 def _source_digest() -> str:
     """Two checkouts may have one version number, so the code itself is compared."""
     digest = hashlib.sha256()
-    for source in sorted(Path(bbd_mpi.__file__).parent.rglob("[!.]*.py")):
+    for source in sorted(Path(__file__).parents[1].rglob("[!.]*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:8]

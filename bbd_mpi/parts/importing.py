@@ -23,7 +23,6 @@ from pathlib import Path, PurePosixPath
 from types import CodeType, ModuleType
 from typing import Any
 
-import bbd_mpi
 from bbd_mpi.errors import warn
 from bbd_mpi.parts.sources import Sources
 
@@ -250,7 +249,7 @@ class _Importlib(ModuleType):
 @contextlib.contextmanager
 def _falling_back(top: str) -> Iterator[None]:
     """Under `python -m bbd_mpi`, let a device import what only the working directory has."""
-    folder = vars(bbd_mpi).get("_working_directory")
+    folder = vars(sys.modules["bbd_mpi"]).get("_working_directory")  # Set in its __init__.py.
     if not (top and folder and top not in sys.modules and PathFinder.find_spec(top, [folder])):
         yield
         return

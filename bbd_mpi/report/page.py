@@ -8,8 +8,8 @@ from html import escape
 from importlib import resources
 from numbers import Integral, Real
 
-from bbd_mpi import __version__
 from bbd_mpi.parts.sections import Cell, Section, Table, rounded
+from bbd_mpi.version import __version__
 
 _PIXELS_PER_INCH = 104
 """On the page. Figures are drawn finer than this, for dense screens."""

@@ -2,6 +2,7 @@
 
 As written it gives the same results. To change a part, extend it in a subclass, as below. That
 works for `BASE.experiment` and `BASE.probes` too, and `score` takes any function.
+To edit the built-in's own code instead, give `bbd-mpi new` the option `--source`.
 
 The built-in experiment, probes and score look inside the built-in world and motor side. So to
 replace one of those two with a class that is all your own, make a device without them:

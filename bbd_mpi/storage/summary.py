@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from bbd_mpi import __version__
 from bbd_mpi.arrays import Array
 from bbd_mpi.model.built import Model
 from bbd_mpi.storage.folder import FORMAT_VERSION
 from bbd_mpi.storage.recording import Recording
 from bbd_mpi.storage.settings import RunSpec
+from bbd_mpi.version import __version__
 
 _LIBRARIES = ("numpy", "numba", "llvmlite", "h5py", "mpi4py", "opencv-python-headless", "mpich")
 

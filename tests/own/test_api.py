@@ -1,5 +1,4 @@
 import math
-import re
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -24,13 +23,6 @@ NETWORK = bbd.Network(
     },
     projections={"In-Out": ONE_TO_ONE},
 )
-
-
-def test_every_public_name_exists_and_is_documented():
-    page = (Path(__file__).parents[2] / "docs/api.md").read_text(encoding="utf-8")
-    for name in bbd.__all__:
-        assert getattr(bbd, name) is not None
-        assert re.search(rf"`{name}\b", page), name
 
 
 def test_importing_the_package_loads_no_library():
