@@ -8,7 +8,7 @@ import msgspec
 
 from bbd_mpi.distributed.halo import NO_UNITS, Inbox, Outbox
 from bbd_mpi.distributed.partition import Pins, partition
-from bbd_mpi.distributed.routes import heard_by, routes
+from bbd_mpi.distributed.routes import received_by, routes
 from bbd_mpi.engine.brain import Brain
 from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model.build import build_model
@@ -64,7 +64,7 @@ class LocalBrain:
         spec, me, model, state = self._spec, self._rank, self.brain.model, self.brain.state
         table = routes(model, self.bands, spec.watched)
         by_gather = (spec.watched, spec.watched + spec.snapshot, model.areas)
-        to_rank_0 = [heard_by(model, self.bands, 0, areas) for areas in by_gather]
+        to_rank_0 = [received_by(model, self.bands, 0, areas) for areas in by_gather]
         if me == 0:
             workers = range(1, self._size)
             incoming = [{w: spans.get(w, NO_UNITS) for w in workers} for spans in to_rank_0]

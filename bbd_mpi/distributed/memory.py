@@ -1,4 +1,7 @@
-"""Refuse at the start what the machines cannot hold."""
+"""Estimate the memory that each rank will need, and refuse at the start a model that cannot fit.
+
+Otherwise the system would kill a rank in the middle of wiring, with no word of why.
+"""
 
 from collections.abc import Sequence
 
@@ -11,19 +14,24 @@ from bbd_mpi.errors import InputError
 from bbd_mpi.model.built import BuiltProjection, Model
 from bbd_mpi.mpi.machine import Limit, Machine, this_machine
 
-LEADER_BYTES, WORKER_BYTES = 185e6, 150e6
-"""Python and the libraries, with the kernels loaded."""
+COORDINATOR_BYTES, WORKER_BYTES = 185e6, 150e6
+"""What rank 0 and a worker need for Python and the libraries, with the kernels loaded."""
 SYNAPSE_BYTES = 6
+"""For a fixed synapse: its target and its weight."""
 PLASTIC_BYTES = 24
-"""With its place in canonical order, and the copies that sending a checkpoint makes."""
+"""For a plastic synapse, with the copies of its weight that a checkpoint makes."""
 SAVED_BYTES = 16
 """What rank 0 needs for each plastic synapse of any rank, while it writes a checkpoint."""
 OWN_UNIT_BYTES = 100
+"""For each unit that a rank computes."""
 INPUT_UNIT_BYTES = 20
 ANY_UNIT_BYTES = 30
 """Every rank has a few arrays with an entry for each unit of the model."""
 UNTOUCHED_BYTES, UNTOUCHED_UNIT_BYTES = 400e6, 100
-"""Addresses that are mapped and never used: threads' stacks and heaps, and room for busy cycles."""
+"""Address space that is mapped and hardly used, in all and for each unit. `ulimit -v` counts it.
+
+It is the threads' stacks and heaps, and buffers that are sized for the busiest possible cycle.
+"""
 
 
 def expected_synapses(projection: BuiltProjection) -> float:
@@ -37,7 +45,7 @@ def expected_memory(model: Model, ranks: int, pins: Pins | None = None) -> Array
         for name, a in model.areas.items()
     }
     needed = np.full(ranks, WORKER_BYTES + ANY_UNIT_BYTES * model.units)
-    needed[0] += LEADER_BYTES - WORKER_BYTES
+    needed[0] += COORDINATOR_BYTES - WORKER_BYTES
     for p in model.projections:
         synapses = expected_by_row(p)
         by_row[p.target.name] += synapses * (SYNAPSE_BYTES if p.rule is None else PLASTIC_BYTES)
@@ -48,17 +56,18 @@ def expected_memory(model: Model, ranks: int, pins: Pins | None = None) -> Array
 
 
 def check_memory(model: Model, ranks: int, here: int, pins: Pins | None = None) -> None:
-    """Refuse a model that this host cannot hold, with `here` of the ranks, before any is asked.
+    """Refuse a model that this host cannot hold. Rank 0 checks this before it asks the workers.
 
-    With `here` 0, only what rank 0 needs however many others there are is counted.
+    `here` of the ranks are on this host. If that is not all of them, only rank 0 is counted. If it
+    is 0, only the least that rank 0 needs with any number of workers is counted.
     """
     machine = this_machine()
     if here == 0:
         inputs = sum(area.size for area in model.areas.values() if area.is_input)
-        needed = [LEADER_BYTES + ANY_UNIT_BYTES * model.units + INPUT_UNIT_BYTES * inputs]
+        needed = [COORDINATOR_BYTES + ANY_UNIT_BYTES * model.units + INPUT_UNIT_BYTES * inputs]
     else:
         needed = list(expected_memory(model, ranks, pins)[: ranks if here == ranks else 1])
-    # What a worker has mapped, and so what its ulimit leaves, is not known yet.
+    # A worker's own ulimit cannot be checked from here, so only the shared limits apply to it.
     shared = [limit for limit in machine.limits if limit.pool]
     workers = [machine._replace(limits=shared, resident=0)] * (len(needed) - 1)
     check_machines(model, needed, [machine, *workers])
@@ -66,6 +75,7 @@ def check_memory(model: Model, ranks: int, here: int, pins: Pins | None = None) 
 
 def check_machines(model: Model, needed: Sequence[float], machines: Sequence[Machine]) -> None:
     """Refuse a model if any limit is too low for the ranks under it. Both lists are by rank."""
+    # Ranks that are under the same limit, such as a host's memory, draw on it together.
     pools: dict[object, tuple[Limit, list[int]]] = {}
     for rank, machine in enumerate(machines):
         for limit in machine.limits:
@@ -80,11 +90,13 @@ def check_machines(model: Model, needed: Sequence[float], machines: Sequence[Mac
             who = f"rank {ranks[0]}" if len(ranks) == 1 else f"{len(ranks)} ranks"
             remedy = "use more ranks" if limit.counts_addresses else "use more hosts"
             raise InputError(
-                f"This model needs about {size(total)} of memory for {who} on "
+                f"This model needs about {format_bytes(total)} of memory for {who} on "
                 f"{machines[ranks[0]].name}, where {limit.description} allows "
-                f"{size(max(limit.room + used, 0))}. Make it smaller, allow it more, or {remedy}."
+                f"{format_bytes(max(limit.room + used, 0))}. "
+                f"Make it smaller, allow it more, or {remedy}."
             )
 
 
-def size(count: float) -> str:
+def format_bytes(count: float) -> str:
+    """Write a number of bytes in MB or GB."""
     return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.1f} MB"

@@ -1,4 +1,8 @@
-"""Share a model's areas, or bands of their rows, among ranks. A pure function of the model."""
+"""The partition: which rank computes which rows of which areas.
+
+It is a pure function of the model, the number of ranks and the user's pins, so every rank works it
+out for itself. It decides how fast a run is, and never changes a result.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -13,10 +17,90 @@ from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model.built import BuiltArea, Model
 from bbd_mpi.model.text import composed
 
-# JOINED: Areas that the user has put on ranks by hand, with `--pin AREA=RANK` or `AREA=FIRST-LAST`.
-
 Pins: TypeAlias = dict[str, tuple[int, int]]
-"""By area, the first and the last of the ranks that share its rows."""
+"""The areas that the user has placed by hand, each with the first and the last of its ranks."""
+
+UNIT_COST = 40.0
+"""Updating a unit costs about as much as this many of its synapses."""
+RANK_0_FRACTIONS = {2: 0.4, 3: 0.15}
+"""The fraction of each area's rows that rank 0 computes, by the number of ranks.
+
+With more ranks than these it computes none, since it also runs the body and the senses.
+"""
+
+
+def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
+    """Return bands that cover every unit once, in the order of their ids.
+
+    - Rank 0 holds the input areas, since the senses are there.
+    - A pinned area is cut evenly among its ranks.
+    - If rank 0 computes too, it takes the first rows of every other area, so that its work does not
+      depend on which areas are active.
+    - The remaining rows are laid end to end, and cut into runs that level the workers' costs. Each
+      worker thus has few areas and few neighbours. Ranks beyond the number of rows stay idle.
+    """
+    costs = row_costs(model)
+    owners = {name: np.zeros(area.height, int) for name, area in model.areas.items()}
+    load = np.zeros(ranks)
+    total = sum(cost.sum() for cost in costs.values())
+    usual = 1.0 if ranks == 1 else RANK_0_FRACTIONS.get(ranks, 0.0)
+    # Give rank 0 a load for the body, such that levelling leaves it its usual fraction of the work.
+    load[0] = total * ((1 - usual) / max(ranks - 1, 1) - usual)
+    # First place the pinned areas, then rank 0's rows, and then the workers' rows.
+    for name, (first, last) in (pins or {}).items():
+        if name in costs:
+            cost = costs.pop(name)
+            owners[name] = first + np.arange(len(cost)) * (last + 1 - first) // len(cost)
+            np.add.at(load, owners[name], cost)
+    work = sum(cost.sum() for cost in costs.values())
+    on_rank_0 = _levelled(load, work)[0] / (work or 1)
+    left = {name: cost[round(on_rank_0 * len(cost)) :] for name, cost in costs.items()}
+    for name, workers in _cut_into_runs(left, load[1:]):
+        owners[name][-len(workers) :] = 1 + workers
+    bands = []
+    for name, area in model.areas.items():
+        for rank in np.unique(owners[name]):
+            rows = np.flatnonzero(owners[name] == rank)
+            bands.append(Band(area, range(rows[0], rows[-1] + 1), int(rank)))
+    return bands
+
+
+def row_costs(model: Model) -> dict[str, Array]:
+    """Estimate the work of each row of each computed area, in units of one synapse's work.
+
+    A plastic synapse counts twice: once for delivery, and once for learning.
+    """
+    costs = {
+        name: np.full(area.height, UNIT_COST * area.width)
+        for name, area in model.areas.items()
+        if not area.is_input
+    }
+    for projection in model.projections:
+        passes = 1 if projection.rule is None else 2
+        costs[projection.target.name] += passes * expected_by_row(projection)
+    return costs
+
+
+def _cut_into_runs(costs: dict[str, Array], load: Array) -> Iterator[tuple[str, Array]]:
+    """Lay the rows end to end, and cut them into one run for each worker, to level their `load`.
+
+    Yield each area's name, and for each of its rows the index of the worker that gets it.
+    """
+    if work := sum(cost.sum() for cost in costs.values()):
+        ends, before = np.cumsum(_levelled(load, work))[:-1], 0.0
+        for name, cost in costs.items():
+            if len(cost):
+                yield name, np.searchsorted(ends, before + np.cumsum(cost) - cost / 2)
+                before += cost.sum()
+
+
+def _levelled(load: Array, work: float) -> Array:
+    """Return each rank's part of `work`, poured in as water fills a basin: lowest `load` first."""
+    level = ((np.cumsum(np.sort(load)) + work) / np.arange(1, len(load) + 1)).min()
+    return np.asarray(np.maximum(level - load, 0))
+
+
+# Reading the option `--pin AREA=RANK` or `--pin AREA=FIRST-LAST`.
 
 _PIN = re.compile(r"([^=\x00-\x1f]+)= *([0-9]{1,9}) *(?:- *([0-9]{1,9}) *)?")
 
@@ -28,12 +112,12 @@ def read_pins(texts: Iterable[str], model: Model, ranks: int) -> Pins:
     """
     named: Pins = {}
     for text in texts:
-        name, holders = _parsed(text)
+        name, pinned_to = _parse_pin(text)
         if not (areas := model.group(name)):
-            known = dict.fromkeys(n for a in model.areas.values() for n in (a.group, a.name))
-            raise InputError(f'--pin {text}: no area is named "{name}". {suggest(name, known)}')
-        _check(text, areas[0], holders, ranks)
-        if named.setdefault(name, holders) != holders:
+            hint = suggest(name, model.names)
+            raise InputError(f'--pin {text}: no area is named "{name}". {hint}')
+        _check_pin(text, areas[0], pinned_to, ranks)
+        if named.setdefault(name, pinned_to) != pinned_to:
             raise InputError(f"--pin {text}: {name} is pinned twice. Leave out one pin.")
     return {
         area.name: named[area.name if area.name in named else area.group]
@@ -42,7 +126,7 @@ def read_pins(texts: Iterable[str], model: Model, ranks: int) -> Pins:
     }
 
 
-def _parsed(text: str) -> tuple[str, tuple[int, int]]:
+def _parse_pin(text: str) -> tuple[str, tuple[int, int]]:
     if (found := _PIN.fullmatch(text)) is None:
         raise InputError(
             f"--pin {text!r} is not understood. Give AREA=RANK or AREA=FIRST-LAST, such as V2=1-4."
@@ -53,8 +137,8 @@ def _parsed(text: str) -> tuple[str, tuple[int, int]]:
     return composed(found[1].strip()), (first, last)
 
 
-def _check(text: str, area: BuiltArea, holders: tuple[int, int], ranks: int) -> None:
-    first, last = holders
+def _check_pin(text: str, area: BuiltArea, pinned_to: tuple[int, int], ranks: int) -> None:
+    first, last = pinned_to
     if area.is_input and last > 0:
         raise InputError(
             f"--pin {text}: {area.name} is an input area, which stays on rank 0 with the senses. "
@@ -71,70 +155,3 @@ def _check(text: str, area: BuiltArea, holders: tuple[int, int], ranks: int) -> 
             f"--pin {text}: an area is shared by whole rows, and {area.name} has {area.height}. "
             "Give it at most that many ranks."
         )
-
-
-UNIT_COST = 40.0
-"""Updating a unit costs about as much as this many of its synapses."""
-LEADER_SHARES = {2: 0.4, 3: 0.15}
-"""With so few ranks, rank 0 takes this share of each area's rows beside the body's."""
-
-
-def row_costs(model: Model) -> dict[str, Array]:
-    """Estimate the work of each row of each computed area, in synapses; plastic ones twice."""
-    costs = {
-        name: np.full(area.height, UNIT_COST * area.width)
-        for name, area in model.areas.items()
-        if not area.is_input
-    }
-    for projection in model.projections:
-        passes = 1 if projection.rule is None else 2
-        costs[projection.target.name] += passes * expected_by_row(projection)
-    return costs
-
-
-def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
-    """Return bands that cover every unit once, in the order of their ids.
-
-    Rank 0 holds the input areas, and a pinned area is cut evenly among its ranks. Rank 0's share
-    of the rest is the first rows of every area, so it does not depend on which areas are active.
-    The other rows are laid end to end and cut into runs that level the workers' costs, so each has
-    few areas and few neighbours. Ranks beyond the number of rows stay idle.
-    """
-    costs = row_costs(model)
-    owners = {name: np.zeros(area.height, int) for name, area in model.areas.items()}
-    load = np.zeros(ranks)
-    total = sum(cost.sum() for cost in costs.values())
-    leader = 1.0 if ranks == 1 else LEADER_SHARES.get(ranks, 0.0)
-    load[0] = total * ((1 - leader) / max(ranks - 1, 1) - leader)
-    for name, (first, last) in (pins or {}).items():
-        if name in costs:
-            cost = costs.pop(name)
-            owners[name] = first + np.arange(len(cost)) * (last + 1 - first) // len(cost)
-            np.add.at(load, owners[name], cost)
-    work = sum(cost.sum() for cost in costs.values())
-    share = _levelled(load, work)[0] / (work or 1)
-    left = {name: cost[round(share * len(cost)) :] for name, cost in costs.items()}
-    for name, workers in _runs(left, load[1:]):
-        owners[name][-len(workers) :] = 1 + workers
-    bands = []
-    for name, area in model.areas.items():
-        for rank in np.unique(owners[name]):
-            rows = np.flatnonzero(owners[name] == rank)
-            bands.append(Band(area, range(rows[0], rows[-1] + 1), int(rank)))
-    return bands
-
-
-def _runs(costs: dict[str, Array], load: Array) -> Iterator[tuple[str, Array]]:
-    """Lay the rows end to end, and yield for each area which of the loaded ranks get them."""
-    if work := sum(cost.sum() for cost in costs.values()):
-        ends, before = np.cumsum(_levelled(load, work))[:-1], 0.0
-        for name, cost in costs.items():
-            if len(cost):
-                yield name, np.searchsorted(ends, before + np.cumsum(cost) - cost / 2)
-                before += cost.sum()
-
-
-def _levelled(load: Array, work: float) -> Array:
-    """Share out `work` as water fills a basin: the ranks with the least `load` get it first."""
-    level = ((np.cumsum(np.sort(load)) + work) / np.arange(1, len(load) + 1)).min()
-    return np.asarray(np.maximum(level - load, 0))

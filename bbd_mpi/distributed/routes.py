@@ -1,4 +1,9 @@
-"""Which units each rank must hear of, and from whom. A pure function of the partition."""
+"""The routes: which units each rank must receive in a cycle, and from which ranks.
+
+A rank needs the source rows that its arbors can reach, and the value areas of its rules. That
+follows from the geometry and the partition alone, so every rank works it out for itself, without
+drawing a synapse. Cut projections count too, so the routes do not change during a run.
+"""
 
 import bisect
 from collections.abc import Iterable
@@ -12,17 +17,38 @@ from bbd_mpi.engine.geometry import source_rows
 from bbd_mpi.model.built import Model
 
 Span: TypeAlias = tuple[int, int]
+"""The first of some consecutive unit ids, and one past the last."""
 
 
-def merged(spans: Iterable[Span]) -> Spans:
-    """Sort ranges of ids, and join those that touch."""
-    result: list[list[int]] = []
-    for first, stop in sorted(spans):
-        if result and first <= result[-1][1]:
-            result[-1][1] = max(result[-1][1], stop)
-        elif first < stop:
-            result.append([first, stop])
-    return np.array(result, np.uint32).reshape(-1, 2)
+def routes(model: Model, bands: list[Band], watched: Iterable[str]) -> dict[tuple[int, int], Spans]:
+    """Return the units to send for each (sender, receiver) that has any.
+
+    Rank 0 also receives the `watched` areas, which steer the body or are recorded.
+    """
+    return {
+        (sender, receiver): spans
+        for receiver in sorted({0} | {band.rank for band in bands})
+        for sender, spans in received_by(
+            model, bands, receiver, () if receiver else watched
+        ).items()
+    }
+
+
+def received_by(
+    model: Model, bands: list[Band], receiver: int, whole: Iterable[str]
+) -> dict[int, Spans]:
+    """Return, by sender, the units that one rank's bands need, and those of the `whole` areas."""
+    wanted = needed_by(model, (band for band in bands if band.rank == receiver))
+    wanted += [(model.areas[name].first, model.areas[name].stop) for name in whole]
+    by_sender: dict[int, list[Span]] = {}
+    for first, stop in merged(wanted).tolist():
+        # Divide the span among the bands that it overlaps, which are in the order of their ids.
+        index = bisect.bisect_right(bands, first, key=lambda band: band.stop)
+        while index < len(bands) and (band := bands[index]).first < stop:
+            overlap = (max(first, band.first), min(stop, band.stop))
+            by_sender.setdefault(band.rank, []).append(overlap)
+            index += 1
+    return {sender: merged(by_sender[sender]) for sender in sorted(by_sender.keys() - {receiver})}
 
 
 def needed_by(model: Model, bands: Iterable[Band]) -> list[Span]:
@@ -40,29 +66,12 @@ def needed_by(model: Model, bands: Iterable[Band]) -> list[Span]:
     return spans
 
 
-def routes(model: Model, bands: list[Band], watched: Iterable[str]) -> dict[Span, Spans]:
-    """Return the units to send for each (sender, receiver) that has any.
-
-    Rank 0 also hears of the `watched` areas, which steer the body or are recorded.
-    """
-    return {
-        (sender, receiver): spans
-        for receiver in sorted({0} | {band.rank for band in bands})
-        for sender, spans in heard_by(model, bands, receiver, () if receiver else watched).items()
-    }
-
-
-def heard_by(
-    model: Model, bands: list[Band], receiver: int, whole: Iterable[str]
-) -> dict[int, Spans]:
-    """Return, by sender, the units that one rank's bands need, and those of the `whole` areas."""
-    wanted = needed_by(model, (band for band in bands if band.rank == receiver))
-    wanted += [(model.areas[name].first, model.areas[name].stop) for name in whole]
-    by_sender: dict[int, list[Span]] = {}
-    for first, stop in merged(wanted).tolist():
-        index = bisect.bisect_right(bands, first, key=lambda band: band.stop)
-        while index < len(bands) and (band := bands[index]).first < stop:
-            overlap = (max(first, band.first), min(stop, band.stop))
-            by_sender.setdefault(band.rank, []).append(overlap)
-            index += 1
-    return {sender: merged(by_sender[sender]) for sender in sorted(by_sender.keys() - {receiver})}
+def merged(spans: Iterable[Span]) -> Spans:
+    """Sort spans, join those that touch or overlap, and drop the empty ones."""
+    result: list[list[int]] = []
+    for first, stop in sorted(spans):
+        if result and first <= result[-1][1]:
+            result[-1][1] = max(result[-1][1], stop)
+        elif first < stop:
+            result.append([first, stop])
+    return np.array(result, np.uint32).reshape(-1, 2)

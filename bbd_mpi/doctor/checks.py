@@ -196,7 +196,7 @@ def _placed(surveys: Iterable[RankSurvey]) -> str:
 
 def check_folder(folder: Path) -> Diagnosis:
     """Check that a run could be written here, and that the disk has room and file locks."""
-    from bbd_mpi.distributed.memory import size
+    from bbd_mpi.distributed.memory import format_bytes
     from bbd_mpi.storage.folder import check_free
 
     another = "Give --out a new folder on a disk that rank 0 can write."
@@ -214,12 +214,12 @@ def check_folder(folder: Path) -> Diagnosis:
     except OSError as error:
         return problem("output", f"{folder} cannot be written: {error.strerror}.", another)
     if free < LOW_BYTES:
-        text = f"{folder} has only {size(free)} free."
+        text = f"{folder} has only {format_bytes(free)} free."
         return warning("output", text, "Make room, or give --out a folder on another disk.")
     if not has_locks:
         text = f"{folder} has no file locks, so nothing keeps two jobs out of one run's folder."
         return warning("output", text, "Use a local disk, or mount this one with locking.")
-    return ok("output", f"{folder} can be written, with {size(free)} free")
+    return ok("output", f"{folder} can be written, with {format_bytes(free)} free")
 
 
 def check_modem(port: str, surveys: list[RankSurvey]) -> Diagnosis:

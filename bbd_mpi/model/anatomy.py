@@ -1,4 +1,9 @@
-"""Read an anatomy file: a device's parameters, with its departures from print beside them."""
+"""Read an anatomy file, or a `Network`, into a parameter tree. docs/anatomy.md gives the format.
+
+Any value in a file may be a *departure from print*: a table of the value that the paper prints, the
+value that is used, and the reason. The tree gets the value used, and the departures are kept beside
+it, so that a report can list them and a run can undo them.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,8 +16,7 @@ from msgspec import Meta
 
 from bbd_mpi.errors import InputError, too_new, warn
 from bbd_mpi.model.description import Network
-from bbd_mpi.model.limits import check_entries
-from bbd_mpi.model.parameters import SECTIONS, Parameters, changed, locate
+from bbd_mpi.model.parameters import SECTIONS, Parameters, changed, check_entries, locate
 from bbd_mpi.model.text import composed, read_toml
 from bbd_mpi.model.validation import Count, Description, PositiveCount, checked, plain
 
@@ -22,7 +26,7 @@ STRUCTURE = frozenset(
     {"kind", "size", "maps", "scales"}
     | {"source", "target", "between", "arbor", "probability", "weight", "rule"}
 )
-"""What is fixed once the units and synapses are built, so that no condition can change it."""
+"""The keys that decide which units and synapses are built. No condition can change them."""
 
 
 class Departure(Description, frozen=True):
@@ -34,18 +38,21 @@ class Departure(Description, frozen=True):
 
 
 class Header(Description, frozen=True):
-    """`[device]`, which a device file has beside its anatomy."""
+    """The table `[device]`, which makes an anatomy file into a device file."""
 
     code: str = "device.py"
     """The Python file that defines `DEVICE`, in the device file's folder."""
     title: str | None = None
     train: Count | None = None
     test: Count | None = None
+    """The default lengths of the two stages, if they are not to be the code's."""
     files: list[str] = []  # noqa: RUF012 (msgspec copies it)
     """Other files of that folder which the code reads."""
 
 
 class _File(Description, frozen=True):
+    """The top level of a file. The entries within its tables are checked by `build_model`."""
+
     format_version: PositiveCount
     cycle_seconds: Annotated[float, Meta(ge=0.001, le=3600)]
     areas: dict[str, dict[str, Any]]
@@ -61,7 +68,7 @@ class Anatomy:
     """The content of an anatomy file."""
 
     parameters: Parameters
-    """With the value used wherever print differs."""
+    """The parameter tree. For each departure from print it has the value that is used."""
     departures: dict[str, Departure]
     """By parameter name. Each can be undone."""
     readings: dict[str, Departure]
@@ -69,7 +76,10 @@ class Anatomy:
     header: Header
 
     def resolve(self, changes: Mapping[str, Any], *, as_printed: bool = False) -> Parameters:
-        """Return the parameters of one run. The value "printed" undoes one departure."""
+        """Return the parameters of one run, with these changes by dotted name.
+
+        A change to the value "printed" undoes one departure, and `as_printed` undoes them all.
+        """
         printed = {name: departure.printed for name, departure in self.departures.items()}
         chosen = dict(printed) if as_printed else {}
         for name, value in changes.items():
@@ -98,7 +108,11 @@ def read_anatomy(source: Path | Network) -> Anatomy:
 
 @contextmanager
 def blaming(source: Path | Network, changes: Iterable[str] = ()) -> Iterator[None]:
-    """Put the file's name before a refusal, unless that is of an option or of a change."""
+    """Put the file's name before any InputError that is raised within this block.
+
+    An error about an option, or about one of the `changes`, is not the file's fault, and is left
+    as it is.
+    """
     try:
         yield
     except InputError as error:
@@ -110,7 +124,7 @@ def blaming(source: Path | Network, changes: Iterable[str] = ()) -> Iterator[Non
 
 
 def _tables(network: Network) -> dict[str, Any]:
-    """Return what a file that says the same would hold."""
+    """Return the tables of the file that would describe this network."""
     tables: dict[str, Any] = plain(network, "Network")
     for entry in tables["areas"].values() if isinstance(tables["areas"], dict) else ():
         if isinstance(entry, dict) and isinstance(entry.get("unit"), dict):
@@ -119,6 +133,7 @@ def _tables(network: Network) -> dict[str, Any]:
 
 
 def _anatomy(file: _File) -> Anatomy:
+    """Separate the departures from the parameters, and check the conditions."""
     departures: dict[str, Departure] = {}
     parameters = msgspec.structs.asdict(file)
     del parameters["readings"], parameters["device"]
@@ -157,6 +172,7 @@ def _dotted(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _check_condition(condition: str, parameters: Parameters) -> None:
+    """Refuse a condition that names an unknown entry, or what cannot change during a run."""
     for name in parameters["conditions"][condition]:
         try:
             locate(parameters, name)

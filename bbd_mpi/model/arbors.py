@@ -1,7 +1,7 @@
-"""Which units of a target area a source unit can reach.
+"""Arbors: which units of a target area a source unit can reach.
 
 A source unit's *place* is the target cell under its centre when one map is laid over the other.
-Topographic arbors are drawn around that place, in target cells, and cut at the edges.
+The topographic arbors, `Rectangle` and `Ring`, lie around that place and end at the map's edges.
 """
 
 from typing import Annotated, Literal, TypeAlias
@@ -15,7 +15,15 @@ Radius = Annotated[float, Meta(ge=0, le=500)]
 
 
 class Rectangle(Description, frozen=True, tag_field="shape", tag="rectangle"):
-    """Reaches `height` rows and `width` columns to either side: 0 × 0 is one unit."""
+    """A topographic arbor: a rectangle of target units around the source unit's place.
+
+    The place is the target unit under the source unit when one map is laid over the other.
+
+    - `height`: how many rows of the target it reaches above the place, and as many below.
+    - `width`: how many columns it reaches to the left, and as many to the right.
+
+    So 0 × 0 is one unit, and 3 × 3 is 49. The rectangle ends at the map's edges.
+    """
 
     height: Extent
     width: Extent
@@ -25,7 +33,13 @@ class Rectangle(Description, frozen=True, tag_field="shape", tag="rectangle"):
 
 
 class Ring(Description, frozen=True, tag_field="shape", tag="ring"):
-    """Reaches the units between two radii of the source unit's place, both included."""
+    """A topographic arbor: the target units between two distances from the source unit's place.
+
+    The place is the target unit under the source unit when one map is laid over the other.
+
+    - `inner`, `outer`: the two radii, in rows or columns of the target. Both are included, and an
+      inner radius of 0 gives a disc.
+    """
 
     inner: Radius
     outer: Radius
@@ -39,7 +53,10 @@ class Ring(Description, frozen=True, tag_field="shape", tag="ring"):
 
 
 class Anywhere(Description, frozen=True, tag_field="shape", tag="anywhere"):
-    """Non-topographic: reaches every unit of the target, or of its left or right half."""
+    """A non-topographic arbor: each source unit can reach any unit of the target.
+
+    - `side`: "both", or "left" or "right" for only that half of the target's columns.
+    """
 
     side: Literal["both", "left", "right"] = "both"
 
@@ -53,7 +70,11 @@ class Anywhere(Description, frozen=True, tag_field="shape", tag="anywhere"):
 
 
 class Pick(Description, frozen=True, tag_field="shape", tag="pick"):
-    """Each target unit takes one random unit from each of `count` different source maps."""
+    """An arbor that samples a group of maps: each target unit takes one unit from each of a few.
+
+    - `count`: how many different source maps each target unit picks. It picks both the maps and
+      their units at random.
+    """
 
     count: Annotated[int, Meta(ge=1, le=64)]
 

@@ -1,62 +1,69 @@
-"""Check a parameter tree and expand its table rows into a Model."""
+"""Build a `Model` from a parameter tree.
+
+`build_model` checks each entry's values, expands each area into its maps and each row of
+projections into its pairs of maps, and refuses a projection that does not suit its two ends.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 from bbd_mpi.errors import InputError, suggest
-from bbd_mpi.model import description, limits
-from bbd_mpi.model.agreement import check_projection
-from bbd_mpi.model.arbors import Anywhere
+from bbd_mpi.model import limits
+from bbd_mpi.model.arbors import Anywhere, Pick
 from bbd_mpi.model.built import BuiltArea, BuiltProjection, Model
-from bbd_mpi.model.description import Layout
+from bbd_mpi.model.description import AreaLayout, Projection
 from bbd_mpi.model.parameters import SECTIONS, Parameters, changed
-from bbd_mpi.model.units import Unit
+from bbd_mpi.model.rules import DelayedTrace, PhaseBcm, ValuePhaseBcm
+from bbd_mpi.model.units import Unit, kind_of
 from bbd_mpi.model.validation import check_finite, checked, shown
 
 
 @dataclass(frozen=True, slots=True)
 class _Map:
+    """A built area, with what its projections need to know of its entry."""
+
     area: BuiltArea
     label: str
     family: str
     scale: int
 
 
-_Joined: TypeAlias = dict[tuple[str, str, str], list[tuple[_Map, _Map]]]
-"""The pairs of maps by source, target and `between`, so that rows alike do not search again."""
+_Pairs: TypeAlias = dict[tuple[str, str, str], list[tuple[_Map, _Map]]]
+"""The pairs of maps by a row's source, target and `between`. Many rows have the same three."""
 
 
 def build_model(parameters: Parameters, scale: int = 1, conditions: Iterable[str] = ()) -> Model:
     """Return the nervous system at this scale, under these named conditions."""
     limits.check_names([name for section in SECTIONS for name in parameters[section]])
     for changes in [parameters["conditions"][condition] for condition in conditions]:
-        # No condition changes the body, whose tables may be large and slow to copy.
+        # Leave out the body: no condition changes it, and its tables may be slow to copy.
         parameters = changed({**parameters, "body": {}, "conditions": {}}, changes)
     maps = _expand_areas(parameters["areas"], scale)
     projections: list[BuiltProjection] = []
-    joined: _Joined = {}
+    known_pairs: _Pairs = {}
     for name, entry in parameters["projections"].items():
-        row: description.Projection = checked(entry, description.Projection, name)
-        projections += _expand_row(name, row, maps, joined)
+        row: Projection = checked(entry, Projection, name)
+        projections += _expand_row(name, row, maps, known_pairs)
         limits.check(name, len(projections), limits.MOST_PROJECTIONS, "pairs of joined maps")
     model = Model(
         {m.area.name: m.area for m in maps}, tuple(projections), parameters["cycle_seconds"]
     )
-    limits.check_traces(model)
+    _check_trace_memory(model)
     check_finite(parameters["body"])
     return model
 
 
 def _expand_areas(entries: dict[str, dict[str, Any]], scale: int) -> list[_Map]:
+    """Return every map of every area, with consecutive unit ids in the order of the entries."""
     maps: list[_Map] = []
     names = list(entries)
     first = 0
     for group, entry in entries.items():
         rest = dict(entry)
-        own = {key: rest.pop(key) for key in Layout.__struct_fields__ if key in rest}
-        unit: Unit = checked(rest, Unit, group, also=Layout.__struct_fields__)
-        layout: Layout = checked(own, Layout, group)
+        own = {key: rest.pop(key) for key in AreaLayout.__struct_fields__ if key in rest}
+        unit: Unit = checked(rest, Unit, group, also=AreaLayout.__struct_fields__)
+        layout: AreaLayout = checked(own, AreaLayout, group)
         if layout.maps is not None and not (layout.maps and all(layout.maps.values())):
             raise InputError(f"{group}.maps: {shown(layout.maps)} is not allowed. Give labels.")
         factor = scale if layout.scales else 1
@@ -75,6 +82,7 @@ def _expand_areas(entries: dict[str, dict[str, Any]], scale: int) -> list[_Map]:
 
 
 def _named(name: str, maps: list[_Map], place: str) -> list[_Map]:
+    """Return the map of this name, or all the maps of the group of this name."""
     found = [m for m in maps if name in (m.area.name, m.area.group)]
     if not found:
         known = dict.fromkeys(n for m in maps for n in (m.area.group, m.area.name))
@@ -83,6 +91,7 @@ def _named(name: str, maps: list[_Map], place: str) -> list[_Map]:
 
 
 def _joins(between: str, source: _Map, target: _Map) -> bool:
+    """Return whether a projection with this value of `between` joins the two maps."""
     return {
         "all": True,
         "same-map": source.label == target.label,
@@ -92,13 +101,14 @@ def _joins(between: str, source: _Map, target: _Map) -> bool:
 
 
 def _expand_row(
-    name: str, row: description.Projection, maps: list[_Map], joined: _Joined
+    name: str, row: Projection, maps: list[_Map], known_pairs: _Pairs
 ) -> list[BuiltProjection]:
-    if (ends := (row.source, row.target, row.between)) not in joined:
+    """Return one projection for each pair of maps that a row joins."""
+    if (ends := (row.source, row.target, row.between)) not in known_pairs:
         sources = _named(row.source, maps, f"{name}.source")
         targets = _named(row.target, maps, f"{name}.target")
-        joined[ends] = [(s, t) for s in sources for t in targets if _joins(row.between, s, t)]
-    if not (pairs := joined[ends]):
+        known_pairs[ends] = [(s, t) for s in sources for t in targets if _joins(row.between, s, t)]
+    if not (pairs := known_pairs[ends]):
         raise InputError(
             f'{name}.between: "{row.between}" joins no map of {row.source} to one of {row.target}.'
         )
@@ -125,12 +135,14 @@ def _expand_row(
             value_area=value_area,
             cut=row.cut,
         )
-        check_projection(projection)
+        _check_ends(projection)
+        _check_phases(projection)
+        _check_trace(projection)
         projections.append(projection)
     return projections
 
 
-def _value_area(name: str, row: description.Projection, maps: list[_Map]) -> BuiltArea | None:
+def _value_area(name: str, row: Projection, maps: list[_Map]) -> BuiltArea | None:
     wanted = getattr(row.rule, "value_area", None)
     if wanted is None:
         return None
@@ -138,3 +150,73 @@ def _value_area(name: str, row: description.Projection, maps: list[_Map]) -> Bui
     if len(found) > 1:
         raise InputError(f'{name}.rule.value_area: "{wanted}" has {len(found)} maps. Name one.')
     return found[0].area
+
+
+def _check_ends(projection: BuiltProjection) -> None:
+    """Refuse an input area as a target, a pick of too many maps, or weights out of bounds."""
+    name, arbor, rule = projection.row, projection.arbor, projection.rule
+    if projection.target.is_input:
+        raise InputError(
+            f"{name}.target: {projection.target.name} is an input area, which only the senses set."
+        )
+    if isinstance(arbor, Pick) and arbor.count > len(projection.siblings):
+        raise InputError(
+            f"{name}.arbor.count: {arbor.count} is not allowed. "
+            f"Give at most {len(projection.siblings)}, the number of source maps."
+        )
+    low, high = projection.weight
+    if rule is not None and not rule.floor <= low <= high <= rule.ceiling:
+        raise InputError(
+            f"{name}.weight: [{low:.15g}, {high:.15g}] is not allowed. Give weights between the "
+            f"rule's floor and ceiling, {rule.floor:.15g} and {rule.ceiling:.15g}."
+        )
+
+
+def _check_phases(projection: BuiltProjection) -> None:
+    """Refuse a connection or a rule that needs a phase where there is none."""
+    name, kind, rule = projection.row, projection.kind, projection.rule
+    source, target = projection.source, projection.target
+
+    def refuse(parameter: str, area: BuiltArea, remedy: str) -> NoReturn:
+        raise InputError(
+            f"{name}.{parameter}: {area.name} has {kind_of(area.unit)} units. {remedy}."
+        )
+
+    if target.has_phase == (kind == "rate"):
+        allowed = "one of: VI, VD, PI" if target.has_phase else '"rate"'
+        refuse("kind", target, f'They take no "{kind}" synapses. Give {allowed}')
+    source_lacks_phase = not (source.has_phase or source.is_input)
+    if kind in ("VI", "VD") and source_lacks_phase:
+        refuse("kind", source, f'They have no phase for "{kind}" synapses to carry. Give "PI"')
+    if isinstance(rule, PhaseBcm | ValuePhaseBcm):
+        for area in (target, source, projection.value_area):
+            if area is not None and not (area.has_phase or area.is_input):
+                refuse("rule.kind", area, 'They have no phase to compare. Give "value-bcm"')
+
+
+def _check_trace(projection: BuiltProjection) -> None:
+    """Refuse a delayed trace whose error area or arbor does not suit it."""
+    name, target, olive = projection.row, projection.target, projection.value_area
+    if not isinstance(projection.rule, DelayedTrace) or olive is None:
+        return
+    if (olive.height, olive.width) != (target.height, target.width):
+        raise InputError(
+            f"{name}.rule.value_area: {olive.name} needs one unit for each of {target.name}'s. "
+            "Give them the same size."
+        )
+    # With this arbor every rank of the target receives the whole source, so all of them hold the
+    # same traces, and a checkpoint needs only one rank's.
+    if not isinstance(projection.arbor, Anywhere):
+        raise InputError(f'{name}.arbor: a delayed trace needs the shape "anywhere".')
+
+
+def _check_trace_memory(model: Model) -> None:
+    """Refuse delayed traces that would have to remember too many past activities."""
+    held = 0
+    for projection in model.projections:
+        if isinstance(projection.rule, DelayedTrace):
+            cycles = round(projection.rule.delay / model.cycle_seconds) + 1
+            held += cycles * projection.source.size
+            limits.check(
+                f"{projection.row}.rule.delay", held, limits.MOST_TRACED, "delayed activities"
+            )

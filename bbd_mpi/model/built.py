@@ -1,4 +1,9 @@
-"""A whole nervous system, with one entry for each map and each pair of connected maps."""
+"""The `Model`: a description that has been checked and expanded, as the engine needs it.
+
+An entry of the anatomy file may stand for a group of maps, or for the projections between many
+pairs of maps. Here each map is an area of its own, each pair of connected maps is a projection of
+its own, and every unit has an id.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -8,12 +13,16 @@ from bbd_mpi.model.rules import Rule
 from bbd_mpi.model.units import InputUnit, PhaseUnit, Unit
 
 Connection: TypeAlias = Literal["VI", "VD", "PI", "rate"]
-"""Onto phase units: voltage-independent, voltage-dependent or phase-independent. Else "rate"."""
+"""The kind of a projection's synapses.
+
+Onto phase units they are voltage-independent, voltage-dependent or phase-independent. Onto any
+other units they are "rate".
+"""
 
 
 @dataclass(frozen=True, slots=True)
 class BuiltArea:
-    """A rectangular map of like units. Their ids run row by row from `first`."""
+    """One rectangular map of like units. Their ids are `range(first, stop)`, row by row."""
 
     name: str
     group: str
@@ -42,15 +51,16 @@ class BuiltArea:
 
 @dataclass(frozen=True, slots=True)
 class BuiltProjection:
-    """The synapses from one area onto one area."""
+    """The synapses from one map onto one map."""
 
     name: str
+    """That of its row, or "row:source:target" if the row joins several pairs of maps."""
     row: str
-    """The entry of the anatomy file that it comes from."""
+    """The entry of the anatomy file that it comes from: a row of the table of projections."""
     source: BuiltArea
     target: BuiltArea
     siblings: tuple[str, ...]
-    """All the source areas that its row joins to this target."""
+    """All the source maps that its row joins to this target, among which a `Pick` chooses."""
     arbor: Arbor
     probability: float
     weight: tuple[float, float]
@@ -65,7 +75,7 @@ class BuiltProjection:
 
 @dataclass(frozen=True, slots=True)
 class Model:
-    """Areas in the order of their unit ids, and projections in the order of the file."""
+    """A whole nervous system: areas in the order of their ids, and projections in the file's."""
 
     areas: dict[str, BuiltArea]
     projections: tuple[BuiltProjection, ...]
@@ -73,11 +83,12 @@ class Model:
 
     @property
     def units(self) -> int:
+        """The number of units in all areas."""
         return sum(area.size for area in self.areas.values())
 
     @property
     def names(self) -> list[str]:
-        """Those of the groups and of their maps."""
+        """The names of the groups and of their maps."""
         return list(dict.fromkeys(n for a in self.areas.values() for n in (a.group, a.name)))
 
     def group(self, name: str) -> list[BuiltArea]:

@@ -1,4 +1,7 @@
-"""A nervous system described in Python: the entries of an anatomy file, as typed values."""
+"""A nervous system described in Python: `Network`, `Area` and `Projection`.
+
+They hold what an anatomy file holds, under the same names. docs/anatomy.md describes that file.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -14,46 +17,71 @@ from bbd_mpi.model.validation import Description, Number, Share
 Side = Annotated[int, Meta(ge=1, le=100_000)]
 
 
-class Layout(Description, frozen=True, kw_only=True):
-    """The part of an area's entry that does not describe its units."""
+class AreaLayout(Description, frozen=True, kw_only=True):
+    """The fields of an `Area` other than its unit.
+
+    A file lists an area's layout and its unit's parameters in one table, and this tells them apart.
+    """
 
     size: tuple[Side, Side]
-    """Rows and columns."""
     maps: dict[str, list[str]] | None = None
-    """Sub-areas by family, such as {"colour": ["red", "green"]}. Each has this size."""
     scales: bool = False
-    """Whether `--scale` enlarges it."""
 
 
-class Area(Layout, frozen=True, kw_only=True):
-    """A rectangular map of like units, or several such maps."""
+class Area(AreaLayout, frozen=True, kw_only=True):
+    """A rectangular map of like units, or a group of several such maps.
+
+    - `size`: the rows and the columns of one map, in units.
+    - `unit`: the kind of unit and its parameters, such as a `RateUnit`. All the maps share them.
+    - `maps`: labels by family, such as `{"colour": ["red", "green"]}`. Each label makes one map,
+      named like "V2-red". Without it, the area is a single map.
+    - `scales`: whether `--scale K` multiplies its rows and its columns by K.
+    """
 
     unit: Unit
 
 
 class Projection(Description, frozen=True, kw_only=True):
-    """The synapses from one area onto another: one row of a table of projections."""
+    """The synapses from one area onto another: one row of a paper's table of projections.
+
+    - `source`, `target`: the name of an area, or of one of its maps.
+    - `arbor`: which pairs of units can be joined, such as a `Rectangle`.
+    - `weight`: the two ends of the range from which initial weights are drawn uniformly. A synapse
+      adds its weight times its source's activity to its target's input, so a negative one inhibits.
+    - `kind`: "rate" onto rate units and lag cells. Onto a `PhaseUnit` it is "VI"
+      (voltage-independent), "VD" (voltage-dependent) or "PI" (phase-independent).
+    - `probability`: the chance, from 0 to 1, that a pair of units within the arbor is joined.
+    - `between`: which maps are joined. "all" is every pair, "same-map" those with the same label,
+      "same-family" different maps of one family, and "other-family" maps of different families.
+    - `rule`: how the weights change, such as a `RateBcm`. Without one they are fixed.
+    - `cut`: whether it is lesioned, so that it carries nothing and does not learn.
+    """
 
     source: str
     target: str
     arbor: Arbor
     weight: tuple[Number, Number]
-    """The two ends of the uniform range of initial weights."""
     kind: Connection
     probability: Share = 1.0
     between: Literal["all", "same-map", "same-family", "other-family"] = "all"
-    """Which maps it joins. "same-family" joins different maps of one family."""
     rule: Rule | None = None
     cut: bool = False
 
 
 class Network(Description, frozen=True, kw_only=True):
-    """Named areas and projections. Its values are checked when it is simulated or run."""
+    """A nervous system: named areas and projections. It is checked when it is simulated or run.
+
+    - `areas`: the areas by name. Units are numbered, and their inputs added up, in this order.
+    - `projections`: the projections by name. The name seeds the wiring.
+    - `cycle_seconds`: the time that one cycle stands for, in seconds. Activity crosses one
+      projection in each cycle.
+    - `body`: tables of parameters, by name, for a device's body, senses and motor side.
+    - `conditions`: named sets of changes that a device's experiment can switch on during a run,
+      such as `{"blind": {"V1-V2.cut": True}}`.
+    """
 
     areas: Mapping[str, Area]
     projections: Mapping[str, Projection] = {}
     cycle_seconds: float = 0.1
     body: Mapping[str, Mapping[str, Any]] = {}
-    """Tables of parameters for a device's body, senses and motor side."""
     conditions: Mapping[str, Mapping[str, Any]] = {}
-    """Named sets of changes, such as a lesion, that a device's experiment can switch on."""

@@ -1,7 +1,8 @@
-"""The tree of plain values that defines a device, and changes to it by dotted name.
+"""The parameter tree: the plain values that define a device, and changes to them by dotted name.
 
-A name starts with an area, a projection row or a group of body parameters: `V2.gain`,
-`IT-C.rule.rate`, `camera.noise`. The tree is what checkpoints store and what workers receive.
+The tree is nested dicts, laid out like the anatomy file. It is what checkpoints store and what
+workers receive. A dotted name starts with an area, a projection or a table of the body, as in
+`V2.gain`, `IT-C.rule.rate` and `camera.noise`.
 """
 
 import copy
@@ -13,11 +14,19 @@ from contextlib import suppress
 from typing import Any, TypeAlias
 
 from bbd_mpi.errors import InputError, suggest
-from bbd_mpi.model.extent import check_extent, line_of_deep_key, too_deep
+from bbd_mpi.model.limits import (
+    MOST_CONDITIONS,
+    MOST_ENTRIES,
+    check,
+    check_extent,
+    line_of_deep_key,
+    too_deep,
+)
 
 Parameters: TypeAlias = dict[str, Any]
 
 SECTIONS = ("areas", "projections", "body")
+"""The sections whose entries a dotted name can start with."""
 
 
 def parse_value(text: str) -> Any:
@@ -47,6 +56,7 @@ def changed(parameters: Parameters, changes: Mapping[str, Any]) -> Parameters:
     result = copy.deepcopy(parameters)
     for name, value in changes.items():
         table, key = locate(result, name)
+        # One number for a weight sets both ends of its range.
         is_range = key == "weight" and isinstance(value, int | float)
         table[key] = [value, value] if is_range else copy.deepcopy(value)
     return result
@@ -71,3 +81,14 @@ def locate(parameters: Parameters, name: str) -> tuple[dict[str, Any], str]:
             raise InputError(f'{name}: {head} has no table "{key}". {suggest(key, table)}')
         table = table[key]
     return table, path[-1]
+
+
+def check_entries(parameters: Parameters) -> None:
+    """Refuse a tree that is empty, or too wide or too deep to be worth reading further."""
+    if not parameters["areas"]:
+        raise InputError("areas: there are none. Give at least one.")
+    for section in SECTIONS:
+        check(section, len(parameters[section]), MOST_ENTRIES, "entries")
+    check("conditions", len(parameters["conditions"]), MOST_CONDITIONS, "conditions")
+    for section in (*SECTIONS, "conditions"):
+        check_extent(parameters[section], section)

@@ -1,4 +1,8 @@
-"""Read text and TOML however an editor has saved them."""
+"""Read text and TOML in whatever encoding an editor has saved them, with errors that help.
+
+Windows editors write UTF-16 and byte order marks, macOS may write an accent apart from its letter,
+and text that is pasted from a paper brings curly quotes. Each is accepted, or named in the error.
+"""
 
 import codecs
 import re
@@ -9,19 +13,20 @@ from pathlib import Path
 from typing import Any
 
 from bbd_mpi.errors import InputError
-from bbd_mpi.model.extent import MOST_PARTS, check_extent, line_of_deep_key, too_deep
+from bbd_mpi.model.limits import MOST_PARTS, check_extent, line_of_deep_key, too_deep
 
 MOST_BYTES = 2**20
 MOST_ACCENTS = 200
-"""On one letter. Putting them in order takes time by the square of their number."""
+"""On one letter. The time to normalise them grows with the square of their number."""
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _KEY = re.compile(r"^[ \t]*+\[?[ \t]*+[\w. \t-]{1,200}+(?=\][ \t]*+(?:#|$)|=)", re.MULTILINE)
+"""A key without quotes at the start of a line: `[a.b]` or `a.b =`."""
 
 
 def read_text(path: Path) -> str:
@@ -47,7 +52,10 @@ def read_text(path: Path) -> str:
 
 
 def composed(name: str) -> str:
-    """Some systems write é as e and an accent. Names seed the wiring, so only one form is kept."""
+    """Return a name in Unicode's composed form, NFC.
+
+    Some systems write é as e and an accent. Names seed the wiring, so each must have one spelling.
+    """
     if not isinstance(name, str):
         raise TypeError(f"A name is text, not {name!r:.80}.")
     if len(name) > MOST_ACCENTS and not name.isascii():
@@ -60,6 +68,7 @@ def composed(name: str) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Return a TOML file's tables, if they are within the limits on depth and size."""
     text = read_text(path)
     if (line := line_of_deep_key(text)) is not None:
         raise too_deep(f"{path}, line {line}")
@@ -70,6 +79,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parsed(text: str, path: Path) -> dict[str, Any]:
+    """Parse TOML. If that fails, try again with quotes around the accented keys."""
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -84,7 +94,7 @@ def _parsed(text: str, path: Path) -> dict[str, Any]:
 
 
 def _explained(cause: str, text: str) -> str:
-    """Add to the parser's words the line that it stopped at."""
+    """Return the parser's message, with the line that it stopped at."""
     place = re.search(r"\(at line (\d+), column (\d+)\)$", cause)
     cause = cause if len(cause) <= 300 else f"{cause[:200]}…{cause[-60:]}"
     line = text.split("\n")[int(place[1]) - 1] if place else ""
@@ -99,7 +109,7 @@ def _explained(cause: str, text: str) -> str:
 
 
 def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return encoding
     if raw[:2].count(0) == 1:  # UTF-16 without a mark: the first character is ASCII.

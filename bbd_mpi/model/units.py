@@ -1,4 +1,9 @@
-"""The kinds of neuronal unit."""
+"""The kinds of neuronal unit. A unit stands for a local group of neurons.
+
+Its activity s is their mean firing rate, as a fraction of the greatest. Its input is Σ c·s over its
+synapses, where c is the weight. Activities, inputs and thresholds are all pure numbers. Equations
+are numbered as in the papers of Seth et al. (2004) on Darwin VIII and on Darwin IX.
+"""
 
 from typing import Annotated, TypeAlias
 
@@ -8,47 +13,79 @@ from bbd_mpi.model.validation import Description, NonNegative, Positive, Share
 
 
 class InputUnit(Description, frozen=True, tag_field="kind", tag="input"):
-    """Its activity, from 0 to 1, is set by the senses. It has no phase."""
+    """A unit whose activity, from 0 to 1, is set by the senses. No projection can end on it."""
 
 
 class PhaseUnit(Description, frozen=True, tag_field="kind", tag="phase"):
-    """A firing rate and one of 32 phases (Seth et al. 2004, eqs. 1–8)."""
+    """A unit with a firing rate and one of 32 phases (Seth et al. 2004, Darwin VIII, eqs. 1–8).
+
+    Its input is a function of phase. A PI synapse spreads its weight times its source's activity
+    evenly over all phases, and a VI synapse adds it around the source's phase. Those two are the
+    direct input. A VD synapse acts as a VI one, multiplied by the direct input at the source's
+    phase. In each cycle the unit draws a phase at random, in proportion to its input, and then
+
+        activity = tanh(gain × (input at that phase + persistence × activity))
+
+    All the fields are pure numbers:
+
+    - `fire_threshold`: activity below this, from 0 to 1, becomes 0.
+    - `phase_threshold`: only the input above this counts in drawing the phase.
+    - `voltage_threshold`: direct input below this lets no VD input through.
+    - `persistence`: the fraction of its own activity that the unit adds to its next input.
+    - `gain`: the slope of the response, above 0.
+    """
 
     fire_threshold: Share
-    """Activity below this becomes 0."""
     phase_threshold: NonNegative
-    """Only the input above this competes to set the phase."""
     voltage_threshold: NonNegative
-    """Direct input below this lets no voltage-dependent input through."""
     persistence: Share
-    """The share of its own activity that a unit adds to its next input."""
     gain: Positive
 
 
 class RateUnit(Description, frozen=True, tag_field="kind", tag="rate"):
-    """A firing rate alone (Seth et al. 2004, Darwin IX, eqs. 8 and 9)."""
+    """A unit with a firing rate alone (Seth et al. 2004, Darwin IX, eqs. 8 and 9).
+
+    In each cycle, with `input` the sum of weight times activity over its synapses,
+
+        activity = tanh(gain × (input + persistence × activity))
+
+    All the fields are pure numbers:
+
+    - `fire_threshold`: activity below this becomes 0. It is from −1 to 1, and a negative threshold
+      lets negative activity through.
+    - `persistence`: the fraction of its own activity that the unit adds to its next input.
+    - `gain`: the slope of the response, above 0.
+    """
 
     fire_threshold: Annotated[float, Meta(ge=-1, le=1)]
-    """Activity below this becomes 0. A negative threshold lets negative activity through."""
     persistence: Share
-    """The share of its own activity that a unit adds to its next input."""
     gain: Positive
 
 
 class LagUnit(Description, frozen=True, tag_field="kind", tag="lag"):
-    """Fires some cycles after a trigger: the further along its row, the later (eqs. 6 and 7)."""
+    """A cell that fires some cycles after its input (Seth et al. 2004, Darwin IX, eqs. 6 and 7).
+
+    Input starts an inner state growing. When that reaches a threshold the cell fires, and the state
+    returns to 0. It grows more slowly the further along its row the cell is, so a row of cells
+    turns the time since an input into a place.
+
+    All the fields are pure numbers:
+
+    - `fire_threshold`: the inner state at which the cell fires, from 0 to 1.
+    - `persistence`: about the fraction of its activity that is left after a cycle, at a gain of 1.
+    - `gain`: the slope of the response, above 0.
+    - `trigger_threshold`: input above this triggers a cell whose state is not already growing.
+    - `onset`: the inner state that a trigger sets. It may not exceed `fire_threshold`.
+    - `growth`: the state of a row's i-th cell, counted from 1, grows by the factor 1 + growth / i
+      in each cycle.
+    """
 
     fire_threshold: Share
-    """The inner state at which it fires."""
     persistence: Share
-    """The share of its activity that is left after a cycle, at a gain of 1."""
     gain: Positive
     trigger_threshold: NonNegative
-    """Input above this triggers a cell that is not already counting."""
     onset: Positive
-    """The inner state that a trigger sets."""
     growth: Positive
-    """The inner state of the i-th cell of a row grows by a factor of 1 + growth / i a cycle."""
 
     def __post_init__(self) -> None:
         if self.onset > self.fire_threshold:

@@ -1,18 +1,23 @@
-"""Turn plain data into typed descriptions, with errors that name the place, value and remedy."""
+"""Turn plain data into typed descriptions, with errors that name the place, value and remedy.
+
+`checked` lets msgspec convert and check a value. Its own errors are terse, so when it refuses, the
+functions here walk the value again to find the field at fault, and say what is allowed there.
+`plain` goes the other way, from a program's objects to the values that a file can hold.
+"""
 
 import json
 import math
 from collections.abc import Iterable, Mapping
 from datetime import date, time
 from numbers import Integral, Real
+from types import MemberDescriptorType
 from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
 
 import msgspec
 from msgspec import Meta, inspect
 
-from bbd_mpi.errors import InputError, nearest, suggest, warn
-from bbd_mpi.model.extent import MOST_PARTS, check_extent, too_deep
-from bbd_mpi.model.subclasses import warn_of_ignored_members
+from bbd_mpi.errors import InputError, is_our_module, listed, nearest, suggest, warn
+from bbd_mpi.model.limits import MOST_PARTS, check_extent, too_deep
 from bbd_mpi.model.text import composed
 
 T = TypeVar("T")
@@ -20,16 +25,30 @@ T = TypeVar("T")
 LARGEST = 1e6
 """No parameter is larger than this, which keeps every sum well inside float32."""
 
+# Types for the fields of a `Description`. A value outside its field's bounds is refused.
 Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
+"""A number from −10⁶ to 10⁶."""
 NonNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
+"""A number from 0 to 10⁶."""
 Positive = Annotated[float, Meta(gt=0, le=LARGEST)]
+"""A number above 0, up to 10⁶."""
 Share = Annotated[float, Meta(ge=0, le=1)]
+"""A number from 0 to 1, such as a fraction, a probability or an activity."""
 Count = Annotated[int, Meta(ge=0, le=10**9)]
+"""A whole number from 0 to 10⁹."""
 PositiveCount = Annotated[int, Meta(ge=1, le=10**9)]
+"""A whole number from 1 to 10⁹."""
 
 
 class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """Immutable data with declared bounds. `__post_init__` may raise ValueError to refuse it."""
+    """The base class for a table of parameters: immutable, with a type and bounds for each field.
+
+        class Eye(bbd.Description, frozen=True):
+            noise: bbd.Share = 0.0
+
+    When a table is read into it, an unknown key or a value out of bounds raises an InputError.
+    `__post_init__` may raise ValueError to refuse a combination of values.
+    """
 
 
 def checked(
@@ -37,7 +56,8 @@ def checked(
 ) -> T:
     """Return `value` as the type `expected`, or raise an InputError that starts with `place`.
 
-    `within` joins the place to a key of its table. `also` names keys that are checked elsewhere.
+    `within` is the text between the place and the name of a field in an error. `also` lists keys
+    that the caller has taken out of the table, so that they can be suggested for a misspelt one.
     """
     try:
         return cast(T, msgspec.convert(value, expected))
@@ -68,13 +88,17 @@ def plain(value: Any, place: str) -> Any:
 
 
 def flag(value: Any, place: str) -> bool:
-    """Return a switch's truth. Text that says no is refused, as Python takes it to be true."""
+    """Return the truth of an on/off argument.
+
+    Text such as "false" or "no" is refused, since Python would take it to be true.
+    """
     if isinstance(value, str) and value.strip().lower() in ("false", "no", "off", "0"):
         raise InputError(_refusal(place, value, "True or False"))
     return bool(value)
 
 
 def holds_numpy(value: Any) -> bool:
+    """Return whether there is a NumPy scalar or array anywhere in the value."""
     if isinstance(value, dict):
         return any(map(holds_numpy, [*value, *value.values()]))
     if isinstance(value, list | tuple):
@@ -83,7 +107,7 @@ def holds_numpy(value: Any) -> bool:
 
 
 def _plain(value: Any, place: str, steps: int) -> Any:
-    """`steps` bounds the recursion, for a list that holds itself."""
+    """Convert a value recursively, at most `steps` deep, since a list may contain itself."""
     if value is None or type(value) in (bool, int, float):
         return value
     if type(value) is str:
@@ -103,7 +127,7 @@ def _plain(value: Any, place: str, steps: int) -> Any:
 def _simpler(value: Any, place: str) -> Any:
     """Take one step from an object towards numbers, text, lists and tables."""
     if isinstance(value, Description) and not value.__struct_config__.array_like:
-        warn_of_ignored_members(type(value))
+        _warn_of_ignored_members(type(value))
         config, names = value.__struct_config__, value.__struct_encode_fields__
         tag = {} if config.tag_field is None else {config.tag_field: config.tag}
         return tag | dict(zip(names, msgspec.structs.astuple(value), strict=True))
@@ -123,6 +147,30 @@ def _simpler(value: Any, place: str) -> Any:
         return plain(item, place)
 
     return msgspec.to_builtins(value, enc_hook=within)  # Dataclasses, enums and the like.
+
+
+def _warn_of_ignored_members(kind: type) -> None:
+    """Warn of the methods and class attributes that a user's subclass of a unit or rule adds.
+
+    Only a description's fields are simulated, so a method such as `update` would do nothing.
+    """
+    ours = next((base for base in kind.__mro__ if is_our_module(base.__module__)), None)
+    # `Description` itself is there to be subclassed, for tables that the user's own code reads.
+    if ours is None or ours is kind or ours.__name__ == "Description":
+        return
+    added = (vars(base) for base in kind.__mro__ if base not in ours.__mro__)
+    ignored = [
+        name
+        for members in added
+        for name, member in members.items()
+        if (name == "__call__" or not name.startswith("__"))
+        and not isinstance(member, MemberDescriptorType)
+    ]
+    if ignored:
+        warn(
+            f"{kind.__name__} is simulated as a plain {ours.__name__}, from its fields alone. "
+            f"The simulation ignores its {listed(ignored)}."
+        )
 
 
 def _key(key: Any, place: str) -> str:
@@ -158,6 +206,7 @@ def shown(value: Any) -> str:
 
 
 def _refusal(place: str, value: Any, remedy: str, words: Iterable[Any] = ()) -> str:
+    """Return the message for a bad value, suggesting the nearest of the allowed `words`."""
     text = shown(value)
     text = text if len(text) <= 80 else f"{text[:80]}…"
     guess = nearest(value, map(str, words)) if isinstance(value, str) else None
@@ -166,6 +215,7 @@ def _refusal(place: str, value: Any, remedy: str, words: Iterable[Any] = ()) -> 
 
 
 def _fits_unquoted(text: str, expected: Any) -> bool:
+    """Return whether text, such as "0.5", would be allowed without its quotes."""
     try:
         return msgspec.json.decode(text, type=expected) is not None
     except (ValueError, TypeError, RecursionError, msgspec.DecodeError):
@@ -195,6 +245,7 @@ def _chosen(table: dict[str, Any], candidates: list[Any], place: str) -> Any:
 def _check_fields(
     table: dict[str, Any], struct: Any, place: str, within: str, also: Iterable[str]
 ) -> None:
+    """Raise an InputError for the first field of a table that is bad, unknown or missing."""
     fields = {field.name: field for field in msgspec.structs.fields(struct)}
     for name, value in table.items():
         if name in fields:

@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from bbd_mpi.arrays import Bins, Floats
 from bbd_mpi.engine.state import State
-from bbd_mpi.errors import InputError, suggest
+from bbd_mpi.errors import InputError, is_our_module, suggest, warn
 from bbd_mpi.model.built import Model
-from bbd_mpi.model.subclasses import warn_of_idle_attribute
 from bbd_mpi.model.text import composed
 
 
@@ -39,8 +38,14 @@ class Areas:
         self._inputs: dict[str, Floats] = {}
 
     def __setattr__(self, name: str, value: object) -> None:
-        if name[0] != "_":
-            warn_of_idle_attribute(self, name)
+        # `simulation.learning = False` looks as if it did something. A user's subclass may read
+        # attributes of its own, so it gets no warning.
+        kind = type(self)
+        if name[0] != "_" and is_our_module(kind.__module__) and not hasattr(kind, name):
+            warn(
+                f"Setting `{name}` changes nothing in the brain. Set an input area by its name in "
+                "brackets, and give other choices when the simulation is made."
+            )
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, object]:

@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 
 import h5py
 
-from bbd_mpi.distributed.memory import size
+from bbd_mpi.distributed.memory import format_bytes
 from bbd_mpi.errors import InputError, too_new
 from bbd_mpi.files import lock, nearest_existing
 from bbd_mpi.storage import checkpoint as checkpoints
@@ -159,6 +159,7 @@ def check_disk(folder: Path, needed: float) -> None:
     free = shutil.disk_usage(nearest_existing(folder)).free
     if needed > free:
         raise InputError(
-            f"The recording needs up to {size(needed)}, and {folder} has {size(free)} free. "
+            f"The recording needs up to {format_bytes(needed)}, "
+            f"and {folder} has {format_bytes(free)} free. "
             "Record fewer areas or cycles, or choose another --out."
         )

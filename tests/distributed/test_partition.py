@@ -8,7 +8,7 @@ from bbd_mpi.distributed.routes import merged, routes
 from tests.engine.networks import drawn, network, phase_area, row, small
 
 MODEL = small({"Value-Out.source": "High"}, scale=3)
-"""Out hears of the value area only because a rule needs it."""
+"""Out receives the value area only because a rule needs it."""
 RANKS = [1, 2, 3, 4, 7, 12, 100]
 
 
@@ -49,7 +49,7 @@ def test_a_model_of_inputs_alone_stays_on_rank_0():
 
 
 @pytest.mark.parametrize("ranks", RANKS)
-def test_a_rank_hears_from_their_owners_of_all_the_units_that_it_reads(ranks):
+def test_a_rank_receives_from_their_owners_all_the_units_that_it_reads(ranks):
     bands = partition(MODEL, ranks)
     owner = owners(bands)
     known = [set(np.flatnonzero(owner == rank)) for rank in range(ranks)]

@@ -31,7 +31,7 @@ def test_a_unit_takes_the_only_phase_above_its_threshold(phase):
     assert respond(("VI", 2, 0.5, phase), phase_threshold=0.95) == (approx(tanh(1)), phase)
 
 
-def test_phase_independent_input_is_shared_among_the_32_bins():
+def test_phase_independent_input_is_divided_among_the_32_bins():
     assert respond(("PI", 32, 0.5, 9))[0] == approx(tanh(0.5))
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import bbd_mpi as bbd
 from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.model.build import build_model
-from bbd_mpi.model.extent import line_of_deep_key
+from bbd_mpi.model.limits import line_of_deep_key
 from bbd_mpi.model.parameters import parse_value
 from tests.engine.networks import SMALL
 
