@@ -1,5 +1,6 @@
-"""Names for the array types that cross module boundaries."""
+"""Names for the array types, and one constant, that all layers share."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,3 +14,23 @@ Image: TypeAlias = NDArray[np.uint8]
 """Height × width × (red, green, blue)."""
 Spans: TypeAlias = NDArray[np.uint32]
 """Rows of (first, stop): sorted, disjoint ranges of unit ids."""
+
+
+class _EmptyMapping(Mapping[str, Any]):
+    """An empty mapping that cannot be changed. Unlike a `MappingProxyType`, it can be copied."""
+
+    def __getitem__(self, name: str) -> Any:
+        raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(())
+
+    def __len__(self) -> int:
+        return 0
+
+    def __repr__(self) -> str:
+        return "{}"
+
+
+NO_EXTRA: Mapping[str, Any] = _EmptyMapping()
+"""The default of `Command.extra`. All commands share it, and a checkpoint stores it by name."""

@@ -1,31 +1,15 @@
 """What every body is: motor commands in, raw sensor readings out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from bbd_mpi.arrays import Array, Image
+from bbd_mpi.arrays import NO_EXTRA, Array, Image
 
 FRAME_SHAPE = (60, 80)
 """Rows and columns of a camera frame, after averaging."""
 WHISKER_SHAPE = (14, 4)
 """Whiskers (seven left, then seven right) × samples in a cycle."""
-
-
-class _EmptyMapping(Mapping[str, Any]):
-    """An empty mapping that cannot be changed. Unlike a `MappingProxyType`, it can be copied."""
-
-    def __getitem__(self, name: str) -> Any:
-        raise KeyError(name)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(())
-
-    def __len__(self) -> int:
-        return 0
-
-    def __repr__(self) -> str:
-        return "{}"
 
 
 class Command(NamedTuple):
@@ -36,7 +20,7 @@ class Command(NamedTuple):
     right: float = 0.0
     gripper: float = 0.0
     """From 0 (open) to 1 (closed)."""
-    extra: Mapping[str, Any] = _EmptyMapping()
+    extra: Mapping[str, Any] = NO_EXTRA
     """Whatever else a body of your own can do, by name. The modem does not carry it."""
 
 

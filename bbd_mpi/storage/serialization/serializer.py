@@ -26,8 +26,7 @@ from zoneinfo import ZoneInfo
 import msgspec
 import numpy as np
 
-from bbd_mpi.arrays import Array
-from bbd_mpi.parts.body import Command
+from bbd_mpi.arrays import NO_EXTRA, Array
 from bbd_mpi.storage.serialization.arrays import ArrayReader, ArrayWriter
 from bbd_mpi.storage.serialization.classes import Classes, is_named_tuple, is_record
 
@@ -49,7 +48,6 @@ _AS_TEXT: dict[str, Any] = {
         *(decimal.Decimal, uuid.UUID, fractions.Fraction, complex, pathlib.PosixPath),
     )
 }
-_NO_EXTRA = Command().extra
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 
 
@@ -146,7 +144,7 @@ class _Encoder:
                 {"member": value.name} if value.name in kind.__members__ else {"bits": value.value}
             )
             return {"kind": "enum", "class": self._label(kind), **found}
-        if value is _NO_EXTRA:
+        if value is NO_EXTRA:
             return {"kind": "no extra"}
         if kind is range:
             return {
@@ -270,7 +268,7 @@ class _Decoder:
                 kind = self._serializer.classes.find(node["class"])
                 return kind[node["member"]] if "member" in node else kind(node["bits"])
             case "no extra":
-                return _NO_EXTRA
+                return NO_EXTRA
             case "range":
                 return range(*self._items(node))
             case "tuple":
