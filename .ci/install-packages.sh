@@ -25,7 +25,7 @@ if ((EUID != 0)); then
     exit 1
 fi
 
-# A package asks this program before it starts a daemon, and 101 means no. A machine's own stays.
+# A package asks this program before it starts a daemon, and 101 means no. An existing one is kept.
 readonly POLICY=/usr/sbin/policy-rc.d
 if [[ ! -e $POLICY ]]; then
     trap 'rm -f $POLICY' EXIT

@@ -3,7 +3,8 @@
 mpirun -n N python -m benchmarks.bare_exchange FILE.npz
 
 The file holds `pairs` and `lengths`, as `traffic.messages` gives them. One figure is printed for
-MPI's blocking wait, and one for the bells that a run uses on a crowded host.
+MPI's blocking wait, and one for sleeping on a wakeup socket, as a run does on a host with more
+ranks than cores.
 """
 
 import sys
@@ -18,10 +19,10 @@ from bbd_mpi.mpi.ranks import Ranks
 from bbd_mpi.mpi.waiting import Waker, WakeupSocket
 
 
-def milliseconds(pairs: Array, lengths: Array, *, bells: bool) -> float:
-    world, ranks, bell = MPI.COMM_WORLD, Ranks(MPI), WakeupSocket()
-    leader, addresses = world.rank == 0, world.allgather(bell.address)
-    ropes = Waker((addresses[1:] if leader else addresses[:1]) if bells else [])
+def milliseconds(pairs: Array, lengths: Array, *, wakeups: bool) -> float:
+    world, ranks, wakeup = MPI.COMM_WORLD, Ranks(MPI), WakeupSocket()
+    is_rank_0, addresses = world.rank == 0, world.allgather(wakeup.address)
+    waker = Waker((addresses[1:] if is_rank_0 else addresses[:1]) if wakeups else [])
     # A worker sends to rank 0 last.
     out, into = (np.flatnonzero(pairs[:, end] == world.rank)[::-1] for end in (0, 1))
     data, receivers = memoryview(bytearray(int(lengths.max()))), pairs[out, 1].tolist()
@@ -30,32 +31,32 @@ def milliseconds(pairs: Array, lengths: Array, *, bells: bool) -> float:
 
     def send(cycle: list[int]) -> list[Any]:
         sent = [world.Isend(data[:n], to) for to, n in zip(receivers, cycle, strict=True)]
-        ropes.wake()
+        waker.wake()
         return sent
 
-    def hear(sent: list[Any]) -> None:
+    def receive(sent: list[Any]) -> None:
         MPI.Prequest.Startall(receives)
         requests = receives + sent
-        if not bells:
+        if not wakeups:
             MPI.Request.Waitall(requests)
             return
-        if not leader and ranks.finished(sent):
-            bell.sleep(0.02)
+        if not is_rank_0 and ranks.finished(sent):
+            wakeup.sleep(0.02)
         while not ranks.finished(requests):
-            bell.sleep(0.0002)
+            wakeup.sleep(0.0002)
 
     world.Barrier()
-    if leader:
-        hear([])
+    if is_rank_0:
+        receive([])
     started = time.perf_counter()
     for cycle in cycles:
-        hear(send(cycle))
+        receive(send(cycle))
     seconds = time.perf_counter() - started
-    # As in a run, the workers speak first and rank 0 last.
-    if leader:
+    # As in a run, the workers send first and rank 0 last.
+    if is_rank_0:
         MPI.Request.Waitall(send(cycles[-1]))
     else:
-        hear(send(cycles[-1]))
+        receive(send(cycles[-1]))
     for request in receives:
         request.Free()
     return 1000 * seconds / len(cycles)
@@ -63,7 +64,7 @@ def milliseconds(pairs: Array, lengths: Array, *, bells: bool) -> float:
 
 if __name__ == "__main__":
     with np.load(sys.argv[1]) as file:
-        for bells in (False, True):
-            taken = milliseconds(file["pairs"], file["lengths"], bells=bells)
+        for wakeups in (False, True):
+            taken = milliseconds(file["pairs"], file["lengths"], wakeups=wakeups)
             if MPI.COMM_WORLD.rank == 0:
                 print(taken)

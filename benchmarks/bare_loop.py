@@ -1,4 +1,4 @@
-"""Darwin VIII's closed loop in this process, with nothing around its parts and nothing recorded."""
+"""Darwin VIII's closed loop in this process, without the runtime and with nothing recorded."""
 
 import time
 from typing import NamedTuple

@@ -11,7 +11,7 @@ from benchmarks.runs import check_same, run_darwin8
 from benchmarks.traffic import busiest_share, deliveries, messages
 
 CYCLES = 400
-"""Enough to hold a checkpoint."""
+"""Long enough for a checkpoint to be taken during the run."""
 SCALE = 9
 HOSTS = (12, 100, 1000)
 

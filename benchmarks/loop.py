@@ -12,7 +12,7 @@ CYCLES = 25_000
 
 def measure(cycles: int) -> Iterator[Figure]:
     rounds = [(bare_loop(cycles), run_darwin8(cycles)) for _ in range(ROUNDS)]
-    check_same(rival.digest for rivals in rounds for rival in rivals)
+    check_same(one.digest for pair in rounds for one in pair)
     parts = [bare for bare, _ in rounds]
     yield Figure("body and senses", 1000 * median(bare.sense_ms for bare in parts), "µs")
     yield Figure("brain", 1000 * median(bare.compute_ms for bare in parts), "µs")

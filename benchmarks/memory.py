@@ -16,7 +16,7 @@ status = main(sys.argv[1:])
 print(peak_rss_mb())
 sys.exit(status)
 """
-"""The summary's own figure is taken before the score is made, so it would miss that."""
+"""Prints a command's peak memory. The summary's figure is taken too early to cover the score."""
 
 
 def measure(cycles: int) -> Iterator[Figure]:

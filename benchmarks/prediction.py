@@ -9,7 +9,7 @@ LATENCY_MS = 0.05
 KILOBYTES_PER_MS = 1250.0
 """10 Gbit/s Ethernet."""
 CORES = 2
-"""Those that shared the bare exchange."""
+"""The cores of the machine on which the bare exchange was measured."""
 
 
 class Prediction(NamedTuple):
@@ -55,4 +55,4 @@ def predict(results: Mapping[str, Result], hosts: int) -> Prediction:
 def _message_ms(results: Mapping[str, Result]) -> float:
     """Return the processor time that one message takes at each of its two ends."""
     ranks = results["ranks"]
-    return CORES * ranks["bare exchange, with bells"] / ranks["messages in a cycle"] / 2
+    return CORES * ranks["bare exchange, with wakeups"] / ranks["messages in a cycle"] / 2

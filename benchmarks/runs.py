@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 SEED = 1
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 ROUNDS = 3
-"""Rivals take turns this many times, which spreads any drift in speed over all of them."""
+"""Runs that are compared take turns this many times, so a drift in speed affects them all."""
 
 
 class RunFailed(Exception):
-    """A command could not start, failed, hung, or computed something else than its rival."""
+    """A command could not start, failed, hung, or computed another result than its comparison."""
 
 
 class Run(NamedTuple):
@@ -28,7 +28,7 @@ class Run(NamedTuple):
     seconds: float
     """Wall time, with start-up."""
     cpu_seconds: float
-    """Of all ranks and the launcher, with start-up."""
+    """The processor time of all ranks and the launcher, with start-up."""
 
     @property
     def cycle_ms(self) -> float:
@@ -40,7 +40,7 @@ class Run(NamedTuple):
 
     @property
     def peak_mb(self) -> list[float]:
-        """By rank."""
+        """Each rank's peak memory."""
         return list(self.summary["peak_rss_mb"])
 
 

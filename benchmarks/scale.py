@@ -12,9 +12,9 @@ BRIEF = 100
 
 
 def measure(cycles: int) -> Iterator[Figure]:
-    rivals = ((1, 1), (3, 1), (3, 2))
+    variants = ((1, 1), (3, 1), (3, 2))
     rounds = [
-        [run_darwin8(cycles, "--scale", scale, ranks=ranks) for scale, ranks in rivals]
+        [run_darwin8(cycles, "--scale", scale, ranks=ranks) for scale, ranks in variants]
         for _ in range(ROUNDS)
     ]
     check_same(run.digest for _, *large in rounds for run in large)

@@ -53,8 +53,8 @@ class ScipyBrain:
             self._learn(projection, slots, pairing)
 
         activity, phase = activity[self._first :], phase[self._first :]
-        exciting = np.maximum(independent.data, 0), independent.indices, independent.indptr
-        most = 1.01 * (csc_array(exciting, independent.shape) @ rates) + flat
+        excitatory = np.maximum(independent.data, 0), independent.indices, independent.indptr
+        most = 1.01 * (csc_array(excitatory, independent.shape) @ rates) + flat
         awake = np.flatnonzero((activity > 0) | (most >= self._needed))
         fire, phase_threshold, voltage, persistence, gain = self._parameters.take(awake, 0).T
 

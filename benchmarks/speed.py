@@ -22,7 +22,7 @@ from benchmarks.states import ClosedLoop
 
 CYCLES = 5000
 BLOCK = 250
-"""SciPy steps through this many states on end, so that the engine does not empty its cache."""
+"""SciPy takes this many steps in a row, so that the engine does not evict its data between."""
 MOST_DIFFERENT = 1e-4
 """The share of active units that rounding may push over a threshold, or into the next bin."""
 
@@ -44,8 +44,8 @@ def brains(cycles: int) -> tuple[float, float, float]:
     """Return the engine's and SciPy's milliseconds a step, and the share of units that differ."""
     train, test = stages(cycles)
     loop = ClosedLoop("darwin8", train=train, test=test)
-    engine, rival = loop.brain, ScipyBrain(loop.model, SEED)
-    ours, theirs = engine.state, rival.state
+    engine, baseline = loop.brain, ScipyBrain(loop.model, SEED)
+    ours, theirs = engine.state, baseline.state
     seconds, different, active, block = [0.0, 0.0], 0, 0, []
     for cycle in loop.cycles(cycles):
         before = ours.activity.copy(), ours.phase.copy()
@@ -58,7 +58,7 @@ def brains(cycles: int) -> tuple[float, float, float]:
         for past, before, activity, phase in block:
             theirs.activity[:], theirs.phase[:] = before
             started = time.perf_counter()
-            rival.step(past)
+            baseline.step(past)
             seconds[1] += time.perf_counter() - started
             wrong = (abs(theirs.activity - activity) > 1e-4) | (theirs.phase != phase)
             different += int(np.count_nonzero(wrong))

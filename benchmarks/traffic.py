@@ -12,7 +12,7 @@ from benchmarks.bare_loop import row_starts
 
 
 def messages(model: Model, ranks: int, watched: list[str], active: Array) -> tuple[Array, Array]:
-    """Return rows of (sender, receiver), and cycles × those rows: each message's bytes."""
+    """Return each (sender, receiver) pair, and each message's bytes as cycles × pairs."""
     table = routes(model, partition(model, ranks), watched)
     always = {pair for worker in range(1, ranks) for pair in ((0, worker), (worker, 0))}
     pairs, starts, before = sorted(always | set(table)), row_starts(model), _before(active)
@@ -46,4 +46,5 @@ def busiest_share(model: Model, ranks: int, work: Array) -> float:
 
 
 def _before(by_row: Array) -> Array:
+    """Return, for each cycle and row, the sum over all earlier rows."""
     return np.pad(by_row, ((0, 0), (1, 0))).cumsum(axis=1)

@@ -132,7 +132,8 @@ END
     echo 'root:*:::::::' | overlay /etc/shadow
 }
 
-# Plug a cable into the switch through wirefilter, which needs no netem in the kernel.
+# Connect a host to the virtual switch through wirefilter, which adds the delay. Unlike netem, it
+# needs no kernel module.
 plug_with_delay() {
     local host=$1
     ip -batch - <<END
@@ -158,7 +159,7 @@ link set eth0 addrgenmode none
 address add $(address "$host")/24 dev eth0
 link set eth0 up
 END
-    # With its own name and shared memory, MPI takes it for another machine.
+    # Each host has its own name and its own shared memory, so MPI takes it for another machine.
     # shellcheck disable=SC2016
     ip netns exec "$host" unshare --uts --ipc bash -euc '
         echo "$0" >/proc/sys/kernel/hostname

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The head: make an ssh key, wait for WORKERS workers, and run a command.
-# There, mpirun puts one rank on each container, with rank 0 on the head.
+# In that command, mpirun puts one rank on each container, with rank 0 on the head.
 set -euo pipefail
 
 readonly KEYS=/mnt/keys

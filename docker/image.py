@@ -28,7 +28,7 @@ def build(project, chosen_base, wheels):
         print(f"{wanted} cannot be pulled: {refusal}\nMaking a base image with debootstrap.")
         debootstrap(project, base)
         # Where no registry answers, a build is unlikely to reach a package index either.
-        # This machine's pip may, through its own settings.
+        # This machine's pip may still reach one, through its own settings.
         if not wheels:
             download_wheels(project, base, context)
         network = ["--network", "none"]

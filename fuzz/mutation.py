@@ -1,4 +1,4 @@
-"""Mutate TOML by its words. Nearly every change to single bytes is a mere syntax error."""
+"""Mutate TOML a value, a word or a line at a time. Changing bytes gives mostly syntax errors."""
 
 import random
 import re

@@ -1,7 +1,7 @@
 """For each parser, a function that feeds it bytes, and one that gives examples to start from.
 
-Both get the path of a scratch file. Checksums would stop nearly every mutation at the door, so the
-binary formats are fed twice: as they come, and wrapped in sound checksums.
+Both get the path of a scratch file. Nearly every mutation would fail a checksum and get no further,
+so the binary formats are fed twice: as they come, and wrapped in valid checksums.
 """
 
 import io
@@ -93,7 +93,7 @@ def _zipped(member: bytes) -> bytes:
     return stream.getvalue()
 
 
-def archive(data: bytes, scratch: Path) -> None:
+def npz_file(data: bytes, scratch: Path) -> None:
     for content in (data, _zipped(data)):
         try:
             _, arrays = npz.decode(content)
@@ -102,7 +102,7 @@ def archive(data: bytes, scratch: Path) -> None:
         assert sum(a.nbytes for a in arrays.values()) <= len(content) + npz.MOST_INFLATION
 
 
-def archive_examples(scratch: Path) -> list[bytes]:
+def npz_examples(scratch: Path) -> list[bytes]:
     whole, compressed = npz.encode({"cycle": [1]}, BLOCK), io.BytesIO()
     np.savez_compressed(compressed, **BLOCK, **{"facts.json": np.frombuffer(b"1", np.uint8)})
     with zipfile.ZipFile(io.BytesIO(whole)) as members:
@@ -128,34 +128,35 @@ def journal_examples(scratch: Path) -> list[bytes]:
 
 
 def modem(data: bytes, scratch: Path) -> None:
-    sealed = cobs.encode(data + zlib.crc32(data).to_bytes(4, "little"))
-    wire, step = data + b"\0" + sealed + b"\0", 1 + len(data) % 7
-    at_once, in_pieces = wire.Parser(), wire.Parser()
-    got = at_once.feed(wire)
-    pieces = (wire[start : start + step] for start in range(0, len(wire), step))
+    with_checksum = cobs.encode(data + zlib.crc32(data).to_bytes(4, "little"))
+    stream, step = data + b"\0" + with_checksum + b"\0", 1 + len(data) % 7
+    at_once, in_pieces = wire.FrameParser(), wire.FrameParser()
+    got = at_once.feed(stream)
+    pieces = (stream[start : start + step] for start in range(0, len(stream), step))
     assert got == [frame for piece in pieces for frame in in_pieces.feed(piece)]
     assert at_once.corrupt == in_pieces.corrupt
     for frame in got:
-        assert wire.Parser().feed(wire.encode(frame)) == [frame]
+        assert wire.FrameParser().feed(wire.encode(frame)) == [frame]
         if (answer := wire.unpack_answer(frame.payload)) is not None:
             assert wire.pack_answer(answer) == frame.payload
-        if (order := wire.unpack_order(frame.payload)) is not None:
-            again = wire.unpack_order(wire.pack_order(order))
-            assert again is not None and np.allclose(again[0][:3], order[0][:3], atol=0.0011)
+        if (timed := wire.unpack_command(frame.payload)) is not None:
+            again = wire.unpack_command(wire.pack_command(timed))
+            assert again is not None
+            assert np.allclose(again.command[:3], timed.command[:3], atol=0.0011)
 
 
 def modem_examples(scratch: Path) -> list[bytes]:
-    order = wire.pack_order(wire.Order(Command(0.1, -0.2, 1), 0.3))
+    command = wire.pack_command(wire.TimedCommand(Command(0.1, -0.2, 1), 0.3))
     readings = Readings(), Readings(floor=0.5, whiskers=np.ones(WHISKER_SHAPE))
     answers = [wire.pack_answer(wire.Answer(1, one)) for one in readings]
-    sent = [wire.encode(wire.Frame(1, 2, 3, payload)) for payload in (order, *answers)]
+    sent = [wire.encode(wire.ModemFrame(1, 2, 3, payload)) for payload in (command, *answers)]
     return [*sent, *(cobs.decode(frame[1:-1])[:-4] for frame in sent)]
 
 
 TARGETS: dict[str, tuple[Callable[[bytes, Path], None], Callable[[Path], list[bytes]]]] = {
     "device": (device, device_examples),
     "changes": (changes, changes_examples),
-    "bundle": (archive, archive_examples),
+    "npz": (npz_file, npz_examples),
     "journal": (journal, journal_examples),
     "modem": (modem, modem_examples),
 }

@@ -23,7 +23,7 @@ curve = ite(post.before < high, k1 * fall, rise) : postsynaptic
 term = ite(post.before < low, 0.0, rate * worth * curve) : postsynaptic
 w = w + decay * (initial - w) + pre.before * term : min=least, max=most
 """
-"""`worth` is the value term. In ANNarchy's C++, a parameter named `value` can never be set."""
+"""The value term is called `worth`, since ANNarchy cannot set a parameter named `value`."""
 _RENAMED = {"low": "theta1", "high": "theta2", "least": "floor", "most": "ceiling"}
 
 

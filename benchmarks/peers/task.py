@@ -42,7 +42,7 @@ class Simulator(Protocol):
     def run(self, cycles: int, before_each: Callable[[int], None]) -> None: ...
 
     def give(self, activity: Array) -> None:
-        """Set the activity of the first so many units."""
+        """Set the activity of the first `activity.size` units."""
 
     def read(self, area: str) -> Array: ...
 

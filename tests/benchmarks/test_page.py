@@ -42,7 +42,7 @@ def test_the_senses_and_the_workers_overlap_in_a_prediction(senses, cycle, limit
     times = {"one rank: brain": 50, "one rank: body and senses": senses, "one rank: probes": 1}
     results = {
         "large": result(times | {f"11 ranks: {name}": value for name, value in traffic.items()}),
-        "ranks": result({"bare exchange, with bells": 1, "messages in a cycle": 100}),
+        "ranks": result({"bare exchange, with wakeups": 1, "messages in a cycle": 100}),
     }
     # Ticks 0.1 + 1, gathering 0.1 + 2 and probes 1, beside workers' 0.1 + 5 + 0.1 + 1.
     predicted = predict(results, 11)
