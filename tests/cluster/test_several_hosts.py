@@ -27,10 +27,10 @@ def test_four_hosts_give_the_same_bits_as_one_rank_and_talk_over_their_links(unb
 @pytest.mark.ranks
 def test_a_cut_link_ends_the_job_on_every_host_and_the_run_resumes_on_the_rest(tmp_path):
     subject, folder = ("darwin8", "--train", 5000, "--no-report"), tmp_path / "run"
-    stretch = ("--out", folder, "--realtime", "--watchdog", 3, "--checkpoint-every", 5)
+    running = ("--out", folder, "--realtime", "--watchdog", 3, "--checkpoint-every", 5)
     with hosts_up(4, cwd=tmp_path) as hosts:
         idle = hosts.processes()
-        with hosts.start("mpirun", "-n", 4, *MODULE, *subject, *stretch) as job:
+        with hosts.start("mpirun", "-n", 4, *MODULE, *subject, *running) as job:
             saved = wait_for(lambda: max(progress(folder)["checkpoint_cycle"], 0), timeout=200)
             hosts.run("ip", "-n", "switch", "link", "set", "node03", "nomaster")
             _, errors = job.communicate(timeout=120)

@@ -108,17 +108,17 @@ def test_a_signal_checkpoints_the_subjects_and_leaves_no_process(send, number, s
     begun = [tmp_path / "seed=1", tmp_path / "seed=2"]
     with start_cli(*endless) as sweep:
         wait_for(lambda: all(progress(folder)["cycle"] > 0 for folder in begun))
-        children = descendants(sweep.pid)
+        subprocesses = descendants(sweep.pid)
         try:
             if number == signal.SIGTERM:
                 assert "another process" in run_cli(*endless, check=False).stderr
             send(sweep.pid, number)
             assert sweep.wait(timeout=90) == status
-            wait_for(lambda: not any(map(is_alive, children)), 60 if status < 0 else 0)
+            wait_for(lambda: not any(map(is_alive, subprocesses)), 60 if status < 0 else 0)
         finally:
-            for pid in filter(is_alive, children):
+            for pid in filter(is_alive, subprocesses):
                 os.kill(pid, signal.SIGKILL)
-    assert len(children) == 2
+    assert len(subprocesses) == 2
     for folder in begun:
         assert summary(folder)["status"] == "interrupted"
         assert progress(folder)["checkpoint_cycle"] == summary(folder)["cycles"] > 0

@@ -52,9 +52,9 @@ function addTile(maps, { name, group, size: [rows, columns], step }) {
   // A tile grows only slowly with its units, and not at all beyond 256. So an area of one unit is
   // still visible, and large maps of the same shape line up.
   const side = Math.min(rows * columns, 256) ** 0.19;
-  const stretch = Math.sqrt(Math.min(Math.max(columns / rows, 1 / 8), 8));
-  figure.style.setProperty("--width", side * stretch);
-  figure.style.setProperty("--height", side / stretch);
+  const elongation = Math.sqrt(Math.min(Math.max(columns / rows, 1 / 8), 8));
+  figure.style.setProperty("--width", side * elongation);
+  figure.style.setProperty("--height", side / elongation);
   const canvas = add(figure, "canvas", { role: "img", ariaLabel: name });
   if (rows * columns <= MAX_UNITS_WITH_GRID && step === 1) {
     canvas.className = "ruled";
