@@ -1,9 +1,13 @@
 """The real hardware path, from the command line, against the emulator."""
 
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pytest
 
+import bbd_mpi as bbd
+from bbd_mpi.hardware.replay import Replay
 from bbd_mpi.parts.body import Command
 from bbd_mpi.runtime.plan import Plan, make_settings
 from tests.emulator.rig import drive, emulated, replayed_digest
@@ -36,7 +40,42 @@ def test_darwin8_turns_to_a_tone_and_not_without_it(toned, tmp_path):
     leftward = (left - right)[left > 0]
     assert leftward[0] > 0.4
     assert abs(leftward).min() < 0.1  # It faces the tone, and then swings about it.
-    assert max(row["heading"] for row in log) > max(silent_heading, 0) + 0.15
+    headings = np.array([row["heading"] for row in log])
+    (turned,) = np.nonzero(headings > max(silent_heading, 0) + 0.15)
+    assert turned.size
+    assert headings[: turned[0]].min() > -0.05  # It did not turn the other way first.
+
+
+class Reheard(bbd.Body):
+    """Gives a run's readings again, but with the microphones' sounds passed through `hear`."""
+
+    def __init__(self, readings, hear):
+        self._replay, self._hear = Replay(readings, 0), hear
+
+    def step(self, command):
+        readings = self._replay.step(command)
+        return replace(readings, microphones=self._hear(*readings.microphones))
+
+
+def test_it_is_the_tone_that_turns_it_and_not_what_it_sees(toned, tmp_path):
+    # The controls see the very frames that the run saw, so timing cannot set them apart.
+    run, _ = toned
+    onset = read(run, "readings/microphones")[:, 0, 0].nonzero()[0][0]
+
+    def left_turn(folder):
+        """Return the radians that were commanded in the tone's first 15 cycles."""
+        left, right = read(folder, "body/command")[onset : onset + 15, :2].T
+        return (right - left).sum() * 0.1 / 0.3  # A cycle is 0.1 s, and the axle 0.3 m.
+
+    def turn_on_hearing(name, hear):
+        with h5py.File(run / "run.h5") as file:
+            body = Reheard(file["readings"], hear)
+            bbd.run("darwin8", tmp_path / name, body=body, cycles=onset + 15).close()
+        return left_turn(tmp_path / name)
+
+    deaf = turn_on_hearing("deaf", lambda left, right: (bbd.Sound(), bbd.Sound()))
+    mirrored = turn_on_hearing("mirrored", lambda left, right: (right, left))
+    assert mirrored + 0.1 < deaf < left_turn(run) - 0.1
 
 
 def test_lost_and_damaged_frames_are_counted_and_give_no_wrong_reading(toned):

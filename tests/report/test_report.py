@@ -7,6 +7,7 @@ from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.parts.loading import load_device
 from bbd_mpi.parts.registry import NAMES
 from bbd_mpi.report.run import write_report
+from bbd_mpi.storage.folder import JOURNAL
 from tests.launching import progress, run_cli, start_cli, summary, wait_for
 from tests.pages import Page
 
@@ -45,17 +46,39 @@ def test_a_run_that_has_hardly_begun_has_a_page_that_says_so(device, cycles, tmp
     assert ("Timing" in shown(tmp_path).tables) == (cycles > 0)
 
 
-def test_a_run_has_a_page_while_it_goes_and_after_a_kill_that_spoils_its_recording(tmp_path):
-    with start_cli("darwin9", "--realtime", "--checkpoint-every", 5, "--out", tmp_path) as run:
-        wait_for(lambda: progress(tmp_path)["checkpoint_cycle"] >= 5)
-        write_report(tmp_path)
-        assert run.poll() is None
-        assert "is still going, or was killed" in shown(tmp_path).text
-    (tmp_path / "run.h5").write_bytes(b"torn")
-    write_report(tmp_path)
-    page = shown(tmp_path)
-    assert int(page.rows("What was run")["cycles run"]["Value"]) >= 5
+def findings(folder):
+    """Return a page's score and figures: all that comes before the facts of how it was run."""
+    html = (folder / "report.html").read_text(encoding="utf-8")
+    return html[html.index("</nav>") : html.index("<h2>What was run")].splitlines()
+
+
+def assert_page_is_that_of_a_stopped_run(folder, at_least, control):
+    """Compare an unfinished run's page with that of a run which was stopped at the same cycle."""
+    page = shown(folder)
+    cycles = int(page.rows("What was run")["cycles run"]["Value"].replace(",", ""))
+    assert cycles >= at_least
+    assert f"is still going, or was killed. Its recording reaches cycle {cycles:,}." in page.text
     assert "slack" in page.rows("Timing")
+    bbd.run("darwin8", control, cycles=cycles).close()
+    (control / JOURNAL).unlink()  # So its page comes from run.h5, and shares no fault of a rebuild.
+    write_report(control)
+    assert any("<img" in section for section in findings(control))
+    assert findings(folder) == findings(control)
+
+
+def test_a_run_has_a_page_while_it_goes_and_after_a_kill_that_spoils_its_recording(tmp_path):
+    # Darwin VIII, because its page also draws on the camera's frames and on snapshots of areas.
+    folder = tmp_path / "run"
+    with start_cli("darwin8", "--realtime", "--checkpoint-every", 5, "--out", folder) as run:
+        wait_for(lambda: progress(folder)["checkpoint_cycle"] >= 20)
+        write_report(folder)
+        reported = progress(folder)["checkpoint_cycle"]
+        wait_for(lambda: progress(folder)["checkpoint_cycle"] > reported)  # The run goes on.
+        assert run.poll() is None
+    assert_page_is_that_of_a_stopped_run(folder, 20, tmp_path / "while-going")
+    (folder / "run.h5").write_bytes(b"torn")
+    write_report(folder)
+    assert_page_is_that_of_a_stopped_run(folder, progress(folder)["cycle"], tmp_path / "killed")
 
 
 def test_a_page_that_cannot_be_written_is_named(tmp_path):

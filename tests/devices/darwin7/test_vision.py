@@ -12,12 +12,18 @@ from tests.devices.darwin7.parts import plan
 from tests.engine.networks import drawn
 
 MAPS = ("VAp-B", "VAp-H", "VAp-V")
+NEAR, FAR = [(0.2, 0), (0.22, -0.04), (0.26, 0.04)], (0.29, 0)
+"""Places of a block: metres ahead of the body, and to its left."""
+
+
+def make_bench(folder, changes):
+    with bbd.run("darwin7", folder, seed=1, cycles=1, changes=changes) as run:
+        return VisionBench(run, trained=False)
 
 
 @pytest.fixture(scope="module")
 def bench(tmp_path_factory):
-    with bbd.run("darwin7", tmp_path_factory.mktemp("run"), seed=1, cycles=1) as run:
-        return VisionBench(run, trained=False)
+    return make_bench(tmp_path_factory.mktemp("run"), {})
 
 
 def active_units(bench, view):
@@ -37,18 +43,35 @@ def test_as_printed_the_synapses_are_about_the_450_000_of_the_paper():
     assert sum(drawn(p)[0].size for p in rows) == pytest.approx(419_000, rel=0.01)
 
 
-@pytest.mark.parametrize(("ahead", "left"), [(0.2, 0), (0.22, -0.04), (0.26, 0.04), (0.29, 0)])
-@pytest.mark.parametrize(
-    ("pattern", "angle", "own"),
-    [("blobs", 0.4, "VAp-B"), ("stripes", 0.0, "VAp-H"), ("stripes", math.pi / 2, "VAp-V")],
-)
-def test_each_map_answers_its_own_pattern_wherever_it_lies(bench, pattern, angle, own, ahead, left):
-    for exemplar in range(3):
-        active = active_units(bench, BlockView(ahead, left, angle, pattern, exemplar))
-        answering = active.pop(own)
-        assert answering > 40
-        # From afar the smallest blobs escape VAp-B, and then nothing silences the line detectors.
-        assert sum(active.values()) < answering / (4 if ahead > 0.28 else 8)
+def own_and_others(bench, own, pattern, angle, place):
+    """Return, for three exemplars, how many units answer in their own map and in the other two."""
+    counts = [active_units(bench, BlockView(*place, angle, pattern, n)) for n in range(3)]
+    return np.array([(active[own], sum(active.values()) - active[own]) for active in counts]).T
+
+
+@pytest.mark.parametrize("place", [*NEAR, FAR])
+@pytest.mark.parametrize(("angle", "own"), [(0.0, "VAp-H"), (math.pi / 2, "VAp-V")])
+def test_stripes_excite_the_map_of_their_orientation_and_no_other(bench, angle, own, place):
+    answering, others = own_and_others(bench, own, "stripes", angle, place)
+    assert answering.min() > 40
+    assert (others < answering / 50).all()
+
+
+@pytest.mark.parametrize("place", [*NEAR, FAR])
+def test_blobs_excite_the_blob_map_eight_times_as_much_as_the_line_maps(bench, place):
+    answering, others = own_and_others(bench, "VAp-B", "blobs", 0.4, place)
+    assert answering.min() > 40
+    assert others.sum() < answering.sum() / 8
+    # One known exception. Exemplar 1 has the smallest blobs, which from afar partly escape VAp-B,
+    # and there nothing silences the line detectors.
+    ratios = [8, 4 if place == FAR else 8, 8]
+    assert (others < answering / ratios).all()
+
+
+def test_blobs_would_excite_the_line_maps_if_the_blob_map_did_not_inhibit_them(tmp_path):
+    lesioned = make_bench(tmp_path, {"VAp-B-VAp-H.cut": True, "VAp-B-VAp-V.cut": True})
+    answering, others = own_and_others(lesioned, "VAp-B", "blobs", 0.4, NEAR[0])
+    assert (others > answering).all()
 
 
 @pytest.mark.parametrize("degrees", [-30, 30])
