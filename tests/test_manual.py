@@ -49,8 +49,9 @@ def test_the_examples_of_the_api_run(tmp_path):
     assert first.endswith("(300, 4, 4)") and float(compass) > 0.99
 
 
-def test_the_example_of_the_senses_prints_what_its_page_says(tmp_path):
-    found = dict(reversed(blocks("senses.md")))
+@pytest.mark.parametrize("page", ["senses.md", "world.md"])
+def test_the_example_of_a_toolkit_prints_what_its_page_says(page, tmp_path):
+    found = dict(reversed(blocks(page)))
     printed = run_cli(found["python"], program=[sys.executable, "-c"], cwd=tmp_path, timeout=300)
     assert printed.stdout == found["text"]
 

@@ -6,9 +6,9 @@ The four built-in devices are made of these, and docs/world.md builds a small wo
 - A `Room` has walls, and holds things: `Card`, `Tile`, `Cone` and `Peg`.
 - The sensors are `Camera`, `RangeSensors`, `Whiskers` and `hear`. Each is given the body's pose.
 
-Only the chassis changes during a run, so only it belongs in a world's `state`. The other parts
-remember nothing: their noise is a function of the seed and of the cycle that you pass. That is
-what lets a run repeat and resume exactly.
+Keep the chassis, a count of the cycles and any whiskers' bends in the world's `state`. The other
+parts remember nothing: their noise is a function of the seed and of the cycle that you pass. That
+is what lets a run repeat and resume exactly.
 
 Lengths are in metres. Angles are in radians, anticlockwise from the x axis or, on the body, from
 straight ahead. `Lens` and `Whisker` take degrees, as they are usually read from a device file.

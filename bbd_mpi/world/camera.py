@@ -78,7 +78,10 @@ class Camera:
         self._floor_lines = aheads.copy(), pixels / SAMPLES
 
     def see(self, pose: Pose, room: Room, cycle: int) -> Image:
-        """Return a new frame of RGB bytes. Its noise depends only on the seed and the cycle."""
+        """Return a new frame of RGB bytes. Its noise depends only on the seed and the cycle.
+
+        Tiles are painted first, then cards in the room's order, and then cones from far to near.
+        """
         light, eye = self._light, (*to_room(pose, self._ahead, 0.0), float(pose[2]))
         light.fill(room.brightness)
         for tile in room.tiles:
@@ -86,6 +89,8 @@ class Camera:
             look = tile.colour, tile.texture, room.brightness
             _paint_tile(place, tile.side, *look, *self._floor_lines, light)
         for card in room.cards:
+            if to_body(eye, card.x, card.y)[0] < -card.side and not self._sine:
+                continue  # It is wholly behind a level camera.
             square = card.x, card.y, card.z, card.side, card.angle, card.facing
             _paint_card(eye, self._optics, square, card.colour, card.texture, light)
         if room.cones:
@@ -144,6 +149,8 @@ def _paint_tile(
     cosine, sine = math.cos(angle), math.sin(angle)
     row_cosine, row_sine = cosine * rows / side, sine * rows / side
     column_cosine, column_sine = cosine * columns / side, sine * columns / side
+    red, green = (colour[0] - floor) / SAMPLES**2, (colour[1] - floor) / SAMPLES**2
+    blue = (colour[2] - floor) / SAMPLES**2
     for line in range(line_ahead.size):
         beyond, step = line_ahead[line] - ahead, line_step[line]
         if abs(beyond) > reach:
@@ -155,11 +162,14 @@ def _paint_tile(
             row = rows / 2 + beyond * row_cosine + aside * row_sine
             column = columns / 2 + aside * column_cosine - beyond * column_sine
             if 0 <= row < rows and 0 <= column < columns:
-                share = texture[rows - 1 - int(row), columns - 1 - int(column)]
+                share = texture[
+                    np.uint64(rows - 1 - int(row)), np.uint64(columns - 1 - int(column))
+                ]
                 if share:
-                    for channel in range(3):
-                        gain = (colour[channel] - floor) / SAMPLES**2
-                        light[line // SAMPLES, point // SAMPLES, channel] += share * gain
+                    pixel = light[np.uint64(line // SAMPLES), np.uint64(point // SAMPLES)]
+                    pixel[0] += share * red
+                    pixel[1] += share * green
+                    pixel[2] += share * blue
 
 
 @kernel

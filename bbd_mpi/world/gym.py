@@ -1,4 +1,4 @@
-"""A Gymnasium environment as a device's world."""
+"""A Gymnasium environment as a device's world. Its public name is `bbd_mpi.GymWorld`."""
 
 import contextlib
 import itertools
@@ -26,19 +26,20 @@ class Gym(Description, frozen=True):
 
 
 class History(msgspec.Struct):
-    """An environment cannot be saved, so a checkpoint holds enough to play all of it again.
+    """Every action so far. An environment cannot be saved, so resuming plays them all again.
 
-    The present episode would not do, as a wrapper may remember earlier ones.
+    The present episode's would not be enough, as a Gymnasium wrapper may remember earlier ones.
     """
 
     number: int = -1
-    """Of the present episode."""
+    """The number of the present episode, from 0."""
     actions: list[Any] = msgspec.field(default_factory=list)
+    """The actions of the present episode."""
     over: bool = True
     checksum: int = 0
     """Of the latest observation."""
     first: int | None = None
-    """The first episode that is known. None in format 1, which kept only the present one."""
+    """The first episode whose actions are kept. None if a checkpoint has only the present one."""
     earlier: bytearray = msgspec.field(default_factory=bytearray)
     """The actions of each episode from `first` up to the present one, as a line of JSON."""
     trace: int = 0
@@ -69,6 +70,7 @@ class GymWorld(World):
 
     @state.setter
     def state(self, stored: History) -> None:
+        """Resume: play the stored actions again, and check that the results are the same."""
         first = stored.number + stored.over if stored.first is None else stored.first
         played = self._history = History(number=first - 1, first=first)
         present = [stored.actions] if stored.number >= first else []

@@ -42,7 +42,7 @@ _PEG = np.dtype(
 
 
 class Card(Description, frozen=True):
-    """An upright square, such as a poster on a wall. Only the camera senses it, from both sides."""
+    """An upright square, like a poster on a wall. Only the camera senses it, from either side."""
 
     x: Number
     y: Number
@@ -59,7 +59,10 @@ class Card(Description, frozen=True):
 
 
 class Tile(Description, frozen=True):
-    """A square that lies flat on the floor. Only the camera senses it."""
+    """A square that lies flat on the floor. Only the camera senses it.
+
+    Where two tiles overlap, neither hides the other: their differences from the floor add up.
+    """
 
     x: Number
     y: Number
@@ -95,16 +98,13 @@ class Peg(Description, frozen=True):
     level: Count = 0
     """Only whiskers of the same level touch it."""
 
-    def __post_init__(self) -> None:
-        if not any(self.direction):
-            raise ValueError("a direction of (0, 0) points nowhere")
-
 
 class Room:
     """Things on a floor, and perhaps walls around them. To move a thing, make another room.
 
     `box` gives straight walls, as west, south, east and north. `radius` gives a round wall about
     the origin. To the camera, walls and floor are one grey: `brightness`, out of 255.
+    The attributes `cards`, `tiles`, `cones` and `pegs` list the things, in the order given.
     """
 
     def __init__(
@@ -125,15 +125,19 @@ class Room:
         self.radius: float | None = (
             None if radius is None else checked(radius, Positive, "Room.radius")
         )
-        self.brightness: float = checked(brightness, Brightness, "Room.brightness")
+        if not (isinstance(brightness, float) and 0 <= brightness <= 255):  # `checked` is slower.
+            brightness = checked(brightness, Brightness, "Room.brightness")
+        self.brightness = brightness
         # For kernels, a missing wall is infinitely far away.
         self._box = box or (-math.inf, -math.inf, math.inf, math.inf)
         self._radius = self.radius or math.inf
-        sound = [validated(thing, Card, Tile, Cone, Peg) for thing in things]
-        self.cards = tuple(thing for thing in sound if isinstance(thing, Card))
-        self.tiles = tuple(thing for thing in sound if isinstance(thing, Tile))
-        self.cones = tuple(thing for thing in sound if isinstance(thing, Cone))
-        self.pegs = tuple(thing for thing in sound if isinstance(thing, Peg))
+        valid = [validated(thing, Card, Tile, Cone, Peg) for thing in things]
+        self.cards = tuple([thing for thing in valid if isinstance(thing, Card)])
+        self.tiles = tuple([thing for thing in valid if isinstance(thing, Tile)])
+        self.cones = tuple([thing for thing in valid if isinstance(thing, Cone)])
+        self.pegs = tuple([thing for thing in valid if isinstance(thing, Peg)])
+        if any(peg.direction == (0, 0) for peg in self.pegs):
+            raise InputError("Peg.direction: (0, 0) points nowhere. Give a vector, such as (0, 1).")
 
     def confine(self, chassis: Chassis, radius: float = 0.0) -> bool:
         """Push a round body out of the walls and the cones, so that it slides along them.
@@ -145,8 +149,9 @@ class Room:
             x, y = _pushed_clear(x, y, radius, self._cone_table)
         if self.box is not None:
             west, south, east, north = self.box
-            x = min(max(x, west + radius), east - radius)
-            y = min(max(y, south + radius), north - radius)
+            if not (west + radius <= x <= east - radius and south + radius <= y <= north - radius):
+                x = min(max(x, west + radius), east - radius)
+                y = min(max(y, south + radius), north - radius)
         elif self.radius is not None:
             if radius >= self.radius:
                 raise InputError(f"A body of radius {radius} does not fit in one of {self.radius}.")
@@ -211,11 +216,20 @@ def _as_texture(picture: Any, owner: str) -> Floats:
         return _PLAIN
     try:
         texture = np.ascontiguousarray(picture, np.float32)
-        if texture.ndim == 2 and texture.min() >= 0 and texture.max() <= 1:
+        if texture.ndim == 2 and texture.size and _from_0_to_1(texture):
             return texture
     except (TypeError, ValueError):
         pass
     raise InputError(f"{owner}.texture: give rows × columns of numbers from 0 to 1.")
+
+
+@kernel
+def _from_0_to_1(texture: Floats) -> bool:
+    """This is a kernel because a room whose things move is made anew in every cycle."""
+    within = True
+    for index in range(texture.size):
+        within &= (texture.flat[index] >= 0) & (texture.flat[index] <= 1)
+    return within
 
 
 def _css(colour: Colour) -> str:

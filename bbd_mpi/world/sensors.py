@@ -42,7 +42,8 @@ class RangeSensors:
 
     def read(self, pose: Pose, room: Room) -> list[float]:
         """Return each sensor's reading, which rises from 0 at its reach to 1 when it touches."""
-        return [max(1 - distance / self._reach, 0.0) for distance in self.distances(pose, room)]
+        reach = self._reach
+        return [1 - d / reach if d < reach else 0.0 for d in self.distances(pose, room)]
 
     def distances(self, pose: Pose, room: Room) -> list[float]:
         """Return the metres from each sensor to what it finds, or infinity if that is too far."""
@@ -56,7 +57,9 @@ class RangeSensors:
                 x, y = to_room(pose, ahead, left) if ahead or left else pose[:2]
                 lengths[index] = min(lengths[index], _to_wall(x, y, pose[2] + bearing, room))
         radius, reach = self._radius, self._reach
-        return [max(d - radius, 0.0) if d - radius <= reach else math.inf for d in lengths]
+        return [
+            math.inf if d - radius > reach else d - radius if d > radius else 0.0 for d in lengths
+        ]
 
 
 def _to_wall(x: float, y: float, direction: float, room: Room) -> float:
@@ -66,10 +69,9 @@ def _to_wall(x: float, y: float, direction: float, room: Room) -> float:
         along = x * cosine + y * sine
         return math.sqrt(max(along**2 + room._radius**2 - x**2 - y**2, 0)) - along
     west, south, east, north = room.box
-    return min(
-        ((east if cosine > 0 else west) - x) / cosine if cosine else math.inf,
-        ((north if sine > 0 else south) - y) / sine if sine else math.inf,
-    )
+    along_x = ((east if cosine > 0 else west) - x) / cosine if cosine else math.inf
+    along_y = ((north if sine > 0 else south) - y) / sine if sine else math.inf
+    return along_x if along_x < along_y else along_y
 
 
 @kernel

@@ -4,7 +4,6 @@ An exemplar is one particular block. Its number seeds where its stripes or blobs
 alike, and the device has to learn a category and not one picture.
 """
 
-import functools
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -24,7 +23,6 @@ SPECK, SPECK_SPACING = 4, 10
 _ROWS, _COLUMNS = np.indices((TEXELS, TEXELS)) + 0.5
 
 
-@functools.lru_cache(maxsize=32)
 def top(pattern: Pattern, exemplar: int) -> np.ndarray:
     """Return the texture of a block's top: 0 is black and 1 white. Stripes run along its rows."""
     key = random_key(exemplar, "pattern")

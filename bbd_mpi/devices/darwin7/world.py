@@ -4,6 +4,7 @@ The origin is the middle of the floor. The wheels, walls, camera, infrared senso
 come from `bbd_mpi.world`. What is this device's own is how the gripper's jaws move a block.
 """
 
+import functools
 import math
 from collections.abc import Iterable
 from typing import Annotated, NamedTuple
@@ -48,6 +49,7 @@ INFRARED_BEARINGS = (math.pi / 4, -math.pi / 4, math.pi / 2, -math.pi / 2)
 """In the order of `Readings.infrared`: front left, front right, left and right."""
 ORIGIN = (0.0, 0.0, 0.0)
 """The body's own pose, among things whose places are given from the body."""
+BARE_FLOOR = Room()
 
 
 class BlockArena(Description, frozen=True):
@@ -158,12 +160,17 @@ class BlockCamera:
 
     def see(self, views: Iterable[BlockView], cycle: int) -> np.ndarray:
         """Return a new frame. Its noise depends only on the seed and the cycle."""
-        # A pattern's first row is the nearest, and a picture's is the farthest.
         tiles = [
-            Tile(v.ahead, v.left, SIDE, WHITE, v.angle, top(v.pattern, v.exemplar)[::-1, ::-1])
+            Tile(v.ahead, v.left, SIDE, WHITE, v.angle, _texture(v.pattern, v.exemplar))
             for v in views
         ]
-        return self._camera.see(ORIGIN, Room(tiles), cycle)
+        return self._camera.see(ORIGIN, Room(tiles) if tiles else BARE_FLOOR, cycle)
+
+
+@functools.lru_cache(maxsize=32)
+def _texture(pattern: Pattern, exemplar: int) -> np.ndarray:
+    """Turn a pattern about: its first row is the nearest, and that of a tile the farthest."""
+    return top(pattern, exemplar)[::-1, ::-1].copy()
 
 
 class BlockWorldState(msgspec.Struct):
