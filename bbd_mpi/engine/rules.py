@@ -154,10 +154,10 @@ def _by_rate(
     kernels: list[BoundKernel] = []
     for block in blocks:
         fan_out, band = block.fan_out, block.band
-        scratch = np.empty_like(fan_out.start), np.empty(band.stop - band.first)
+        active, terms = np.empty_like(fan_out.start), np.empty(band.stop - band.first)
         kernels += [
             bound(decay_weights, block.decaying, block.initial, decay, fan_out.weight),
-            bound(learn_by_rate, fan_out, state.activity, band.first, *scratch, *numbers),
+            bound(learn_by_rate, fan_out, state.activity, band.first, active, terms, *numbers),
         ]
     return kernels
 

@@ -4,7 +4,7 @@ To add a kind of unit, write its description in `model/units.py`, its kernel, an
 follows `Units`. Then list the class in `UNITS`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -148,7 +148,7 @@ Each is made from the state, the seed, and an array whose one entry is the prese
 
 
 def _band_records(
-    record: np.dtype[Any], table: SynapseTable, bands: list[Band], *extra: list[int]
+    record: np.dtype[Any], table: SynapseTable, bands: list[Band], *extra: Sequence[int]
 ) -> Array:
     """Return the bands as kernels take them: one record for each.
 

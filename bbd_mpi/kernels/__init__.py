@@ -8,8 +8,7 @@ Kernels know nothing of areas, projections or ranks: `engine` binds them to a mo
 - Building a brain: `wiring` draws the synapses, and `csr` stores them by source.
 - Tools: `jit` and `cache` compile kernels and keep them on disk, `random` gives random numbers,
   and `simd` and `tanh` work on several numbers at once.
-
-The other modules are the inner loops of the senses and the probes.
+- For the toolkit: `filters` and `simd_pixels` filter pictures, and `measures` serves the probes.
 
 Equations are numbered as in the papers: Darwin VII is Krichmar and Edelman (2002), Darwin VIII and
 Darwin IX are two papers of Seth et al. (2004), and the Segway is McKinstry et al. (2008). As in

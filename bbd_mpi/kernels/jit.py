@@ -59,10 +59,11 @@ def kernel(function: F) -> F:
     - Its arithmetic is done as written, on one thread and without fast-math, so it gives the same
       bits in every run. Dividing a float by zero gives infinity or NaN, as in NumPy.
     - Its indices are not checked, and a wrong one corrupts memory. Set the environment variable
-      NUMBA_BOUNDSCHECK=1 to check them, or NUMBA_DISABLE_JIT=1 to run kernels as Python.
+      NUMBA_BOUNDSCHECK=1 to get an IndexError instead.
     - A global variable keeps the value that it had when the kernel was compiled.
 
     A call that cannot be compiled raises an InputError, which names the line and the reason.
+    To step through a kernel in a debugger, call its `py_func`, which is the original function.
     """
     if not inspect.isfunction(function):
         raise InputError(f"kernel: {function!r:.80} is not allowed. Give a plain Python function.")

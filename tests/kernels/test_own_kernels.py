@@ -53,6 +53,20 @@ def test_what_cannot_be_compiled_is_explained_briefly_with_its_line(statement, w
     assert len(message) < 600 and "\n" not in message
 
 
+def test_a_wrong_index_is_found_with_bounds_checks_or_by_the_python_function():
+    source = "import bbd_mpi as bbd, numpy as np\n@bbd.kernel\ndef f(a): return a[3]\n"
+    with pytest.raises(IndexError):
+        defined(source, "<cell>").py_func(np.ones(3))
+    checking = subprocess.run(
+        [sys.executable, "-c", source + "f(np.ones(3))"],
+        env=os.environ | {"NUMBA_BOUNDSCHECK": "1"},
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert checking.stderr.splitlines()[-1].startswith("IndexError")
+
+
 def test_only_a_function_can_be_made_a_kernel():
     with pytest.raises(bbd.InputError, match="Give a plain Python function"):
         bbd.kernel(np.zeros)
