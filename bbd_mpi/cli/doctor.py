@@ -12,6 +12,7 @@ from pathlib import Path
 
 from bbd_mpi.doctor.checks import Diagnosis, device_paths, diagnose
 from bbd_mpi.doctor.survey import RankSurvey, survey_ranks
+from bbd_mpi.mpi.ranks import Ranks
 
 _INDENT = 23
 
@@ -24,12 +25,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    ranks = args.job
+    ranks: Ranks = args.job
     surveys = survey_ranks(ranks, device_paths(args.modem, args.camera))
     ranks.leave()
     print(_table(surveys), end="\n\n")
     verdicts: Counter[str] = Counter()
-    for diagnosis in diagnose(ranks.members, surveys, args.out, args.modem, args.camera):
+    for diagnosis in diagnose(ranks.rank_infos, surveys, args.out, args.modem, args.camera):
         verdicts[diagnosis.verdict] += 1
         print(_paragraph(diagnosis), flush=True)
     counts = ((verdicts[name], name) for name in ("problem", "warning"))
