@@ -6,10 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from bbd_mpi.analysis import (
-    PALETTE,
-    new_figure,
-)
+from bbd_mpi.analysis import PALETTE, new_figure
 from benchmarks.large import HOSTS
 from benchmarks.prediction import Prediction, predict
 from benchmarks.store import Result

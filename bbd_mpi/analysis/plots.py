@@ -274,7 +274,7 @@ def write_gif(
     """
     import PIL.Image
 
-    seconds = checked(plain(frame_seconds, "frame_seconds"), Positive, "frame_seconds")
+    seconds: float = checked(plain(frame_seconds, "frame_seconds"), Positive, "frame_seconds")
     colours = checked(plain(colours, "colours"), Annotated[int, Meta(ge=2, le=256)], "colours")
     frames = []
     for moment in moments:

@@ -73,6 +73,10 @@ class Bench(Areas):
             plastic = self._brain.synapses.plastic
             self.set_weights({name: recording[f"projections/{name}/weight"] for name in plastic})
 
+    def __getstate__(self) -> dict[str, object]:
+        """The kernels of a copy would go on working on this bench's arrays."""
+        raise InputError("A Bench cannot be copied. Make another, and give it these `weights()`.")
+
     @property
     def build(self) -> Build:
         """The run's body, to make the device's senses with: `Senses(bench.build, bench)`."""

@@ -63,11 +63,12 @@ def _report(args: argparse.Namespace) -> None:
         raise InputError(f"{args.folder} cannot be read: {error.strerror}.") from None
     if is_sweep and args.animate:
         raise InputError(f"--animate: {args.folder} holds a sweep. Give one subject's folder.")
+    if is_sweep:  # First, so that results.csv is written even if the device does not load.
+        gather(args.folder, say)
     device = load_device(args.device) if args.device else None
     if args.animate:
         print(write_film(args.folder, device))
     if is_sweep:
-        gather(args.folder, say)
         print(write_sweep_report(args.folder, device))
     else:
         print(write_report(args.folder, device))

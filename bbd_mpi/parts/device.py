@@ -1,4 +1,8 @@
-"""What a device gives the runtime: an anatomy, its parts, and how to read its recordings."""
+"""`Device`, which gathers all that makes up one brain-based device.
+
+That is its anatomy, the parts that a cycle calls (see `protocols`), and the functions that score
+and draw its recordings. Built-in devices and users' own are described in the same way.
+"""
 
 import copyreg
 import functools
@@ -13,7 +17,7 @@ from msgspec import Meta
 
 from bbd_mpi.errors import InputError, listed, warn
 from bbd_mpi.model.description import Network
-from bbd_mpi.model.validation import Count, checked, flag, holds_numpy, plain
+from bbd_mpi.model.validation import Count, PositiveCount, checked, flag, holds_numpy, plain
 from bbd_mpi.parts.areas import Areas
 from bbd_mpi.parts.paper import Paper
 from bbd_mpi.parts.protocols import (
@@ -32,38 +36,43 @@ from bbd_mpi.parts.shapes import Shape
 from bbd_mpi.storage.recording import Recording
 
 Score: TypeAlias = dict[str, float | int | None]
+"""A run's results by name, the main one first. None means that there was nothing to count."""
 
 
 class Option(NamedTuple):
     """A device's own command-line option."""
 
     values: Any
-    """A Literal, or an annotated number."""
+    """The type of its values: a Literal such as Literal["a", "b"], or a number such as Count."""
     default: Any
     help: str
     sets: tuple[str, ...] = ()
-    """Parameters that take its value, unless that is None."""
+    """The names, as for `--set`, of parameters that take the option's value unless that is None."""
 
 
 def _reduced(meta: Meta) -> tuple[Callable[[], Meta], tuple[()]]:
+    """Tell `copy` and `pickle` how to make this `Meta` again."""
     stated = {name: value for name, value, *_ in meta.__rich_repr__()}
     return functools.partial(Meta, **stated), ()
 
 
-# An option's bounds are a `Meta`, which msgspec leaves without a way to be copied or pickled.
+# An option's bounds are a `Meta`, which msgspec cannot copy or pickle. But a Device must be.
 copyreg.pickle(Meta, _reduced)
 
 
 class Snapshots(NamedTuple):
-    """When the default recording keeps whole areas and the camera's frame."""
+    """How often a run records whole areas and the camera's frame, without `--record`."""
 
     areas: tuple[str, ...] = ()
+    """By default, all."""
     every: int = 100
+    """In cycles."""
     opening: int = 0
-    """For this many cycles at the start of each stage, they are kept more often."""
+    """For this many cycles at the start of each stage, the period is `opening_every` instead."""
     opening_every: int = 4
 
     def due(self, cycles_into_stage: int) -> bool:
+        """Return whether this cycle has a snapshot."""
         period = self.opening_every if cycles_into_stage < self.opening else self.every
         return bool(self.areas) and cycles_into_stage % period == 0
 
@@ -87,21 +96,23 @@ class Device:
     title: str = ""
     train: int = 1000
     test: int = 1000
+    """The default lengths of the two stages, in `stage_unit`."""
     stages: tuple[str, ...] = ("train", "test")
     stage_unit: str = "cycles"
     options: Mapping[str, Option] = field(default_factory=dict)
-    """One named "scale" enlarges the areas that are marked `scales`."""
+    """Its own command-line options. One named "scale" enlarges the areas marked `scales`."""
     has_camera: bool = False
+    """Whether `Readings.frame` is used, and recorded with the snapshots."""
     watched: tuple[str, ...] = ()
     """The areas that the motor side and the probes read. By default all, which is slower."""
     snapshots: Snapshots = field(default_factory=Snapshots)
-    """By default every area, and the smaller the brain, the more often."""
+    """By default every area is kept, and more often in a small brain than in a large one."""
 
     score: Callable[[Recording], Score] | None = None
     meanings: Mapping[str, str] = field(default_factory=dict)
-    """What each key of the score says."""
+    """A line on each key of the score, for the report."""
     sections: Callable[[Recording], Sequence[Section]] | None = None
-    """The device's part of a report. By default the path, the probes and the weights."""
+    """Draws the device's part of a run's report. By default: the probes, path and weights."""
     value_area: str | None = None
     """The area whose activity the live view plots as the value signal."""
     scene: Callable[[Any], Sequence[Shape]] | None = None
@@ -112,13 +123,14 @@ class Device:
     """Writes a GIF of a run to the given path, for `--animate`."""
 
     def __post_init__(self) -> None:
-        """Store NumPy's values as Python's, which a run can keep, and refuse what cannot work."""
+        """Refuse values that cannot work, and turn NumPy's into Python's, which can be stored."""
         _warn_of_ignored_code(self)
         values: dict[str, Any] = {
             "train": _length(self.train, "Device.train"),
             "test": _length(self.test, "Device.test"),
             "stages": _names(self.stages, "Device.stages"),
             "watched": _names(self.watched, "Device.watched"),
+            "snapshots": _snapshots(self.snapshots),
             "has_camera": flag(self.has_camera, "Device.has_camera"),
             "options": {str(name): _option(o, name) for name, o in self.options.items()},
         }
@@ -137,7 +149,7 @@ class Device:
 
 
 def _length(value: Any, place: str) -> Any:
-    """An experiment of the user's own may make sense of any value, so none is refused."""
+    """Check a stage's length, but only warn: a user's own experiment may accept any value."""
     number = plain(value, place)
     is_whole = isinstance(number, float) and number.is_integer()  # Such as 1e4.
     try:
@@ -151,6 +163,18 @@ def _names(value: Any, place: str) -> tuple[str, ...]:
     """One name stands for a tuple of one, since ("Map") is easily written for ("Map",)."""
     names = [value] if isinstance(value, str) and value else [] if value is None else list(value)
     return checked(plain(names, place), tuple[str, ...], place)
+
+
+def _snapshots(given: Snapshots) -> Snapshots:
+    place = "Device.snapshots"
+    if not isinstance(given, Snapshots):
+        raise InputError(f"{place}: {given!r:.80} is not allowed. Give a Snapshots.")
+    kinds = {"every": PositiveCount, "opening": Count, "opening_every": PositiveCount}
+    periods: dict[str, int] = {
+        name: checked(plain(getattr(given, name), place), kind, f"{place}.{name}")
+        for name, kind in kinds.items()
+    }
+    return Snapshots(_names(given.areas, f"{place}.areas"), **periods)
 
 
 def _option(option: Option, name: str) -> Option:
@@ -171,6 +195,7 @@ def _option(option: Option, name: str) -> Option:
 
 
 def _warn_of_ignored_code(device: Device) -> None:
+    """Warn of two mistakes that would otherwise leave a user's code silently unused."""
     kind = type(device)
     # A dataclass sets every field on the instance, which hides what a plain subclass defines.
     inherited = [own.name for own in fields(kind) if own in fields(Device)]

@@ -154,12 +154,14 @@ def _with_defaults(device: Device, anatomy: Anatomy) -> Device:
                 f"{device.anatomy if isinstance(device.anatomy, Path) else 'Network'} has no area "
                 f'"{name}", which its Device names. {suggest(name, model.names)}'
             )
-    every = Snapshots(groups, every=model.units // SNAPSHOT_UNITS + 1)
+    snapshots = device.snapshots
+    if snapshots == Snapshots():
+        snapshots = Snapshots(every=model.units // SNAPSHOT_UNITS + 1)
     return replace(
         device,
         title=device.title or device.name,
         watched=device.watched or groups,
-        snapshots=device.snapshots if device.snapshots.areas else every,
+        snapshots=snapshots._replace(areas=snapshots.areas or groups),
     )
 
 

@@ -1,4 +1,8 @@
-"""Call a device's `score` on a recording that may lack what only a simulated world measures."""
+"""Call a device's `score` on a recording, and turn what it returns into plain numbers.
+
+A score that was written for the simulated world may read the body's pose, or that world's probes.
+A real body's recording has neither, and the run must not fail for that at its very end.
+"""
 
 import contextlib
 import math
@@ -17,9 +21,10 @@ from bbd_mpi.storage.recording import Recording
 
 
 def raw_score(device: Device, recording: Recording) -> Mapping[str, Any]:
-    """Return the score. If it reads a probe or the pose that a real body lacks, all of it is None.
+    """Return the score as the device gives it.
 
-    Which of its numbers do not depend on the missing data cannot be told from outside.
+    If it needs data that a real body lacks, every value is None, since we cannot tell which of them
+    would have done without.
     """
     if device.score is None:
         return {}
@@ -30,14 +35,14 @@ def raw_score(device: Device, recording: Recording) -> Mapping[str, Any]:
             raise
         padded, keys = _Padded(recording, probes=device.world is not None), list(device.meanings)
         with contextlib.suppress(Exception), np.errstate(all="ignore"):
-            keys = list(device.score(padded))  # Only to learn the names.
-        if not padded.was_padded:
+            keys = list(device.score(padded))  # Only its keys are used.
+        if not padded.was_padded:  # The KeyError had another cause.
             raise
         return dict.fromkeys(keys)
 
 
 class _Padded(Recording):
-    """Gives made-up values in place of the pose, and perhaps the probes, that the run lacks."""
+    """A recording that gives ones for a missing pose and, if `probes`, for missing probes."""
 
     def __init__(self, recording: Recording, *, probes: bool) -> None:
         super().__init__(recording.file)
@@ -52,13 +57,13 @@ class _Padded(Recording):
 
 
 _scoring = threading.RLock()
-"""Two threads that overlap in `catch_warnings` would leave its filter on for good."""
+"""Threads take turns to score. If two overlapped in `catch_warnings`, its filter would stay on."""
 
 
 def score_of(device: Device, recording: Recording) -> Score:
     """Return the score as plain numbers, with None where there was nothing to count."""
     try:
-        # NumPy warns of the mean of no values.
+        # NumPy warns of the mean of an empty array, which is usual in a short run.
         with _scoring, warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             found = {str(k): np.asarray(v).item() for k, v in raw_score(device, recording).items()}
         return {key: v if v is not None and math.isfinite(v) else None for key, v in found.items()}

@@ -1,6 +1,7 @@
-"""What a nervous system made of footage or of a live camera: figures for the report, and a film.
+"""The report's figures and the film of a run whose only body was a camera, live or recorded.
 
-They are drawn from the recording alone, so they serve any device, and run none of its code.
+They set the camera's frames beside the brain's maps. They are drawn from the recording alone, so
+they serve any device, and run none of its code.
 """
 
 from pathlib import Path
@@ -25,9 +26,10 @@ from bbd_mpi.parts.sections import Section, Table
 from bbd_mpi.storage.recording import Recording
 
 MOMENTS = 6
+"""The number of snapshots that the report shows."""
 MOST_GROUPS = 5
 MOST_MAPS = 6
-"""Of one group."""
+"""At most so many groups of maps are drawn, and so many maps of each."""
 FILM_FRAMES = 100
 
 
@@ -50,12 +52,15 @@ class FootageSnapshots:
         self.has_phase = any(maps[0].has_phase for maps in self.groups.values())
 
     def moments(self) -> list[int]:
-        """Return the snapshots for the report: of several held pictures, each one's last cycle."""
-        settled = np.flatnonzero(self.cycles % (self._recording.settings.get("hold") or 1) == 0)
-        return self.spread(MOMENTS, settled if settled.size > 1 else None)
+        """Return the indices of the snapshots for the report.
 
-    def spread(self, count: int, among: Array | None = None) -> list[int]:
-        """Return the indices of up to so many snapshots, evenly spaced and ending with the last."""
+        Where each picture was held for several cycles, prefer its last, when the brain had settled.
+        """
+        settled = np.flatnonzero(self.cycles % (self._recording.settings.get("hold") or 1) == 0)
+        return self.evenly_spaced(MOMENTS, settled if settled.size > 1 else None)
+
+    def evenly_spaced(self, count: int, among: Array | None = None) -> list[int]:
+        """Return the indices of up to `count` snapshots, ending with the last."""
         usable = np.arange(self.cycles.size) if among is None else among
         if usable.size <= count:
             return list(usable.tolist())
@@ -72,7 +77,7 @@ class FootageSnapshots:
         return np.asarray(self._kept["camera"][index])
 
     def picture(self, maps: list[BuiltArea], index: int) -> Array:
-        """Return some maps of one group as one picture, of the most active unit at each place."""
+        """Merge some maps of one group into one picture, by the most active unit at each place."""
         kept = [self._kept["areas"][area.name] for area in maps]
         activity = np.array([area["activity"][index] for area in kept], np.float32)
         strongest = activity.argmax(axis=0)[None]
@@ -83,6 +88,7 @@ class FootageSnapshots:
         return activity_picture(activity.max(axis=0), phase)
 
     def active_share(self, area: BuiltArea, indices: list[int]) -> Array:
+        """Return the share of a map's units that are active in each of these snapshots."""
         activity = self._kept["areas"][area.name]["activity"]
         return np.array([(activity[index] > 0).mean() for index in indices])
 
@@ -126,13 +132,13 @@ def sections(recording: Recording) -> list[Section]:
     return [_moments(snapshots), _every_map(snapshots), _activity(snapshots), _commands(recording)]
 
 
-def animate(recording: Recording, path: Path) -> None:
+def film(recording: Recording, path: Path) -> None:
     """Film the whole run, in evenly spaced frames."""
     snapshots = FootageSnapshots(recording)
     if not snapshots.cycles.size:
         raise InputError("There is nothing to film: the recording holds no snapshots yet.")
     figure = EveryMap(snapshots)
-    write_gif(path, figure.figure, figure.show, snapshots.spread(FILM_FRAMES), colours=256)
+    write_gif(path, figure.figure, figure.show, snapshots.evenly_spaced(FILM_FRAMES), colours=256)
 
 
 def _moments(snapshots: FootageSnapshots) -> Section:
@@ -168,7 +174,7 @@ def _every_map(snapshots: FootageSnapshots) -> Section:
 
 
 def _activity(snapshots: FootageSnapshots) -> Section:
-    chosen, rows = snapshots.spread(FILM_FRAMES), []
+    chosen, rows = snapshots.evenly_spaced(FILM_FRAMES), []
     for maps in snapshots.groups.values():
         for area in maps:
             shares = 100 * snapshots.active_share(area, chosen)

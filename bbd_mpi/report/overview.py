@@ -1,23 +1,21 @@
 """The report's sections for a device that draws none of its own: path, probes and weights."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from bbd_mpi.analysis import (
-    PALETTE,
-    legend_above,
-    new_figure,
-    plot_trajectory,
-    plots,
-)
+from bbd_mpi.analysis import PALETTE, legend_above, new_figure, plot_trajectory, plots
 from bbd_mpi.parts.sections import Section
 from bbd_mpi.storage.recording import Recording
 
 MOST_PANELS = 8
-BINS = 50
+"""At most this many probes are drawn, and as many projections."""
+TIME_STEPS = 50
+"""A probe is averaged over about this many spans of the run."""
 MOST_DOTS = 5000
+"""A projection with more synapses is drawn from an even sample of them."""
 
 
 def overview(recording: Recording) -> list[Section]:
@@ -25,12 +23,13 @@ def overview(recording: Recording) -> list[Section]:
 
 
 def _probes(recording: Recording) -> Iterator[Section]:
+    """Draw the probes that hold one number in each cycle."""
     probes = recording.file.get("probes", {})
     names = [name for name in probes if getattr(probes[name], "ndim", 0) == 1][:MOST_PANELS]
     if not names:
         return
     figure, panels = new_figure(len(names), height=0.8 + 1.4 * len(names), sharex=True)
-    width = -(-recording.cycles // BINS)
+    width = math.ceil(recording.cycles / TIME_STEPS)
     edges = np.append(np.arange(0, recording.cycles, width), recording.cycles)
     for name, axes in zip(names, panels, strict=True):
         means = np.add.reduceat(probes[name][()].astype(float), edges[:-1]) / np.diff(edges)

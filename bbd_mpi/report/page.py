@@ -12,13 +12,15 @@ from bbd_mpi.parts.sections import Cell, Section, Table, rounded
 from bbd_mpi.version import __version__
 
 _PIXELS_PER_INCH = 104
-"""On the page. Figures are drawn finer than this, for dense screens."""
+"""The size at which a figure is shown on the page."""
 _DPI = 160
+"""A figure is drawn finer than it is shown, for high-resolution screens."""
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+"""Tells the browser to run no script and fetch nothing, whatever a received run's text holds."""
 
 
 def page(title: str, lead: str, sections: Sequence[Section], notice: str = "") -> bytes:
-    """Return the page. `notice` is set apart under the title, for what a reader must not miss."""
+    """Return the page, with the line `lead` under its title, and then `notice` as a warning."""
     style = resources.files(__package__).joinpath("page.css").read_text("utf-8")
     links = "".join(
         f'<li><a href="#section-{number}">{escape(section.title)}</a></li>'
@@ -88,7 +90,7 @@ def _table(table: Table, title: str) -> str:
 
 
 def _kind(column: Sequence[Cell]) -> str:
-    """Return the class that sets a column's alignment and wrapping."""
+    """Return the CSS class that sets a column's alignment and wrapping."""
     lengths = [len(cell) for cell in column if isinstance(cell, str)]
     if not lengths:
         return "number"

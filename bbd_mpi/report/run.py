@@ -1,4 +1,9 @@
-"""A run's `report.html` and film, made from its recording whatever became of the run."""
+"""Write a run's `report.html` and film, whether it finished, stopped, failed or is still going.
+
+Run folders get shared, so no code is ever taken from one. A built-in device draws its own figures,
+and a user's device does so only if the caller passes it in. Otherwise the page shows the stored
+score and the standard figures.
+"""
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
@@ -19,7 +24,7 @@ from bbd_mpi.parts.registry import is_trusted, trusted_device
 from bbd_mpi.parts.scoring import score_of
 from bbd_mpi.parts.sections import Cell, Section, Table, as_sections
 from bbd_mpi.parts.sources import FILE
-from bbd_mpi.report import footage as moments
+from bbd_mpi.report import footage
 from bbd_mpi.report.overview import overview
 from bbd_mpi.report.page import page
 from bbd_mpi.report.timing import timing_sections
@@ -35,13 +40,10 @@ _ENDINGS = {
 
 
 def write_report(folder: Path, device: Device | None = None) -> Path:
-    """Write the run's page, and return its path.
-
-    Run folders get shared, so the code of a user's device is run only if it is given.
-    """
+    """Write the run's page, and return its path."""
     with open_recording(folder) as recording, as_stored():
         settings, summary = recording.settings, read_summary(folder) or {}
-        if summary.get("cycles") != recording.cycles:  # The run has gone on since.
+        if summary.get("cycles") != recording.cycles:  # It is stale: the run has been resumed.
             summary = {}
         device = device or trusted_device(settings["device"])
         stored = msgspec.convert(recording.profile, Profile) if recording.profile else None
@@ -69,20 +71,22 @@ def write_report(folder: Path, device: Device | None = None) -> Path:
 
 
 def write_film(folder: Path, device: Device | None = None) -> Path:
-    """Write the run's film, and return its path. A user's device is run only if it is given."""
+    """Write the run's film, and return its path."""
     with open_recording(folder) as recording, writing(folder / FILM) as path:
         device = device or trusted_device(recording.settings["device"])
-        animate = film_maker(device, had_camera_only(recording))
+        film = film_maker(device, had_camera_only(recording))
         if not recording.cycles:
             raise InputError(f"There is nothing to film: {folder} holds no cycles yet.")
-        animate(recording, path)
+        film(recording, path)
+        if not path.exists():
+            raise InputError(f"Device.film wrote nothing to {path}. Call write_gif with that path.")
     return path
 
 
 def film_maker(device: Device | None, camera_only: bool) -> Callable[[Recording, Path], None]:
     """Return what films a run of this device, or raise an InputError if nothing does."""
     if camera_only:
-        return moments.animate
+        return footage.film
     if device is None:
         raise InputError(
             "The run has no film without its device's code. Give --device FILE, if that Device "
@@ -105,24 +109,26 @@ def writing(path: Path) -> Iterator[Path]:
 
 
 def _figures(device: Device | None, recording: Recording) -> list[Section]:
-    settings, own = recording.settings, device and device.sections
+    draw = device.sections if device and device.sections else overview
     if not had_camera_only(recording):
-        return as_sections((own or overview)(recording), "Device.sections")
-    # A built-in device's own figures are about its paper's experiment, which did not take place.
-    rest = own if own and not is_trusted(settings["device"]) else overview
-    return [*moments.sections(recording), *as_sections(rest(recording), "Device.sections")]
+        return as_sections(draw(recording), "Device.sections")
+    if is_trusted(recording.settings["device"]):
+        draw = overview  # Its own figures show its paper's experiment, which did not take place.
+    return [*footage.sections(recording), *as_sections(draw(recording), "Device.sections")]
 
 
 def _lead(settings: Mapping[str, Any], cycles: int) -> str:
+    """Return the line under the title, with the main settings."""
     chosen = {"seed": settings["seed"], **settings["options"]}
     facts = [f"{name} {value}" for name, value in chosen.items() if value is not None]
     facts += [Path(settings["camera"]).name] if settings.get("footage") else []
     facts += [] if settings["learning"] else ["no learning"]
     facts += ["as printed"] if settings["as_printed"] else []
-    return " · ".join([*facts, f"{cycles:,} cycle{'s' * (cycles != 1)}"])
+    return " · ".join([*facts, "1 cycle" if cycles == 1 else f"{cycles:,} cycles"])
 
 
 def _notice(status: str | None, cycles: int) -> str:
+    """Return a warning if the run did not finish."""
     if status == "finished":
         return ""
     ending = _ENDINGS.get(status or "", "is still going, or was killed. Its recording reaches")
@@ -169,11 +175,12 @@ def _what_was_run(
 
 
 def _departures(source: Path | Network, recording: Recording) -> list[Section]:
-    if isinstance(source, Path) and not source.exists():  # The device was a program's own.
+    """List where the run's parameters differ from the paper's, and how the paper is read."""
+    if isinstance(source, Path) and not source.exists():  # A device made in Python has no file.
         return []
     anatomy, parameters, rows = read_anatomy(source), recording.parameters, []
     for name, departure in anatomy.departures.items():
-        with contextlib.suppress(InputError):  # The run is older than this parameter.
+        with contextlib.suppress(InputError):  # An older run may lack this parameter.
             if changed(parameters, {name: departure.printed}) != parameters:
                 table, key = locate(parameters, name)
                 values = (shown(value) for value in (departure.printed, table.get(key, "–")))
@@ -193,4 +200,4 @@ def _departures(source: Path | Network, recording: Recording) -> list[Section]:
         ),
         folded=True,
     )
-    return [in_force] * bool(anatomy.departures) + [readings] * bool(anatomy.readings)
+    return ([in_force] if anatomy.departures else []) + ([readings] if anatomy.readings else [])

@@ -1,4 +1,7 @@
-"""Turn what the user asked for into a list of subjects, each checked. Nothing is written here."""
+"""Turn the options of `sweep` into its list of subjects: groups × varied values × seeds.
+
+Each subject's settings are checked here, before anything is written.
+"""
 
 import hashlib
 import itertools
@@ -34,6 +37,7 @@ class SweepSubject(msgspec.Struct, kw_only=True):
     group: str
     """Its group in the paper's design, or empty."""
     varied: dict[str, Any]
+    """Its value for each name that `--vary` gave."""
     settings: Settings
     error: str = ""
     """Why its last attempt failed."""
@@ -74,7 +78,8 @@ def design(
     for name in fixed.keys() & varied.keys():
         raise InputError(f"{name} is both varied and set for all subjects. Leave out one.")
     groups = paper_of(load_device(device)).groups if paper else [Group("")]
-    _check_left_open(groups, fixed, varied)
+    _check_no_clash(groups, fixed, varied)
+    # A group runs through the values of its `across`, except where the user has chosen them.
     crossed = [
         {name: values for name, values in group.across.items() if name not in {**fixed, **varied}}
         for group in groups
@@ -83,13 +88,13 @@ def design(
     if count > MOST_SUBJECTS:
         raise InputError(f"That makes {count:,} subjects. A sweep takes up to {MOST_SUBJECTS:,}.")
 
-    members = []
+    subjects = []
     for levels in _combinations(varied):
         for group, across in zip(groups, crossed, strict=True):
             for options in _combinations(across):
                 settings = _settings(device, {**fixed, **levels, **options}, group)
-                Plan.of(settings)
-                members += [
+                Plan.of(settings)  # Raises an InputError if such a run could not start.
+                subjects += [
                     SweepSubject(
                         folder=folder_name(group.name, levels | options, seed),
                         group=group.name,
@@ -98,11 +103,11 @@ def design(
                     )
                     for seed in seeds
                 ]
-    return members
+    return subjects
 
 
 def words_for(settings: Settings) -> list[str]:
-    """Return the command that begins a subject, less its `--out`."""
+    """Return the command that starts a subject's run, without its `--out`."""
     named = {"seed": settings.seed, "train": settings.train, "test": settings.test}
     named |= settings.options
     return [
@@ -121,13 +126,14 @@ def folder_name(group: str, levels: Mapping[str, Any], seed: int) -> str:
     parts += [f"{name}={as_words(value)}" for name, value in ordered]
     wanted = "_".join(parts)
     name = re.sub(r"[^A-Za-z0-9.=_-]+", "-", wanted).lstrip(".=_-")[:_LONGEST_NAME]
-    if name != wanted:
+    if name != wanted:  # Two different subjects might now share it, so add a hash.
         exact = as_toml([group, ordered]).encode(errors="backslashreplace")
         name = f"{name.rstrip('-')}-{hashlib.sha256(exact).hexdigest()[:8]}".lstrip("-")
     return f"{name}_seed={seed}" if name else f"seed={seed}"
 
 
 def _settings(device: str, chosen: Mapping[str, Any], group: Group) -> Settings:
+    """Sort what was chosen into options, `FIELDS` and parameters, and apply the group's own."""
     own = make_settings(device).options
     options: dict[str, Any] = {}
     fields: dict[str, Any] = {}
@@ -150,10 +156,10 @@ def _settings(device: str, chosen: Mapping[str, Any], group: Group) -> Settings:
     )
 
 
-def _check_left_open(
+def _check_no_clash(
     groups: Sequence[Group], fixed: Mapping[str, Any], varied: Mapping[str, Any]
 ) -> None:
-    """Refuse a choice that would make a group's name untrue."""
+    """Refuse to set or vary what defines a group, such as the lesion of a lesioned group."""
     for group in groups:
         taken = {*group.options, *(() if group.learning else ("learning",))}
         for name in (taken & {*fixed, *varied}) | (group.changes.keys() & varied.keys()):

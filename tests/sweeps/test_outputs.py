@@ -4,9 +4,9 @@ import io
 import pytest
 
 from bbd_mpi.runtime.plan import make_settings
-from bbd_mpi.sweeps.comparison import comparisons
 from bbd_mpi.sweeps.design import SweepSubject
 from bbd_mpi.sweeps.folder import as_csv
+from bbd_mpi.sweeps.report import comparisons
 
 
 def subject(folder, varied=None, error="", **settings):

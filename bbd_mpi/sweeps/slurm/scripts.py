@@ -15,6 +15,7 @@ from pathlib import Path
 from bbd_mpi.child import python_module
 from bbd_mpi.errors import InputError
 from bbd_mpi.parts.loading import load_device
+from bbd_mpi.parts.registry import is_trusted
 from bbd_mpi.storage import checkpoint
 from bbd_mpi.sweeps.design import SweepSubject, words_for
 from bbd_mpi.sweeps.folder import LOGS
@@ -59,7 +60,7 @@ _REPORT = """\
 # Submitted with --dependency=afterany on the arrays, so it runs even if some of their tasks fail.
 
 sweep={sweep}
-exec {program} report "$sweep" >"$sweep/{logs}/report.log" 2>&1
+exec {program} report "$sweep"{device} >"$sweep/{logs}/report.log" 2>&1
 """
 _BARE = r"\w@%+=:,./-"
 """The characters that need no quotes, as the inside of a regular expression's [...]."""
@@ -187,7 +188,7 @@ def array_script(
     return BatchScript({**options, **request.others}, body)
 
 
-def report_script(folder: Path, device: str, request: SlurmRequest) -> BatchScript:
+def report_script(folder: Path, device: str, request: SlurmRequest, *, paper: bool) -> BatchScript:
     """Return the script that writes `results.csv` and the report, once the tasks have ended."""
     limit = seconds_in(request.time)
     time = None if limit is None else str(min(limit // 60, REPORT_MINUTES))
@@ -202,7 +203,10 @@ def report_script(folder: Path, device: str, request: SlurmRequest) -> BatchScri
         **others,
     }
     sweep = for_shell(str(folder.absolute()))
-    return BatchScript(options, _REPORT.format(sweep=sweep, program=_program(), logs=LOGS))
+    # The findings of a user's own paper are code, which `report` runs only if it is told to.
+    own = f" {for_shell(f'--device={device}')}" if paper and not is_trusted(device) else ""
+    body = _REPORT.format(sweep=sweep, device=own, program=_program(), logs=LOGS)
+    return BatchScript(options, body)
 
 
 def _common_options(

@@ -123,7 +123,8 @@ class Submission:
         )
 
     def _report(self) -> BatchScript:
-        return report_script(self._status.folder, self._status.manifest.device, self._request)
+        folder, manifest = self._status.folder, self._status.manifest
+        return report_script(folder, manifest.device, self._request, paper=manifest.paper)
 
 
 def gather(folder: Path, say: Callable[[str], None]) -> None:
