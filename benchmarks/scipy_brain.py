@@ -55,19 +55,24 @@ class ScipyBrain:
         activity, phase = activity[self._first :], phase[self._first :]
         excitatory = np.maximum(independent.data, 0), independent.indices, independent.indptr
         most = 1.01 * (csc_array(excitatory, independent.shape) @ rates) + flat
-        awake = np.flatnonzero((activity > 0) | (most >= self._needed))
-        fire, phase_threshold, voltage, persistence, gain = self._parameters.take(awake, 0).T
+        might_fire = np.flatnonzero((activity > 0) | (most >= self._needed))
+        fire, phase_threshold, voltage, persistence, gain = self._parameters.take(might_fire, 0).T
 
-        direct = _histograms(independent, rates, phases).take(awake, 0) @ TUNING + flat[awake, None]
+        direct = (
+            _histograms(independent, rates, phases).take(might_fire, 0) @ TUNING
+            + flat[might_fire, None]
+        )
         gate = direct * (direct >= voltage[:, None])
-        total = direct + (gate * _histograms(dependent, rates, phases).take(awake, 0)) @ TUNING
+        total = direct + (gate * _histograms(dependent, rates, phases).take(might_fire, 0)) @ TUNING
         running = np.maximum(total - phase_threshold[:, None], 0) @ RUNNING_SUM
-        chance = _chances(self._key, cycle, awake + self._first)
+        chance = _chances(self._key, cycle, might_fire + self._first)
         drawn = (running > (chance * running[:, -1])[:, None]).argmax(axis=1)
         drawn = np.where(running[:, -1] > 0, drawn, (chance * BINS).astype(int))
-        rate = np.tanh(gain * (total[np.arange(awake.size), drawn] + persistence * activity[awake]))
+        rate = np.tanh(
+            gain * (total[np.arange(might_fire.size), drawn] + persistence * activity[might_fire])
+        )
         fires = (rate >= fire) & (rate > 1e-16)
-        activity[awake], phase[awake] = rate * fires, drawn * fires
+        activity[might_fire], phase[might_fire] = rate * fires, drawn * fires
 
     def weights(self) -> dict[str, Array]:
         """Return each plastic projection's weights, by target and then by source."""

@@ -10,7 +10,7 @@ from tests.engine.networks import small, stimulate, whole_brain
 CASES = {
     "intact": small(),
     "lesioned": small(conditions=["lesion"]),
-    "most units too weakly driven to wake": small(
+    "most units too weakly driven to be candidates": small(
         {"In-Low.weight": [2, 7], "Low.voltage_threshold": 0.12, "High.gain": 3.0}
     ),
     "units that fire with the gate shut": small(
