@@ -32,7 +32,7 @@ MOST_BARS = 32
 _WHISKER_AT_REST = 128
 
 
-class Tile(msgspec.Struct, frozen=True):
+class AreaTile(msgspec.Struct, frozen=True):
     """An area's place on the page."""
 
     name: str
@@ -60,7 +60,7 @@ class PageLayout(msgspec.Struct, frozen=True, kw_only=True):
     title: str
     subtitle: str
     cycle_seconds: float
-    tiles: list[Tile]
+    tiles: list[AreaTile]
     value_area: str | None
     timeline: Timeline | None = None
     """None while the run is going."""
@@ -128,7 +128,7 @@ def subtitle(settings: Mapping[str, Any], more: Iterable[str] = ()) -> str:
     return " · ".join([*facts, *([] if settings["learning"] else ["no learning"]), *more])
 
 
-def tiles_for(areas: Sequence[BuiltArea]) -> list[Tile]:
+def tiles_for(areas: Sequence[BuiltArea]) -> list[AreaTile]:
     """Return tiles that are reduced no more than the limits demand."""
     for side in range(LONGEST_SIDE, 0, -1):
         steps = [math.ceil(max(area.height, area.width) / side) for area in areas]
@@ -139,12 +139,12 @@ def tiles_for(areas: Sequence[BuiltArea]) -> list[Tile]:
         if sum(pixels) <= MOST_PIXELS:
             break
     return [
-        Tile(area.name, area.group, (area.height, area.width), step, area.has_phase)
+        AreaTile(area.name, area.group, (area.height, area.width), step, area.has_phase)
         for area, step in zip(areas, steps, strict=True)
     ]
 
 
-def area_image(tile: Tile, cycle: int, activity: Array, phase: Array | None) -> AreaImage:
+def area_image(tile: AreaTile, cycle: int, activity: Array, phase: Array | None) -> AreaImage:
     """Return an area's pixels. Each is its most active unit: a mean would hide a thin edge."""
     activity = activity.astype(np.float32, copy=False).reshape(tile.size)
     if tile.step > 1 and phase is None:

@@ -20,10 +20,10 @@ from bbd_mpi.hardware.replay import from_row
 from bbd_mpi.live.messages import (
     TRAIL_CYCLES,
     AreaImage,
+    AreaTile,
     CameraImage,
     PageLayout,
     PageUpdate,
-    Tile,
     Timeline,
     area_image,
     as_float32,
@@ -230,7 +230,7 @@ class RecordedActivity:
             for area, units in zip(maps, np.reshape(activity, (len(maps), -1)), strict=True)
         }
 
-    def _read(self, tile: Tile, group: str, row: int, cycle: int) -> AreaImage:
+    def _read(self, tile: AreaTile, group: str, row: int, cycle: int) -> AreaImage:
         area = self._file[f"{group}/{tile.name}"]
         phase = area["phase"][row] if tile.has_phase else None
         return area_image(tile, cycle, area["activity"][row], phase)

@@ -156,7 +156,7 @@ class TrainThenTest:
 
     @property
     def finished(self) -> bool:
-        return self.state.cycle >= self.cycles
+        return bool(self.state.cycle >= self.cycles)
 
     def advance(self) -> list[Event]:
         self.state.cycle += 1

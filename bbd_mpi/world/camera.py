@@ -67,7 +67,7 @@ class Camera:
         self._height: float = checked(height, Positive, "Camera.height")
         self._ahead: float = checked(ahead, Number, "Camera.ahead")
         tilt = checked(tilt, Tilt, "Camera.tilt")
-        self._optics = lens.half_width, self._height, tilt
+        self._optics: Optics = lens.half_width, self._height, tilt
         self._cosine, self._sine = math.cos(tilt), math.sin(tilt)
         self._pitch = 2 * lens.half_width / self.shape[1]  # A pixel's width, one metre away.
         self._key = random_key(seed, "camera")

@@ -228,7 +228,7 @@ def _from_0_to_1(texture: Floats) -> bool:
     """This is a kernel because a room whose things move is made anew in every cycle."""
     within = True
     for index in range(texture.size):
-        within &= (texture.flat[index] >= 0) & (texture.flat[index] <= 1)
+        within &= bool((texture.flat[index] >= 0) & (texture.flat[index] <= 1))
     return within
 
 

@@ -10,6 +10,7 @@ from bbd_mpi.errors import InputError
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.model.validation import NonNegative, Number, Positive, checked
 from bbd_mpi.parts.body import Sound
+from bbd_mpi.parts.shapes import Point
 from bbd_mpi.world.chassis import Pose, to_room
 from bbd_mpi.world.room import Room
 
@@ -31,7 +32,7 @@ class RangeSensors:
     ) -> None:
         angles: list[float] = checked(bearings, list[Number], "RangeSensors.bearings")
         given = [(0.0, 0.0)] * len(angles) if places is None else places
-        starts = checked(given, list[tuple[Number, Number]], "RangeSensors.places")
+        starts: list[Point] = checked(given, list[tuple[Number, Number]], "RangeSensors.places")
         if not angles or len(starts) != len(angles):
             raise InputError("RangeSensors: give at least one bearing, and one place for each.")
         self._reach: float = checked(reach, Positive, "RangeSensors.reach")

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bbd_mpi.live.messages import Tile, area_image, camera_image, tiles_for
+from bbd_mpi.live.messages import AreaTile, area_image, camera_image, tiles_for
 from bbd_mpi.runtime.plan import Plan, make_settings
 
 
@@ -14,7 +14,7 @@ def test_a_pixel_shows_the_most_active_unit_of_its_block(rows, columns, step, ha
     random = np.random.default_rng(rows * columns)
     activity = (random.permutation(rows * columns).reshape(rows, columns) + 1) / 150
     phase = random.integers(0, 32, activity.shape, np.uint8)
-    tile = Tile("A", "A", (rows, columns), step, has_phase)
+    tile = AreaTile("A", "A", (rows, columns), step, has_phase)
     made = area_image(tile, 1, activity, phase if has_phase else None)
     blocks = [
         np.s_[top : top + step, left : left + step]
@@ -28,7 +28,7 @@ def test_a_pixel_shows_the_most_active_unit_of_its_block(rows, columns, step, ha
 
 def test_activity_out_of_range_is_black_or_white():
     activity = np.array([-1, np.nan, 0, 1e-9, 7, np.inf])
-    made = area_image(Tile("A", "A", (1, 6), 1, False), 1, activity, None)
+    made = area_image(AreaTile("A", "A", (1, 6), 1, False), 1, activity, None)
     assert list(made.brightness) == [0, 0, 0, 1, 255, 255]
 
 

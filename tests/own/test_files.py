@@ -84,7 +84,7 @@ def test_a_mistake_names_the_file_the_entry_and_the_remedy(device, tmp_path, old
     ("old", "new", "message"),
     [
         ("class Senses:", "class Senses", r"device.py, line \d+: expected ':'"),
-        ("import math", "import maths", r"device.py, line 6: ModuleNotFoundError"),
+        ("import math", "import maths", r"device.py, line 7: ModuleNotFoundError"),
         ("DEVICE =", "device =", "must define DEVICE"),
         ('brain["Turn"]', 'brain["Trun"]', 'an area "Trun".*mean "Turn"'),
         ('self.brain["Bump"] =', 'self.brain["Turn"] =', "Turn is not an input area"),
