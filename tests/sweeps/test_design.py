@@ -30,15 +30,15 @@ def paper(monkeypatch):
 
 def test_every_combination_is_run_with_every_seed():
     varied = {"learning": [True, False], "V2.gain": [1, 2]}
-    members = design("darwin8", [1, 2], {"train": 9, "lesion": "test"}, varied, paper=False)
-    chosen = [(m.settings.learning, m.settings.changes, m.settings.seed) for m in members]
+    subjects = design("darwin8", [1, 2], {"train": 9, "lesion": "test"}, varied, paper=False)
+    chosen = [(m.settings.learning, m.settings.changes, m.settings.seed) for m in subjects]
     assert chosen == [(a, {"V2.gain": b}, s) for a in (True, False) for b in (1, 2) for s in (1, 2)]
-    assert {(m.settings.train, m.settings.options["lesion"]) for m in members} == {(9, "test")}
-    assert members[0].folder == "V2.gain=1_learning=true_seed=1"
+    assert {(m.settings.train, m.settings.options["lesion"]) for m in subjects} == {(9, "test")}
+    assert subjects[0].folder == "V2.gain=1_learning=true_seed=1"
 
 
 def test_each_group_of_the_paper_adds_its_own_settings(paper):
-    members = paper({"test": 10, "V2.gain": 2}, {})
+    subjects = paper({"test": 10, "V2.gain": 2}, {})
     seen = [
         (
             m.group,
@@ -48,7 +48,7 @@ def test_each_group_of_the_paper_adds_its_own_settings(paper):
             s.test,
             s.changes["V2.gain"],
         )
-        for m in members
+        for m in subjects
         for s in [m.settings]
     ]
     assert seen == [
@@ -61,8 +61,8 @@ def test_each_group_of_the_paper_adds_its_own_settings(paper):
 
 
 def test_an_option_narrows_the_papers_design(paper):
-    members = paper({"target": "red-square"}, {})
-    assert [m.settings.options["target"] for m in members] == ["red-square"] * 3
+    subjects = paper({"target": "red-square"}, {})
+    assert [m.settings.options["target"] for m in subjects] == ["red-square"] * 3
 
 
 @pytest.mark.parametrize(
@@ -105,13 +105,13 @@ def test_the_order_of_the_options_does_not_change_a_folders_name():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_each_subject_of_each_paper_has_a_folder_and_a_command_of_its_own(name):
-    members = design(name, [3], {}, {}, paper=True)
-    assert len({member.folder for member in members}) == len(members) > 1
+    subjects = design(name, [3], {}, {}, paper=True)
+    assert len({subject.folder for subject in subjects}) == len(subjects) > 1
     device, parser = load_device(name), Parser(name)
     options.add_subject_options(parser, device)
-    for member in members:
-        args, _ = parser.parse_known_args(words_for(member.settings)[1:])
-        assert member.settings == make_settings(
+    for subject in subjects:
+        args, _ = parser.parse_known_args(words_for(subject.settings)[1:])
+        assert subject.settings == make_settings(
             name,
             options.chosen_options(args, device),
             seed=3,
