@@ -7,11 +7,9 @@ meant it. The rest helps to word those messages.
 import contextlib
 import difflib
 import importlib
-import inspect
 import os
 import re
 import sys
-import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from types import FrameType, ModuleType, TracebackType
@@ -68,7 +66,7 @@ class InputWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the line of the user's code that led here, so that Python shows it once for each."""
-    frame: FrameType | None = inspect.currentframe()
+    frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and is_our_module(frame.f_globals.get("__name__", "")):
         frame, level = frame.f_back, level + 1
@@ -120,6 +118,8 @@ def exit_as_failure() -> Iterator[None]:
     try:
         yield
     except SystemExit as request:
+        import traceback  # Every process imports this module as it starts, and few get here.
+
         frames = traceback.extract_tb(request.__traceback__)
         # The built-in `exit` and `quit` raise it from a module that has no file.
         caller = next(frame for frame in reversed(frames) if "<frozen " not in frame.filename)

@@ -9,7 +9,6 @@ sender wakes it. A wake-up carries no data and only cuts a sleep short, so losin
 import contextlib
 import faulthandler
 import os
-import secrets
 import select
 import socket
 import sys
@@ -76,7 +75,7 @@ class WakeupSocket:
     """A socket to sleep on, in Linux's abstract namespace. Elsewhere it is a plain sleep."""
 
     def __init__(self) -> None:
-        self.address = f"\0bbd-mpi-{secrets.token_hex(12)}"
+        self.address = f"\0bbd-mpi-{os.urandom(12).hex()}"
         self._sockets: list[socket.socket] = []
         if (own := _open()) is not None:
             own.bind(self.address)
