@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from bbd_mpi.errors import RunError
+
 
 def write_atomically(path: Path, content: bytes, *, durable: bool = False) -> None:
     """Leave the old content or the new, never a part. `durable` also outlasts a power cut."""
@@ -56,3 +58,12 @@ def lock(path: Path) -> BinaryIO | None:
     except OSError:
         pass  # Some network file systems have no locks, and runs must still work there.
     return file
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """Turn a full or read-only disk into one message that names the file."""
+    try:
+        yield path
+    except OSError as error:
+        raise RunError(f"{path} cannot be written: {error.strerror}.") from None

@@ -17,11 +17,11 @@ from bbd_mpi.model.validation import Count, checked, flag, plain
 from bbd_mpi.parts import loading
 from bbd_mpi.parts.body import Body
 from bbd_mpi.parts.device import Device
+from bbd_mpi.process import STOPPING
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.resume import reopened
 from bbd_mpi.runtime.run import Outcome, Runner, RunOptions
 from bbd_mpi.runtime.warm_start import plan_to_start
-from bbd_mpi.signals import STOPPING
 from bbd_mpi.storage.folder import open_recording, read_summary
 from bbd_mpi.storage.recording import Recording
 

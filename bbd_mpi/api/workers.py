@@ -11,9 +11,8 @@ from collections.abc import Callable
 from bbd_mpi.errors import RunError
 from bbd_mpi.mpi.handshake import join
 from bbd_mpi.mpi.ranks import Ranks
+from bbd_mpi.process import StopRequest, fill_closed_descriptors, protect_streams
 from bbd_mpi.runtime.serve import serve
-from bbd_mpi.signals import StopRequest
-from bbd_mpi.streams import fill_closed_descriptors, protect_streams
 
 
 class Workers:

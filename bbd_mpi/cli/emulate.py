@@ -15,8 +15,8 @@ from bbd_mpi.errors import InputError
 from bbd_mpi.model.validation import NonNegative, Positive, Share, checked
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.loading import load_device, source_of
+from bbd_mpi.process import StopRequest
 from bbd_mpi.runtime.plan import Plan, make_settings
-from bbd_mpi.signals import StopRequest
 
 Delay = Annotated[float, Meta(ge=0, le=60)]
 

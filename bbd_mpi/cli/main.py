@@ -16,9 +16,8 @@ from bbd_mpi.mpi.handshake import join
 from bbd_mpi.mpi.launcher import launch
 from bbd_mpi.mpi.ranks import Ranks
 from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.process import StopRequest, protect_streams
 from bbd_mpi.runtime.serve import serve
-from bbd_mpi.signals import StopRequest
-from bbd_mpi.streams import protect_streams
 from bbd_mpi.version import __version__
 
 _RUNS = (*NAMES, "run", "resume")

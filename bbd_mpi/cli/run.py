@@ -22,12 +22,12 @@ from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.mpi.launcher import without_launcher
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.loading import kept_device, load_device, source_of
+from bbd_mpi.process import STOPPING
 from bbd_mpi.runtime.loop import Display
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.resume import reopened
 from bbd_mpi.runtime.run import Outcome, Runner, RunOptions
 from bbd_mpi.runtime.warm_start import plan_to_start
-from bbd_mpi.signals import STOPPING
 from bbd_mpi.storage.folder import FILM, REPORT
 
 

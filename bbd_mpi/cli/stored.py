@@ -14,7 +14,7 @@ from pathlib import Path
 from bbd_mpi.cli import options
 from bbd_mpi.cli.progress import say
 from bbd_mpi.errors import InputError
-from bbd_mpi.signals import STOPPING
+from bbd_mpi.process import STOPPING
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

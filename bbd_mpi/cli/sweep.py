@@ -15,7 +15,7 @@ from bbd_mpi.model.validation import PositiveCount, checked
 from bbd_mpi.mpi.ranks import Ranks
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.loading import load_device, source_of
-from bbd_mpi.signals import STOPPING
+from bbd_mpi.process import STOPPING
 from bbd_mpi.storage.folder import REPORT
 from bbd_mpi.sweeps.design import design
 from bbd_mpi.sweeps.folder import LOGS, RESULTS, Manifest

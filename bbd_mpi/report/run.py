@@ -6,15 +6,15 @@ score and the standard figures.
 """
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from bbd_mpi.engine.state import as_stored
-from bbd_mpi.errors import InputError, RunError
-from bbd_mpi.files import write_atomically
+from bbd_mpi.errors import InputError
+from bbd_mpi.files import write_atomically, writing
 from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.model.description import Network
 from bbd_mpi.model.parameters import changed, locate
@@ -97,15 +97,6 @@ def film_maker(device: Device | None, camera_only: bool) -> Callable[[Recording,
             f"{device.name} has no film, unless it runs on --camera alone. Leave out --animate."
         )
     return device.film
-
-
-@contextlib.contextmanager
-def writing(path: Path) -> Iterator[Path]:
-    """Turn a full or read-only disk into one message that names the file."""
-    try:
-        yield path
-    except OSError as error:
-        raise RunError(f"{path} cannot be written: {error.strerror}.") from None
 
 
 def _figures(device: Device | None, recording: Recording) -> list[Section]:

@@ -16,13 +16,13 @@ from bbd_mpi.distributed.local_brain import condition_bits
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, RunError, suggest
 from bbd_mpi.hardware.robot import Robot
+from bbd_mpi.process import StopRequest
 from bbd_mpi.runtime.checks import BadValue
 from bbd_mpi.runtime.coordinator import Coordinator, WorkerReports
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.realtime import Pacer, Watchdog
 from bbd_mpi.runtime.recorder import Recorder
 from bbd_mpi.runtime.rig import Rig
-from bbd_mpi.signals import StopRequest
 from bbd_mpi.storage.checkpoint import Checkpoint, Facts
 from bbd_mpi.storage.recording import Event
 from bbd_mpi.storage.writer import Writer

@@ -31,6 +31,7 @@ from bbd_mpi.mpi.waiting import SETUP_SECONDS
 from bbd_mpi.parts.body import Body
 from bbd_mpi.parts.loading import keep_device
 from bbd_mpi.parts.scoring import score_of
+from bbd_mpi.process import StopRequest
 from bbd_mpi.runtime.checks import BadValue
 from bbd_mpi.runtime.compiling import prepare_kernels
 from bbd_mpi.runtime.coordinator import Coordinator
@@ -40,7 +41,6 @@ from bbd_mpi.runtime.realtime import Watchdog
 from bbd_mpi.runtime.recorder import Recorder
 from bbd_mpi.runtime.rig import Rig
 from bbd_mpi.runtime.warm_start import WarmStart
-from bbd_mpi.signals import StopRequest
 from bbd_mpi.storage import folder as folders
 from bbd_mpi.storage.checkpoint import NAME, Checkpoint
 from bbd_mpi.storage.folder import check_disk

@@ -9,7 +9,7 @@ from bbd_mpi.errors import RunError
 from bbd_mpi.mpi import supervision
 from bbd_mpi.mpi.ranks import HEARTBEAT, Ranks, Receiving
 from bbd_mpi.mpi.waiting import SETUP_SECONDS, wait_until
-from bbd_mpi.signals import StopRequest
+from bbd_mpi.process import StopRequest
 
 GRACE_SECONDS = 4.0
 """A worker that has failed leaves rank 0 this long to stop the wheels and save the recording."""

@@ -20,7 +20,7 @@ from bbd_mpi.errors import RunError
 from bbd_mpi.mpi.machine import peak_rss_mb, this_machine
 from bbd_mpi.mpi.ranks import ARRAY, BULK_POLLS, HEARTBEAT, Ranks, Sending
 from bbd_mpi.mpi.waiting import SETUP_SECONDS, Waker, WakeupSocket, wait_until
-from bbd_mpi.signals import StopRequest
+from bbd_mpi.process import StopRequest
 
 EXTRA_TIMEOUT = 2.5
 """Workers wait this many seconds longer than rank 0, whose message can name the silent rank."""

@@ -15,9 +15,8 @@ from typing import Any, BinaryIO
 import msgspec
 
 from bbd_mpi.errors import InputError, too_new
-from bbd_mpi.files import write_atomically
+from bbd_mpi.files import write_atomically, writing
 from bbd_mpi.parts.registry import is_trusted
-from bbd_mpi.report.run import writing
 from bbd_mpi.storage import folder as runs
 from bbd_mpi.sweeps.design import FIELDS, SweepSubject
 from bbd_mpi.sweeps.syntax import as_words

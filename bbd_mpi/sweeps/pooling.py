@@ -16,10 +16,10 @@ from typing import Any
 import msgspec
 
 from bbd_mpi.errors import InputError
+from bbd_mpi.files import writing
 from bbd_mpi.parts import loading
 from bbd_mpi.parts.loading import write_files
 from bbd_mpi.parts.sources import COPY, FILE, Sources, first_difference, read_sources
-from bbd_mpi.report.run import writing
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.storage.checkpoint import NAME as CHECKPOINT
 from bbd_mpi.storage.checkpoint import read_checkpoint

@@ -13,14 +13,13 @@ from typing import Any, TypeAlias
 from bbd_mpi.analysis import new_figure, plot_groups
 from bbd_mpi.analysis.statistics import holm, present, rank_sum, spread
 from bbd_mpi.errors import InputError
-from bbd_mpi.files import write_atomically
+from bbd_mpi.files import write_atomically, writing
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.paper import Paper, Subject
 from bbd_mpi.parts.registry import is_trusted, trusted_device
 from bbd_mpi.parts.sections import Cell, Section, Table
 from bbd_mpi.parts.sources import COPY, FILE
 from bbd_mpi.report.page import page
-from bbd_mpi.report.run import writing
 from bbd_mpi.storage.folder import REPORT, open_recording
 from bbd_mpi.sweeps.design import FIELDS, SweepSubject, paper_of
 from bbd_mpi.sweeps.folder import Manifest, finished_summary, read_manifest, status_of

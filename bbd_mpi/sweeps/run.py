@@ -18,7 +18,7 @@ import msgspec
 
 from bbd_mpi.mpi.pool import Pool, open_pool
 from bbd_mpi.mpi.ranks import Ranks
-from bbd_mpi.signals import StopRequest
+from bbd_mpi.process import StopRequest
 from bbd_mpi.storage.folder import PROGRESS, holds_run
 from bbd_mpi.sweeps.design import SweepSubject, words_for
 from bbd_mpi.sweeps.folder import wait_until_free

@@ -11,9 +11,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from bbd_mpi.errors import InputError
-from bbd_mpi.files import write_atomically
+from bbd_mpi.files import write_atomically, writing
 from bbd_mpi.parts.sources import COPY, FILE
-from bbd_mpi.report.run import writing
 from bbd_mpi.storage.folder import REPORT, check_free, holds_run
 from bbd_mpi.sweeps import pooling
 from bbd_mpi.sweeps.design import SweepSubject

@@ -168,7 +168,7 @@ def test_an_event_that_is_too_long_is_cut_with_a_warning_and_can_be_found(tmp_pa
 def test_going_on_after_an_interrupted_cycle_warns_once(monkeypatch):
     simulation = bbd.Simulation(network())
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(LocalBrain, "step", Mock(side_effect=KeyboardInterrupt))
+        patch.setattr(LocalBrain, "set_conditions", Mock(side_effect=KeyboardInterrupt))
         simulation.step()
     with pytest.warns(UserWarning, match="Cycle 1 was interrupted"):
         simulation.step()

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import msgspec
 
 from bbd_mpi.errors import InputError, too_new
+from bbd_mpi.files import writing
 from bbd_mpi.mpi.launcher import without_launcher
-from bbd_mpi.report.run import writing
 from bbd_mpi.sweeps.folder import write_json
 
 TASKS_FILE = "slurm.json"

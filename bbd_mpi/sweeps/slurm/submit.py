@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from bbd_mpi.errors import InputError
-from bbd_mpi.report.run import writing
-from bbd_mpi.signals import StopRequest
+from bbd_mpi.files import writing
+from bbd_mpi.process import StopRequest
 from bbd_mpi.sweeps.design import SweepSubject
 from bbd_mpi.sweeps.folder import LOGS, claim, read_manifest
 from bbd_mpi.sweeps.slurm import queue

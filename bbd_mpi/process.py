@@ -1,12 +1,43 @@
-"""Keep a closed or broken stdin, stdout or stderr from harming a run."""
+"""Keep what is done to the process from outside from harming a run.
+
+A signal to stop, such as Ctrl-C, is noted so that the run can be saved first. A stdin, stdout or
+stderr that is closed or broken is made harmless.
+"""
 
 import codecs
 import errno
 import io
 import os
 import select
+import signal
 import sys
+import threading
+from types import FrameType
 from typing import Any, TextIO
+
+
+def _stopping() -> tuple[signal.Signals, ...]:
+    """Return the signals. SIGHUP is left out if it is being ignored, as it is under `nohup`."""
+    always = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+    ignored = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+    return always if ignored else (*always, signal.SIGHUP)
+
+
+STOPPING = _stopping()
+
+
+class StopRequest:
+    """Once this is made, such a signal no longer ends the process, and only sets `signal`."""
+
+    def __init__(self) -> None:
+        self.signal = 0
+        if threading.current_thread() is threading.main_thread():  # No other may handle signals.
+            for number in {*STOPPING} & {*_stopping()}:  # A program may ignore it later, too.
+                signal.signal(number, self._note)
+
+    def _note(self, number: int, _: FrameType | None) -> None:
+        self.signal = self.signal or number
+
 
 _READER_GONE = (errno.EPIPE, errno.EIO, errno.ECONNRESET)
 """As after `| head`, or when the terminal has closed. Nobody is left to miss the output."""
