@@ -6,6 +6,5 @@
 - `anatomy.toml`, the nervous system and the body's parameters;
 - `senses`, `motor`, `world`, `protocol` and `probes`, the parts that a cycle calls;
 - `analysis`, which scores a recording, and `figures`, which draws its report;
-- `paper`, the paper's design and findings, for `sweep --paper`;
-- `scene`, which draws the arena for the live view.
+- `paper`, the paper's design and findings, for `sweep --paper`.
 """

@@ -196,7 +196,7 @@ class RecordedActivity:
         if names and self._every_cycle.issuperset(names):
             values[:] = self._means("areas", names)
         elif self._probes is not None:
-            values[:] = self._probes.value(run.recording)
+            values[:] = self._probes.value_signal(run.recording)
         elif names and set(names).issubset(self._in_snapshots):
             values[self._snapshots - 1] = self._means("snapshots/areas", names)
         return values
@@ -222,7 +222,7 @@ class RecordedActivity:
 
     def _probed(self, row: int) -> dict[str, Array]:
         """Return the activity that one row of the probes holds, by the name of each single map."""
-        found = self._probes.probed(self._run.recording, row) if self._probes else {}
+        found = self._probes.probed_areas(self._run.recording, row) if self._probes else {}
         return {
             area.name: units
             for name, activity in found.items()

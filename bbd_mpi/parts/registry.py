@@ -19,12 +19,12 @@ NAMES = ("darwin7", "darwin8", "darwin9", "segway")
 
 
 class ProbeReader(Protocol):
-    """A built-in device's `scene` module, which lets `view` show activity that only probes kept."""
+    """A built-in device's `probes` module, which lets `view` show activity that only probes kept."""
 
-    def value(self, recording: "Recording") -> "Array":
+    def value_signal(self, recording: "Recording") -> "Array":
         """Return the value signal in each cycle."""
 
-    def probed(self, recording: "Recording", row: int) -> Mapping[str, "Array"]:
+    def probed_areas(self, recording: "Recording", row: int) -> Mapping[str, "Array"]:
         """Return, by area, the activity that the probes hold in one row."""
 
 
@@ -43,4 +43,4 @@ def probe_reader(source: str) -> ProbeReader | None:
     """Return what reads a built-in device's probes, or None for any other source."""
     if not is_trusted(source):
         return None
-    return cast(ProbeReader, importlib.import_module(f"bbd_mpi.devices.{source}.scene"))
+    return cast(ProbeReader, importlib.import_module(f"bbd_mpi.devices.{source}.probes"))

@@ -56,7 +56,7 @@ def test_what_is_taken_from_probes_matches_the_areas_themselves(device, tmp_path
     cycles = {"darwin7": 100, "darwin8": 80, "darwin9": 500, "segway": 200}[device]
     record = {"darwin7": "S,IT", "darwin8": "S,Mic", "darwin9": "all", "segway": "IO"}[device]
     run_cli(device, "--cycles", cycles, "--record", record, "--no-report", "--out", tmp_path)
-    scene = probe_reader(device)
+    probes = probe_reader(device)
     with open_run(tmp_path) as run:
 
         def activity(name):
@@ -64,9 +64,9 @@ def test_what_is_taken_from_probes_matches_the_areas_themselves(device, tmp_path
 
         means = activity(run.value_area).mean((1, 2, 3))
         assert means.max() > 0.2
-        np.testing.assert_allclose(scene.value(run.recording), means, atol=2e-3)
+        np.testing.assert_allclose(probes.value_signal(run.recording), means, atol=2e-3)
         row = int(means.argmax())
-        for name, units in scene.probed(run.recording, row).items():
+        for name, units in probes.probed_areas(run.recording, row).items():
             np.testing.assert_allclose(np.ravel(units), activity(name)[row].ravel(), atol=1 / 255)
 
 

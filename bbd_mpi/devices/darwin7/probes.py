@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from bbd_mpi import Areas, Event, Setup
+from bbd_mpi import Areas, Event, Recording, Setup
 
 from .motor import Motor
 from .patterns import Pattern
@@ -44,3 +44,14 @@ class Probes:
     def events(self) -> list[Event]:
         response = self._motor.state.response
         return [Event("response", response)] if response else []
+
+
+# `bbd-mpi view` calls these two, to show the activity that the probes have kept.
+def value_signal(recording: Recording) -> np.ndarray:
+    """Return the value signal in each cycle: the mean activity of S."""
+    return recording["probes/means"][:, MEANS.index("S")]
+
+
+def probed_areas(recording: Recording, row: int) -> dict[str, np.ndarray]:
+    """Return, by area, the activity that the probes kept of one cycle."""
+    return {"IT": recording.file["probes/IT"][row] / 255}

@@ -17,7 +17,10 @@ from bbd_mpi import (
     Build,
     Command,
     Description,
+    Disc,
+    Line,
     NonNegative,
+    Polygon,
     Positive,
     Readings,
     Setup,
@@ -288,3 +291,16 @@ class World(WheeledWorld):
                 tone = self._cubes.tone[not kind.good]
                 return hear(ORIGIN, (view.ahead, view.left), tone, self._cubes.loudness)
         return Sound(), Sound()
+
+
+_TASTES = {True: ("#56b4e9", "tastes good"), False: ("#e69f00", "tastes bad")}
+
+
+def scene(world: World) -> list[Disc | Line | Polygon]:
+    """Draw the world from above, for the live view."""
+    shapes = [*world.room.outline(), Disc(world.pose[:2], world.frame.radius, "#ffffff22")]
+    for block in world.state.blocks:
+        colour, taste = _TASTES[block.kind.good]
+        label = f"{block.kind.pattern}: {taste}"
+        shapes.append(Polygon.square((block.x, block.y), SIDE, block.angle, colour, label))
+    return shapes

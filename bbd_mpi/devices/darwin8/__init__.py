@@ -8,12 +8,12 @@ from msgspec import Meta
 from bbd_mpi import Device, Option, Recording
 from bbd_mpi.analysis import Paper, Section
 
-from . import analysis, scene
+from . import analysis
 from .motor import Motor
 from .probes import AREAS, SNAPSHOTS, Probes
 from .protocol import Experiment
 from .senses import Senses
-from .world import SHAPES, ShapeName, World
+from .world import SHAPES, ShapeName, World, scene
 
 
 # `figures` and `paper` load Matplotlib, which a run does not need until its report. So they are
@@ -65,7 +65,7 @@ DEVICE = Device(
     meanings=analysis.MEANINGS,
     sections=_sections,
     value_area="S",
-    scene=scene.scene,
+    scene=scene,
     paper=_paper,
     film=_film,
 )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bbd_mpi import Areas, Event, Setup, Snapshots, kernel
+from bbd_mpi import Areas, Event, Recording, Setup, Snapshots, kernel
 from bbd_mpi.analysis import PhaseHistograms
 
 from .motor import Motor
@@ -86,3 +86,16 @@ def _position(x: float, y: float, heading: float, half_width: float, card: np.nd
     east, north, cosine, sine = card[0] - x, card[1] - y, math.cos(heading), math.sin(heading)
     ahead, right = east * cosine + north * sine, east * sine - north * cosine
     return float(right / ahead / half_width) if ahead > 0 else math.nan
+
+
+# `bbd-mpi view` calls these two, to show the activity that the probes have kept.
+def value_signal(recording: Recording) -> np.ndarray:
+    """Return the value signal in each cycle: the mean activity of S, over all phases."""
+    means: np.ndarray = recording["probes/S"].sum(axis=1, dtype=float)
+    return means
+
+
+def probed_areas(recording: Recording, row: int) -> dict[str, np.ndarray]:
+    """Return, by area, the activity that the probes kept of one cycle."""
+    left, right = recording.file["probes/heard"][row]
+    return {"Mic-left": left, "Mic-right": right}

@@ -13,7 +13,19 @@ from typing import Literal, TypeAlias, get_args
 import msgspec
 import numpy as np
 
-from bbd_mpi import Command, Description, NonNegative, Positive, Readings, Setup, Share, Sound
+from bbd_mpi import (
+    Command,
+    Description,
+    Disc,
+    Line,
+    NonNegative,
+    Polygon,
+    Positive,
+    Readings,
+    Setup,
+    Share,
+    Sound,
+)
 from bbd_mpi.world import Camera, Card, Chassis, Drive, Lens, Room, WheeledWorld, hear
 
 from .motor import Steering
@@ -175,3 +187,21 @@ class World(WheeledWorld):
                 state.speaker = arena.speaker(wall, state.pairs[wall])
         if progress >= arena.depth / 2:
             state.reached, state.beam_broken = wall, False
+
+
+def scene(world: World) -> list[Disc | Line | Polygon]:
+    """Draw the room from above, for the live view, with each shape laid flat behind its wall."""
+    arena, state = world.arena, world.state
+    x, y = arena.depth / 2, arena.width / 2
+    end = max(y, arena.speaker_offset) + arena.shape_size / 4
+    shapes: list[Disc | Line | Polygon] = [Polygon.box(-x, -y, x, y, "#ffffff14")]
+    for wall, pair in enumerate(state.pairs):
+        shapes.append(Line([(DIRECTIONS[wall] * arena.wall, side) for side in (-end, end)]))
+        labels = (f"target: {pair.target.replace('-', ' ')}", "")
+        for card, label in zip(arena.cards(wall, pair), labels, strict=True):
+            centre = (card.x + DIRECTIONS[wall] * 0.8 * card.side, card.y)
+            colour = "rgb({:.0f} {:.0f} {:.0f})".format(*card.colour)
+            shapes.append(Polygon.square(centre, card.side, card.angle, colour, label))
+    if state.tone:
+        shapes.append(Disc(state.speaker, arena.shape_size / 4, "#f0e442", "tone"))
+    return shapes

@@ -6,12 +6,12 @@ from typing import Literal
 from bbd_mpi import Device, Option, Recording
 from bbd_mpi.analysis import Paper, Section
 
-from . import analysis, scene
+from . import analysis
 from .motor import Motor
 from .probes import Probes
 from .protocol import Experiment
 from .senses import Senses
-from .world import World
+from .world import World, scene
 
 
 # `figures` and `paper` load Matplotlib, which a run does not need until its report. So they are
@@ -45,6 +45,6 @@ DEVICE = Device(
     meanings=analysis.MEANINGS,
     sections=_sections,
     value_area="S",
-    scene=scene.scene,
+    scene=scene,
     paper=_paper,
 )

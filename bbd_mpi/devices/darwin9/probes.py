@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bbd_mpi import Areas, Event, Setup
+from bbd_mpi import Areas, Event, Recording, Setup
 
 from .motor import BARRELS, COLUMNS, Motor
 from .world import World
@@ -40,3 +40,16 @@ class Probes:
 
     def events(self) -> list[Event]:
         return [Event("response")] if self._motor.state.began else []
+
+
+# `bbd-mpi view` calls these two, to show the activity that the probes have kept.
+def value_signal(recording: Recording) -> np.ndarray:
+    """Return the value signal in each cycle: the activity of S."""
+    return recording["probes/S"]
+
+
+def probed_areas(recording: Recording, row: int) -> dict[str, np.ndarray]:
+    """Return, by area, the activity that the probes kept of one cycle."""
+    probes = recording.file["probes"]
+    areas = {name: probes[name][row] for name in ("FS", "S", "Amy", "Th")}
+    return areas | {"S2": probes["S2"][row] / 255}

@@ -17,8 +17,11 @@ from msgspec import Meta
 from bbd_mpi import (
     Command,
     Description,
+    Disc,
+    Line,
     NonNegative,
     Number,
+    Polygon,
     Positive,
     Readings,
     Setup,
@@ -202,3 +205,22 @@ class World(WheeledWorld):
             whiskers=packets,
             odometry=state.chassis.odometry,
         )
+
+
+_TEXTURES = {True: ("#e69f00", "texture paired with shock"), False: ("#56b4e9", "safe texture")}
+
+
+def scene(world: World) -> list[Disc | Line | Polygon]:
+    """Draw the world from above, for the live view."""
+    arena, pegs = world.arena, world.pegs
+    pads = arena.pads() if world.state.pads_laid else []
+    shapes = [
+        *(Polygon.box(0, 0, *pad, "#4a2420", "shock pad") for pad in pads),
+        *world.room.outline(),
+    ]
+    tips = pegs.roots + arena.peg_length * pegs.inward
+    for level in zip(pegs.roots.tolist(), tips.tolist(), strict=True):
+        for root, tip, wall in zip(*level, pegs.walls.tolist(), strict=True):
+            shapes.append(Line([root, tip], *_TEXTURES[wall in SHOCKED_WALLS]))
+    shapes += world.whiskers.shapes(world.pose, world.state.angles)
+    return [*shapes, Disc(world.pose[:2], world.shell.radius, "#39414f")]

@@ -8,12 +8,12 @@ from msgspec import Meta
 from bbd_mpi import Device, Option, Recording, Snapshots
 from bbd_mpi.analysis import Paper, Section
 
-from . import analysis, scene
+from . import analysis
 from .motor import Motor
 from .probes import AREAS, Probes
 from .protocol import Experiment
 from .senses import Senses
-from .world import CourseName, World
+from .world import CourseName, World, scene
 
 PLASTIC = ("PN-PC-Turn", "PN-PC-Velo", "PN-DCN-Turn", "PN-DCN-Velo")
 
@@ -60,6 +60,6 @@ DEVICE = Device(
     meanings=analysis.MEANINGS,
     sections=_sections,
     value_area="IO",
-    scene=scene.scene,
+    scene=scene,
     paper=_paper,
 )

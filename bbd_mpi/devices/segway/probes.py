@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bbd_mpi import Areas, Event, Setup
+from bbd_mpi import Areas, Event, Recording, Setup
 
 from .motor import Motor
 from .world import World
@@ -40,3 +40,15 @@ class Probes:
 
     def events(self) -> list[Event]:
         return []
+
+
+# `bbd-mpi view` calls these two, to show the activity that the probes have kept.
+def value_signal(recording: Recording) -> np.ndarray:
+    """Return the mean of the inferior olive, whose probe holds Turn's two halves and Velo."""
+    means: np.ndarray = recording["probes/IO"].astype(float) @ (0.25, 0.25, 0.5)
+    return means
+
+
+def probed_areas(recording: Recording, row: int) -> dict[str, np.ndarray]:
+    """Return nothing: this device's probes hold only means."""
+    return {}

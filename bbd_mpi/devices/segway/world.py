@@ -15,6 +15,7 @@ from msgspec import Meta
 from bbd_mpi import (
     Command,
     Description,
+    Disc,
     InputError,
     NonNegative,
     Readings,
@@ -243,3 +244,15 @@ def _nearest(x: float, y: float, points: np.ndarray) -> tuple[int, float]:
         if squared < least:
             best, least = index, squared
     return best, math.sqrt(least)
+
+
+def scene(world: World) -> list[Disc]:
+    """Draw the world from above, for the live view."""
+    lap = world.state.lap
+    return _cones(world.lane, lap.course, lap.number % 2 == 1)
+
+
+@functools.cache
+def _cones(lane: Lane, name: CourseName, mirrored: bool) -> list[Disc]:
+    places = lay_out(lane, name, mirrored).cones.round(3).tolist()
+    return [Disc((x, y), lane.cone_radius, "#e69f00", "cone") for x, y in places]
