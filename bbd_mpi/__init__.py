@@ -8,8 +8,8 @@ import os
 import sys
 
 # `python -m bbd_mpi` puts the working directory first on the path, and that may be a folder which
-# was sent to the user. Take it off before anything else is imported, so as to do as `bbd-mpi` does.
-# Only a device's own imports may still fall back on it.
+# somebody sent to the user. Take it off before anything else is imported, so that no file there can
+# pose as a library. Only a device's own imports may still fall back on it.
 if sys.argv[:1] == ["-m"] and sys.orig_argv[-len(sys.argv)] in (__name__, f"-m{__name__}"):
     try:
         if not sys.flags.safe_path and sys.path[0] == os.getcwd():  # noqa: PTH109

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float32]
 Bins: TypeAlias = NDArray[np.uint8]
+"""Phases, each as one of 32 bins."""
 Ids: TypeAlias = NDArray[np.uint32]
 Image: TypeAlias = NDArray[np.uint8]
 """Height × width × (red, green, blue)."""

@@ -74,7 +74,10 @@ def warn(message: str) -> None:
 
 
 def show_as_messages() -> None:
-    """Print our warnings without Python's file and line, which on the command line are ours."""
+    """Print our warnings as plain messages, for the command line.
+
+    Python would add a file and a line, which there would be bbd-mpi's own and of no use.
+    """
     with_source = warnings.formatwarning
 
     def formatted(

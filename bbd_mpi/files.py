@@ -18,7 +18,7 @@ def write_atomically(path: Path, content: bytes, *, durable: bool = False) -> No
 
 @contextlib.contextmanager
 def replacing(path: Path, *, durable: bool = False) -> Iterator[BinaryIO]:
-    """Do as `write_atomically` with all that is written to the yielded file."""
+    """Yield a draft file, which replaces `path` atomically if the block ends without an error."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         with draft.open("wb") as file:
@@ -40,6 +40,7 @@ def nearest_existing(path: Path) -> Path:
 
 
 def sync(path: Path) -> None:
+    """Wait until a file, or a folder's list of files, is on the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -16,7 +16,8 @@ import numpy as np
 from bbd_mpi.arrays import Array
 
 MOST_INFLATION = 2**24
-"""We never compress. An archive that another program has compressed may grow by this many bytes."""
+"""We never compress an archive, but another program may have. Unpacking it may add at most this
+many bytes, so that a small file cannot fill the memory."""
 
 _FACTS = "facts.json"
 _PIECE = 2**18
@@ -54,7 +55,7 @@ def decode(data: bytes) -> tuple[Any, dict[str, Array]]:
 
 
 def read(stream: BinaryIO) -> tuple[Any, dict[str, Array]]:
-    """Decode a file. No length that it states is believed until the file is known to hold that."""
+    """Decode a file. Each size that it states is checked before any memory is allocated for it."""
     room = stream.seek(0, io.SEEK_END) + MOST_INFLATION
     try:
         with zipfile.ZipFile(stream) as archive:
@@ -81,7 +82,7 @@ def _array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Array:
         except MemoryError:  # Python's parser says this of an expression that is nested deeply.
             raise ValueError("its header is not one") from None
         size = math.prod(shape) * dtype.itemsize
-        # An empty array takes no bytes, whatever its other sides, and a reader may loop over them.
+        # An array of shape (10**12, 0) takes no bytes, but would hang a reader that loops over it.
         is_absurd = not size and max(shape, default=0) > _LONGEST_EMPTY_SIDE
         if dtype.hasobject or is_absurd or size != member.file_size - file.tell():
             raise ValueError("its header does not fit it")

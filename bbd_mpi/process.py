@@ -1,4 +1,4 @@
-"""Keep what is done to the process from outside from harming a run.
+"""Protect a run from signals, and from standard streams that do not work.
 
 A signal to stop, such as Ctrl-C, is noted so that the run can be saved first. A stdin, stdout or
 stderr that is closed or broken is made harmless.
@@ -17,7 +17,7 @@ from typing import Any, TextIO
 
 
 def _stopping() -> tuple[signal.Signals, ...]:
-    """Return the signals. SIGHUP is left out if it is being ignored, as it is under `nohup`."""
+    """Return the signals that stop a run. SIGHUP is not one if it is ignored, as under `nohup`."""
     always = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
     ignored = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
     return always if ignored else (*always, signal.SIGHUP)
@@ -27,12 +27,12 @@ STOPPING = _stopping()
 
 
 class StopRequest:
-    """Once this is made, such a signal no longer ends the process, and only sets `signal`."""
+    """Catches the signals that stop a run. They then only set `signal`, for the loop to see."""
 
     def __init__(self) -> None:
         self.signal = 0
         if threading.current_thread() is threading.main_thread():  # No other may handle signals.
-            for number in {*STOPPING} & {*_stopping()}:  # A program may ignore it later, too.
+            for number in {*STOPPING} & {*_stopping()}:  # SIGHUP may be ignored by now.
                 signal.signal(number, self._note)
 
     def _note(self, number: int, _: FrameType | None) -> None:
@@ -40,7 +40,8 @@ class StopRequest:
 
 
 _READER_GONE = (errno.EPIPE, errno.EIO, errno.ECONNRESET)
-"""As after `| head`, or when the terminal has closed. Nobody is left to miss the output."""
+"""The errors that mean nobody is reading, as after `| head` or once the terminal has closed. They
+are not reported."""
 
 
 def fill_closed_descriptors() -> None:
@@ -58,7 +59,7 @@ class Output(io.FileIO):
     """A descriptor whose writes never raise: what cannot be written is dropped."""
 
     failure: OSError | None = None
-    """Why something was dropped that a reader would miss, as on a full disk."""
+    """The error, such as a full disk, that lost output which somebody was going to read."""
 
     def write(self, data: Any) -> int:
         try:
@@ -72,7 +73,7 @@ class Output(io.FileIO):
 
 
 def protect_streams() -> Output:
-    """Make every `print` of this process safe, a device's too. Return what lies under stdout."""
+    """Keep any `print` in this process from raising, a device's too. Return stdout's `Output`."""
     fill_closed_descriptors()
     codecs.register_error("bbd-mpi", _printable)
     stdout, stderr = (Output(descriptor, "w", closefd=False) for descriptor in (1, 2))
@@ -87,6 +88,7 @@ def protect_streams() -> Output:
 
 
 def _in_place_of(old: TextIO | None, output: Output, errors: str) -> TextIO:
+    """Return a text stream over `output`, with the encoding and buffering of the old one."""
     if not isinstance(old, io.TextIOWrapper):
         return io.TextIOWrapper(io.BufferedWriter(output), errors=errors)
     old.flush()

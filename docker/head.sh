@@ -5,7 +5,7 @@ set -euo pipefail
 
 readonly KEYS=/mnt/keys
 readonly WANTED=${WORKERS:-3}
-readonly PATIENCE=120
+readonly TIMEOUT=120
 
 make_key() (
     umask 077
@@ -51,8 +51,8 @@ if [[ ! $WANTED =~ ^[1-9][0-9]*$ ]]; then
 fi
 make_key
 until workers_answer 2>~/.ssh/last-attempt; do
-    if ((SECONDS > PATIENCE)); then
-        echo "head.sh: $WANTED workers did not answer in $PATIENCE s. $(<~/.ssh/last-attempt)" >&2
+    if ((SECONDS > TIMEOUT)); then
+        echo "head.sh: $WANTED workers did not answer in $TIMEOUT s. $(<~/.ssh/last-attempt)" >&2
         exit 1
     fi
     sleep 0.5

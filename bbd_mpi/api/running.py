@@ -182,6 +182,7 @@ def _run_options(cycles: int | None, body: Body | None) -> RunOptions:
 
 
 def _finish(outcome: Outcome, plan: Plan, report: bool) -> Run:
+    """Pass on any signal that stopped the run, write the report if asked, and open the run."""
     if outcome.signal:  # All is saved, so the signal may now do what it would have done.
         signal.raise_signal(outcome.signal)
     if report:
@@ -207,6 +208,8 @@ def _restoring_process() -> Iterator[None]:
 
 
 class _Quiet:
+    """The `Display` of a run within a program."""
+
     def say(self, message: str) -> None:
         """Say nothing. A program can watch `progress.json`."""
 

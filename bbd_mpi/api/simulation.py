@@ -35,7 +35,7 @@ from bbd_mpi.storage.settings import Seed
 WORKER_SECONDS = 60.0
 """A worker that is silent for this long counts as lost."""
 SCRIPT_SECONDS = 365 * 86_400.0
-"""The workers wait for the next step however long the script takes."""
+"""How long workers wait for the next step: in effect for ever, since a script may take any time."""
 
 _WORKERS_LOCK = threading.RLock()
 """On several ranks, all simulations share the workers, and so one lock."""
@@ -44,8 +44,9 @@ _WORKERS_LOCK = threading.RLock()
 class Simulation(Areas):
     """A network, or the anatomy of a built-in device or of a file, with inputs that you set.
 
-    `changes` sets parameters by dotted name, as `--set` does. The number of ranks changes no bit.
-    A copy or a pickle goes on exactly as the original would. Threads take turns to step it.
+    `changes` sets parameters by dotted name, as `--set` does. The results are the same, bit for
+    bit, on any number of ranks. A copy or a pickle goes on exactly as the original would. Threads
+    take turns to step it.
     """
 
     def __init__(
@@ -84,7 +85,10 @@ class Simulation(Areas):
         self._build(model)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Return arrays in place of the brain, whose kernels are bound to this one's memory."""
+        """Return the state for a copy or a pickle, with plain arrays in place of the brain.
+
+        The brain itself cannot be copied, since its kernels are bound to this simulation's memory.
+        """
         with self._lock:
             self._check_writes()  # The copy would not know of them.
             rebuilt = {"_lock", "_coordinator", "_check", *vars(Areas(self._state))}
@@ -165,16 +169,18 @@ class Simulation(Areas):
         with self._lock:
             coordinator = self._started()
         # On several ranks the coordinator is built anew whenever another simulation has taken the
-        # workers. The user's views must outlast that, so they are of a state of its own.
+        # workers. The user's views must outlast that, so they look into a separate `State`, which
+        # `step` copies to and from the coordinator's.
         state = coordinator.state if size == 1 else State.silent(model)
         self._check = ActivityCheck(state, distributed=size > 1)
         Areas.__init__(self, state, on_view=self._check.watch)
 
     def _check_writes(self) -> None:
+        """Check what the program has written through its views of the areas."""
         who = f"Before cycle {self._cycle + 1:,}, the program"
         try:
-            for doubt in self._check.check():
-                warn(f"{who} {doubt}.")
+            for warning in self._check.check():
+                warn(f"{who} {warning}.")
         except BadValue as fault:
             raise InputError(f"{who} {fault}.") from None
 
@@ -205,6 +211,7 @@ class Simulation(Areas):
         return self._coordinator
 
     def _release_workers(self) -> None:
+        """Fetch the brain from the workers and keep it here, so that another can use them."""
         with self._lock:
             if self._coordinator is not None and not self._stepping:
                 self._saved_brain, self._coordinator = self._coordinator.stop(), None

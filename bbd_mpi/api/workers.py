@@ -23,7 +23,10 @@ class Workers:
         self._release: Callable[[], None] | None = None
 
     def take(self, release: Callable[[], None] | None = None) -> Ranks:
-        """Take the workers from whoever has them. `release` is called when the next takes them."""
+        """Take the workers from the simulation that has them, if one does.
+
+        `release` is called when they are next taken, so that the caller can first save its brain.
+        """
         release_previous, self._release = self._release, None
         if release_previous is not None:
             release_previous()
@@ -33,6 +36,7 @@ class Workers:
         return self.ranks
 
     def dismiss(self) -> None:
+        """Let the workers exit, as the script ends."""
         with contextlib.suppress(RunError):
             self.take()
         self.ranks.leave()
@@ -47,8 +51,9 @@ def workers() -> Workers:
         protect_streams()
         status = serve(ranks, StopRequest(), {}, timeout=math.inf)
         sys.stdout.flush()
-        # The script's own `finally` and `except` blocks are rank 0's to run. C's exit handlers
-        # must run, though: MPICH signs off in one, and without that mpirun kills rank 0.
+        # Exit through C. `sys.exit` would run the script's `finally` and `except` blocks, which
+        # are for rank 0 alone. `os._exit` would skip C's exit handlers, in one of which MPICH
+        # tells mpirun that all is well. Without that, mpirun kills rank 0.
         ctypes.PyDLL(None).exit(status)
     joined = Workers(ranks)
     atexit.register(joined.dismiss)

@@ -22,9 +22,9 @@ from bbd_mpi.version import __version__
 
 _RUNS = (*NAMES, "run", "resume")
 _ON_ALL_RANKS = (*_RUNS, "sweep", "doctor")
-"""Before any other command, rank 0 dismisses the workers."""
+"""The commands that use the workers. Before any other, rank 0 tells the workers to exit."""
 _MODULES = dict.fromkeys(_RUNS, "run") | dict.fromkeys(("report", "view", "export"), "stored")
-"""The module in this package for each command that has none of its own name."""
+"""The module of `cli` that holds each of these commands. Any other is in the module of its name."""
 _QUESTIONS = {"-h", "--help", "--version"}
 _THREAD_COUNTS = (
     *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")),
@@ -70,7 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _work(ranks: Ranks, stop: StopRequest) -> int:
-    """Be a rank other than 0. A sweep or the doctor may ask for other work than a brain."""
+    """Serve rank 0 until it is done: compute part of a brain, or work for a sweep or `doctor`."""
 
     def answer_doctor(message: bytes) -> None:
         from bbd_mpi.doctor.survey import answer_survey
@@ -85,12 +85,13 @@ def _work(ranks: Ranks, stop: StopRequest) -> int:
 
 
 def _only_prints(arguments: list[str]) -> bool:
-    """Return whether a command's output is all that it makes. Any other's result is in files."""
+    """Return whether a command's whole result is what it prints, so that losing that is failure."""
     asks = not {*_QUESTIONS, "--dry-run"}.isdisjoint(arguments)
     return asks or arguments[0] in ("describe", "doctor")
 
 
 def _status_of(arguments: list[str], ranks: Ranks) -> int:
+    """Run the command on rank 0, and turn any error into a message and an exit status."""
     try:
         with exit_as_failure():
             return _execute(arguments, ranks)

@@ -2,8 +2,8 @@
 
 A rank's *halo* is the units that other ranks compute, and that project onto its own. Each message
 is a buffer of 32-bit words: a short header, and then the active units that the receiver needs, at
-two words each. Silent units are left out. Rank 0's header is a `Tick`. A worker's holds the
-microseconds that it computed for, and any signal to stop that it has received.
+two words each. Silent units are left out. Rank 0's header is a `Tick`. A worker's header holds
+the microseconds that it spent computing, and any signal to stop that it has received.
 """
 
 import struct
@@ -61,7 +61,10 @@ class Outbox:
         self._bytes = self._words.data.cast("B")
 
     def pack(self, header: tuple[int, ...], gather: int = 0) -> None:
-        """Write the header and the active units into every message. The last must have gone."""
+        """Write the header and the active units into every message.
+
+        This overwrites the buffer, so the previous sends must have finished.
+        """
         _HEADER.pack_into(self._bytes, 0, *header, *(0,) * (HEADER - len(header)))
         state = self._state
         pack_all(state.activity, state.phase, *self._layouts[gather], self._words, self._ends)

@@ -76,7 +76,7 @@ class LocalBrain:
         return Inbox(ranks, state, incoming), Outbox(ranks, state, outgoing)
 
     def set_conditions(self, bits: int) -> None:
-        """Apply the anatomy's conditions that a tick names, such as a lesion, if they are new."""
+        """Switch to the conditions, such as a lesion, that a tick names, if they have changed."""
         if bits != self._conditions:
             self._conditions, spec = bits, self._spec
             names = condition_names(spec.parameters, bits)

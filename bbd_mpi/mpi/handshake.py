@@ -23,13 +23,15 @@ START_SECONDS = 120.0
 """The time limit for starting MPI."""
 _TAG = 1000
 _SECONDS = 15.0
-"""The handshake follows at once. A rank that lets this long pass is of a release that has none."""
+"""The time limit for the handshake. A rank that misses it is taken to run an older release, which
+does not send one."""
 
 
 def join(*, threads: bool = False, mixed: bool = False) -> Ranks:
     """Start MPI if a launcher started this process. With `threads`, any thread may use it.
 
-    Unless `mixed`, ranks whose versions differ are dismissed, and rank 0 raises an InputError.
+    If the ranks' versions differ, the workers exit and rank 0 raises an InputError. `mixed` lets
+    them differ, so that `doctor` can report it.
     """
     launched = launch()
     if launched is None:
@@ -39,7 +41,7 @@ def join(*, threads: bool = False, mixed: bool = False) -> Ranks:
 
     mpi4py.rc.thread_level = "multiple" if threads else "funneled"
     mpi4py.rc.finalize = False
-    os.environ.setdefault("UCX_DEBUG_SIGNO", "0")  # Or UCX takes SIGHUP for its debugging.
+    os.environ.setdefault("UCX_DEBUG_SIGNO", "0")  # Else the library UCX takes over SIGHUP.
     with exit_after(START_SECONDS):
         try:
             from mpi4py import MPI
@@ -62,7 +64,7 @@ def join(*, threads: bool = False, mixed: bool = False) -> Ranks:
         )
     ranks.rank_infos = shake_hands(ranks, own, mixed=mixed)
     if ranks.rank == 0:
-        supervision.start_supervisor([member.process for member in ranks.rank_infos])
+        supervision.start_supervisor([info.process for info in ranks.rank_infos])
     return ranks
 
 
@@ -78,11 +80,11 @@ def shake_hands(ranks: Ranks, own: RankInfo, *, mixed: bool) -> list[RankInfo]:
         return []
     receiving = Receiving(ranks, range(1, ranks.size), _TAG)
     _in_time(receiving.complete)
-    members = [own, *(_read(receiving.messages.get(rank)) for rank in range(1, ranks.size))]
-    if not mixed and (causes := "; ".join(differences(members))):
+    infos = [own, *(_read(receiving.messages.get(rank)) for rank in range(1, ranks.size))]
+    if not mixed and (causes := "; ".join(differences(infos))):
         ranks.leave()
         raise InputError(_refusal(causes))
-    return members
+    return infos
 
 
 def _read(message: bytes | None) -> RankInfo:

@@ -16,12 +16,12 @@ from bbd_mpi.errors import InputError
 
 
 class Launch(NamedTuple):
-    """A process's place in its job. None is something that the launcher does not say."""
+    """A process's place in its job. A field is None if the launcher does not give it."""
 
     rank: int
     size: int | None
     local_rank: int | None = None
-    """Among the ranks on this host."""
+    """Its number among the ranks on this host."""
     local_size: int | None = None
 
     @property
@@ -30,10 +30,11 @@ class Launch(NamedTuple):
         return self.size or max(self.rank + 1, self.local_size or 1)
 
     def refusal(self, cause: str) -> InputError:
-        """Return the error for a failure to join, which rank 0 reports.
+        """Return the error for a failure to join the job. Usually only rank 0 prints it.
 
-        Rank 0 cannot know of a fault that only another host has, so the first rank on that host
-        reports it here. So does rank 1 if rank 0 may think that it is alone.
+        But rank 0 cannot know of a fault that only another host has, so the first rank on that host
+        prints it here. So does rank 1, if the launcher gives no size and rank 0 may therefore take
+        itself for a single process.
         """
         rank_0_cannot_tell = self.rank == 1 and self.size is None and (self.local_size or 1) == 1
         if self.rank > 0 and (self.local_rank == 0 or rank_0_cannot_tell):
@@ -121,8 +122,9 @@ def without_launcher(environment: Mapping[str, str]) -> dict[str, str]:
 def _in_interactive_shell(*, with_mpi: bool) -> bool:
     """Return whether this was typed into `srun --pty bash`, whose other tasks ended at once.
 
-    A task of srun's that is a script starts this as a child too. If srun offers MPI, that child
-    should join it. The two differ in that a shell gives each command a process group of its own.
+    Such a process has srun's variables, but no other ranks to join. It must be told apart from one
+    that a script started under srun, which should join the job if srun offers MPI. The difference
+    is that an interactive shell gives each command a process group of its own.
     """
     task = _number("SLURM_TASK_PID")
     is_the_task = os.getpid() == task or (with_mpi and os.getpgrp() == task)

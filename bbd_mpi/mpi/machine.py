@@ -22,7 +22,8 @@ class Limit(NamedTuple):
     """One limit on memory: the host's, a cgroup's, SLURM's or a ulimit."""
 
     pool: str
-    """Ranks on one machine share the limits that have the same pool. Empty if it is per process."""
+    """A name for the memory that it limits. Ranks on one machine whose limits have the same pool
+    draw on the same memory. Empty if the limit is for each process."""
     description: str
     room: int
     """The bytes that are not yet used."""
@@ -31,11 +32,13 @@ class Limit(NamedTuple):
 
 
 class Machine(NamedTuple):
+    """The host of one rank, as that rank sees it."""
+
     identity: str
-    """The same for all ranks under one kernel, whatever their containers."""
+    """The same for all ranks on one running operating system, even in different containers."""
     name: str
     cores: list[int]
-    """Those on which this rank may run."""
+    """The cores on which this rank may run."""
     limits: list[Limit]
     resident: int
     """The bytes that this rank uses already."""
@@ -94,7 +97,10 @@ def _cgroups(root: Path) -> Iterator[Limit]:
 
 
 def _slurm(environment: Mapping[str, str], status: Mapping[str, int]) -> Iterator[Limit]:
-    """SLURM may enforce its grant by polling, without a cgroup. A grant of 0 is the whole node."""
+    """Yield the memory that SLURM granted, which it may enforce without a cgroup.
+
+    A grant of 0 means the whole node, and so sets no limit.
+    """
     names = ("SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU", "SLURM_CPUS_ON_NODE")
     node, each, cpus = (int(v) if (v := environment.get(n, "")).isdecimal() else 0 for n in names)
     if granted := 2**20 * (node or each * cpus):

@@ -17,6 +17,7 @@ from bbd_mpi.mpi.ranks import CONTROL, END_SECONDS, Ranks
 from bbd_mpi.mpi.waiting import Stopwatch, exit_after, wait_until
 
 SILENCE_SECONDS = 30.0
+"""A rank that sends no heartbeat for this long counts as lost."""
 BEAT_SECONDS = 0.25
 _TAG = 100
 
@@ -32,7 +33,7 @@ class Heartbeat:
     def __init__(
         self, ranks: Ranks, peers: Iterable[int], stop: Stop, on_loss: Callable[[str], object]
     ) -> None:
-        """`on_loss` is told, in that thread, of each peer that is given up."""
+        """That thread calls `on_loss`, with the cause, for each peer that is lost."""
         self._ranks, self._stop, self._on_loss = ranks, stop, on_loss
         self._last_heard = dict.fromkeys(peers, 0.0)
         self._receives: dict[int, tuple[bytearray, Any]] = {}
@@ -42,7 +43,7 @@ class Heartbeat:
         self._thread.start()
 
     def close(self) -> None:
-        """Return once every peer has closed too, so that no beat is left under way."""
+        """Return once every peer has closed too, so that no heartbeat is left unreceived."""
         self._closing = True
         self._thread.join()
 
@@ -96,7 +97,11 @@ _stop: Stop
 
 
 class Pool:
-    """Rank 0's side. A task is a module's function, whose first argument is its rank's `Stop`."""
+    """Rank 0's side of the pool.
+
+    A task must be a top-level function, so that workers can import it. Its first argument is the
+    `Stop` of the rank that runs it.
+    """
 
     def __init__(self, executor: Any, workers: int, losses: list[str]) -> None:
         self._executor, self.workers = executor, workers
@@ -108,7 +113,7 @@ class Pool:
         return future
 
     def on_each(self, task: Callable[..., T], *arguments: object) -> list[T]:
-        """Run a task once on every worker, while none has another, and return results by rank."""
+        """Run a task once on every worker, and return the results by rank. All must be idle."""
         futures = [self.submit(_together, task, *arguments) for _ in range(self.workers)]
         wait_until(lambda: all(f.done() for f in futures), lambda _: self.check(), spin=False)
         by_rank = dict(future.result() for future in futures)

@@ -23,9 +23,11 @@ CONTROL, HEARTBEAT, UNITS, ARRAY = range(4)
 """MPI's tags. An empty heartbeat says "I am waiting for a neighbour". Any other holds the cause of
 a worker's failure. UNITS are the messages of a cycle, and ARRAY the parts of a checkpoint."""
 SPARE_POLLS = 3
-"""MPICH takes in one message for each poll. So n requests are polled n times and this many more."""
+"""MPICH takes in only one message at each poll. So n requests are polled n times, and this many
+more, before they count as unfinished."""
 BULK_POLLS = 200
-"""A long message may come in fragments of a few kilobytes, each of which takes a poll."""
+"""The spare polls for a long message. It may come in fragments of a few kilobytes, each of which
+takes a poll."""
 PIECE_BYTES = 2**30
 """Open MPI counts a message's bytes in a 32-bit integer, so longer data goes in pieces."""
 
@@ -89,12 +91,11 @@ class Ranks:
         return buffer, self.receive(buffer, sender, tag)
 
     def leave(self, status: int = 0) -> None:
-        """End MPI. Rank 0 first dismisses the others with an empty message, or aborts them."""
+        """End MPI. Rank 0 first tells idle workers to exit, or aborts the job if they are busy."""
         if self._mpi is None:
             return
-        if (
-            supervision.is_orphan()
-        ):  # MPI cannot end without mpirun. The supervisor ends the others.
+        # Once mpirun has gone, MPI cannot end in order. The supervisor ends the other ranks.
+        if supervision.is_orphan():
             os._exit(status)
         if not self.idle:
             self.abort(status)
@@ -115,7 +116,7 @@ class Ranks:
         os._exit(status or 1)
 
     def finalize(self) -> None:
-        """End MPI on this rank, without a word to the others."""
+        """End MPI on this rank, without telling the others."""
         mpi, self._mpi = self._mpi, None
         with exit_after(END_SECONDS):
             mpi.Finalize()
@@ -124,7 +125,8 @@ class Ranks:
 def pieces(data: Bytes) -> list[Bytes]:
     """Cut a memoryview or an array of bytes into views that each fit one MPI message.
 
-    Only the last is shorter than PIECE_BYTES, which tells the receiver so. It may be empty.
+    Only the last is shorter than PIECE_BYTES, and it may be empty. That is how the receiver knows
+    that it is the last.
     """
     return [data[start : start + PIECE_BYTES] for start in range(0, len(data) + 1, PIECE_BYTES)]
 

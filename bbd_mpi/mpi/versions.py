@@ -49,13 +49,13 @@ def _installed(package: str) -> str:
         return "(missing)"
 
 
-def differences(members: Sequence[RankInfo]) -> Iterator[str]:
+def differences(infos: Sequence[RankInfo]) -> Iterator[str]:
     """Yield a clause for each version that a rank states, and that is not rank 0's."""
-    for name, expected in members[0].versions.items():
+    for name, expected in infos[0].versions.items():
         others: dict[str, dict[int, str]] = {}
-        for rank, member in enumerate(members):
-            if (version := member.versions.get(name, expected)) != expected:
-                others.setdefault(version, {})[rank] = member.host
+        for rank, info in enumerate(infos):
+            if (version := info.versions.get(name, expected)) != expected:
+                others.setdefault(version, {})[rank] = info.host
         for version, hosts in others.items():
             has = "has" if len(hosts) == 1 else "have"
             yield f"{placed(hosts)} {has} {name} {version}, but rank 0 has {expected}"
@@ -63,7 +63,8 @@ def differences(members: Sequence[RankInfo]) -> Iterator[str]:
 
 def placed(hosts: Mapping[int, str]) -> str:
     """Name some ranks and their hosts, such as "ranks 2, 3 on node02"."""
-    return f"rank{'s' * (len(hosts) > 1)} {_few(hosts)} on {_few(dict.fromkeys(hosts.values()))}"
+    ranks = "ranks" if len(hosts) > 1 else "rank"
+    return f"{ranks} {_few(hosts)} on {_few(dict.fromkeys(hosts.values()))}"
 
 
 def _few(items: Iterable[object], most: int = 6) -> str:
@@ -72,7 +73,7 @@ def _few(items: Iterable[object], most: int = 6) -> str:
 
 
 def _source_digest() -> str:
-    """Two checkouts may have one version number, so the code itself is compared."""
+    """Hash the package's source, since two different checkouts may have one version number."""
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parents[1].rglob("[!.]*.py")):
         digest.update(source.read_bytes())

@@ -18,14 +18,19 @@ from collections.abc import Callable, Iterator
 SETUP_SECONDS = 600.0
 """The limit on waits outside the cycle: for compiling, wiring, and writing the last files."""
 SPIN_SECONDS = 0.004
-"""A wait that spins does so for this long, since that reacts soonest. Then it sleeps."""
+"""To *spin* is to poll without sleeping, which reacts soonest. A wait that spins does so for this
+long, and then sleeps between polls."""
 CHECK_SECONDS = 0.05
+"""A long wait calls its `check` this often."""
 _SELECT_LIMIT = 1024
 """`select` cannot wait on a file descriptor with this number or a higher one."""
 
 
 class Stopwatch:
-    """Counts the time in which this process could run, so suspending a whole job is harmless."""
+    """Counts only the time in which this process could run.
+
+    A job that is suspended, as by Ctrl-Z, therefore does not time out when it goes on.
+    """
 
     def __init__(self) -> None:
         self._last = time.monotonic()
@@ -121,6 +126,7 @@ class Waker:
 
 
 def _open() -> socket.socket | None:
+    """Return a socket for wake-ups, or None where there can be none."""
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
             opened = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)

@@ -13,7 +13,7 @@ from bbd_mpi.model.text import composed
 
 
 class ActivityError(InputError):
-    """An input area was set to something that is no activity. The message starts with its name."""
+    """An input area was set to a value outside 0 to 1. The message starts with its name."""
 
 
 class Areas:

@@ -60,12 +60,12 @@ class Body(Protocol):
     """A simulated or a real body. A subclass that has nothing to stop needs only `step`."""
 
     def step(self, command: Command) -> Readings:
-        """Act for one cycle, and return what is sensed. This never waits for a device."""
+        """Act for one cycle, and return what is sensed. This must never wait for hardware."""
 
     def halt(self) -> None:
         """Stop the wheels now, until the next step. Any thread may call this."""
         return
 
     def close(self) -> None:
-        """Stop the wheels, and let go of any device."""
+        """Stop the wheels, and release any hardware, such as a port or a camera."""
         self.halt()

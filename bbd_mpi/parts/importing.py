@@ -1,8 +1,8 @@
 """Run a device's code, and let it import the modules beside it from its `Sources`.
 
 Python's own import would not do. It reads a file when it is first imported, which may be after an
-edit. It trusts a `.pyc` that is less than a second older than the edit. And it holds one module
-under each name, where two devices may both have a `helper.py`.
+edit. It may use a stale `.pyc`, if the edit came within a second of the one before. And it holds
+one module under each name, whereas two devices may both have a `helper.py`.
 
 So each device has a table of its own modules, and its code gets its own `__import__`. The modules
 keep their plain names, which pickle and Numba store. `sys.modules` holds those of one device at a
@@ -63,7 +63,7 @@ class _Importer:
 
     @contextlib.contextmanager
     def installed(self) -> Iterator[None]:
-        """Put this device's modules in `sys.modules`. Those of other threads wait meanwhile."""
+        """Put this device's modules in `sys.modules`. Devices in other threads wait meanwhile."""
         with _lock:
             outer = _finder.importer
             _finder.switch_to(self)
@@ -78,7 +78,8 @@ class _Importer:
                     _finder.switch_to(outer)
 
     def install(self) -> None:
-        # A module that it imports by a way that we do not see, as a child process does, needs this.
+        # Dynamic code may import in ways that bypass this class, as in a child process. For those,
+        # the device's folder must be on the path.
         self._added_folder = self.sources.is_dynamic and str(self.folder) not in sys.path
         if self._added_folder:
             sys.path.append(str(self.folder))
@@ -132,10 +133,11 @@ class _Importer:
         fromlist: Sequence[str] | None = (),
         level: int = 0,
     ) -> Any:
+        """The device's `__import__`, which every import statement in its code calls."""
         top = name.partition(".")[0]
         known = None if level or self.depth else self.modules.get(name)
         if known is not None and all(hasattr(known, member) for member in fromlist or ()):
-            return known if fromlist else self.modules[top]  # As in a method that runs each cycle.
+            return known if fromlist else self.modules[top]  # Quick, for an import in each cycle.
         with self.ready_for(top, relative=level > 0), _falling_back("" if level else top):
             module = builtins.__import__(name, globals, locals, fromlist, level)
         return self._importlib if module is importlib else module
@@ -143,7 +145,8 @@ class _Importer:
     @contextlib.contextmanager
     def ready_for(self, top: str, *, relative: bool) -> Iterator[None]:
         """Make sure that Python's import finds the right module of this name."""
-        # While the code is first run, a neighbour hides a library, as it would from a script.
+        # While the device's code is first run, a module beside it wins over a library of the same
+        # name, as it would for a script.
         is_own = not relative and self.provides(top, over_libraries=not self.has_loaded)
         other = _finder.importer
         if not (is_own or relative or (other and other is not self and other.locate(top))):
@@ -165,6 +168,7 @@ class _Importer:
         sys.modules.update({name: self.modules[name] for name in _family(top, self.modules)})
 
     def _give_back(self) -> None:
+        """Restore the modules that `_take_name` set aside."""
         for top in [name for name in self._displaced if "." not in name]:
             for name in _family(top, sys.modules):
                 del sys.modules[name]
@@ -266,6 +270,7 @@ def _falling_back(top: str) -> Iterator[None]:
 
 
 def _family(top: str, modules: dict[str, ModuleType]) -> list[str]:
+    """Return the names of a package and of all its submodules."""
     return [name for name in list(modules) if name.partition(".")[0] == top]
 
 

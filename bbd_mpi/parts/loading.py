@@ -25,9 +25,10 @@ from bbd_mpi.parts.sources import FILE, Sources, read_sources
 from bbd_mpi.storage.folder import DEVICE, writing_to
 
 HELD = "python:"
-"""Starts the source of a device that no file describes."""
+"""The prefix of the source of a `Device` object that a program has given, and that has no file."""
 SNAPSHOT_UNITS = 200
-"""By default, snapshots keep about this many units for each cycle."""
+"""By default, snapshots are spaced so that on average they store about this many units a cycle. A
+larger brain therefore gets fewer."""
 
 
 class LoadedDevice(NamedTuple):
@@ -36,7 +37,7 @@ class LoadedDevice(NamedTuple):
     device: Device
     anatomy: Anatomy
     sources: Sources | None
-    """Its files. None for a built-in device, and for one that a program holds."""
+    """Its files. None for a built-in device, and for an object that a program has given."""
 
 
 _cache_of_call: ContextVar[dict[str, LoadedDevice]] = ContextVar("devices")
@@ -98,7 +99,7 @@ def load(source: str) -> LoadedDevice:
 
 
 def hold(device: Device) -> str:
-    """Make a program's own device loadable, and return its source."""
+    """Put a program's `Device` object in the cache, and return the source that loads it."""
     if isinstance(device.anatomy, str):
         device = replace(device, anatomy=Path(device.anatomy))
     anatomy, source = read_anatomy(device.anatomy), HELD + device.name
@@ -134,6 +135,7 @@ def _read(path: Path) -> LoadedDevice:
 
 
 def _explained(error: Exception, sources: Sources) -> str:
+    """Return a message for an error in a device's code, with the user's own file and line."""
     folder = sources.path.parent
     code = folder / sources.anatomy.header.code
     if isinstance(error, SyntaxError):

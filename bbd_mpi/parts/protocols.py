@@ -42,7 +42,7 @@ class Build:
         return FRAME_SHAPE[0] * factor, FRAME_SHAPE[1] * factor
 
     def part(self, name: str, description: type[T]) -> T:
-        """Return one table as a checked `Description`, or raise an InputError."""
+        """Return `[body.NAME]`, checked against a `Description`, or raise an InputError."""
         name = composed(name)
         if name in self.groups:
             return checked(self.groups[name], description, name)
@@ -89,7 +89,7 @@ class World(Body, Protocol):
     """A simulated body in its surroundings. A subclass needs only `step`.
 
     If it has a method `measure`, like that of `Probes`, the default probes record its result.
-    To check a device, a run makes and steps a spare one before its own.
+    To check a device, a run first makes and steps a spare world, so do not open hardware in one.
     """
 
     @property
@@ -132,6 +132,8 @@ class Probes(Protocol):
 
 
 class Clock(msgspec.Struct):
+    """The state of `TrainThenTest`: the number of cycles that are done."""
+
     cycle: int = 0
 
 

@@ -19,7 +19,7 @@ NAMES = ("darwin7", "darwin8", "darwin9", "segway")
 
 
 class ProbeReader(Protocol):
-    """A built-in device's `probes` module, which lets `view` show activity that only probes kept."""
+    """A built-in device's `probes` module. It lets `view` show activity that only probes kept."""
 
     def value_signal(self, recording: "Recording") -> "Array":
         """Return the value signal in each cycle."""

@@ -21,6 +21,7 @@ MOST_DATA_BYTES = 32 * 2**20
 """A larger file in a package is kept only if `device.files` lists it."""
 
 _RUN_MARKS = (".lock", "checkpoint.npz", "run.h5", "sweep.json")
+"""A folder with one of these holds a run or a sweep, and is no part of a device."""
 _ENVIRONMENT_MARKS = ("pyvenv.cfg", "conda-meta")
 _NEVER_KEPT = ("__pycache__", "bbd_mpi", "node_modules", "site-packages")
 _DYNAMIC_MODULES = {
@@ -28,7 +29,8 @@ _DYNAMIC_MODULES = {
     *("cloudpickle", "dill", "joblib", "pickle", "torch"),
 }
 _DYNAMIC_NAMES = {"__import__", "allow_pickle", "eval", "exec", "sys.path", "GymWorld"}
-"""Code that names one of these can import a module that no import statement names."""
+"""Code that uses one of these names, or one of the modules above, is *dynamic*: it can import a
+module that no import statement names."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +42,7 @@ class Sources:
     code: str
     """The text of the file that defines `DEVICE`."""
     files: dict[str, bytes]
-    """All that a copy holds, by its path within the copy."""
+    """The content of every file that a run's copy of the device holds, by its path in the copy."""
     used: frozenset[str]
     """The files that the code can reach. The others, such as a script that plots, change no run."""
     is_dynamic: bool
@@ -121,6 +123,7 @@ class _References:
             self.note_text(text)
 
     def files_among(self, entries: list[Path]) -> Iterator[str]:
+        """Yield the files, at or below these entries of the folder, that the code may use."""
         for entry in entries:
             name = entry.name.partition(".")[0]
             named = name in self._imported or name in self._qualifying
@@ -174,7 +177,7 @@ def _listed(path: Path, anatomy: Anatomy) -> list[str]:
 
 
 def _files_in(entry: Path, *, data: bool, above: tuple[Path, ...] = ()) -> Iterator[str]:
-    """Yield the modules at or below an entry, and perhaps the small files among them."""
+    """Yield the modules at or below an entry, and with `data` also the other small files."""
     name = entry.name
     if name.startswith((".", "#")) or name.endswith(("~", ".pyc")) or name in _NEVER_KEPT:
         return

@@ -1,7 +1,8 @@
 """Checks on the values that a device's code gives: activities, commands and readings.
 
 A part holds views of the brain's own arrays, and NumPy cannot report a write through a view. So
-each area that has been handed out is checked after every call of a part.
+each area that has been handed out is checked after every call of a user's part. In a built-in
+device only the senses write to the brain, and so only their calls are checked.
 """
 
 import math
@@ -43,7 +44,7 @@ class ActivityCheck:
         self._warned: set[tuple[str, str]] = set()
 
     def watch(self, name: str) -> None:
-        """From now on check an area or a group, of which a view is being handed out."""
+        """From now on check this area or group, since a part is being given a view of it."""
         for area in self._state.model.group(name):
             if area.name not in self._areas:
                 self._areas[area.name] = area
@@ -55,7 +56,10 @@ class ActivityCheck:
                     self._copies[area.name] = self._copy(area)
 
     def protect(self, *, inputs: bool = False) -> None:
-        """Forbid changes to the computed areas, and with `inputs` to all, until `unprotect`."""
+        """Forbid writes to the computed areas, and with `inputs` to all, until `unprotect`.
+
+        This keeps a copy of each, with which `check` compares it. On one rank it does nothing.
+        """
         if self._distributed:
             areas = (area for area in self._areas.values() if inputs or not area.is_input)
             self._copies = {area.name: self._copy(area) for area in areas}
@@ -68,9 +72,11 @@ class ActivityCheck:
 
         Each message starts with its verb, as in "wrote …". The caller adds who did it.
         """
-        doubts = []
+        warnings = []
         if self._any_out_of_bounds():
-            doubts = [doubt for area in self._areas.values() for doubt in self._diagnose(area)]
+            warnings = [
+                warning for area in self._areas.values() for warning in self._diagnose(area)
+            ]
         for name, copy in self._copies.items():
             if self._copy(area := self._areas[name]) != copy:
                 when = (
@@ -82,12 +88,13 @@ class ActivityCheck:
                     f"wrote to {name}, {when}. That works on one rank only. On several, "
                     "set input areas alone, from the senses or the motor side"
                 )
-        return doubts
+        return warnings
 
     def _bind(self) -> Callable[[], bool]:
         return bound(any_out_of_bounds, self._bits, self._state.phase, self._spans)
 
     def _diagnose(self, area: BuiltArea) -> Iterator[str]:
+        """Find out what is out of range in an area. Raise BadValue, or yield a warning."""
         activity, phase = self._units(area)
         if (wrong := _not_finite(activity)) is not None:
             raise BadValue(f"wrote an activity of {wrong} to {area.name}")
@@ -101,9 +108,10 @@ class ActivityCheck:
         if phase.max() >= BINS:
             if self._is_first("phase", area):
                 yield f"wrote a phase of {phase.max()} to {area.name}. It is taken modulo {BINS}"
-            phase %= BINS  # A kernel would write beyond its histogram.
+            phase %= BINS  # Otherwise a kernel would write past the end of its histogram.
 
     def _is_first(self, fault: str, area: BuiltArea) -> bool:
+        """Return whether this fault is new for the group, so that it is warned of only once."""
         is_first = (fault, area.group) not in self._warned
         self._warned.add((fault, area.group))
         return is_first
@@ -118,7 +126,7 @@ class ActivityCheck:
 
 
 def check_command(command: Command) -> None:
-    """Raise BadValue if a fixed field holds a NaN or an infinity."""
+    """Raise BadValue if a wheel or the gripper is given a NaN or an infinity."""
     try:
         if (
             math.isfinite(command.left)
@@ -128,7 +136,7 @@ def check_command(command: Command) -> None:
             return
     except (AttributeError, TypeError, OverflowError):
         pass
-    if not isinstance(command, tuple | list):  # A body of a user's may take a plain one.
+    if not isinstance(command, tuple | list):  # A user's own body may take a plain tuple.
         raise InputError(f"The motor side's `act` must return a Command, not {command!r:.80}.")
     fields: list[tuple[str, Any]] = list(zip(Command._fields[:3], command, strict=False))
     _check_fields("Command", fields)
@@ -140,7 +148,7 @@ def check_command(command: Command) -> None:
 
 
 def check_readings(readings: Readings) -> None:
-    """Raise BadValue if a fixed field holds a NaN or an infinity."""
+    """Raise BadValue if any field but `extra` holds a NaN or an infinity."""
     try:  # The usual case, quickly: a sum is finite only if all its terms are.
         left, right = readings.microphones
         single = readings.floor, readings.gripper, readings.taste
@@ -177,4 +185,5 @@ def _not_finite(values: Any) -> float | None:
 
 
 def _are_bytes(values: Any) -> bool:
+    """Return whether an array is absent or holds unsigned integers, and so cannot hold a NaN."""
     return values is None or values.dtype.kind == "u"

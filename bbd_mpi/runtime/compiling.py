@@ -1,7 +1,7 @@
 """Compile a run's kernels once, on rank 0, so that the workers only have to load them.
 
 A child process does the compiling and leaves the result in the kernel cache. LLVM never gives back
-the memory that it uses, and this keeps that out of rank 0.
+the memory that it uses, so compiling in rank 0 would leave that process larger for the whole run.
 """
 
 import contextlib
@@ -54,6 +54,7 @@ def _kinds(plan: Plan) -> str:
 
 
 def _compile(settings: Settings, parameters: Parameters) -> None:
+    """In the child process, call every kernel once, which puts it in the cache."""
     plan = Plan.stored(settings, parameters, wiring_seed=0)
     warm_up(plan.model)
     if plan.trusted:

@@ -30,18 +30,18 @@ class WorkerReports(NamedTuple):
     """What the workers say at the end of a cycle."""
 
     seconds: tuple[float, ...] = ()
-    """How long each computed for."""
+    """The time that each worker spent computing, from rank 1 on."""
     slowest: int = 0
     """The rank that kept the others waiting."""
     signal: int = 0
-    """A signal to stop that any of them has received."""
+    """The number of a stop signal, such as SIGINT, that any worker has received, or 0."""
 
 
 _NO_WORKERS = WorkerReports()
 
 
 class Coordinator:
-    """Builds the brain on all ranks, or raises an InputError if a host is too small for it.
+    """Builds a brain on all ranks, and steps it. A host with too little memory is an InputError.
 
     Call `start`, then `start_cycle`, `compute` and `finish_cycle` for each cycle, and then `stop`.
     Every wait raises a RunError if a worker fails or is silent.
@@ -72,7 +72,10 @@ class Coordinator:
         ranks.idle = True
 
     def start(self, timeout: float | None = None) -> None:
-        """Put the workers into their loop. `timeout` is rank 0's, if it is not to be the spec's."""
+        """Put the workers into their loop.
+
+        `timeout` is how many seconds rank 0 waits for a silent worker. By default it is the spec's.
+        """
         if not self._workers:
             return
         self._wakeup, self._waker = WakeupSocket(), Waker(self._sleeping_workers)
@@ -81,7 +84,7 @@ class Coordinator:
         self._inbox.open()
         self._inbox.expect()
         self._tick = Tick()
-        self.finish_cycle()  # Each worker begins by sending its activity as it is.
+        self.finish_cycle()  # Each worker begins by sending its present activity.
         self._liveness.configure(timeout or self._spec.timeout, self._wakeup.sleep, self._spin[0])
 
     def start_cycle(self, tick: Tick) -> None:
@@ -117,7 +120,7 @@ class Coordinator:
     def gather(self, reuse: Mapping[str, Array] | None = None) -> dict[str, Array]:
         """Return the whole brain's activity and weights, after a tick with the flag EXPORT.
 
-        An earlier result that is given as `reuse` is overwritten, which spares allocating.
+        An earlier result that is given as `reuse` is overwritten, which saves allocating anew.
         """
         ranks, own = self._ranks, self._local.brain.export(reuse)
         answers = self._answers()
@@ -180,6 +183,7 @@ class Coordinator:
         self._liveness.wait_for_sends(sent)
 
     def _tell_workers(self, order: str, details: Any = None, arrays: Any = None) -> None:
+        """Send every worker the same control message. `Worker.handle` lists the orders."""
         if self._workers:
             self._ranks.idle = False
             message = npz.encode((order, details), arrays)
@@ -220,7 +224,7 @@ class Liveness:
         sleep: Callable[[float], None] = time.sleep,
         spin: bool = False,
     ) -> None:
-        """Set how long to wait, and how. The defaults suit the time outside the loop."""
+        """Set the time limit, and how to wait: see `wait_until`. The defaults are for set-up."""
         self._timeout, self._sleep, self._spin = timeout, sleep, spin
 
     def wait(self, done: Callable[[], bool], missing: Callable[[], list[int]]) -> None:
@@ -252,6 +256,7 @@ class Liveness:
             )
 
     def _receive_heartbeats(self) -> None:
+        """Note which workers are alive. A heartbeat with text in it reports a failure."""
         for worker in self._workers:
             while heartbeat := self._ranks.accept(worker, HEARTBEAT):
                 self._last_heartbeat[worker] = time.monotonic()

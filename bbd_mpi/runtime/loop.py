@@ -119,6 +119,9 @@ class Loop:
     def cycle(self, saving: bool, cycles_on_disk: int) -> Checkpoint | None:
         """Take the brain and the body one cycle forward. If `saving`, return a checkpoint.
 
+        `cycles_on_disk` says how far the writer has got, and so whether it is done with the arrays
+        of the last checkpoint.
+
         `call(part, "method", …)` calls that method of one of the device's parts, and then checks
         the values that it returned or wrote.
         """
@@ -154,7 +157,8 @@ class Loop:
         computed = monotonic()
 
         # 6. Rank 0 waits for the workers' activity. The senses set the input areas for the next
-        #    cycle, and the experiment moves on. Those two come first if they read no computed area.
+        #    cycle, and the experiment moves on. A built-in device's senses and experiment read no
+        #    computed area, so they run before the wait, while the workers are still computing.
         if rig.senses_early:
             call(rig.senses, "sense", rig.readings)
             events += call(rig.experiment, "advance")
@@ -195,7 +199,10 @@ class Loop:
             self._last_checkpoint = self.cycles_done, self._coordinator.export()
 
     def checkpoint(self, brain: Mapping[str, Array]) -> Checkpoint:
-        """Return a checkpoint of this moment. Once it is on disk, the next overwrites `brain`."""
+        """Return a checkpoint of this moment, with the activity and weights in `brain`.
+
+        Once it is on the disk, the next checkpoint overwrites the arrays of `brain`.
+        """
         self._last_checkpoint = self.cycles_done, brain
         plan, saved = self._plan, self._rig.save_states()
         facts = Facts(
@@ -229,6 +236,7 @@ class Loop:
         return events
 
     def _tick(self, saving: bool, gather: int) -> Tick:
+        """Return the header of the message that starts this cycle on the workers."""
         idle = 0 if self._pacer is None else min(max(self._pacer.remaining(), 0), 1)
         flags = EXPORT if saving else 0
         return Tick(self.cycles_done, flags, gather, self._condition_bits, int(idle * 1e6))
@@ -245,7 +253,7 @@ class Loop:
 
     def _gather_checkpoint(self, cycles_on_disk: int) -> Checkpoint:
         cycle, brain = self._last_checkpoint
-        reusable = brain if cycles_on_disk >= cycle else None  # Or the writer still needs it.
+        reusable = brain if cycles_on_disk >= cycle else None  # Else it is still being written.
         return self.checkpoint(self._coordinator.gather(reusable))
 
     def _record_times(

@@ -82,7 +82,7 @@ class Plan(RunSpec):
         parameters: Parameters | None = None,
         wiring_seed: int | None = None,
     ) -> "Plan":
-        """Do as `of`, but check only the nervous system, and make none of the device's parts."""
+        """Like `of`, but check only the nervous system, and make none of the device's parts."""
         device = load_device(settings.device)
         anatomy = anatomy_of(settings.device)
         if parameters is not None:
@@ -93,7 +93,7 @@ class Plan(RunSpec):
 
     @classmethod
     def stored(cls, settings: Settings, parameters: Parameters, wiring_seed: int) -> "Plan":
-        """Return the plan of a run whose parameters are resolved. This runs no user's code."""
+        """Return a plan from parameters that are final, as in a checkpoint. No user's code runs."""
         model = build_model(parameters, settings.scale)
         return cls(
             settings=settings,
@@ -122,7 +122,7 @@ class Plan(RunSpec):
 
     @property
     def snapshot(self) -> list[str]:
-        """The areas that snapshots keep. With a camera alone, also those that the senses set."""
+        """The areas that snapshots keep. On a camera alone, these include the input areas."""
         inputs = (a.name for a in self.model.areas.values() if a.is_input)
         return self.maps_of(
             [*self.device.snapshots.areas, *(inputs if self.settings.camera_only else ())]
@@ -149,7 +149,7 @@ class Plan(RunSpec):
         )
 
     def check(self) -> Profile:
-        """Make each part once, so that its faults show now. Return the device's profile."""
+        """Make each part once, so that its faults show before the run. Return the profile."""
         device, settings, setup = self.device, self.settings, self.setup
         self._check_options()
         check_memory(self.model, ranks=1, here=0)
@@ -166,6 +166,7 @@ class Plan(RunSpec):
             return self._profile(world if settings.simulated else None)
 
     def _check_options(self) -> None:
+        """Refuse options that contradict each other, or that this device cannot use."""
         device, settings = self.device, self.settings
         for name in settings.record:
             if name != "all" and name not in self.model.names:

@@ -10,14 +10,15 @@ from bbd_mpi.mpi.waiting import Stopwatch
 LATE_CYCLES = 3
 """The wheels are stopped when no cycle has ended for this many periods."""
 EXTRA_TIMEOUT = 1.5
-"""The watchdog waits this many seconds longer than the loop, whose message can name a worker."""
+"""The watchdog waits this many seconds longer than the loop does. If a worker is to blame, the loop
+then fails first, and its message names that worker."""
 
 
 class Pacer:
     """Starts cycles at absolute deadlines, so that small delays do not add up.
 
-    After an overrun it counts from the present. It never runs fast to catch up, as a real body
-    would not.
+    After an overrun it counts from the present. It never runs fast to catch up, since a real body
+    cannot.
     """
 
     def __init__(

@@ -35,7 +35,10 @@ _NO_POSE = (0.0, 0.0, 0.0)
 
 
 class Recorder:
-    """For each cycle call `add`, and then `add_times`. `take` returns a block."""
+    """Buffers the rows of a recording.
+
+    For each cycle call `add`, and then `add_times`. `take` empties the buffers into a block.
+    """
 
     def __init__(self, plan: Plan, state: State, rig: Rig) -> None:
         self._plan, self._rig = plan, rig
@@ -72,7 +75,8 @@ class Recorder:
             return True
         if (footage := self._rig.footage) is None:
             return False
-        # A held picture is kept at its last cycle, when activity has had longest to settle.
+        # A picture that is shown for several cycles gets its snapshot in the last of them, when
+        # activity has had longest to settle.
         every, hold = self._footage_every, footage.hold
         if every >= hold:
             return cycle % (every - every % hold) == 0
@@ -159,9 +163,11 @@ class Rows:
         ]
         self._width = len(values)
         self._integers = [(name, rows) for name, rows in self._buffers if rows.dtype.kind in "biu"]
-        """The datasets that would round a float without a word, and have not been warned of."""
+        """The datasets of whole numbers, which would silently truncate a float. Each leaves this
+        list once the user has been warned of that."""
 
     def add(self, row: Mapping[str, Any]) -> None:
+        """Append a row. Warn of a value that its dataset cannot hold, and of a new name."""
         count = self.count
         for name, buffer in self._buffers:
             try:
@@ -193,6 +199,7 @@ class Rows:
 
 
 def _views(state: State, names: list[str]) -> dict[str, Array]:
+    """Return views of some areas' activity and phase, by their paths in `run.h5`."""
     views: dict[str, Array] = {}
     for name in names:
         activity, phase = state.maps(name)

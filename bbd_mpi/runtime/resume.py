@@ -1,4 +1,4 @@
-"""Take up a stored run again, and work out how it can go on."""
+"""Reopen a stopped or killed run, and make the plan for resuming it."""
 
 import contextlib
 import os
@@ -30,7 +30,8 @@ class ReopenedRun:
     def plan(self, chosen: Mapping[str, Any], source: str | None = None) -> Plan:
         """Return the checked plan for going on. `chosen` replaces some stored settings.
 
-        `source` is a device that a program gives again. By default the run's own copy is used.
+        `source` names the `Device` object, if a program passed one to `resume`. Otherwise the
+        device is the built-in one, or the copy in the run's folder.
         """
         folder, facts = self.folder, self.checkpoint.facts
         plan = Plan.stored(facts.settings, facts.parameters, facts.wiring_seed)
@@ -58,7 +59,11 @@ class ReopenedRun:
 
 
 def _moved_along(settings: Settings, was: str | None, folder: Path) -> Settings:
-    """Find again the footage or the replayed run, if a project's folder has been renamed."""
+    """Find the footage or the replayed run again, if it has moved together with the run.
+
+    `was` is where the run's folder used to be. A missing path is looked for at the same place
+    relative to `folder`.
+    """
 
     def followed(path: str | None) -> str | None:
         if path is None or was is None or Path(path).exists():

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from bbd_mpi.hardware.footage import Footage
 
 REHEARSAL_CYCLES = 200
-"""Some kernels are first called once the body has moved, or something has come into view."""
+"""A rehearsal lasts this long because some kernels are first called only once the body has moved,
+or something has come into view."""
 _ROLES = {
     "act": "The motor side",
     "step": "The body",
@@ -86,7 +87,8 @@ class Rig:
             *(kind for p in self._parts().values() for kind in named_by(p)),
         ]
         shared: dict[str, Array] = {"activity": state.activity, "phase": state.phase}
-        # A state may later refer to another attribute of its part, such as a row of a table.
+        # A user's state may later come to refer to another attribute of its part, such as a row of
+        # a table. So the serializer is shown all those attributes, to restore such references.
         attributes = {
             n: getattr(p, "__dict__", {}) for n, p in self._parts().items() if not is_ours(type(p))
         }
@@ -116,8 +118,8 @@ class Rig:
                 check(result)
             # Of a built-in device, only the senses write to the brain.
             if method == "sense" or not self._trusted:
-                for doubt in self.activity.check():
-                    self._warn(f"{self._who(part, method)} {doubt}.")
+                for warning in self.activity.check():
+                    self._warn(f"{self._who(part, method)} {warning}.")
         except BadValue as fault:
             raise BadValue(f"{self._who(part, method)} {fault}.") from None
         except ActivityError as error:
@@ -127,13 +129,13 @@ class Rig:
     def check_new_parts(self) -> None:
         """Check what the parts wrote to the brain as they were made."""
         try:
-            for doubt in self.activity.check():
-                self._warn(f"A part, as it was made, {doubt}.")
+            for warning in self.activity.check():
+                self._warn(f"A part, as it was made, {warning}.")
         except BadValue as fault:
             raise InputError(f"A part, as it was made for cycle 0, {fault}.") from None
 
     def save_states(self) -> SavedStates:
-        """Return the parts' states. What cannot be kept is warned of, and is no error."""
+        """Return the parts' states. If one cannot be saved, warn and let the run go on."""
         readings = self.readings
         if type(readings.extra) is not dict:  # It may be any mapping.
             readings = replace(readings, extra=dict(readings.extra))
@@ -208,6 +210,7 @@ class Rig:
         }
 
     def _from_format_1(self, checkpoint: Checkpoint) -> dict[str, Any]:
+        """Return the parts' states from a checkpoint in the older format."""
         parts = checkpoint.facts.parts
         extra = from_format_1(parts.get("extra", {}), dict)
         states = {
@@ -219,6 +222,7 @@ class Rig:
 
 
 def _assign(part: Any, state: Any) -> None:
+    """Give a part its restored state. `state` may be a property that cannot be set."""
     try:
         part.state = state
     except AttributeError:

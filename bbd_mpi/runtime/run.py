@@ -65,14 +65,15 @@ class RunOptions:
     """The options that hold for one call of `start` or `resume`, and are not stored."""
 
     cycles: int | None = None
-    """Stop once this many have run in all."""
+    """Stop once the run has this many cycles in all, counting those before a resume."""
     pins: Sequence[str] = ()
+    """The `--pin` options, as the user wrote them."""
     viewer: Viewer | None = None
     body: Body | None = None
     """A real body that the caller has opened."""
     embedded: bool = False
-    """Whether this runs within a user's program, such as a notebook. Warnings are then Python's,
-    and on one rank the watchdog never ends the process."""
+    """Whether this runs within a user's program, such as a notebook. Warnings then go through
+    Python's `warnings`, and on one rank the watchdog never ends the process."""
 
 
 class Runner:
@@ -177,11 +178,13 @@ class Runner:
         return self._options.body
 
     def _run(self, folder: Path, start: Checkpoint, stop: StopRequest) -> Outcome:
+        """Run the loop from the checkpoint `start`, and save the result however it ends."""
         plan, coordinator, loop = self._plan, self._coordinator, self._loop
         self._folder = folder
         writer = self._writer = Writer(folder, plan, start, loop.recorder.take())
         self._display.say(f"Recording in {folder}")
-        gc.freeze()  # A full garbage collection of what start-up left would delay a cycle.
+        # Hide the objects of start-up from the collector. Going through them would delay a cycle.
+        gc.freeze()
         period, timeout = plan.model.cycle_seconds, plan.settings.timeout
         if self._options.embedded and coordinator.size == 1:
             timeout = math.inf
@@ -212,6 +215,7 @@ class Runner:
         return Outcome(folder, summary, loop.signal if status == "interrupted" else 0)
 
     def _write_summary(self, status: str, brain: Mapping[str, Array] | None) -> dict[str, Any]:
+        """Score the recording, and write `summary.json`. `brain` is None after a crash."""
         folder, coordinator, score, unscored = self._folder, self._coordinator, {}, None
         model, checksums = self._plan.model, coordinator.checksums
         digest = None if brain is None else state_digest(model, brain, checksums)
@@ -257,7 +261,7 @@ class Runner:
             self._body.halt()
 
     def _rescue(self) -> None:
-        """Stop the wheels, then save what can be saved. The first failure is the one reported."""
+        """After a failure, stop the wheels and save what can be saved, raising no new error."""
         with contextlib.suppress(Exception, SystemExit):  # A user's body may fail again.
             self._halt()
         with contextlib.suppress(Exception):

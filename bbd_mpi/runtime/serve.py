@@ -23,8 +23,9 @@ def serve(
 ) -> int:
     """Work for rank 0 until it sends an empty message. A failure here ends the whole job.
 
-    The work is to compute part of a brain, unless the first message starts with a key of
-    `other_work`, such as the doctor's. Rank 0 has `timeout` seconds for each message.
+    The usual work is to compute part of a brain. But if the first message starts with a key of
+    `other_work`, that key's function gets the message: this is how sweeps and `doctor` use the
+    ranks. If rank 0 sends nothing for `timeout` seconds, the job ends.
     """
     try:
         message = _next_message(ranks, timeout)

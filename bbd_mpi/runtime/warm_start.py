@@ -50,6 +50,7 @@ class WarmStart:
         return cls(folder, checkpoint.facts, checkpoint.initial)
 
     def inherited(self, *names: str) -> dict[str, Any]:
+        """Return some of the earlier run's settings, as defaults for the new run."""
         return {name: getattr(self.facts.settings, name) for name in names}
 
     def plan(self, settings: Settings) -> Plan:
@@ -85,7 +86,10 @@ class WarmStart:
 
 
 def _check_device(folder: Path, facts: Facts, device: str) -> None:
-    """A user's device may take any run's weights, as long as they fit its projections."""
+    """Refuse to start a built-in device from another device's run.
+
+    A user's device may take any run's weights, as long as they fit its projections.
+    """
     if is_trusted(device) and facts.settings.device != device:
         raise InputError(f"{folder} holds a run of {facts.settings.device}, not of {device}.")
 
@@ -93,7 +97,10 @@ def _check_device(folder: Path, facts: Facts, device: str) -> None:
 def plan_to_start(
     source: str, options: Mapping[str, Any], brain: Path | None, replay: Path | None, **chosen: Any
 ) -> tuple[Plan, WarmStart | None]:
-    """Return a new run's plan, and the run that it starts from. None in `chosen` is a default."""
+    """Return a new run's plan, and the earlier run that it starts from, if any.
+
+    `chosen` holds fields of `Settings`. One that is None takes its default.
+    """
     if brain and replay:
         raise InputError("--replay uses the brain that its run began with. Leave out --brain.")
     earlier = None

@@ -23,7 +23,8 @@ from bbd_mpi.mpi.waiting import SETUP_SECONDS, Waker, WakeupSocket, wait_until
 from bbd_mpi.process import StopRequest
 
 EXTRA_TIMEOUT = 2.5
-"""Workers wait this many seconds longer than rank 0, whose message can name the silent rank."""
+"""Workers wait this many seconds longer than rank 0 does. Rank 0 then gives up first, and its
+message names the silent rank."""
 WAKE_EARLY = 0.003
 """In real time, a worker wakes this many seconds before the next tick is due."""
 SLEEP_SECONDS = 0.02
@@ -48,9 +49,10 @@ class Worker:
         self._ranks, self._stop = ranks, stop
         self._timeout, self._spin = SETUP_SECONDS, False
         self._heartbeat: list[Any] = []
-        """The request of the last heartbeat that was sent, if there was one."""
+        """MPI's request for the last heartbeat that was sent, if there was one."""
         self._halos: list[Any] = []
-        """The requests, to send and to receive, that a stalled neighbour could hold up."""
+        """MPI's requests for this cycle's sends and receives, which a stalled neighbour could hold
+        up."""
         self._wakeup = WakeupSocket()
 
     def handle(self, message: bytes) -> None:
@@ -87,9 +89,10 @@ class Worker:
         inbox, outbox = local.halo_boxes(ranks)
         inbox.open()
         from_neighbours = inbox.requests[1:]  # The first is the tick from rank 0.
-        will_be_woken = len(rank_0) > 0 and not self._spin  # Only on rank 0's host.
+        will_be_woken = len(rank_0) > 0 and not self._spin  # Wake-ups stay within a host.
         tick, busy, wake_at = Tick(), 0.0, 0.0
-        gc.freeze()  # A full garbage collection of what start-up left would delay a cycle.
+        # Hide the objects of start-up from the collector. Going through them would delay a cycle.
+        gc.freeze()
         while True:
             # 1. Send this rank's activity to the workers that need it, and to rank 0.
             inbox.expect()
@@ -106,7 +109,8 @@ class Worker:
                 self._wait(self._halos, self._check_neighbours)
                 time.sleep(max(wake_at - time.monotonic(), 0))
             ready = time.monotonic()
-            # Rank 0 ticks only once every worker has sent, so its wake-up covers the halos too.
+            # Rank 0 sends the tick only after every worker has sent its activity. So when rank 0
+            # wakes this rank, the neighbours' messages are on their way too.
             if will_be_woken and ranks.finished(sent):
                 self._wakeup.sleep(SLEEP_SECONDS)
             self._wait(inbox.requests + sent, self._check_neighbours)

@@ -36,6 +36,7 @@ class Facts(msgspec.Struct, frozen=True, kw_only=True):
     cycle: int
     stage: str
     stage_began: int
+    """The number of cycles that were done when this stage began."""
     states: dict[str, Any] | None = None
     """The parts' states and the last readings, from `Serializer.store`. None in format 1."""
     unkept: str | None = None
@@ -43,7 +44,7 @@ class Facts(msgspec.Struct, frozen=True, kw_only=True):
     parts: dict[str, Any] = msgspec.field(default_factory=dict)
     """Format 1 held the parts' states here."""
     journal_bytes: int = 0
-    """This much of the journal holds the recording up to `cycle`."""
+    """The length of the journal when it held the recording up to `cycle`."""
     profile: Profile | None = None
     folder: str | None = None
     """Where it was written. Footage, or a replayed run, may have moved along with that folder."""
@@ -60,6 +61,8 @@ class Facts(msgspec.Struct, frozen=True, kw_only=True):
 
 @dataclass(frozen=True, slots=True)
 class Checkpoint:
+    """The content of `checkpoint.npz`: its `facts`, and its arrays in groups."""
+
     facts: Facts
     brain: Mapping[str, Array]
     """Units and plastic weights, as `Brain.export` names them."""

@@ -28,11 +28,11 @@ REPORT, FILM = "report.html", "film.gif"
 DEVICE = "device"
 """The folder with the copy of a user's device, which a resumed run goes on with."""
 FORMAT_VERSION = 1
-"""Of `summary.json` and `progress.json`."""
+"""The format of `summary.json` and `progress.json`."""
 
 
 def holds_run(folder: Path) -> bool:
-    """Return whether a run is there. A journal alone is of one that was killed before it began."""
+    """Return whether a run is there. A lone journal, left by a kill at start-up, is not one."""
     return any((folder / name).exists() for name in (checkpoints.NAME, RECORDING, SUMMARY))
 
 
@@ -143,11 +143,13 @@ def open_closed(folder: Path, *, via_python: bool = False) -> Iterator[Recording
 
 
 def _ended_in_order(folder: Path) -> bool:
+    """Return whether an unfinished run closed its files, so that its `run.h5` is whole."""
     return (read_summary(folder) or {}).get("status") in ("stopped", "interrupted")
 
 
 @contextlib.contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
+    """Turn a failed write before the run begins into an InputError that names the folder."""
     try:
         yield
     except OSError as error:

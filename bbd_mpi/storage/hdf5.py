@@ -22,7 +22,7 @@ PIECE_BYTES = 2**20
 
 
 def kept_projections(spec: RunSpec) -> list[BuiltProjection]:
-    """Return the plastic projections, and those onto areas of which every cycle is kept."""
+    """Return the projections that `run.h5` holds: plastic ones, and those onto recorded areas."""
     recorded = spec.recorded
     return [p for p in spec.model.projections if p.rule is not None or p.target.name in recorded]
 
@@ -80,6 +80,7 @@ class Hdf5File:
                 self._extend(path, rows)
 
     def set_weights(self, brain: Mapping[str, Array]) -> None:
+        """Overwrite the plastic projections' `weight` with that of a checkpoint."""
         for name, values in brain.items():
             if name.startswith("weight/") and values.size:
                 self._datasets[f"projections/{name.removeprefix('weight/')}/weight"].replace(values)

@@ -1,7 +1,7 @@
 """An append-only log of a recording's blocks, from which `run.h5` can be rebuilt after a kill.
 
 The file is a signature and a format version, then records: each is a length, and then a block
-of rows as an .npz archive in zlib.
+of rows as an .npz archive, compressed with zlib.
 """
 
 import io

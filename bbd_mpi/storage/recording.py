@@ -40,7 +40,7 @@ def event_row(cycle: int, event: Event) -> tuple[int, bytes, bytes]:
     kind, detail = event
     for field, text in (("kind", kind), ("detail", detail)):
         if len(str(text).encode(errors="replace")) > (room := EVENT[field].itemsize):
-            # The detail is left out, so that Python shows this once and not for every event.
+            # The message leaves out the detail, so that Python shows it once, not for each event.
             warn(f'The {field} of an Event "{kind}" is cut to its first {room} bytes.')
     return cycle, as_stored(kind, "kind"), as_stored(detail, "detail")
 

@@ -72,6 +72,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def simulated(self) -> bool:
+        """Whether the body is the device's own world."""
         return (self.modem, self.camera, self.replay, self.body) == (None,) * 4
 
     @property
@@ -118,7 +119,7 @@ STAGES_WITHOUT_PROFILE = {
 
 @dataclass(frozen=True, kw_only=True)
 class RunSpec:
-    """What a run's files say about the run. It can be read without the device's code."""
+    """A run's settings and nervous system: all that is known of it without the device's code."""
 
     settings: Settings
     parameters: Parameters

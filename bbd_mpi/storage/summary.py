@@ -30,7 +30,7 @@ def summarise(
     synapses: int,
     peak_rss_mb: list[float],
 ) -> dict[str, Any]:
-    """Return the summary. A run that failed has no final state, and so no `digest`."""
+    """Return the summary. `digest` is None if a failure left no final state to hash."""
     late = recording["timing/slowest_rank"][recording["timing/slack"] < 0]
     return {
         "format_version": FORMAT_VERSION,

@@ -33,12 +33,16 @@ class Writer:
     def __init__(
         self, folder: Path, spec: RunSpec, start: Checkpoint, empty_block: Mapping[str, Array]
     ) -> None:
-        """Put the folder's files as they were at `start`. `empty_block` defines the datasets."""
+        """Make the files of a new run, or cut those of a resumed one back to `start`.
+
+        `empty_block` has no rows, and gives the datasets their shapes and types.
+        """
         self._folder = folder
         self.cycle = self.checkpoint_cycle = start.facts.cycle
         """The cycles that are on the disk, and the cycle of the last checkpoint there."""
         self.unkept = start.facts.unkept
-        """What the last checkpoint could not keep, if it cannot be resumed."""
+        """What the last checkpoint could not keep of the parts' states. Unless this is None, the
+        run cannot be resumed."""
         self._failure: RunError | None = None
         self._queue: queue.Queue[tuple[Mapping[str, Array], Checkpoint | None] | None]
         self._queue = queue.Queue(BACKLOG)
@@ -133,7 +137,7 @@ class Writer:
         write_atomically(self._folder / PROGRESS, json.dumps(progress).encode() + b"\n")
 
     def checkpoint_status(self) -> str:
-        """Return a sentence on what the folder's checkpoint is good for."""
+        """Return a sentence that says whether the run can be resumed, and from which cycle."""
         if not self._saved:
             return "The run has not begun."
         use = "but holds only the brain" if self.unkept else "and can be resumed"

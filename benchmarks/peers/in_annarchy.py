@@ -12,8 +12,8 @@ from benchmarks.peers.task import Array, Task, Value, serve
 
 _UNIT = """
 before = r
-squashed = tanh(gain * (sum(exc) + persistence * before))
-r = ite(squashed >= fire_threshold, squashed, 0.0)
+response = tanh(gain * (sum(exc) + persistence * before))
+r = ite(response >= fire_threshold, response, 0.0)
 """
 """ANNarchy updates weights after rates, so each unit keeps its rate from before."""
 _RULE = """

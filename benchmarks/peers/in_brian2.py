@@ -11,8 +11,8 @@ from benchmarks.peers.task import Array, Task, Value, serve
 
 _PARAMETERS = ("gain", "persistence", "fire_threshold")
 _UPDATE = """
-squashed = tanh(gain * (fixed + plastic + persistence * r))
-r = squashed * int(squashed >= fire_threshold)
+response = tanh(gain * (fixed + plastic + persistence * r))
+r = response * int(response >= fire_threshold)
 """
 
 

@@ -40,7 +40,7 @@ def test_a_run_that_fails_is_a_miss_and_shows_its_message(monkeypatch, capsys):
     assert 'is named "V9"' in capsys.readouterr().err
 
 
-def test_rivals_that_end_in_different_states_are_not_compared(monkeypatch, capsys, saved):
+def test_runs_that_end_in_different_states_are_not_compared(monkeypatch, capsys, saved):
     monkeypatch.setattr(ranks, "measure", lambda _: check_same(["ab", "ab", "cd"]))
     assert main(["ranks"]) == 1
     assert "different states: ab, cd" in capsys.readouterr().err and not saved.exists()

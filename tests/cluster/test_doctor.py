@@ -24,7 +24,8 @@ def doctor(*options, cwd, env=None, **how):
 def findings(result, verdict):
     """Return the text and the remedy of each finding with this verdict, by subject."""
     assert "Traceback" not in result.stderr
-    pattern = rf"(?m)^{verdict} +(\S+(?: \S+)?)  +(.*)\n" + r" +fix: +\S.*" * (verdict != "ok")
+    fix = "" if verdict == "ok" else r" +fix: +\S.*"
+    pattern = rf"(?m)^{verdict} +(\S+(?: \S+)?)  +(.*)\n" + fix
     found = {}
     for match in re.finditer(pattern, result.stdout):
         found[match[1]] = found.get(match[1], "") + match[0]
@@ -114,7 +115,7 @@ def test_a_run_refuses_other_code_with_the_same_version_number(tmp_path_factory,
 @pytest.mark.parametrize(
     ("older", "cause"), [("0", "rank 0 has an older bbd-mpi"), ("2", "rank 2 on an unknown host")]
 )
-def test_a_run_refuses_a_release_that_does_not_greet(older, cause, tmp_path):
+def test_a_run_refuses_a_release_without_a_handshake(older, cause, tmp_path):
     program = f"""
 import os, sys
 from bbd_mpi.cli.main import main

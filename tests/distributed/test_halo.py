@@ -54,9 +54,9 @@ def exchanged(plan, gather):
 
 
 def test_gathering_everything_gives_rank_0_the_whole_state_and_every_header(plan):
-    activity, state, (leader, *workers), _ = exchanged(plan, EVERYTHING)
+    activity, state, (rank_0, *workers), _ = exchanged(plan, EVERYTHING)
     assert_array_equal(state.activity, activity)
-    assert [leader.header(position)[:2] for position in range(4)] == [(w, 7) for w in (1, 2, 3, 4)]
+    assert [rank_0.header(position)[:2] for position in range(4)] == [(w, 7) for w in (1, 2, 3, 4)]
     assert {inbox.header(0) for inbox in workers} == {(9, 1, EVERYTHING, 3, 4)}
 
 

@@ -69,7 +69,7 @@ def test_a_body_that_exits_again_when_it_is_halted_costs_no_summary(device, tmp_
 
 def test_the_watchdog_outlives_a_body_that_exits_when_it_is_halted():
     given_up = threading.Event()
-    with Watchdog(period=0.01, patience=0, halt=sys.exit, give_up=lambda _: given_up.set()):
+    with Watchdog(period=0.01, timeout=0, halt=sys.exit, give_up=lambda _: given_up.set()):
         assert given_up.wait(30)
 
 

@@ -106,11 +106,12 @@ def is_orphan() -> bool:
 
 
 def _can_fork() -> bool:
+    """Return whether all ranks are on this Linux host, and no thread or MPI has started yet."""
     place = launch()
     if sys.platform != "linux" or (place is not None and place.size != place.local_size):
         return False
     try:
-        os.close(os.pidfd_open(os.getpid()))  # The supervisor needs this, of Linux 5.3.
+        os.close(os.pidfd_open(os.getpid()))  # The supervisor needs this call (Linux 5.3).
         threads = len(list(Path("/proc/self/task").iterdir()))
     except (AttributeError, OSError):
         return False

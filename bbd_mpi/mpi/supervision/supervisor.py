@@ -1,7 +1,9 @@
 """The process that ends the ranks once mpirun has killed their wrappers.
 
-It asks them to save and stop. If any rank has ended, the others cannot save, or have done so
-already, and are killed at once. Its arguments are pairs of process ids, as RANK:WRAPPER.
+It asks them to save and stop. Saving takes every rank. So once one has ended, the others have
+either saved already or cannot, and it kills them at once.
+
+Its arguments are pairs of process ids, as RANK:WRAPPER.
 """
 
 import contextlib
@@ -16,7 +18,7 @@ SAVING_SECONDS = 180.0
 
 
 def supervise(wrappers: dict[int, int]) -> None:
-    """Return when every rank has ended. `wrappers` holds each rank's, by the rank's process id."""
+    """Return when every rank has ended. `wrappers` maps each rank's process id to its wrapper's."""
     living, poller = {}, select.poll()
     for pid in (*wrappers, *wrappers.values()):
         with contextlib.suppress(ProcessLookupError):
@@ -40,7 +42,7 @@ def supervise(wrappers: dict[int, int]) -> None:
 
 
 def _send(number: int, ranks: set[int]) -> None:
-    """As a launcher does, include the children of a rank that leads a process group."""
+    """Signal some ranks. As a launcher does, include the process group of a rank that leads one."""
     for rank in ranks:
         with contextlib.suppress(ProcessLookupError):
             (os.killpg if os.getpgid(rank) == rank else os.kill)(rank, number)

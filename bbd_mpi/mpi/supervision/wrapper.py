@@ -39,6 +39,7 @@ def wrap(rank: int, *, open_mpi: bool) -> int:
 
 
 def _die_of(number: int) -> None:
+    """End by the signal that killed the rank, so that mpirun reports the true cause."""
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # It would overwrite the rank's core file.
     if number != signal.SIGKILL:
         signal.signal(number, signal.SIG_DFL)

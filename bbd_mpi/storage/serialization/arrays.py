@@ -17,19 +17,24 @@ from bbd_mpi.arrays import Array
 class _Entry(NamedTuple):
     values: Array
     place: str
+    """Its path within the states, such as "motor.state.log"."""
     origin: str | None
-    """Its place in the part's first state, if the part has had it from the start."""
+    """Its path in the states as the parts were first made, or None if it came later."""
 
 
 class ArrayWriter:
-    """`shared` are arrays, such as the brain's activity, that are kept by other means."""
+    """Collects the arrays that the encoder meets, and writes them out.
+
+    `shared` are arrays, such as the brain's activity, that the checkpoint keeps elsewhere. A view
+    of one is stored only as a reference to it.
+    """
 
     def __init__(self, shared: Mapping[str, Array]) -> None:
         self._shared = shared
         self._entries: list[_Entry] = []
 
     def add(self, values: Array, place: str, origin: str | None) -> int:
-        """Return its number. Raises a TypeError if it cannot be kept."""
+        """Add an array, and return its number. Raises a TypeError if it cannot be kept."""
         if values.dtype.hasobject:
             raise TypeError(f"is an array of dtype {values.dtype}")
         self._entries.append(_Entry(values, place, origin))
@@ -55,7 +60,7 @@ class ArrayWriter:
                 }
                 values = np.empty(0, values.dtype)
             elif values.size and not values.flags.c_contiguous:
-                entry["strides"] = values.strides  # They decide the order of NumPy's sums.
+                entry["strides"] = values.strides  # They affect how NumPy's sums round.
             if not self._entries[number].values.flags.writeable:
                 entry["read_only"] = True
             np.save(content, values, allow_pickle=False)
@@ -65,7 +70,8 @@ class ArrayWriter:
     def _views(self) -> dict[int, tuple[int | str, Array]]:
         """For each view, return the array that it is a view of, with its number or name.
 
-        Arrays that a part has had from the start keep their memory, and need no such care.
+        Arrays that a part has had from the start are left out. They are restored in place, so
+        whatever memory they share stays shared.
         """
         arrays: list[tuple[int | str, _Entry]] = [*enumerate(self._entries)]
         arrays += [(name, _Entry(values, name, name)) for name, values in self._shared.items()]
@@ -84,7 +90,10 @@ class ArrayWriter:
 
 
 class ArrayReader:
-    """Gives each array by its number. One of `originals` is filled again, and not made anew."""
+    """Reads what `ArrayWriter` wrote, and gives each array by its number.
+
+    An array that a part has had from the start, and so is among `originals`, is filled in place.
+    """
 
     def __init__(
         self,
@@ -149,7 +158,7 @@ def _bases(group: list[tuple[int | str, _Entry]]) -> dict[int, tuple[int | str, 
 
 
 def _can_change(values: Any) -> bool:
-    """A view that is read-only still changes with an array that is not."""
+    """Return whether an array is writeable, or is a read-only view of one that is."""
     return values.flags.writeable or (
         isinstance(values.base, np.ndarray) and _can_change(values.base)
     )

@@ -58,6 +58,8 @@ class Classes:
         return self._found[key]
 
     def _best(self, label: dict[str, Any]) -> type | None:
+        """Return the loaded class that best fits a label, or None if none fits."""
+
         def fits(kind: type) -> bool:
             if "name" in label:
                 named = kind.__qualname__ == label["name"] and (
@@ -75,7 +77,7 @@ class Classes:
             return exact, kind in self._known, kind.__module__ == label.get("module"), current
 
         known = [kind for kind in self._known if fits(kind) and fields_of(kind) == label["fields"]]
-        # Of equals, the one that was defined last: a notebook's cell may have been run again.
+        # In a tie, take the class defined last, since a notebook's cell may have been run again.
         return max(reversed(known or [*filter(fits, _loaded())]), key=rank, default=None)
 
 
@@ -85,7 +87,7 @@ def is_ours(kind: type) -> bool:
 
 
 def is_record(kind: type) -> bool:
-    """Return whether its objects are nothing but their attributes."""
+    """Return whether this is a dataclass, an attrs class or a struct: plain named fields."""
     declared = dataclasses.is_dataclass(kind) or hasattr(kind, "__attrs_attrs__")
     return issubclass(kind, msgspec.Struct) or (declared and not issubclass(kind, _CONTAINERS))
 

@@ -1,7 +1,8 @@
 """Keep the parts' `state` in a checkpoint, and bring it back with the very same types.
 
-It is stored as JSON, in which all but None, booleans, numbers and text is a table with a `kind`.
-Arrays and bytes lie beside it, in one string of bytes. docs/recordings.md gives the format.
+It is stored as JSON. None, booleans, numbers and text stand as they are, and any other value
+becomes a JSON object with a `kind`. Arrays and bytes are stored beside the JSON, in one string of
+bytes. docs/recordings.md gives the format.
 
 An object that is held in two places comes back as one. An object that a part made at its start,
 and still holds, is filled again in place, so that the part's other references to it stay true.
@@ -31,6 +32,7 @@ from bbd_mpi.storage.serialization.arrays import ArrayReader, ArrayWriter
 from bbd_mpi.storage.serialization.classes import Classes, is_named_tuple, is_record
 
 DEEPEST = 100
+"""A state may nest its containers this deep."""
 _PLAIN = (type(None), bool, float, str)
 _LARGEST_PLAIN = 2**63
 _MAPPINGS: dict[str, Any] = {
@@ -108,8 +110,11 @@ class _Encoder:
         self._serializer, self.arrays = serializer, ArrayWriter(serializer.shared)
         self._origins = {id(value): place for place, value in serializer.originals.items()}
         self._seen: dict[int, tuple[int, Any]] = {}
-        """The number of each mutable object. It is held too, so that its id is not reused."""
+        """Each mutable object met so far, by its `id`: its number, and the object itself, which is
+        kept so that Python does not reuse that `id`."""
         self._unfinished: set[int] = set()
+        """The ids of the structs whose fields are being encoded. A field cannot refer back to
+        one."""
         self._depth = 0
 
     def encode(self, value: Any, place: str) -> Any:
@@ -164,6 +169,7 @@ class _Encoder:
         return None
 
     def _mutable(self, value: Any, place: str) -> dict[str, Any]:
+        """Encode an object, and number it so that a second reference to it can be restored."""
         kind, origin = type(value), self._origin(value, place)
         node: dict[str, Any] = {"id": len(self._seen)} | ({"origin": origin} if origin else {})
         self._seen[id(value)] = node["id"], value
@@ -217,6 +223,7 @@ class _Encoder:
         return {name: self.encode(value, f"{place}.{name}") for name, value in fields.items()}
 
     def _origin(self, value: Any, place: str) -> str | None:
+        """Return where the first states held this very object, or None if it came later."""
         return self._origins.get(id(value))
 
     def _label(self, kind: type) -> Any:
@@ -227,7 +234,7 @@ class _Encoder:
 
 
 class _Survey(_Encoder):
-    """Walks the first states as the encoder will, and notes their objects and their classes."""
+    """Walks the states of newly made parts as the encoder would, to note objects and classes."""
 
     def __init__(self, serializer: Serializer) -> None:
         super().__init__(serializer)
@@ -322,7 +329,7 @@ class _Decoder:
         else:
             record = self._object(node, kind, lambda: _blank(kind))
             fields = self._fields(node)
-        for name, value in fields.items():  # This also undoes what a `__post_init__` did again.
+        for name, value in fields.items():  # A `__post_init__` may have changed some just now.
             assign(record, name, value)
         return record
 
