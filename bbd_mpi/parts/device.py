@@ -65,8 +65,8 @@ class Snapshots(NamedTuple):
 
     areas: tuple[str, ...] = ()
     """By default, all."""
-    every: int = 100
-    """In cycles."""
+    every: int | None = None
+    """In cycles. By default, one more for each 200 units of the brain."""
     opening: int = 0
     """For this many cycles at the start of each stage, the period is `opening_every` instead."""
     opening_every: int = 4
@@ -74,7 +74,7 @@ class Snapshots(NamedTuple):
     def due(self, cycles_into_stage: int) -> bool:
         """Return whether this cycle has a snapshot."""
         period = self.opening_every if cycles_into_stage < self.opening else self.every
-        return bool(self.areas) and cycles_into_stage % period == 0
+        return bool(self.areas) and period is not None and cycles_into_stage % period == 0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -169,8 +169,12 @@ def _snapshots(given: Snapshots) -> Snapshots:
     place = "Device.snapshots"
     if not isinstance(given, Snapshots):
         raise InputError(f"{place}: {given!r:.80} is not allowed. Give a Snapshots.")
-    kinds = {"every": PositiveCount, "opening": Count, "opening_every": PositiveCount}
-    periods: dict[str, int] = {
+    kinds: dict[str, Any] = {
+        "every": PositiveCount | None,
+        "opening": Count,
+        "opening_every": PositiveCount,
+    }
+    periods: dict[str, Any] = {
         name: checked(plain(getattr(given, name), place), kind, f"{place}.{name}")
         for name, kind in kinds.items()
     }

@@ -18,7 +18,7 @@ from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.files import write_atomically
 from bbd_mpi.model.anatomy import Anatomy, blaming, read_anatomy
 from bbd_mpi.model.build import build_model
-from bbd_mpi.parts.device import Device, Snapshots
+from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.importing import execute
 from bbd_mpi.parts.registry import NAMES, is_trusted, trusted_device
 from bbd_mpi.parts.sources import FILE, Sources, read_sources
@@ -157,13 +157,12 @@ def _with_defaults(device: Device, anatomy: Anatomy) -> Device:
                 f'"{name}", which its Device names. {suggest(name, model.names)}'
             )
     snapshots = device.snapshots
-    if snapshots == Snapshots():
-        snapshots = Snapshots(every=model.units // SNAPSHOT_UNITS + 1)
+    every = snapshots.every or model.units // SNAPSHOT_UNITS + 1
     return replace(
         device,
         title=device.title or device.name,
         watched=device.watched or groups,
-        snapshots=snapshots._replace(areas=snapshots.areas or groups),
+        snapshots=snapshots._replace(areas=snapshots.areas or groups, every=every),
     )
 
 

@@ -132,7 +132,8 @@ class Recorder:
         """Return the most that this many cycles take on the disk, with their journal."""
         device = self._plan.device
         often = min(cycles, device.snapshots.opening * len(device.stages))
-        snapshots = 1 + cycles / device.snapshots.every + often / device.snapshots.opening_every
+        every = device.snapshots.every or math.inf
+        snapshots = 1 + cycles / every + often / device.snapshots.opening_every
         snapshots += 0 if self._rig.footage is None else min(cycles, 2 * FOOTAGE_SNAPSHOTS)
         row = _CYCLE_ROW.size + sum(rows.row_bytes for rows, _ in self._sources)
         wiring = 16 * sum(map(expected_synapses, kept_projections(self._plan)))

@@ -1,3 +1,4 @@
+import dataclasses
 import math
 import signal
 import sys
@@ -144,3 +145,10 @@ def test_a_stopped_run_loads_as_the_arrays_of_the_whole_one(stopped, unbroken):
     assert activity.any() and (phase == whole["areas/V2-red/phase"][:40]).all()
     with pytest.raises(bbd.InputError, match='mean "V2-red"'):
         part.area("V2-rde")
+
+
+@pytest.mark.parametrize(("every", "cycles"), [(100, [1, 101]), (None, list(range(1, 121)))])
+def test_snapshots_come_as_often_as_the_device_says(every, cycles, device, tmp_path):
+    starter = dataclasses.replace(bbd.load_device(device), snapshots=bbd.Snapshots(every=every))
+    with bbd.run(starter, tmp_path / "run", cycles=120) as run:
+        assert run.area("Turn").cycle.tolist() == cycles
