@@ -164,6 +164,8 @@ def plot_mean(
         points = [spread(column) for column in zip(*curves, strict=False)]
     except TypeError:
         raise InputError("plot_mean takes a list of curves, each a list of numbers.") from None
+    if isinstance(curves, np.ndarray) and len(curves) == np.size(x) > len(points):
+        raise InputError("plot_mean takes one curve in each row. Give the transpose, `curves.T`.")
     places = np.atleast_1d(x)[: len(points)]
     if len(places) < len(points):
         raise InputError(f"The curves have {len(points)} points, but x has only {len(places)}.")

@@ -52,6 +52,7 @@ class Bench(Areas):
         computed = {area.name for name in names for area in model.group(name)}
         bands = [Band(a, range(a.height), 0) for a in model.areas.values() if a.name in computed]
 
+        self._computed = computed
         self._wiring_seed = _wiring_seed(recording)
         self._build = Build(parameters["body"], model.cycle_seconds, scale)
         self._brain = Brain(
@@ -111,6 +112,8 @@ class Bench(Areas):
         activity crosses one projection in each cycle.
         """
         activity = self[area]
+        if any(not a.is_input and a.name not in self._computed for a in self._model.group(area)):
+            raise InputError(f"{area} is not among this bench's `areas`, so it never responds.")
         count: int = checked(plain(cycles, "cycles"), PositiveCount, "cycles")
         self.step(cycles=checked(plain(settle, "settle"), Count, "settle"))
         total = np.zeros(activity.shape)

@@ -32,8 +32,7 @@ _HEADER = struct.Struct(f"{HEADER}I")
 class Tick(NamedTuple):
     """The header of the message from rank 0 that starts a cycle."""
 
-    cycle: int = 0
-    """The number of cycles that are already done."""
+    cycles_done: int = 0
     flags: int = 0
     gather: int = WATCHED
     """Which areas the workers are to send to rank 0 after this cycle."""

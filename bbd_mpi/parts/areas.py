@@ -75,9 +75,11 @@ class Areas:
             flat = given.ndim == 1 and given.size == view.size
             shaped = given.reshape(view.shape) if flat else np.broadcast_to(given, view.shape)
         except (TypeError, ValueError):
+            is_array = isinstance(values, np.ndarray) and values.dtype.kind in "biuf"
+            shown = f"one of shape {np.shape(values)}" if is_array else f"{values!r:.80}"
             raise InputError(
                 f"{name} takes one number, {view.size} in a row, or an array of shape "
-                f"{view.shape}, not {values!r:.80}."
+                f"{view.shape}, not {shown}."
             ) from None
         if not (given.min() >= 0 and given.max() <= 1):
             wrong = given[~((given >= 0) & (given <= 1))].flat[0]

@@ -13,47 +13,50 @@ WHISKER_SHAPE = (14, 4)
 
 
 class Command(NamedTuple):
-    """What to do until the next cycle."""
+    """What to do until the next cycle.
+
+    - `left`, `right`: the wheels' speeds, in metres a second.
+    - `gripper`: from 0 (open) to 1 (closed).
+    - `extra`: whatever else a body of your own can do, by name. The modem does not carry it.
+    """
 
     left: float = 0.0
-    """The left wheel's speed, in metres a second."""
     right: float = 0.0
     gripper: float = 0.0
-    """From 0 (open) to 1 (closed)."""
     extra: Mapping[str, Any] = NO_EXTRA
-    """Whatever else a body of your own can do, by name. The modem does not carry it."""
 
 
 class Sound(NamedTuple):
-    """What one microphone hears."""
+    """What one microphone hears: an amplitude from 0 to 1, and a frequency in hertz."""
 
     amplitude: float = 0.0
-    """From 0 to 1."""
     frequency: float = 0.0
-    """In hertz."""
 
 
 @dataclass(slots=True)  # Not frozen, which would make it five times as slow to make.
 class Readings:
-    """One cycle's readings. A sensor that the body lacks reads 0 or None."""
+    """One cycle's readings. A sensor that the body lacks reads 0 or None.
+
+    - `frame`: the camera's picture, as rows × columns × (red, green, blue).
+    - `microphones`: left, then right.
+    - `infrared`: front left, front right, left and right, from 0 (out of range) to 1 (touching).
+    - `floor`: the floor's reflectance, from 0 to 1.
+    - `whiskers`: bytes, as 14 whiskers (seven left, then seven right) × 4 samples in the cycle.
+    - `gripper`: from 0 (empty) to 1 (holding something).
+    - `taste`: the conductivity across the gripper, from 0 to 1.
+    - `odometry`: how far the left and the right wheel have rolled in all, in metres.
+    - `extra`: whatever else a body of your own senses, by name: numbers and arrays.
+    """
 
     frame: Image | None = None
     microphones: tuple[Sound, Sound] = (Sound(), Sound())
-    """Left, then right."""
     infrared: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
-    """Front left, front right, left and right: from 0 (nothing in range) to 1 (touching)."""
     floor: float = 0.0
-    """The floor's reflectance, from 0 to 1."""
     whiskers: Array | None = None
-    """Bytes, in `WHISKER_SHAPE`."""
     gripper: float = 0.0
-    """From 0 (empty) to 1 (holding something)."""
     taste: float = 0.0
-    """The conductivity across the gripper, from 0 to 1."""
     odometry: tuple[float, float] = (0.0, 0.0)
-    """How far the left and the right wheel have rolled in all, in metres."""
     extra: Mapping[str, Any] = field(default_factory=dict)
-    """Whatever else a body of your own senses, by name: numbers and arrays."""
 
 
 class Body(Protocol):

@@ -96,7 +96,7 @@ class Coordinator:
     def compute(self, tick: Tick) -> None:
         """Compute the units that rank 0 holds itself."""
         self._local.set_conditions(tick.conditions)
-        self._local.brain.step(tick.cycle)
+        self._local.brain.step(tick.cycles_done)
 
     def finish_cycle(self) -> WorkerReports:
         """Wait for every worker's message, and copy the activity in them into `state`."""

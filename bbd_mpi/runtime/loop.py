@@ -143,7 +143,8 @@ class Loop:
         coordinator.start_cycle(tick)
         sent = monotonic()
 
-        # 4. Meanwhile the body carries out the command, and returns new readings.
+        # 4. Meanwhile the body carries out the command, and returns new readings. The areas have
+        #    been sent, so on several ranks they are protected: a write to one would be refused.
         rig.activity.protect(inputs=True)
         try:
             rig.readings = call(rig.body, "step", rig.command)
@@ -165,7 +166,7 @@ class Loop:
         waiting = monotonic()
         reports = coordinator.finish_cycle()
         received = monotonic()
-        rig.activity.protect()
+        rig.activity.protect()  # From here on, parts may write only to the input areas.
         if not rig.senses_early:
             call(rig.senses, "sense", rig.readings)
             events += call(rig.experiment, "advance")
@@ -174,11 +175,11 @@ class Loop:
         # 7. The probes measure, and the cycle is recorded. A checkpoint comes last of all, since
         #    measuring may change a part's state.
         events += call(rig.probes, "events")
-        self.recorder.add(cycle, events, snapshot)
+        self.recorder.add(cycle, events, snapshot)  # This calls the probes' `measure`.
         self.cycles_done, self.signal = cycle, reports.signal
         checkpoint = self._gather_checkpoint(cycles_on_disk) if saving else None
         moments = began, acted, sent, moved, computed, waiting, received, sensed
-        self._record_times(moments, reports, viewed)
+        self._end_row(moments, reports, viewed)
         return checkpoint
 
     def start_from(self, weights: Mapping[str, Array]) -> None:
@@ -256,10 +257,8 @@ class Loop:
         reusable = brain if cycles_on_disk >= cycle else None  # Else it is still being written.
         return self.checkpoint(self._coordinator.gather(reusable))
 
-    def _record_times(
-        self, moments: tuple[float, ...], reports: WorkerReports, viewed: bool
-    ) -> None:
-        """Split the cycle's wall time into body and senses, computing, and exchanging messages."""
+    def _end_row(self, moments: tuple[float, ...], reports: WorkerReports, viewed: bool) -> None:
+        """Record the command, the pose, and the time spent on senses, brain and messages."""
         began, acted, sent, moved, computed, waiting, received, sensed = moments
         now = monotonic()
         whole, self._cycle_began = now - self._cycle_began, now
@@ -273,7 +272,7 @@ class Loop:
             exchange = max(received - acted - max(waiting - sent, longest), 0.0)
         slack = nan if self._pacer is None else self._pacer.remaining()
         cycle, stage = self.cycles_done, self._stage_numbers[self._stage]
-        self.recorder.add_times(cycle, stage, slowest, sense, compute, exchange, slack, whole)
+        self.recorder.end_row(cycle, stage, slowest, sense, compute, exchange, slack, whole)
         if viewed and self._viewer is not None:
             busy, state = [sense + computed - moved, *reports.seconds], self._coordinator.state
             self._viewer.show(CycleView(cycle, self._stage, state, self._rig, busy, whole))

@@ -37,7 +37,7 @@ _NO_POSE = (0.0, 0.0, 0.0)
 class Recorder:
     """Buffers the rows of a recording.
 
-    For each cycle call `add`, and then `add_times`. `take` empties the buffers into a block.
+    For each cycle call `add`, and then `end_row`. `take` empties the buffers into a block.
     """
 
     def __init__(self, plan: Plan, state: State, rig: Rig) -> None:
@@ -92,7 +92,7 @@ class Recorder:
         if events:
             self._events += [event_row(cycle, event) for event in events]
 
-    def add_times(self, cycle: int, stage: int, slowest_rank: int, *seconds: float) -> None:
+    def end_row(self, cycle: int, stage: int, slowest_rank: int, *seconds: float) -> None:
         """End the cycle's row. `seconds` follows `TIMES`."""
         world, command = self._rig.world, self._rig.command[:3]
         pose = _NO_POSE if world is None else world.pose

@@ -132,8 +132,9 @@ class Runner:
         spare = self._make_rig(silent)
         to_run = max(min(self._last, spare.cycles) - cycle, 0)
         check_disk(folder, Recorder(plan, silent, spare).expected_bytes(int(to_run)))
+        name = (plan.profile or plan.device).name  # A resumed run's copy is always named "device".
         self._display.say(
-            f"Building {plan.device.name}, seed {plan.settings.seed}: {plan.model.units:,} units "
+            f"Building {name}, seed {plan.settings.seed}: {plan.model.units:,} units "
             f"on {ranks.size} rank{'s' if ranks.size > 1 else ''}"
         )
         prepare_kernels(plan, self._display.say, exchange=ranks.size > 1)

@@ -123,7 +123,7 @@ class Worker:
 
             # 3. Compute this rank's units and weights.
             local.set_conditions(tick.conditions)
-            local.brain.step(tick.cycle)
+            local.brain.step(tick.cycles_done)
             busy = time.monotonic() - began
 
             # In real time, the tick says how long it is until the next. But if the tick was already

@@ -60,6 +60,8 @@ def resize(maps: ArrayLike, shape: tuple[int, int], *, average: bool = True) -> 
         raise InputError(f"resize: give rows × columns or a stack of them, not {given.shape}.")
     if given.dtype != np.uint8:
         given = given.astype(np.float32, copy=False)
+    elif given.ndim == 3 and given.shape[2] == 3:
+        raise InputError("resize takes maps. For a colour picture, use as_frame(picture, shape).")
     if given.ndim > 2:
         return np.array([resize(one, shape, average=average) for one in given])
     average = average and (shape[0] < given.shape[0] or shape[1] < given.shape[1])
@@ -72,7 +74,7 @@ class ColourFilter(SenseDescription, frozen=True, kw_only=True):
     """Red–green opponent cells: each is excited by one colour, and inhibited by the other nearby.
 
     With levels from 0 to 1, the red map is gain × (red − blurred green), and the green map the
-    reverse. So a plain grey or white gives nothing.
+    reverse. So a uniform grey gives nothing, but the bright side of an edge excites both maps.
     """
 
     maps: ClassVar[tuple[str, ...]] = ("red", "green")

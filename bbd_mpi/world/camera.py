@@ -11,11 +11,12 @@ import numpy as np
 from msgspec import Meta
 
 from bbd_mpi.arrays import Array, Floats, Image
+from bbd_mpi.errors import InputError
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.kernels.random import random_key, splitmix64
 from bbd_mpi.model.validation import Description, Number, Positive, Share, checked
 from bbd_mpi.parts.body import FRAME_SHAPE
-from bbd_mpi.world.chassis import Pose, to_body, to_room
+from bbd_mpi.world.chassis import Pose, require_pose, to_body, to_room
 from bbd_mpi.world.room import EYE_LEVEL, Colour, Room, validated
 
 SAMPLES = 3
@@ -32,12 +33,14 @@ Tilt = Annotated[float, Meta(ge=0, le=math.pi / 2)]
 
 
 class Lens(Description, frozen=True):
-    """A camera's optics, as a device file's `[body.camera]` gives them."""
+    """A camera's optics, as a device file's `[body.camera]` gives them.
+
+    `field_of_view` is in degrees, from the left edge to the right. `noise` is the standard
+    deviation of each pixel and colour, as a share of full scale.
+    """
 
     field_of_view: Annotated[float, Meta(ge=10, le=150)]
-    """From the left edge to the right, in degrees."""
     noise: Share
-    """The standard deviation of each pixel and colour, as a share of full scale."""
 
     @property
     def half_width(self) -> float:
@@ -66,7 +69,7 @@ class Camera:
         self.shape: tuple[int, int] = checked(shape, tuple[Pixels, Pixels], "Camera.shape")
         self._height: float = checked(height, Positive, "Camera.height")
         self._ahead: float = checked(ahead, Number, "Camera.ahead")
-        tilt = checked(tilt, Tilt, "Camera.tilt")
+        tilt = checked(tilt, Tilt, "Camera.tilt, in radians")
         self._optics: Optics = lens.half_width, self._height, tilt
         self._cosine, self._sine = math.cos(tilt), math.sin(tilt)
         self._pitch = 2 * lens.half_width / self.shape[1]  # A pixel's width, one metre away.
@@ -82,6 +85,9 @@ class Camera:
 
         Tiles are painted first, then cards in the room's order, and then cones from far to near.
         """
+        require_pose(pose, "Camera.see")
+        if not isinstance(cycle, int | np.integer):
+            raise InputError(f"Camera.see takes the number of the cycle, not {cycle!r:.80}.")
         light, eye = self._light, (*to_room(pose, self._ahead, 0.0), float(pose[2]))
         light.fill(room.brightness)
         for tile in room.tiles:

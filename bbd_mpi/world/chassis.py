@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import msgspec
 
+from bbd_mpi.errors import InputError, warn
 from bbd_mpi.kernels.random import random_key, random_uniform
 from bbd_mpi.model.validation import Positive, Share, checked
 from bbd_mpi.parts.body import Command
@@ -68,6 +69,7 @@ class Drive:
 
     def move(self, chassis: Chassis, command: Command, cycle: int) -> None:
         """Roll the chassis for one cycle. Call `Room.confine` next, to stop it at obstacles."""
+        require_chassis(chassis, "Drive.move")
         left = command.left * (1 + self._slip * (2 * random_uniform(self._key, cycle, 0) - 1))
         right = command.right * (1 + self._slip * (2 * random_uniform(self._key, cycle, 1) - 1))
         chassis.roll(Command(left, right), self._seconds, self._axle)
@@ -80,8 +82,32 @@ class WheeledWorld(World):
 
     @property
     def pose(self) -> Pose:
-        chassis: Chassis = self.state.chassis
+        try:
+            chassis: Chassis = self.state.chassis
+        except AttributeError:
+            raise InputError(
+                f"{type(self).__name__} is a WheeledWorld, so it needs a `state` with a field "
+                "`chassis`, such as a dataclass."
+            ) from None
         return chassis.pose
+
+
+def require_chassis(given: object, place: str) -> None:
+    """Refuse a pose where a chassis is needed. The two are easily mixed up."""
+    if not isinstance(given, Chassis):
+        raise InputError(f"{place} moves a Chassis, such as `state.chassis`, not {given!r:.80}.")
+
+
+def require_pose(given: object, place: str) -> None:
+    """Refuse a chassis, or a point without a heading, where a pose is needed."""
+    if not hasattr(given, "__len__") or len(given) != 3:
+        raise InputError(f"{place} takes a pose, such as `chassis.pose`, not {given!r:.80}.")
+
+
+def warn_of_degrees(angle: float, place: str) -> None:
+    """Warn of an angle that is beyond a whole turn in radians, and so was probably in degrees."""
+    if abs(angle) > math.tau:
+        warn(f"{place}: {angle:g} looks like degrees, but is read as radians.")
 
 
 def steer(speed: float, turn_rate: float, axle: float) -> Command:

@@ -12,11 +12,11 @@ import numpy as np
 from msgspec import Meta, structs
 
 from bbd_mpi.arrays import Array, Floats
-from bbd_mpi.errors import InputError
+from bbd_mpi.errors import InputError, warn
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.model.validation import Count, Description, Number, Positive, checked
 from bbd_mpi.parts.shapes import Disc, Line, Polygon, Shape
-from bbd_mpi.world.chassis import Chassis, to_room
+from bbd_mpi.world.chassis import Chassis, require_chassis, to_room, warn_of_degrees
 
 D = TypeVar("D", bound=Description)
 
@@ -49,7 +49,7 @@ class Card(Description, frozen=True):
     side: Positive
     colour: Colour
     facing: Number = 0.0
-    """The direction in which its front faces."""
+    """The direction of its front. 0 suits an east or west wall, and π/2 a north or south one."""
     angle: Number = 0.0
     """How far it is turned in its own plane, anticlockwise from the front: π/4 makes a diamond."""
     z: Number = EYE_LEVEL
@@ -131,7 +131,11 @@ class Room:
         # For kernels, a missing wall is infinitely far away.
         self._box = box or (-math.inf, -math.inf, math.inf, math.inf)
         self._radius = self.radius or math.inf
+        if not isinstance(things, Iterable):
+            raise InputError(f"Room takes a list of things, not {things!r:.80}.")
         valid = [validated(thing, Card, Tile, Cone, Peg) for thing in things]
+        for thing in valid:
+            _warn_of_wrong_units(thing)
         self.cards = tuple([thing for thing in valid if isinstance(thing, Card)])
         self.tiles = tuple([thing for thing in valid if isinstance(thing, Tile)])
         self.cones = tuple([thing for thing in valid if isinstance(thing, Cone)])
@@ -144,6 +148,7 @@ class Room:
 
         Return whether it had to be moved, which is a bump.
         """
+        require_chassis(chassis, "Room.confine")
         x, y = chassis.x, chassis.y
         if self.cones:
             x, y = _pushed_clear(x, y, radius, self._cone_table)
@@ -211,6 +216,14 @@ def validated(given: D, *kinds: type[Description]) -> D:
     return structs.replace(checked(fields, kind, kind.__name__), texture=texture)
 
 
+def _warn_of_wrong_units(thing: Card | Tile | Cone | Peg) -> None:
+    kind = type(thing).__name__
+    if isinstance(thing, Card):
+        warn_of_degrees(thing.facing, "Card.facing")
+    if not isinstance(thing, Peg) and 0 < max(thing.colour) <= 1:
+        warn(f"{kind}.colour: {thing.colour} is nearly black. Colours go from 0 to 255.")
+
+
 def _as_texture(picture: Any, owner: str) -> Floats:
     if picture is None:
         return _PLAIN
@@ -244,7 +257,9 @@ def _pushed_clear(x: float, y: float, radius: float, cones: Array) -> tuple[floa
         for cone in cones:
             east, north, clearance = x - cone.x, y - cone.y, radius + cone.radius
             squared = east**2 + north**2
-            if 0 < squared < clearance**2:
+            if squared == 0:  # At the very middle no way out is the nearest, so go east.
+                x, touched = cone.x + clearance, True
+            elif squared < clearance**2:
                 factor = clearance / math.sqrt(squared)
                 x, y = cone.x + east * factor, cone.y + north * factor
                 touched = True

@@ -11,13 +11,14 @@ from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.model.validation import NonNegative, Number, Positive, checked
 from bbd_mpi.parts.body import Sound
 from bbd_mpi.parts.shapes import Point
-from bbd_mpi.world.chassis import Pose, to_room
+from bbd_mpi.world.chassis import Pose, require_pose, to_room, warn_of_degrees
 from bbd_mpi.world.room import Room
 
 
 class RangeSensors:
     """Narrow beams that find walls and cones up to `reach` metres away, one for each bearing.
 
+    A bearing is in radians, anticlockwise from straight ahead.
     Each sensor sits `radius` metres out along its beam, as on the rim of a round body. The beams
     start at the middle of the body, or at `places`: metres ahead and to the left, for each.
     """
@@ -35,6 +36,7 @@ class RangeSensors:
         starts: list[Point] = checked(given, list[tuple[Number, Number]], "RangeSensors.places")
         if not angles or len(starts) != len(angles):
             raise InputError("RangeSensors: give at least one bearing, and one place for each.")
+        warn_of_degrees(max(angles, key=abs), "RangeSensors.bearings")
         self._reach: float = checked(reach, Positive, "RangeSensors.reach")
         self._radius: float = checked(radius, NonNegative, "RangeSensors.radius")
         self._beams = [(*start, angle) for start, angle in zip(starts, angles, strict=True)]
@@ -48,6 +50,7 @@ class RangeSensors:
 
     def distances(self, pose: Pose, room: Room) -> list[float]:
         """Return the metres from each sensor to what it finds, or infinity if that is too far."""
+        require_pose(pose, "RangeSensors")
         lengths = [math.inf] * len(self._beams)
         if room.cones:
             found = np.array(lengths)
