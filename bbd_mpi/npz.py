@@ -62,6 +62,9 @@ def read(stream: BinaryIO) -> tuple[Any, dict[str, Array]]:
             members = archive.infolist()
             if sum(member.file_size for member in members) > room:
                 raise ValueError("it is larger than its file")
+            # One damaged byte in the length of a comment makes zipfile skip the members after it.
+            if any(member.comment for member in members):
+                raise ValueError("its directory is damaged")
             arrays = {m.filename.removesuffix(".npy"): _array(archive, m) for m in members}
         return json.loads(arrays.pop(_FACTS).tobytes()), arrays
     except MemoryError:

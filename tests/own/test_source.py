@@ -35,7 +35,7 @@ def test_an_edit_of_the_copy_counts_and_its_report_is_its_own(tmp_path):
     run_cli("new", mine, "--from", "darwin9", "--source")
     with (mine / "darwin9/motor.py").open("a", encoding="utf-8") as file:
         file.write("\nMotor.act = lambda self, readings: Command(0.01, 0.02)\n")
-    edit(mine / "darwin9/figures.py", "was paired with shock", "came with a jolt")
+    edit(mine / "darwin9/paper.py", "was paired with shock", "came with a jolt")
     run_cli("run", mine, "--shock", "T2", "--cycles", 50, "--out", out, timeout=300)
     assert (bbd.load_run(out)["body/command"] == (0.01, 0.02, 0)).all()
     assert "T2 came with a jolt" in (out / "report.html").read_text(encoding="utf-8")

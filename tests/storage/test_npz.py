@@ -8,7 +8,6 @@ import zipfile
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from bbd_mpi import npz
@@ -79,10 +78,10 @@ def test_a_size_that_the_file_does_not_hold_is_refused_and_not_allocated(make):
         tracemalloc.stop()
 
 
-@settings(seeded, max_examples=400)
-@given(st.integers(0, len(SOUND) - 1), st.integers(1, 255))
-def test_a_changed_byte_is_refused_or_changes_nothing(place, change):
-    damaged = bytearray(SOUND)
-    damaged[place] ^= change
-    with contextlib.suppress(ValueError):
-        assert npz.encode(*npz.decode(bytes(damaged))) == SOUND
+@pytest.mark.parametrize("change", [1, 16, 128, 255])
+def test_a_changed_byte_is_refused_or_changes_nothing(change):
+    for place in range(len(SOUND)):
+        damaged = bytearray(SOUND)
+        damaged[place] ^= change
+        with contextlib.suppress(ValueError):
+            assert npz.encode(*npz.decode(bytes(damaged))) == SOUND, place
