@@ -12,6 +12,8 @@ PIP_ARGS ?=
 PYTEST := -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 # Most of these need root, and start hosts in network namespaces or a private SLURM.
 CLUSTER_TESTS := tests/cluster tests/slurm
+# These need ffmpeg, Debian's sample clips or Chromium, or wait for an emulated robot in real time.
+PERIPHERAL_TESTS := tests/emulator tests/footage tests/live
 # The extras that the tests need, besides an MPI.
 EXTRAS := gym,nwb,test
 
@@ -23,13 +25,16 @@ install_borrowing = PYTHON=$(1)/bin/python BORROW_FROM=$(1) .ci/install-venv.sh 
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: run test test-cluster test-openmpi test-lowest test-docker lint benchmark peers install
+.PHONY: run test test-peripherals test-cluster test-openmpi test-lowest test-docker lint benchmark peers install
 
 run: install
 	$(VENV)/bin/mpirun -n $(RANKS) $(VENV)/bin/python -m bbd_mpi darwin8 $(ARGS)
 
 test: install
-	$(VENV)/bin/python $(PYTEST) $(addprefix --ignore=,$(CLUSTER_TESTS)) $(ARGS)
+	$(VENV)/bin/python $(PYTEST) $(addprefix --ignore=,$(CLUSTER_TESTS) $(PERIPHERAL_TESTS)) $(ARGS)
+
+test-peripherals: install
+	$(VENV)/bin/python $(PYTEST) $(PERIPHERAL_TESTS) $(ARGS)
 
 test-cluster: install
 	$(VENV)/bin/python $(PYTEST) $(CLUSTER_TESTS) $(ARGS)

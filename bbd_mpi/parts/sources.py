@@ -6,6 +6,7 @@ import functools
 import hashlib
 import os
 import re
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -31,6 +32,8 @@ _DYNAMIC_MODULES = {
 _DYNAMIC_NAMES = {"__import__", "allow_pickle", "eval", "exec", "sys.path", "GymWorld"}
 """Code that uses one of these names, or one of the modules above, is *dynamic*: it can import a
 module that no import statement names."""
+_parser_lock = threading.Lock()
+"""In some Pythons, such as 3.11.7, two threads in `ast.parse` can raise a SystemError."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,7 +145,8 @@ class _References:
 def _parsed(code: str | bytes) -> tuple[set[str], bool, set[str]]:
     """Return the top-level names that code imports, whether it is dynamic, and its strings."""
     try:
-        tree = ast.parse(code)
+        with _parser_lock:
+            tree = ast.parse(code)
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         return set(), False, set()  # Running it will say what is wrong.
     imported, names, strings = set(), set(), set()

@@ -1,10 +1,12 @@
 """Whose code runs: the device's files as they are on the disk, all of which a run keeps."""
 
+import gc
 import importlib
 import os
 import shutil
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -171,3 +173,21 @@ def test_runs_in_threads_each_use_their_own_parts(tmp_path, monkeypatch, held):
     with ThreadPoolExecutor(count) as pool:
         runs = pool.map(lambda k: bbd.run(devices[k], tmp_path / f"run{k}", cycles=5), range(count))
         assert list(map(marks, runs)) == [{0}, {4}, {8}]
+
+
+def test_threads_that_take_turns_in_the_middle_of_parsing_both_load(tmp_path):
+    def yield_to_other_threads(*_):
+        time.sleep(0.002)
+
+    for k in range(3):
+        marked(tmp_path / str(k), f"{k} + len({str(tmp_path)!r})", {}, "")
+    threshold = gc.get_threshold()
+    gc.set_threshold(200)
+    gc.callbacks.append(yield_to_other_threads)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            loaded = list(pool.map(bbd.load_device, sorted(tmp_path.iterdir())))
+    finally:
+        gc.callbacks.remove(yield_to_other_threads)
+        gc.set_threshold(*threshold)
+    assert [device.name for device in loaded] == ["0", "1", "2"]
