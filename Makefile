@@ -12,8 +12,11 @@ PIP_ARGS ?=
 PYTEST := -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder
 # Most of these need root, and start hosts in network namespaces or a private SLURM.
 CLUSTER_TESTS := tests/cluster tests/slurm
-# These need ffmpeg, Debian's sample clips or Chromium, or wait for an emulated robot in real time.
-PERIPHERAL_TESTS := tests/emulator tests/footage tests/live
+# These need ffmpeg, Debian's sample clips, Chromium or NWB, or wait for a robot in real time.
+PERIPHERAL_TESTS := tests/emulator tests/export tests/footage tests/live
+# These start many processes each: sweeps, the manual's commands, and ranks that fail or are killed.
+JOB_TESTS := tests/sweeps tests/test_manual.py tests/trust/test_interruptions.py \
+	$(addprefix tests/mpi/,test_faults.py test_launchers_kill.py test_sites.py test_stalls.py)
 # The extras that the tests need, besides an MPI.
 EXTRAS := gym,nwb,test
 
@@ -25,13 +28,16 @@ install_borrowing = PYTHON=$(1)/bin/python BORROW_FROM=$(1) .ci/install-venv.sh 
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: run test test-peripherals test-cluster test-openmpi test-lowest test-docker lint benchmark peers install
+.PHONY: run test test-jobs test-peripherals test-cluster test-openmpi test-lowest test-docker lint benchmark peers install
 
 run: install
 	$(VENV)/bin/mpirun -n $(RANKS) $(VENV)/bin/python -m bbd_mpi darwin8 $(ARGS)
 
 test: install
-	$(VENV)/bin/python $(PYTEST) $(addprefix --ignore=,$(CLUSTER_TESTS) $(PERIPHERAL_TESTS)) $(ARGS)
+	$(VENV)/bin/python $(PYTEST) $(addprefix --ignore=,$(JOB_TESTS) $(PERIPHERAL_TESTS) $(CLUSTER_TESTS)) $(ARGS)
+
+test-jobs: install
+	$(VENV)/bin/python $(PYTEST) $(JOB_TESTS) $(ARGS)
 
 test-peripherals: install
 	$(VENV)/bin/python $(PYTEST) $(PERIPHERAL_TESTS) $(ARGS)

@@ -169,7 +169,7 @@ REFUSED = {
     "does not fit": lambda: Room(radius=1).confine(Chassis(), radius=1),
     "Lens.field_of_view: 1.2": lambda: Camera(Lens(1.2, 0)),
     "Give a Lens": lambda: Camera(70),
-    "Camera.tilt: 30": lambda: Camera(LENS, tilt=30),
+    "Camera.tilt, in radians: 30": lambda: Camera(LENS, tilt=30),
     "Camera.shape": lambda: Camera(LENS, shape=(0, 80)),
     "RangeSensors.reach: 0": lambda: RangeSensors([0], 0),
     "one place for each": lambda: RangeSensors([0, 1], 1, places=[(0, 0)]),
