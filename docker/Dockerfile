@@ -23,7 +23,7 @@ WORKDIR /opt/bbd-mpi
 # If the project's root has a folder wheels/, pip installs from it and uses no network.
 # Written as a pattern, that folder may be missing.
 COPY README.md pyproject.toml setup.cfg wheel[s] ./
-COPY bbd_mpi/__init__.py bbd_mpi/
+COPY bbd_mpi/__init__.py bbd_mpi/version.py bbd_mpi/
 RUN if ls ./*.whl >/dev/null 2>&1; then export PIP_NO_INDEX=1 PIP_FIND_LINKS="$PWD"; fi \
     && python3 -m venv /opt/venv \
     && pip install --quiet --no-cache-dir --editable ".[mpich,test]" \

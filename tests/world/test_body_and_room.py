@@ -31,7 +31,7 @@ from bbd_mpi.world import (
 RED = (220, 30, 30)
 BOX = Room(box=(-1, -2, 3, 4))
 ORIGIN = (0.0, 0.0, 0.0)
-PLACES, ANGLES = st.floats(-0.7, 0.7), st.floats(-7, 7)
+PLACES, ANGLES = st.floats(-0.7, 0.7), st.floats(-math.tau, math.tau)
 quickly = settings(derandomize=True, deadline=None, database=None, max_examples=40)
 
 
