@@ -14,8 +14,8 @@ PYTEST := -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorde
 CLUSTER_TESTS := tests/cluster tests/slurm
 # These need ffmpeg, Debian's sample clips, Chromium or NWB, or wait for a robot in real time.
 PERIPHERAL_TESTS := tests/emulator tests/export tests/footage tests/live
-# These start many processes each: sweeps, the manual's commands, and ranks that fail or are killed.
-JOB_TESTS := tests/sweeps tests/test_manual.py tests/trust/test_interruptions.py \
+# These start many processes each: earlier releases, sweeps, the manual, and ranks that fail.
+JOB_TESTS := tests/stored tests/sweeps tests/test_manual.py tests/trust/test_interruptions.py \
 	$(addprefix tests/mpi/,test_faults.py test_launchers_kill.py test_sites.py test_stalls.py)
 # The extras that the tests need, besides an MPI.
 EXTRAS := gym,nwb,test
