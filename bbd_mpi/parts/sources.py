@@ -14,9 +14,10 @@ from pathlib import Path, PurePosixPath
 from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model.anatomy import Anatomy, blaming, read_anatomy
 from bbd_mpi.model.text import read_text
+from bbd_mpi.storage.folder import DEVICE
 
 FILE = "device.toml"
-COPY = "device"
+COPY = DEVICE
 """The folder in which a run keeps its copy of the device."""
 MOST_DATA_BYTES = 32 * 2**20
 """A larger file in a package is kept only if `device.files` lists it."""

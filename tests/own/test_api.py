@@ -1,4 +1,3 @@
-import dataclasses
 import math
 import signal
 import sys
@@ -149,6 +148,6 @@ def test_a_stopped_run_loads_as_the_arrays_of_the_whole_one(stopped, unbroken):
 
 @pytest.mark.parametrize(("every", "cycles"), [(100, [1, 101]), (None, list(range(1, 121)))])
 def test_snapshots_come_as_often_as_the_device_says(every, cycles, device, tmp_path):
-    starter = dataclasses.replace(bbd.load_device(device), snapshots=bbd.Snapshots(every=every))
+    starter = replace(bbd.load_device(device), snapshots=bbd.Snapshots(every=every))
     with bbd.run(starter, tmp_path / "run", cycles=120) as run:
         assert run.area("Turn").cycle.tolist() == cycles
