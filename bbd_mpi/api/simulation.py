@@ -21,7 +21,7 @@ from bbd_mpi.model.build import build_model
 from bbd_mpi.model.built import Model
 from bbd_mpi.model.description import Network
 from bbd_mpi.model.text import composed
-from bbd_mpi.model.validation import Count, checked, flag, plain
+from bbd_mpi.model.validation import Count, PositiveCount, checked, flag, plain
 from bbd_mpi.mpi.launcher import ranks_on_this_host
 from bbd_mpi.parts.areas import Areas
 from bbd_mpi.parts.loading import source_of
@@ -44,9 +44,9 @@ _WORKERS_LOCK = threading.RLock()
 class Simulation(Areas):
     """A network, or the anatomy of a built-in device or of a file, with inputs that you set.
 
-    `changes` sets parameters by dotted name, as `--set` does. The results are the same, bit for
-    bit, on any number of ranks. A copy or a pickle goes on exactly as the original would. Threads
-    take turns to step it.
+    `changes` sets parameters by dotted name, as `--set` does, and `revision` picks an earlier
+    anatomy. The results are the same, bit for bit, on any number of ranks. A copy or a pickle goes
+    on exactly as the original would. Threads take turns to step it.
     """
 
     def __init__(
@@ -56,12 +56,14 @@ class Simulation(Areas):
         seed: int = 1,
         learning: bool = True,
         changes: Mapping[str, Any] | None = None,
+        revision: int | None = None,
     ) -> None:
         workers()  # Only rank 0 goes on from here.
         source = _anatomy_of(network)
         given = plain(changes, "changes") or {}
         chosen: dict[str, Any] = checked(given, dict[str, Any], "changes")
-        anatomy = read_anatomy(source)
+        revision = checked(plain(revision, "revision"), PositiveCount | None, "revision")
+        anatomy = read_anatomy(source).at(revision)
         parameters = anatomy.resolve(chosen)
         with blaming(source, chosen):
             model = build_model(parameters)

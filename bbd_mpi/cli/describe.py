@@ -14,11 +14,11 @@ from bbd_mpi.cli import options
 from bbd_mpi.distributed.memory import expected_synapses
 from bbd_mpi.distributed.partition import partition, read_pins, row_costs
 from bbd_mpi.distributed.routes import routes
-from bbd_mpi.model.anatomy import Departure, read_anatomy
+from bbd_mpi.model.anatomy import Departure
 from bbd_mpi.model.built import BuiltProjection, Model
 from bbd_mpi.model.units import kind_of
 from bbd_mpi.model.validation import checked, shown
-from bbd_mpi.runtime.plan import Plan, make_settings
+from bbd_mpi.runtime.plan import Plan, anatomy_for, make_settings
 
 RankCount = Annotated[int, Meta(ge=1, le=4096)]
 
@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("device", metavar="DEVICE", help=options.DEVICE_HELP)
     add("--ranks", type=options.number, default=1, metavar="N", help="partition for N ranks")
     add("--scale", type=options.number, metavar="K", help="as for a run, if the device scales")
+    add("--revision", type=options.number, metavar="N", help="an earlier revision of the device")
     options.add_parameter_options(parser)
     options.add_pin_option(parser)
 
@@ -35,11 +36,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     ranks: int = checked(args.ranks, RankCount, "--ranks")
     changes = options.chosen_changes(args)
-    settings = make_settings(
-        args.device, {"scale": args.scale}, changes=changes, as_printed=args.as_printed
-    )
+    chosen = {"scale": args.scale, "revision": args.revision}
+    settings = make_settings(args.device, chosen, changes=changes, as_printed=args.as_printed)
     plan = Plan.resolved(settings)
-    model, parameters, anatomy = plan.model, plan.parameters, read_anatomy(plan.device.anatomy)
+    model, parameters, anatomy = plan.model, plan.parameters, anatomy_for(settings)
     pins = read_pins(args.pin, model, ranks)
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:

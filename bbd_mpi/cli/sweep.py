@@ -11,6 +11,7 @@ from bbd_mpi.cli import options
 from bbd_mpi.cli.parser import Parser
 from bbd_mpi.cli.progress import SweepProgress, say
 from bbd_mpi.errors import InputError, RunError
+from bbd_mpi.model.revisions import REVISION
 from bbd_mpi.model.validation import PositiveCount, checked
 from bbd_mpi.mpi.ranks import Ranks
 from bbd_mpi.parts.device import Device
@@ -19,6 +20,7 @@ from bbd_mpi.process import STOPPING
 from bbd_mpi.storage.folder import REPORT
 from bbd_mpi.sweeps.design import design
 from bbd_mpi.sweeps.folder import LOGS, RESULTS, Manifest
+from bbd_mpi.sweeps.pooling import earlier_revision, keep_columns
 from bbd_mpi.sweeps.report import write_sweep_report
 from bbd_mpi.sweeps.run import SweepRunner
 from bbd_mpi.sweeps.slurm.queue import stop_command
@@ -59,9 +61,12 @@ def execute(args: argparse.Namespace) -> int:
     jobs = None if args.jobs is None else checked(args.jobs, PositiveCount, "--jobs")
     request = _slurm_request(args, jobs)
     seeds, varied = parse_seeds(args.seeds), parse_varied(args.vary)
-    subjects = design(source, seeds, _chosen_for_all(args, device), varied, paper=args.paper)
     folder = args.out or Path("runs", f"{device.name}-{'paper' if args.paper else 'sweep'}")
+    fixed = _chosen_for_all(args, device)
+    earlier = {} if REVISION in varied else earlier_revision(folder, source)
+    subjects = design(source, seeds, earlier | fixed, varied, paper=args.paper)
     manifest = Manifest(device=source, paper=args.paper, subjects=subjects)
+    keep_columns(folder, manifest, asked={*fixed, *varied})
     status = SweepStatus(folder, manifest, reports=not args.no_report)
     if request is None:
         return _run(status, args.job, jobs)

@@ -17,6 +17,7 @@ from msgspec import Meta
 from bbd_mpi.errors import InputError, too_new, warn
 from bbd_mpi.model.description import Network
 from bbd_mpi.model.parameters import SECTIONS, Parameters, changed, check_entries, locate
+from bbd_mpi.model.revisions import REVISION, Revision, check_numbers, reverted
 from bbd_mpi.model.text import composed, read_toml
 from bbd_mpi.model.validation import Count, Description, PositiveCount, checked, plain
 
@@ -61,6 +62,8 @@ class _File(Description, frozen=True):
     body: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     conditions: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     readings: dict[str, Departure] = {}  # noqa: RUF012
+    revision: Annotated[int, Meta(ge=1, le=1000)] = 1
+    revisions: dict[str, Revision] = {}  # noqa: RUF012
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +77,33 @@ class Anatomy:
     readings: dict[str, Departure]
     """How the paper is read where it is silent or contradicts itself. These cannot be undone."""
     header: Header
+    file: _File
+    """What it was made from. `at` makes the earlier revisions from that."""
+
+    @property
+    def revision(self) -> int:
+        return self.file.revision
+
+    @property
+    def revisions(self) -> tuple[int, ...]:
+        """The revisions that the file holds, from the oldest to its own."""
+        return tuple(range(self.revision - len(self.file.revisions), self.revision + 1))
+
+    def at(self, revision: int | None) -> "Anatomy":
+        """Return the anatomy as it was at a revision. None means the latest."""
+        if revision is None or revision == self.revision:
+            return self
+        if revision not in self.revisions:
+            held = ", ".join(map(str, self.revisions))
+            raise InputError(f"--revision: {revision} is not allowed. Give one of: {held}.")
+        file = self.file
+        while file.revision > revision:
+            number, older = file.revision - 1, dict(file.revisions)
+            place = f"revisions.{number}"
+            tables = msgspec.to_builtins(msgspec.structs.replace(file, revisions={}))
+            tables |= reverted(tables, older.pop(str(number)), place) | {REVISION: number}
+            file = msgspec.structs.replace(checked(tables, _File, place), revisions=older)
+        return _anatomy(file)
 
     def resolve(self, changes: Mapping[str, Any], *, as_printed: bool = False) -> Parameters:
         """Return the parameters of one run, with these changes by dotted name.
@@ -136,7 +166,10 @@ def _anatomy(file: _File) -> Anatomy:
     """Separate the departures from the parameters, and check the conditions."""
     departures: dict[str, Departure] = {}
     parameters = msgspec.structs.asdict(file)
-    del parameters["readings"], parameters["device"]
+    del parameters["readings"], parameters["device"], parameters["revisions"]
+    if file.revision == 1:  # Runs from before there were revisions must compare equal to it.
+        del parameters[REVISION]
+    check_numbers(file.revision, file.revisions)
     check_entries(parameters)
     for section in SECTIONS:
         parameters[section] = {
@@ -146,7 +179,7 @@ def _anatomy(file: _File) -> Anatomy:
     parameters["conditions"] = {name: _dotted(table) for name, table in file.conditions.items()}
     for name in file.conditions:
         _check_condition(name, parameters)
-    return Anatomy(parameters, departures, file.readings, file.device)
+    return Anatomy(parameters, departures, file.readings, file.device, file)
 
 
 def _values_used(value: Any, name: str, departures: dict[str, Departure]) -> Any:

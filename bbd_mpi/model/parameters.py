@@ -27,6 +27,8 @@ Parameters: TypeAlias = dict[str, Any]
 
 SECTIONS = ("areas", "projections", "body")
 """The sections whose entries a dotted name can start with."""
+DRAWN = "perturbations"
+"""The key under which a run's tree holds its perturbations. A plain run's has none."""
 
 
 def parse_value(text: str) -> Any:

@@ -15,11 +15,12 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args, get_origin
 import numpy as np
 from msgspec import Meta
 
-from bbd_mpi.errors import InputError, listed, warn
+from bbd_mpi.errors import InputError, listed, suggest, warn
 from bbd_mpi.model.description import Network
 from bbd_mpi.model.validation import Count, PositiveCount, checked, flag, holds_numpy, plain
 from bbd_mpi.parts.areas import Areas
 from bbd_mpi.parts.paper import Paper
+from bbd_mpi.parts.perturbations import Perturbations
 from bbd_mpi.parts.protocols import (
     Build,
     Experiment,
@@ -121,6 +122,8 @@ class Device:
     """The design and findings for `sweep --paper`, or a function that returns them when needed."""
     film: Callable[[Recording, Path], None] | None = None
     """Writes a GIF of a run to the given path, for `--animate`."""
+    perturbations: tuple[str, ...] = ()
+    """The fields of `Setup.perturbations` that its world applies. With any, it gets `--perturb`."""
 
     def __post_init__(self) -> None:
         """Refuse values that cannot work, and turn NumPy's into Python's, which can be stored."""
@@ -131,6 +134,7 @@ class Device:
             "stages": _names(self.stages, "Device.stages"),
             "watched": _names(self.watched, "Device.watched"),
             "snapshots": _snapshots(self.snapshots),
+            "perturbations": _perturbations(self.perturbations),
             "has_camera": flag(self.has_camera, "Device.has_camera"),
             "options": {str(name): _option(o, name) for name, o in self.options.items()},
         }
@@ -163,6 +167,16 @@ def _names(value: Any, place: str) -> tuple[str, ...]:
     """One name stands for a tuple of one, since ("Map") is easily written for ("Map",)."""
     names = [value] if isinstance(value, str) and value else [] if value is None else list(value)
     return checked(plain(names, place), tuple[str, ...], place)
+
+
+def _perturbations(given: Any) -> tuple[str, ...]:
+    names, known = _names(given, "Device.perturbations"), Perturbations.__struct_fields__
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f'Device.perturbations: there is none named "{name}". {suggest(name, known)}'
+            )
+    return tuple(name for name in known if name in names)
 
 
 def _snapshots(given: Snapshots) -> Snapshots:

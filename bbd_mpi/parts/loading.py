@@ -22,6 +22,7 @@ from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.importing import execute
 from bbd_mpi.parts.registry import NAMES, is_trusted, trusted_device
 from bbd_mpi.parts.sources import FILE, Sources, read_sources
+from bbd_mpi.parts.standard_options import with_standard_options
 from bbd_mpi.storage.folder import DEVICE, writing_to
 
 HELD = "python:"
@@ -74,7 +75,7 @@ def source_of(word: str) -> str:
 
 def load_device(source: str) -> Device:
     """Return a built-in device by its name, or run the code of a device file and return that."""
-    return trusted_device(source) or load(source_of(source)).device
+    return load(source_of(source)).device
 
 
 def anatomy_of(source: str) -> Anatomy:
@@ -92,7 +93,8 @@ def load(source: str) -> LoadedDevice:
                 "Go on there, with bbd_mpi.resume(folder, device)."
             )
         if (device := trusted_device(source)) is not None:
-            loaded[source] = LoadedDevice(device, read_anatomy(device.anatomy), None)
+            anatomy = read_anatomy(device.anatomy)
+            loaded[source] = LoadedDevice(with_standard_options(device, anatomy), anatomy, None)
         else:
             loaded[source] = _read(Path(source))
     return loaded[source]
@@ -159,7 +161,7 @@ def _with_defaults(device: Device, anatomy: Anatomy) -> Device:
     snapshots = device.snapshots
     every = snapshots.every or model.units // SNAPSHOT_UNITS + 1
     return replace(
-        device,
+        with_standard_options(device, anatomy),
         title=device.title or device.name,
         watched=device.watched or groups,
         snapshots=snapshots._replace(areas=snapshots.areas or groups, every=every),

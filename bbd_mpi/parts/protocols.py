@@ -20,6 +20,7 @@ from bbd_mpi.model.text import composed
 from bbd_mpi.model.validation import checked
 from bbd_mpi.parts.areas import Areas
 from bbd_mpi.parts.body import FRAME_SHAPE, Body, Command, Readings
+from bbd_mpi.parts.perturbations import PLAIN, Perturbations
 from bbd_mpi.storage.recording import Event
 
 T = TypeVar("T")
@@ -69,6 +70,13 @@ class Setup:
     """A value for each of the device's own options."""
     build: Build
     learning: bool = True
+    perturbations: Perturbations = PLAIN
+    """How this subject's room and body differ from the plain ones that `build` describes."""
+
+    @property
+    def light_changes(self) -> int:
+        """When `later_brightness` begins, in the stages' unit: with the test, or else halfway."""
+        return self.train if self.test else self.train // 2
 
 
 class Senses(Protocol):

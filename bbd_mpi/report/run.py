@@ -17,7 +17,8 @@ from bbd_mpi.errors import InputError
 from bbd_mpi.files import write_atomically, writing
 from bbd_mpi.model.anatomy import read_anatomy
 from bbd_mpi.model.description import Network
-from bbd_mpi.model.parameters import changed, locate
+from bbd_mpi.model.parameters import DRAWN, changed, locate
+from bbd_mpi.model.revisions import revision_of
 from bbd_mpi.model.validation import shown
 from bbd_mpi.parts.device import Device, Score
 from bbd_mpi.parts.registry import is_trusted, trusted_device
@@ -150,6 +151,7 @@ def _what_was_run(
         "learning": settings["learning"],
         "as printed": settings["as_printed"],
         **{name: shown(value) for name, value in settings["changes"].items()},
+        **{f"perturb.{name}": shown(v) for name, v in recording.parameters.get(DRAWN, {}).items()},
         "body": f"replayed from {settings['replay']}" if settings.get("replay") else body,
         "camera": settings.get("camera"),
         "cycles for each picture": settings.get("hold"),
@@ -170,6 +172,8 @@ def _departures(source: Path | Network, recording: Recording) -> list[Section]:
     if isinstance(source, Path) and not source.exists():  # A device made in Python has no file.
         return []
     anatomy, parameters, rows = read_anatomy(source), recording.parameters, []
+    if revision_of(parameters) in anatomy.revisions:
+        anatomy = anatomy.at(revision_of(parameters))
     for name, departure in anatomy.departures.items():
         with contextlib.suppress(InputError):  # An older run may lack this parameter.
             if changed(parameters, {name: departure.printed}) != parameters:

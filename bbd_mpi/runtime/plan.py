@@ -18,16 +18,19 @@ from bbd_mpi.distributed.memory import check_memory
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.hardware.robot import is_footage
-from bbd_mpi.model.anatomy import blaming
+from bbd_mpi.model.anatomy import Anatomy, blaming
 from bbd_mpi.model.build import build_model
-from bbd_mpi.model.parameters import Parameters
+from bbd_mpi.model.parameters import DRAWN, Parameters
+from bbd_mpi.model.revisions import REVISION
 from bbd_mpi.model.validation import checked
 from bbd_mpi.parts.areas import Areas
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.loading import anatomy_of, load_device, source_of
+from bbd_mpi.parts.perturbations import PERTURB, Perturbations, checked_values, draw, split_changes
 from bbd_mpi.parts.protocols import Build, Setup
 from bbd_mpi.parts.registry import is_trusted
 from bbd_mpi.parts.shapes import as_json
+from bbd_mpi.parts.standard_options import own_values, standard_values
 from bbd_mpi.storage.settings import Profile, RunSpec, Settings, amended
 
 
@@ -45,6 +48,14 @@ def make_settings(device: str, options: Mapping[str, Any] | None = None, **chose
     }
     defaults = Settings(device=device, train=described.train, test=described.test, options=values)
     return amended(defaults, **chosen)
+
+
+def anatomy_for(settings: Settings) -> Anatomy:
+    """Return the device's anatomy, at the revision that the settings ask for."""
+    device = load_device(settings.device)
+    revision = standard_values(device, settings.options).get(REVISION)
+    with blaming(device.anatomy):
+        return anatomy_of(settings.device).at(revision)
 
 
 def with_footage(settings: Settings) -> Settings:
@@ -84,11 +95,18 @@ class Plan(RunSpec):
     ) -> "Plan":
         """Like `of`, but check only the nervous system, and make none of the device's parts."""
         device = load_device(settings.device)
-        anatomy = anatomy_of(settings.device)
+        anatomy = anatomy_for(settings)
         if parameters is not None:
-            anatomy = replace(anatomy, parameters=parameters)
-        changes = device.changes_for(settings.options) | settings.changes
+            anatomy = replace(
+                anatomy, parameters={k: v for k, v in parameters.items() if k != DRAWN}
+            )
+        changes = device.changes_for(own_values(device, settings.options)) | settings.changes
+        changes, chosen = split_changes(changes, anatomy.parameters)
         resolved = anatomy.resolve(changes, as_printed=settings.as_printed)
+        strength = standard_values(device, settings.options).get(PERTURB, 0)
+        drawn = draw(device.perturbations, strength, settings.seed, resolved["cycle_seconds"])
+        if drawn := drawn | checked_values(chosen, device.perturbations, device.name):
+            resolved[DRAWN] = drawn
         return cls.stored(settings, resolved, settings.seed if wiring_seed is None else wiring_seed)
 
     @classmethod
@@ -117,7 +135,13 @@ class Plan(RunSpec):
         settings = self.settings
         build = Build(self.parameters["body"], self.model.cycle_seconds, self.settings.scale)
         return Setup(
-            settings.seed, settings.train, settings.test, settings.options, build, settings.learning
+            settings.seed,
+            settings.train,
+            settings.test,
+            own_values(self.device, settings.options),
+            build,
+            settings.learning,
+            checked(self.parameters.get(DRAWN, {}), Perturbations, PERTURB),
         )
 
     @property
@@ -186,6 +210,11 @@ class Plan(RunSpec):
             )
         if settings.modem is not None and settings.camera is None and device.has_camera:
             raise InputError(f"{device.name} needs to see. Give --camera SOURCE with --modem.")
+        if DRAWN in self.parameters and not settings.simulated:
+            raise InputError(
+                "--perturb and --set perturb.NAME change a simulated world, and this run has none. "
+                "Leave them out, or give them to `emulate`."
+            )
         if device.world is None and settings.simulated:
             raise InputError(f"{device.name} has no world. Give it one, or give it a real body.")
 

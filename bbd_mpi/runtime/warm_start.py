@@ -7,14 +7,18 @@ feeds the brain that run's recorded readings.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.errors import InputError
+from bbd_mpi.model.revisions import REVISION, revision_of
+from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.loading import load_device
+from bbd_mpi.parts.perturbations import split_changes
 from bbd_mpi.parts.registry import is_trusted
+from bbd_mpi.parts.standard_options import is_standard, own_values
 from bbd_mpi.runtime.plan import Plan, make_settings, with_footage
 from bbd_mpi.storage.checkpoint import Facts, read_checkpoint
 from bbd_mpi.storage.settings import Settings
@@ -53,19 +57,37 @@ class WarmStart:
         """Return some of the earlier run's settings, as defaults for the new run."""
         return {name: getattr(self.facts.settings, name) for name in names}
 
+    def options_for(self, device: Device) -> dict[str, Any]:
+        """Return the earlier run's options that a device has too, and its revision.
+
+        Perturbations belong to the earlier run's room and body, so they stay behind.
+        """
+        earlier = own_values(device, self.facts.settings.options)
+        options = {name: value for name, value in earlier.items() if name in device.options}
+        revision = revision_of(self.facts.parameters)
+        if is_standard(device, REVISION) and revision in get_args(device.options[REVISION].values):
+            options[REVISION] = revision
+        return options
+
     def plan(self, settings: Settings) -> Plan:
         """Return the new run's plan. The earlier run's `--set` changes hold, unless overridden."""
-        before, seed = self.facts.settings, self.facts.wiring_seed
+        before, seed, parameters = (
+            self.facts.settings,
+            self.facts.wiring_seed,
+            self.facts.parameters,
+        )
+        changes, _ = split_changes(before.changes, parameters)
         whole = msgspec.structs.replace(
             settings,
-            changes=settings.changes if settings.as_printed else before.changes | settings.changes,
+            changes=settings.changes if settings.as_printed else changes | settings.changes,
             as_printed=before.as_printed or settings.as_printed,
         )
         # A built-in device goes on with the earlier run's parameters, even if its defaults have
-        # changed since. A user's device takes those in its file, so that edits there count.
-        if not is_trusted(settings.device):
+        # changed since, unless another revision is asked for. A user's device takes those in its
+        # file, so that edits there count.
+        if not is_trusted(settings.device) or settings.options[REVISION] != revision_of(parameters):
             return Plan.of(whole, wiring_seed=seed)
-        return replace(Plan.of(settings, self.facts.parameters, seed), settings=whole)
+        return replace(Plan.of(settings, parameters, seed), settings=whole)
 
     def check(self, plan: Plan, checksums: Mapping[str, int]) -> None:
         """Refuse a model whose plastic synapses are not those that the weights belong to."""
@@ -107,13 +129,12 @@ def plan_to_start(
     inherited: dict[str, Any] = {}
     if brain:
         earlier = WarmStart.trained(brain, source)
-        inherited = earlier.inherited("options") | {"brain": str(brain.absolute())}
+        inherited = {"brain": str(brain.absolute())}
     elif replay:
         earlier = WarmStart.replayed(replay, source)
-        inherited = earlier.inherited("options", "seed", "train", "test", "learning", "brain")
+        inherited = earlier.inherited("seed", "train", "test", "learning", "brain")
         inherited["replay"] = str(replay.absolute())
-    offered = load_device(source).options
-    own = {name: value for name, value in inherited.pop("options", {}).items() if name in offered}
+    own = {} if earlier is None else earlier.options_for(load_device(source))
     given = {name: value for name, value in chosen.items() if value is not None}
     settings = with_footage(make_settings(source, own | dict(options), **inherited | given))
     return Plan.of(settings) if earlier is None else earlier.plan(settings), earlier

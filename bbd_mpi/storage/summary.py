@@ -11,6 +11,8 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.model.built import Model
+from bbd_mpi.model.parameters import DRAWN
+from bbd_mpi.model.revisions import revision_of
 from bbd_mpi.storage.folder import FORMAT_VERSION
 from bbd_mpi.storage.recording import Recording
 from bbd_mpi.storage.settings import RunSpec
@@ -36,11 +38,13 @@ def summarise(
         "format_version": FORMAT_VERSION,
         "status": status,
         "device": spec.settings.device if spec.profile is None else spec.profile.name,
+        "revision": revision_of(spec.parameters),
         "seed": spec.settings.seed,
         "ranks": ranks,
         "cycles": recording.cycles,
         "units": spec.model.units,
         "synapses": synapses,
+        "perturbations": spec.parameters.get(DRAWN, {}),
         "score": score,
         "state_digest": digest,
         "cycle_ms": _spread(recording["timing/cycle"]),

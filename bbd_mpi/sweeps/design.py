@@ -8,7 +8,7 @@ import itertools
 import math
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,10 +16,13 @@ import msgspec
 
 from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model.anatomy import read_anatomy
+from bbd_mpi.model.revisions import REVISION
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.loading import command_for, load_device
 from bbd_mpi.parts.paper import Group, Paper
-from bbd_mpi.runtime.plan import Plan, make_settings
+from bbd_mpi.parts.registry import is_trusted
+from bbd_mpi.parts.standard_options import UNNAMED
+from bbd_mpi.runtime.plan import Plan, anatomy_for, make_settings
 from bbd_mpi.storage.settings import Settings, amended
 from bbd_mpi.sweeps.syntax import MOST_SUBJECTS, as_toml, as_words
 
@@ -43,8 +46,11 @@ class SweepSubject(msgspec.Struct, kw_only=True):
     """Why its last attempt failed."""
 
 
-def paper_of(device: Device) -> Paper:
-    """Return a device's paper, with each group that is marked `each_departure` written out."""
+def paper_of(device: Device, revisions: Collection[int] = ()) -> Paper:
+    """Return a device's paper, with each group that is marked `each_departure` written out.
+
+    The departures are those that all the `revisions` have, or by default the latest.
+    """
     if device.paper is None:
         raise InputError(
             f"--paper: {device.name} has no paper's design. Give its Device a `paper`, or for a "
@@ -58,7 +64,9 @@ def paper_of(device: Device) -> Paper:
         if not group.each_departure:
             groups.append(group)
             continue
-        for name in read_anatomy(device.anatomy).departures:
+        anatomy = read_anatomy(device.anatomy)
+        first, *others = (anatomy.at(revision).departures for revision in revisions or [None])
+        for name in (name for name in first if all(name in other for other in others)):
             changes = {**group.changes, name: "printed"}
             groups.append(
                 replace(group, name=f"{name} {group.name}", changes=changes, each_departure=False)
@@ -77,7 +85,13 @@ def design(
     """Return the subjects. `fixed` and `varied` name options, `FIELDS` and parameters alike."""
     for name in fixed.keys() & varied.keys():
         raise InputError(f"{name} is both varied and set for all subjects. Leave out one.")
-    groups = paper_of(load_device(device)).groups if paper else [Group("")]
+    groups = [Group("")]
+    if paper:
+        asked = varied.get(REVISION, [fixed.get(REVISION)])
+        chosen = (make_settings(device, {REVISION: revision}) for revision in asked)
+        groups = list(
+            paper_of(load_device(device), {anatomy_for(s).revision for s in chosen}).groups
+        )
     _check_no_clash(groups, fixed, varied)
     # A group runs through the values of its `across`, except where the user has chosen them.
     crossed = [
@@ -110,6 +124,8 @@ def words_for(settings: Settings) -> list[str]:
     """Return the command that starts a subject's run, without its `--out`."""
     named = {"seed": settings.seed, "train": settings.train, "test": settings.test}
     named |= settings.options
+    if is_trusted(settings.device):  # Stored settings that name no revision mean the first.
+        named.setdefault(REVISION, UNNAMED[REVISION])
     return [
         *command_for(settings.device),
         *(f"--{name}={value}" for name, value in named.items() if value is not None),

@@ -9,7 +9,7 @@ Paths are not compared, so the device's folder may be moved or renamed.
 
 import contextlib
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,13 @@ import msgspec
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.files import writing
+from bbd_mpi.model.revisions import REVISION
 from bbd_mpi.parts import loading
 from bbd_mpi.parts.loading import write_files
+from bbd_mpi.parts.perturbations import split_changes
+from bbd_mpi.parts.registry import is_trusted
 from bbd_mpi.parts.sources import COPY, FILE, Sources, first_difference, read_sources
+from bbd_mpi.parts.standard_options import UNNAMED, is_standard, standard_values
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.storage.checkpoint import NAME as CHECKPOINT
 from bbd_mpi.storage.checkpoint import read_checkpoint
@@ -36,6 +40,41 @@ OTHER_CODE = (
 
 _COMPARED = ("seed", *FIELDS, "brain", "modem", "camera", "replay", "body")
 """The settings that change a result, beside the device's options and changed parameters."""
+
+
+def earlier_revision(folder: Path, source: str) -> dict[str, int]:
+    """Return the option that makes a command go on at the revision of the sweep in its folder.
+
+    It is empty if there is no such sweep, or if that has several revisions.
+    """
+    if not is_standard(loading.load_device(source), REVISION):
+        return {}
+    used = {options.get(REVISION, UNNAMED[REVISION]) for options in _earlier_options(folder)}
+    held = used <= set(loading.anatomy_of(source).revisions)
+    return {REVISION: used.pop()} if len(used) == 1 and held else {}
+
+
+def keep_columns(folder: Path, manifest: Manifest, asked: Collection[str]) -> None:
+    """Leave unnamed the standard options that an older sweep did not name, unless `asked` for.
+
+    Its `results.csv` then keeps the columns that the user's scripts expect.
+    """
+    device, earlier = loading.load_device(manifest.device), _earlier_options(folder)
+    for name in standard_values(device, {}) if earlier else ():
+        # A subject of a device file is started with the options that its settings name.
+        implied = is_trusted(manifest.device) or device.options[name].default == UNNAMED[name]
+        if implied and name not in asked and name not in earlier[0]:
+            for subject in manifest.subjects:
+                if subject.settings.options.get(name) == UNNAMED[name]:
+                    del subject.settings.options[name]
+
+
+def _earlier_options(folder: Path) -> list[dict[str, Any]]:
+    """Return the options of each subject that a folder holds. Its faults are reported later."""
+    try:
+        return [subject.settings.options for subject in read_manifest(folder).subjects]
+    except InputError:
+        return []
 
 
 def check_earlier_subjects(folder: Path, manifest: Manifest, *, reports: bool) -> None:
@@ -122,7 +161,7 @@ def _as_json(value: Any) -> Any:
 
 def _flattened(settings: dict[str, Any]) -> dict[str, Any]:
     compared = {name: settings.get(name) for name in _COMPARED}
-    return {**compared, **settings["options"], **settings["changes"]}
+    return {**compared, **UNNAMED, **settings["options"], **settings["changes"]}
 
 
 def _loaded_sources(source: str) -> Sources:
@@ -190,8 +229,9 @@ def version_of(device: Path | Sources, subjects: Sequence[SweepSubject]) -> Hash
     try:
         sources = read_sources(device) if isinstance(device, Path) else device
         # Blank the parameters that the sweep sets, since the file's values for them are not used.
-        overridden = dict.fromkeys(subjects[0].settings.changes, 0)
-        values: list[object] = [sources.anatomy.resolve(overridden)]
+        changes, _ = split_changes(subjects[0].settings.changes, sources.anatomy.parameters)
+        overridden = dict.fromkeys(changes, 0)
+        values: list[object] = [sources.anatomy.resolve(overridden), sources.anatomy.file.revisions]
     except InputError:
         return None
     # The paper's printed values matter only if some subject uses them.

@@ -14,6 +14,7 @@ from bbd_mpi.analysis import new_figure, plot_groups
 from bbd_mpi.analysis.statistics import holm, present, rank_sum, spread
 from bbd_mpi.errors import InputError
 from bbd_mpi.files import write_atomically, writing
+from bbd_mpi.model.revisions import revision_of
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.paper import Paper, Subject
 from bbd_mpi.parts.registry import is_trusted, trusted_device
@@ -66,7 +67,9 @@ def write_sweep_report(folder: Path, device: Device | None = None) -> Path:
         title, meanings = _stored_about(manifest.device, [folder / name for name in summaries])
     else:
         title, meanings = device.title, device.meanings
-    paper = paper_of(device) if device and manifest.paper else None
+    paper = None
+    if device and manifest.paper:
+        paper = paper_of(device, {revision_of(s["parameters"]) for s in summaries.values()})
     count = "1 subject" if len(subjects) == 1 else f"{len(subjects):,} subjects"
     design = ", to the design of the paper" if manifest.paper else ""
     content = page(

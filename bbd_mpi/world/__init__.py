@@ -5,6 +5,8 @@ The four built-in devices are made of these, and docs/world.md builds a small wo
 - The body is a `Chassis`, which a `Drive` moves. `steer` makes its wheel speeds.
 - A `Room` has walls, and holds things: `Card`, `Tile`, `Cone` and `Peg`.
 - The sensors are `Camera`, `RangeSensors`, `Whiskers` and `hear`. Each is given the body's pose.
+- `Camera`, `Drive` and `Whiskers` take a subject's `Perturbations`, and `delayed` holds back its
+  readings.
 
 Keep the chassis, a count of the cycles and any whiskers' bends in the world's `state`. The other
 parts remember nothing: their noise is a function of the seed and of the cycle that you pass. That
@@ -14,10 +16,11 @@ Lengths are in metres. Angles are in radians, anticlockwise from the x axis or, 
 straight ahead. `Lens` and `Whisker` take degrees, as they are usually read from a device file.
 """
 
+from bbd_mpi.parts.perturbations import Perturbations
 from bbd_mpi.world.camera import Camera, Lens
 from bbd_mpi.world.chassis import Chassis, Drive, Pose, WheeledWorld, steer, to_body, to_room
 from bbd_mpi.world.room import Card, Cone, Peg, Room, Tile
-from bbd_mpi.world.sensors import RangeSensors, hear
+from bbd_mpi.world.sensors import RangeSensors, delayed, hear
 from bbd_mpi.world.whiskers import Whisker, Whiskers
 
 # ruff: noqa: RUF022
@@ -28,4 +31,6 @@ __all__ = [
     "Room", "Card", "Tile", "Cone", "Peg",
     # Its sensors.
     "Camera", "Lens", "RangeSensors", "Whiskers", "Whisker", "hear",
+    # Other rooms and bodies.
+    "Perturbations", "delayed",
 ]  # fmt: skip

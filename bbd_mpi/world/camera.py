@@ -5,10 +5,10 @@ the share of it that is covered. That is much faster than casting many rays for 
 """
 
 import math
-from typing import Annotated, TypeAlias
+from typing import Annotated
 
 import numpy as np
-from msgspec import Meta
+from msgspec import Meta, structs
 
 from bbd_mpi.arrays import Array, Floats, Image
 from bbd_mpi.errors import InputError
@@ -16,7 +16,9 @@ from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.kernels.random import random_key, splitmix64
 from bbd_mpi.model.validation import Description, Number, Positive, Share, checked
 from bbd_mpi.parts.body import FRAME_SHAPE
+from bbd_mpi.parts.perturbations import PLAIN, Perturbations, checked_perturbations
 from bbd_mpi.world.chassis import Pose, require_pose, to_body, to_room
+from bbd_mpi.world.imperfections import Imperfections, Optics
 from bbd_mpi.world.room import EYE_LEVEL, Colour, Room, validated
 
 SAMPLES = 3
@@ -26,8 +28,6 @@ BAND = (0.3, 0.5)
 NEAREST = 0.1
 """A cone whose tip is less than this many metres ahead is beside the camera, and is not drawn."""
 
-Optics: TypeAlias = tuple[float, float, float]
-"""`Lens.half_width`, the camera's height, and its tilt."""
 Pixels = Annotated[int, Meta(ge=1, le=10_000)]
 Tilt = Annotated[float, Meta(ge=0, le=math.pi / 2)]
 
@@ -55,6 +55,9 @@ class Camera:
     looks down by `tilt` radians. `seed` picks its noise.
     """
 
+    PERTURBATIONS = (*Imperfections.APPLIED, "field_of_view", "camera_height", "camera_tilt")
+    """Those of `perturbations` that it applies. Its `lens` and its geometry include them."""
+
     def __init__(
         self,
         lens: Lens,
@@ -64,32 +67,44 @@ class Camera:
         height: float = EYE_LEVEL,
         ahead: float = 0.0,
         tilt: float = 0.0,
+        perturbations: Perturbations = PLAIN,
     ) -> None:
-        self.lens = lens = validated(lens, Lens)
+        lens, drawn = validated(lens, Lens), checked_perturbations(perturbations, "Camera")
+        degrees = min(max(lens.field_of_view * drawn.field_of_view, 10.0), 150.0)
+        self.lens = lens = structs.replace(lens, field_of_view=degrees)
         self.shape: tuple[int, int] = checked(shape, tuple[Pixels, Pixels], "Camera.shape")
         self._height: float = checked(height, Positive, "Camera.height")
+        self._height *= drawn.camera_height
         self._ahead: float = checked(ahead, Number, "Camera.ahead")
         tilt = checked(tilt, Tilt, "Camera.tilt, in radians")
+        tilt = min(tilt * drawn.camera_tilt, math.pi / 2)
         self._optics: Optics = lens.half_width, self._height, tilt
         self._cosine, self._sine = math.cos(tilt), math.sin(tilt)
         self._pitch = 2 * lens.half_width / self.shape[1]  # A pixel's width, one metre away.
         self._key = random_key(seed, "camera")
         self._light = np.empty((*self.shape, 3), np.float32)
+        self._imperfections = Imperfections(drawn, self.shape, seed)
         # Each line of samples meets the floor at one distance ahead, with one spacing along it.
         lines = ((np.arange(self.shape[0] * SAMPLES) + 0.5) / SAMPLES).tolist()
         aheads, pixels = np.array([self._floor_line(row) for row in lines]).T
         self._floor_lines = aheads.copy(), pixels / SAMPLES
 
-    def see(self, pose: Pose, room: Room, cycle: int) -> Image:
+    def see(
+        self, pose: Pose, room: Room, cycle: int, *, later: bool = False, place: Pose | None = None
+    ) -> Image:
         """Return a new frame of RGB bytes. Its noise depends only on the seed and the cycle.
 
         Tiles are painted first, then cards in the room's order, and then cones from far to near.
+        With `later`, the light is that of `later_brightness`. If the room's things are given from
+        the body, `place` is the body's own pose, to which the floor's texture is fixed.
         """
         require_pose(pose, "Camera.see")
         if not isinstance(cycle, int | np.integer):
             raise InputError(f"Camera.see takes the number of the cycle, not {cycle!r:.80}.")
         light, eye = self._light, (*to_room(pose, self._ahead, 0.0), float(pose[2]))
         light.fill(room.brightness)
+        fixed_eye = eye if place is None else (*to_room(place, self._ahead, 0.0), float(place[2]))
+        self._imperfections.mottle(fixed_eye, self._optics, room, light)
         for tile in room.tiles:
             place = *to_body(pose, tile.x, tile.y), tile.angle - pose[2]
             look = tile.colour, tile.texture, room.brightness
@@ -104,6 +119,7 @@ class Camera:
             east, north = cones["x"] - eye[0], cones["y"] - eye[1]
             far_first = np.argsort(east * east + north * north, kind="stable")[::-1].copy()
             _paint_cones(eye, self._optics, cones, far_first, light)
+        self._imperfections.degrade(light, later)
         frame = np.empty(light.shape, np.uint8)
         _expose(light.ravel(), 255.0 * self.lens.noise, self._key, cycle, frame.ravel())
         return frame

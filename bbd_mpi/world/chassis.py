@@ -10,13 +10,21 @@ from bbd_mpi.errors import InputError, warn
 from bbd_mpi.kernels.random import random_key, random_uniform
 from bbd_mpi.model.validation import Positive, Share, checked
 from bbd_mpi.parts.body import Command
+from bbd_mpi.parts.perturbations import PLAIN, Perturbations, checked_perturbations
 from bbd_mpi.parts.protocols import World
 
 Pose: TypeAlias = tuple[float, float, float]
 """x and y in metres, and the heading in radians anticlockwise from the x axis."""
 
 
-class Chassis(msgspec.Struct):
+class _Spinning(msgspec.Struct, kw_only=True):
+    """The field of `Chassis` that is given by keyword, so that a subclass's fields come first."""
+
+    speeds: tuple[float, float] = (0.0, 0.0)
+    """Of the left and the right wheel, in metres a second, if they lag behind their commands."""
+
+
+class Chassis(_Spinning):
     """Where a body is, in metres and radians anticlockwise from x, and how far it has rolled."""
 
     x: float = 0.0
@@ -53,6 +61,9 @@ class Drive:
     come from the stream `random_key(seed, *stream)`.
     """
 
+    PERTURBATIONS = ("motor_lag", "speed", "wheel_mismatch")
+    """Those of `perturbations` that it applies."""
+
     def __init__(
         self,
         axle: float,
@@ -61,18 +72,31 @@ class Drive:
         slip: float = 0.0,
         seed: int = 0,
         stream: Sequence[str] = ("slip",),
+        perturbations: Perturbations = PLAIN,
     ) -> None:
         self._axle: float = checked(axle, Positive, "Drive.axle")
         self._seconds: float = checked(seconds, Positive, "Drive.seconds")
         self._slip: float = checked(slip, Share, "Drive.slip")
         self._key = random_key(seed, *stream)
+        self._drawn = checked_perturbations(perturbations, "Drive")
 
     def move(self, chassis: Chassis, command: Command, cycle: int) -> None:
         """Roll the chassis for one cycle. Call `Room.confine` next, to stop it at obstacles."""
         require_chassis(chassis, "Drive.move")
-        left = command.left * (1 + self._slip * (2 * random_uniform(self._key, cycle, 0) - 1))
-        right = command.right * (1 + self._slip * (2 * random_uniform(self._key, cycle, 1) - 1))
-        chassis.roll(Command(left, right), self._seconds, self._axle)
+        drawn, seconds = self._drawn, self._seconds
+        left, right = command.left * drawn.speed, command.right * drawn.speed
+        if drawn.motor_lag:
+            kept = drawn.motor_lag / (drawn.motor_lag + seconds)
+            left += kept * (chassis.speeds[0] - left)
+            right += kept * (chassis.speeds[1] - right)
+            chassis.speeds = left, right
+        left *= 1 + self._slip * (2 * random_uniform(self._key, cycle, 0) - 1)
+        right *= 1 + self._slip * (2 * random_uniform(self._key, cycle, 1) - 1)
+        # Odometry counts a wheel's turns, so it misses what a larger or smaller wheel adds.
+        counted = chassis.left + left * seconds, chassis.right + right * seconds
+        excess = drawn.wheel_mismatch / 2
+        chassis.roll(Command(left * (1 + excess), right * (1 - excess)), seconds, self._axle)
+        chassis.left, chassis.right = counted
 
 
 class WheeledWorld(World):

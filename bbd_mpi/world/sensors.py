@@ -1,4 +1,4 @@
-"""Range sensors, such as a robot's infrared ones, and a pair of microphones."""
+"""Range sensors, such as a robot's infrared ones, a pair of microphones, and late readings."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from bbd_mpi.arrays import Array
 from bbd_mpi.errors import InputError
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.model.validation import NonNegative, Number, Positive, checked
-from bbd_mpi.parts.body import Sound
+from bbd_mpi.parts.body import Readings, Sound
 from bbd_mpi.parts.shapes import Point
 from bbd_mpi.world.chassis import Pose, require_pose, to_room, warn_of_degrees
 from bbd_mpi.world.room import Room
@@ -112,3 +112,14 @@ def hear(
     leftward = math.sin(math.atan2(source[1] - pose[1], source[0] - pose[0]) - pose[2])
     half = loudness / 2
     return Sound(half * (1 + leftward), frequency), Sound(half * (1 - leftward), frequency)
+
+
+def delayed(readings: Readings, pending: list[Readings], cycles: int) -> Readings:
+    """Return the readings of so many cycles ago, or the first ones until there are such.
+
+    `pending` holds those that are on their way. Keep it in the world's state, empty at first.
+    """
+    if not cycles:
+        return readings
+    pending.append(readings)
+    return pending.pop(0) if len(pending) > cycles else pending[0]

@@ -19,6 +19,7 @@ from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.kernels.random import high_fraction, low_fraction, random_key, splitmix64
 from bbd_mpi.model.validation import Count, Description, NonNegative, Number, Positive, checked
 from bbd_mpi.parts.body import WHISKER_SHAPE
+from bbd_mpi.parts.perturbations import PLAIN, Perturbations, checked_perturbations
 from bbd_mpi.parts.shapes import Line
 from bbd_mpi.world.chassis import Pose, to_room
 from bbd_mpi.world.room import Box, Room, validated
@@ -55,6 +56,9 @@ class Whiskers:
     side where it is bent more, before it flips over to the other.
     """
 
+    PERTURBATIONS = ("whisker_sensitivity",)
+    """Those of `perturbations` that it applies."""
+
     def __init__(
         self,
         left: Sequence[Whisker],
@@ -63,6 +67,7 @@ class Whiskers:
         noise: float = 0.0,
         buckling: float = 0.35,
         seed: int = 0,
+        perturbations: Perturbations = PLAIN,
     ) -> None:
         left = [validated(whisker, Whisker) for whisker in left]
         given = [0] * len(left) if levels is None else levels
@@ -76,6 +81,8 @@ class Whiskers:
         ]
         self._rods = np.array(rods, ROD)
         self._gains = np.degrees([-mirror * w.sensitivity for mirror in (1, -1) for w in left])
+        drawn = checked_perturbations(perturbations, "Whiskers")
+        self._gains *= np.resize(drawn.whisker_sensitivity, len(rods))
         self._span = max(math.hypot(*w.base) + w.length for w in left)
         self._noise: float = checked(noise, NonNegative, "Whiskers.noise")
         self._buckling: float = checked(buckling, NonNegative, "Whiskers.buckling")

@@ -24,7 +24,7 @@ def paper(monkeypatch):
         Group("no learning", across=TARGETS, learning=False),
         Group("cut", options={"lesion": "test"}, changes={"V2.gain": 3}, test_factor=4),
     ]
-    monkeypatch.setattr(designs, "paper_of", lambda _: Paper(groups=groups))
+    monkeypatch.setattr(designs, "paper_of", lambda *_: Paper(groups=groups))
     return lambda fixed, varied: design("darwin8", [5], fixed, varied, paper=True)
 
 

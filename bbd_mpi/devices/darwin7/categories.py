@@ -12,6 +12,7 @@ import numpy as np
 
 from bbd_mpi import Readings, Recording, random_key, random_uniform
 from bbd_mpi.analysis import Bench, Score, mean
+from bbd_mpi.world import Perturbations
 
 from .probes import PATTERNS
 from .protocol import CLASSES
@@ -48,7 +49,7 @@ class VisionBench:
     ) -> None:
         self.brain = Bench(recording, VISUAL, trained=trained, learning=learning)
         build = self.brain.build
-        self._sight = BlockCamera(build, self.brain.wiring_seed)
+        self._sight = BlockCamera(build, self.brain.wiring_seed, Perturbations.of(recording))
         self._senses = Senses(build, self.brain)
         self._reach = build.part("frame", Dimensions).reach
 

@@ -167,6 +167,7 @@ class Experiment:
             progress.counts = [0] * len(self._current.kinds)
         if world is not None:
             self._adjust_unseen(world)
+            world.state.relit = self._second_part()
             idle = (progress.cycle - progress.last_encounter) * self._seconds
             if idle > self._schedule.patience_seconds:
                 progress.stage = len(self._stages)
@@ -178,6 +179,12 @@ class Experiment:
         if not self._stages:
             return Stage("train", (BlockKind("speckle", good=True),), 0)
         return self._stages[min(self.state.stage, len(self._stages) - 1)]
+
+    def _second_part(self) -> bool:
+        """Return whether the test has begun, or without one, whether half the blocks are met."""
+        if any(stage.name == "test" for stage in self._stages):
+            return self.stage == "test"
+        return 2 * self.state.encounters >= sum(stage.total for stage in self._stages)
 
     def _wanted(self) -> list[BlockKind]:
         """Return the kinds of which the stage needs more."""

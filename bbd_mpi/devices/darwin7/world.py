@@ -34,11 +34,13 @@ from bbd_mpi.world import (
     Chassis,
     Drive,
     Lens,
+    Perturbations,
     Pose,
     RangeSensors,
     Room,
     Tile,
     WheeledWorld,
+    delayed,
     hear,
     to_body,
     to_room,
@@ -53,6 +55,8 @@ INFRARED_BEARINGS = (math.pi / 4, -math.pi / 4, math.pi / 2, -math.pi / 2)
 ORIGIN = (0.0, 0.0, 0.0)
 """The body's own pose, among things whose places are given from the body."""
 BARE_FLOOR = Room()
+PLAIN = Perturbations()
+PERTURBATIONS = (*Camera.PERTURBATIONS, *Drive.PERTURBATIONS, "delay", "size", "spacing")
 
 
 class BlockArena(Description, frozen=True):
@@ -145,13 +149,17 @@ class BlockCamera:
     The device's retina takes only the central square of the frame.
     """
 
-    def __init__(self, build: Build, seed: int) -> None:
+    def __init__(self, build: Build, seed: int, drawn: Perturbations = PLAIN) -> None:
         lens, mount = build.part("camera", Lens), build.part("mount", Mount)
         tilt = math.radians(mount.tilt)
-        self._camera = Camera(lens, seed=seed, height=mount.height, ahead=mount.ahead, tilt=tilt)
+        self._camera = Camera(
+            lens, seed=seed, height=mount.height, ahead=mount.ahead, tilt=tilt, perturbations=drawn
+        )
+        self.side = SIDE * drawn.size
+        """A block's edge, in metres."""
         rows, columns = self._camera.shape
         far_corner = self._camera.floor_point(1 / 6, (columns - rows) / 2)  # Its topmost sample.
-        self.farthest = math.hypot(*far_corner) + SIDE
+        self.farthest = math.hypot(*far_corner) + self.side
         """No block beyond this distance from the middle of the body is in view."""
 
     def shows(self, ahead: float, left: float) -> bool:
@@ -159,15 +167,18 @@ class BlockCamera:
         if (image := self._camera.project(ahead, left)) is None:
             return False
         (row, column, scale), (rows, columns) = image, self._camera.shape
-        return max(abs(row - rows / 2), abs(column - columns / 2)) < (rows + scale * SIDE) / 2
+        return max(abs(row - rows / 2), abs(column - columns / 2)) < (rows + scale * self.side) / 2
 
-    def see(self, views: Iterable[BlockView], cycle: int) -> np.ndarray:
-        """Return a new frame. Its noise depends only on the seed and the cycle."""
+    def see(
+        self, views: Iterable[BlockView], cycle: int, *, later: bool = False, place: Pose = ORIGIN
+    ) -> np.ndarray:
+        """Return a new frame, as `Camera.see` does. `place` is the body's pose in the enclosure."""
         tiles = [
-            Tile(v.ahead, v.left, SIDE, WHITE, v.angle, _texture(v.pattern, v.exemplar))
+            Tile(v.ahead, v.left, self.side, WHITE, v.angle, _texture(v.pattern, v.exemplar))
             for v in views
         ]
-        return self._camera.see(ORIGIN, Room(tiles) if tiles else BARE_FLOOR, cycle)
+        room = Room(tiles) if tiles else BARE_FLOOR
+        return self._camera.see(ORIGIN, room, cycle, later=later, place=place)
 
 
 @functools.lru_cache(maxsize=32)
@@ -187,22 +198,35 @@ class BlockWorldState(msgspec.Struct):
     held: int | None = None
     """The index of the block in the closed gripper."""
     reversing: bool = False
+    relit: bool = False
+    """Whether the light has changed to `later_brightness`."""
+    pending: list[Readings] = msgspec.field(default_factory=list)
+    """The readings that a delay still holds back."""
 
 
 class World(WheeledWorld):
     """The enclosure starts empty: the `Experiment` puts out the blocks."""
 
     def __init__(self, setup: Setup) -> None:
-        build = setup.build
-        self.arena = arena = build.part("arena", BlockArena)
+        build, drawn = setup.build, setup.perturbations
+        arena = build.part("arena", BlockArena)
+        self.arena = msgspec.structs.replace(arena, spacing=arena.spacing * drawn.spacing)
+        self._delay = drawn.delay
         self.frame = frame = build.part("frame", Dimensions)
-        self.sight = BlockCamera(build, setup.seed)
+        self.sight = BlockCamera(build, setup.seed, drawn)
         east, north = arena.length / 2, arena.width / 2
         self.room = Room(box=(-east, -north, east, north))
         self._cubes = build.part("cubes", Cubes)
         self._seconds = build.cycle_seconds
         axle, stream = build.part("wheels", Locomotion).axle, ("body", str(setup.options["layout"]))
-        self._drive = Drive(axle, self._seconds, slip=arena.slip, seed=setup.seed, stream=stream)
+        self._drive = Drive(
+            axle,
+            self._seconds,
+            slip=arena.slip,
+            seed=setup.seed,
+            stream=stream,
+            perturbations=drawn,
+        )
         self._infrared = RangeSensors(INFRARED_BEARINGS, frame.infrared_range, radius=frame.radius)
         heading = math.tau * (random_uniform(random_key(setup.seed, *stream), 0, 0) - 0.5)
         self.state: BlockWorldState = BlockWorldState(Chassis(heading=heading))
@@ -237,14 +261,15 @@ class World(WheeledWorld):
         state.held = seated if state.closure == 1 else None
         held = None if state.held is None else state.blocks[state.held]
         front_left, front_right, left, right = self._infrared.read(self.pose, self.room)
-        return Readings(
-            frame=self.sight.see(views.values(), state.cycle),
+        readings = Readings(
+            frame=self.sight.see(views.values(), state.cycle, later=state.relit, place=self.pose),
             microphones=self._listen(views),
             infrared=(front_left, front_right, left, right),
             gripper=HELD if held else 0.0 if seated is None else BETWEEN_JAWS,
             taste=self._cubes.conductivity[not held.kind.good] if held else 0.0,
             odometry=state.chassis.odometry,
         )
+        return delayed(readings, state.pending, self._delay)
 
     def _move(self, command: Command) -> None:
         """Turn the wheels, and open or close the gripper as fast as it can go."""
@@ -258,7 +283,7 @@ class World(WheeledWorld):
     def _push(self, block: Block, view: BlockView, was_left: float, held: bool) -> BlockView:
         """Move a block as the jaws or the rim demand, and return where it then lies."""
         frame, (ahead, left, angle) = self.frame, view[:3]
-        mouth, clearance = frame.jaw_opening / 2, frame.radius + SIDE / 2
+        mouth, clearance = frame.jaw_opening / 2, frame.radius + self.sight.side / 2
         if held and self.state.closure == 1:
             ahead, left, angle = frame.reach, 0.0, angle - math.remainder(angle, math.pi / 2)
         elif ahead > 0 and abs(left) < mouth <= abs(was_left):
@@ -302,5 +327,7 @@ def scene(world: World) -> list[Disc | Line | Polygon]:
     for block in world.state.blocks:
         colour, taste = _TASTES[block.kind.good]
         label = f"{block.kind.pattern}: {taste}"
-        shapes.append(Polygon.square((block.x, block.y), SIDE, block.angle, colour, label))
+        shapes.append(
+            Polygon.square((block.x, block.y), world.sight.side, block.angle, colour, label)
+        )
     return shapes

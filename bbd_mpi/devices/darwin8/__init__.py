@@ -13,7 +13,7 @@ from .motor import Motor
 from .probes import AREAS, SNAPSHOTS, Probes
 from .protocol import Experiment
 from .senses import Senses
-from .world import SHAPES, ShapeName, World, scene
+from .world import PERTURBATIONS, SHAPES, ShapeName, World, scene
 
 
 # `figures` and `paper` load Matplotlib, which a run does not need until its report. So they are
@@ -67,5 +67,6 @@ DEVICE = Device(
     value_area="S",
     scene=scene,
     paper=_paper,
+    perturbations=PERTURBATIONS,
     film=_film,
 )

@@ -21,6 +21,7 @@ from bbd_mpi.analysis import (
     spread,
     write_gif,
 )
+from bbd_mpi.world import Perturbations
 
 from . import analysis
 from .probes import SNAPSHOTS, WHOLE_AREAS
@@ -137,7 +138,7 @@ def _learning_curve(recording: Recording) -> Figure:
 
 def _trajectory(recording: Recording) -> Figure:
     build = Build(recording.parameters["body"], recording.parameters["cycle_seconds"])
-    arena = build.part("arena", ShapeArena)
+    arena = build.part("arena", ShapeArena).perturbed(Perturbations.of(recording))
     stages = [stage for stage in ("train", "test") if recording.during(stage).any()]
     figure, panels = new_figure(1, len(stages), height=2.3)
     for stage, axes in zip(stages, panels, strict=True):

@@ -26,7 +26,18 @@ from bbd_mpi import (
     Share,
     Sound,
 )
-from bbd_mpi.world import Camera, Card, Chassis, Drive, Lens, Room, WheeledWorld, hear
+from bbd_mpi.world import (
+    Camera,
+    Card,
+    Chassis,
+    Drive,
+    Lens,
+    Perturbations,
+    Room,
+    WheeledWorld,
+    delayed,
+    hear,
+)
 
 from .motor import Steering
 
@@ -39,6 +50,11 @@ DIRECTIONS = (1, -1)
 FLOOR, BOUNDARY = 0.1, 0.9
 """The reflectance of the floor, and of the paper around the explored area."""
 SILENCE = Sound(), Sound()
+PERTURBATIONS = (
+    *(name for name in Camera.PERTURBATIONS if name != "camera_tilt"),  # Its camera is level.
+    *Drive.PERTURBATIONS,
+    *("delay", "size", "spacing", "speaker_offset"),
+)
 
 
 def distracters(target: ShapeName) -> tuple[ShapeName, ...]:
@@ -83,6 +99,15 @@ class ShapeArena(Description, frozen=True):
         """The distance from the middle to the shapes' walls."""
         return self.depth / 2 + self.margin
 
+    def perturbed(self, drawn: Perturbations) -> "ShapeArena":
+        """Return the arena as one subject finds it."""
+        return msgspec.structs.replace(
+            self,
+            shape_size=self.shape_size * drawn.size,
+            shape_spacing=self.shape_spacing * drawn.spacing,
+            speaker_offset=self.speaker_offset * drawn.speaker_offset,
+        )
+
     def cards(self, wall: int, pair: Pair) -> tuple[Card, Card]:
         """Return the target and the distracter as the camera sees them."""
         x, y = DIRECTIONS[wall] * self.wall, pair.side * self.shape_spacing / 2
@@ -118,19 +143,27 @@ class ShapeWorldState(msgspec.Struct):
     """The cycles for which a tone will still sound."""
     speaker: tuple[float, float] = (0.0, 0.0)
     """Where the tone comes from."""
+    pending: list[Readings] = msgspec.field(default_factory=list)
+    """The readings that a delay still holds back."""
 
 
 class World(WheeledWorld):
     """The device starts at wall 1's boundary, and faces wall 0."""
 
     def __init__(self, setup: Setup) -> None:
-        build = setup.build
-        self.arena = arena = build.part("arena", ShapeArena)
+        build, drawn = setup.build, setup.perturbations
+        self.arena = arena = build.part("arena", ShapeArena).perturbed(drawn)
+        self._delay, self._light_changes = drawn.delay, setup.light_changes
+        # A body that ignores the boundary is stopped halfway to the walls.
+        east, north = (arena.depth + arena.margin) / 2, (arena.width + arena.margin) / 2
+        self._fence = Room(box=(-east, -north, east, north))
         lens = build.part("camera", ScalingLens)
-        self.camera = Camera(lens, seed=setup.seed, shape=build.frame_shape)
+        self.camera = Camera(lens, seed=setup.seed, shape=build.frame_shape, perturbations=drawn)
         self._seconds = build.cycle_seconds
         axle = build.part("wheels", Steering).axle
-        self._drive = Drive(axle, self._seconds, slip=arena.slip, seed=setup.seed)
+        self._drive = Drive(
+            axle, self._seconds, slip=arena.slip, seed=setup.seed, perturbations=drawn
+        )
         target = setup.options["target"]
         pairs = [Pair(target, distracter, 1) for distracter in distracters(target)[:2]]
         self.state: ShapeWorldState = ShapeWorldState(Chassis(x=-0.48 * arena.depth), pairs)
@@ -154,23 +187,23 @@ class World(WheeledWorld):
         state, arena, chassis, room = self.state, self.arena, self.state.chassis, self.room
         state.cycle += 1
         self._drive.move(chassis, command, state.cycle)
-        room.confine(chassis)
+        self._fence.confine(chassis)
         self._watch_beams()
         inside = abs(chassis.x) < arena.depth / 2 and abs(chassis.y) < arena.width / 2
         pose = chassis.pose
-        return Readings(
-            frame=self.camera.see(pose, room, state.cycle),
+        readings = Readings(
+            frame=self.camera.see(pose, room, state.cycle, later=state.cycle > self._light_changes),
             microphones=hear(pose, state.speaker, arena.tone_frequency) if state.tone else SILENCE,
             floor=FLOOR if inside else BOUNDARY,
             odometry=chassis.odometry,
         )
+        return delayed(readings, state.pending, self._delay)
 
     def _hang(self) -> None:
         """Make the room anew, as the experimenter has changed the shapes."""
         arena, self._hung = self.arena, self.state.pairs.copy()
         cards = [card for wall, pair in enumerate(self._hung) for card in arena.cards(wall, pair)]
-        # A body that ignores the boundary is stopped halfway to the walls.
-        east, north = (arena.depth + arena.margin) / 2, (arena.width + arena.margin) / 2
+        east, north = arena.wall, arena.width / 2 + arena.margin
         self._room = Room(cards, box=(-east, -north, east, north))
         self._places = np.array([(card.x, card.y) for card in cards])
 

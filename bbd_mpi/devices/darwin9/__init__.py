@@ -11,7 +11,7 @@ from .motor import Motor
 from .probes import Probes
 from .protocol import Experiment
 from .senses import Senses
-from .world import World, scene
+from .world import PERTURBATIONS, World, scene
 
 
 # `figures` and `paper` load Matplotlib, which a run does not need until its report. So they are
@@ -47,4 +47,5 @@ DEVICE = Device(
     value_area="S",
     scene=scene,
     paper=_paper,
+    perturbations=PERTURBATIONS,
 )

@@ -13,6 +13,7 @@ import numpy as np
 
 from bbd_mpi import Build, Recording
 from bbd_mpi.analysis import Score
+from bbd_mpi.world import Perturbations
 
 from .world import NO_PEG, SHOCKED_WALLS, PegArena
 
@@ -133,7 +134,7 @@ def _first_whole_instance(pegs: np.ndarray) -> tuple[int | None, int]:
 
 def arena_of(recording: Recording) -> PegArena:
     build = Build(recording.parameters["body"], recording.parameters["cycle_seconds"])
-    return build.part("arena", PegArena)
+    return build.part("arena", PegArena).perturbed(Perturbations.of(recording))
 
 
 def response_rows(recording: Recording) -> np.ndarray:

@@ -10,6 +10,7 @@ from matplotlib.patches import Rectangle
 
 from bbd_mpi import Recording
 from bbd_mpi.analysis import PALETTE, Section, legend_above, new_figure
+from bbd_mpi.world import Perturbations
 
 from .analysis import (
     AFTERMATH,
@@ -75,7 +76,7 @@ def _trajectories(recording: Recording, encounters: Sequence[TextureEncounter]) 
 
 def _draw_arena(axes: Axes, recording: Recording, *, with_pads: bool) -> None:
     arena = arena_of(recording)
-    for corner in arena.pads() if with_pads else ():
+    for corner in arena.pads(Perturbations.of(recording).pad_shift) if with_pads else ():
         axes.add_patch(Rectangle((0, 0), *corner, color="#fbe3cf", lw=0, zorder=0))
     axes.add_patch(Rectangle((0, 0), *arena.size, fill=False, color=PALETTE.ink))
     pegs = arena.pegs(recording.settings["options"]["shock"])

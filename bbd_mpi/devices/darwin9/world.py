@@ -33,11 +33,13 @@ from bbd_mpi.world import (
     Chassis,
     Drive,
     Peg,
+    Perturbations,
     RangeSensors,
     Room,
     WheeledWorld,
     Whisker,
     Whiskers,
+    delayed,
     to_room,
 )
 
@@ -51,6 +53,11 @@ BARE_FLOOR, PAD = 0.1, 0.9
 LEVELS = (2, 2, 0, 1, 2, 2, 2)
 """The pegs that each whisker of a side is level with: 0 for the top ones, 2 for the bottom."""
 NO_PEG = -1
+PERTURBATIONS = (
+    *Drive.PERTURBATIONS,
+    *Whiskers.PERTURBATIONS,
+    *("delay", "size", "spacing", "pad_shift"),
+)
 
 _ALONG = np.array([(1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0)])
 _INWARD = np.roll(_ALONG, -1, axis=0)
@@ -89,6 +96,16 @@ class PegArena(Description, frozen=True):
     pad_margin: NonNegative
     """The bare floor between a pad and a wall with the safe texture."""
 
+    def perturbed(self, drawn: Perturbations) -> "PegArena":
+        """Return the arena as one subject finds it. `pads` takes their shift by itself."""
+        return msgspec.structs.replace(
+            self,
+            spacing=self.spacing * drawn.spacing,
+            stagger=self.stagger * drawn.spacing,
+            peg_length=self.peg_length * drawn.size,
+            peg_radius=self.peg_radius * drawn.size,
+        )
+
     def pegs(self, shocked: str) -> PegLayout:
         width, height = self.size
         corners = np.array([(0, 0), (width, 0), (width, height), (0, height)])
@@ -112,9 +129,14 @@ class PegArena(Description, frozen=True):
         ]
         return Room(things, box=(0.0, 0.0, *self.size))
 
-    def pads(self) -> list[tuple[float, float]]:
-        """Return the far corner of each pad. The near one is the arena's south-west corner."""
-        width, height = (side - self.pad_margin for side in self.size)
+    def pads(self, shifts: tuple[float, float] = (0.0, 0.0)) -> list[tuple[float, float]]:
+        """Return the far corner of each pad. The near one is the arena's south-west corner.
+
+        `shifts` move them along their walls, away from that corner, where they overlap anyway.
+        """
+        width, height = (
+            side - self.pad_margin + s for side, s in zip(self.size, shifts, strict=True)
+        )
         return [(width, self.pad_depth), (self.pad_depth, height)]
 
 
@@ -156,19 +178,24 @@ class PegWorldState(msgspec.Struct):
     pads_laid: bool = True
     on_pad: bool = False
     cycle: int = 0
+    pending: list[Readings] = msgspec.field(default_factory=list)
+    """The readings that a delay still holds back."""
 
 
 class World(WheeledWorld):
     """The body starts in the middle, facing anywhere."""
 
     def __init__(self, setup: Setup) -> None:
-        build, seed = setup.build, setup.seed
-        self.arena = arena = build.part("arena", PegArena)
+        build, seed, drawn = setup.build, setup.seed, setup.perturbations
+        self.arena = arena = build.part("arena", PegArena).perturbed(drawn)
+        self._delay = drawn.delay
         self.pegs = arena.pegs(setup.options["shock"])
-        self.room, self._pads = arena.room(self.pegs), arena.pads()
+        self.room, self.pads = arena.room(self.pegs), arena.pads(drawn.pad_shift)
         self.shell = shell = build.part("shell", Shell)
         axle = build.part("drive", Cruising).axle
-        self._drive = Drive(axle, build.cycle_seconds, slip=shell.slip, seed=seed)
+        self._drive = Drive(
+            axle, build.cycle_seconds, slip=shell.slip, seed=seed, perturbations=drawn
+        )
         (ahead, aside), bearing = shell.infrared_base, math.radians(shell.infrared_bearing)
         places = [(ahead, aside), (ahead, -aside)]
         self._infrared = RangeSensors([bearing, -bearing], shell.infrared_range, places=places)
@@ -179,6 +206,7 @@ class World(WheeledWorld):
             noise=array.noise,
             buckling=math.radians(array.buckling),
             seed=seed,
+            perturbations=drawn,
         )
         heading = math.tau * (random_uniform(random_key(seed, "start"), 0, 0) - 0.5)
         chassis, count = Chassis(arena.size[0] / 2, arena.size[1] / 2, heading), len(self.whiskers)
@@ -197,14 +225,15 @@ class World(WheeledWorld):
         state.held_by = [peg // 3 for peg in pegs]  # Three pegs to an instance. NO_PEG stays -1.
         state.cycle += 1
         x, y = to_room(pose, self.shell.floor_sensor, 0.0)
-        state.on_pad = state.pads_laid and any(x < east and y < north for east, north in self._pads)
+        state.on_pad = state.pads_laid and any(x < east and y < north for east, north in self.pads)
         left, right = self._infrared.read(pose, room)
-        return Readings(
+        readings = Readings(
             infrared=(left, right, 0.0, 0.0),
             floor=PAD if state.on_pad else BARE_FLOOR,
             whiskers=packets,
             odometry=state.chassis.odometry,
         )
+        return delayed(readings, state.pending, self._delay)
 
 
 _TEXTURES = {True: ("#e69f00", "texture paired with shock"), False: ("#56b4e9", "safe texture")}
@@ -213,7 +242,7 @@ _TEXTURES = {True: ("#e69f00", "texture paired with shock"), False: ("#56b4e9", 
 def scene(world: World) -> list[Disc | Line | Polygon]:
     """Draw the world from above, for the live view."""
     arena, pegs = world.arena, world.pegs
-    pads = arena.pads() if world.state.pads_laid else []
+    pads = world.pads if world.state.pads_laid else []
     shapes = [
         *(Polygon.box(0, 0, *pad, "#4a2420", "shock pad") for pad in pads),
         *world.room.outline(),

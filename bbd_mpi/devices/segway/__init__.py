@@ -13,7 +13,7 @@ from .motor import Motor
 from .probes import AREAS, Probes
 from .protocol import Experiment
 from .senses import Senses
-from .world import CourseName, World, scene
+from .world import PERTURBATIONS, CourseName, World, scene
 
 PLASTIC = ("PN-PC-Turn", "PN-PC-Velo", "PN-DCN-Turn", "PN-DCN-Velo")
 
@@ -62,4 +62,5 @@ DEVICE = Device(
     value_area="IO",
     scene=scene,
     paper=_paper,
+    perturbations=PERTURBATIONS,
 )

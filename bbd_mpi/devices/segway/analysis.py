@@ -11,6 +11,7 @@ import numpy as np
 
 from bbd_mpi import Build, Recording
 from bbd_mpi.analysis import Score, mean
+from bbd_mpi.world import Perturbations
 
 from .protocol import LapSchedule
 from .world import Course, CourseName, Lane, lay_out
@@ -62,7 +63,7 @@ class Laps:
         self.recording = recording
         self.cycle_seconds: float = recording.parameters["cycle_seconds"]
         self._build = Build(recording.parameters["body"], self.cycle_seconds)
-        self.lane = self._build.part("lane", Lane)
+        self.lane = self._build.part("lane", Lane).perturbed(Perturbations.of(recording))
         self._read = functools.cache(recording.__getitem__)
         self.all: list[DrivenLap] = []
         ends = recording.events("lap") if recording.cycles else []

@@ -42,7 +42,9 @@ class Experiment:
         self.state = LapProgress()
         self._setup, self._world = setup, world
         self._schedule = setup.build.part("schedule", LapSchedule)
-        self._limit = max(round(self._schedule.lap_limit / setup.build.cycle_seconds), 1)
+        # A longer lane or slower wheels are given more time, and the opposite less.
+        seconds = self._schedule.lap_limit * setup.perturbations.size / setup.perturbations.speed
+        self._limit = max(round(seconds / setup.build.cycle_seconds), 1)
         self._line_up()
 
     @property

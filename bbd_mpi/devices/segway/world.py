@@ -25,7 +25,18 @@ from bbd_mpi import (
     random_key,
     random_uniform,
 )
-from bbd_mpi.world import Camera, Chassis, Cone, Drive, Lens, RangeSensors, Room, WheeledWorld
+from bbd_mpi.world import (
+    Camera,
+    Chassis,
+    Cone,
+    Drive,
+    Lens,
+    Perturbations,
+    RangeSensors,
+    Room,
+    WheeledWorld,
+    delayed,
+)
 
 from .motor import SpeedAndTurn
 
@@ -38,6 +49,7 @@ FLOOR = 90.0
 ORANGE, WHITE = (250.0, 110.0, 20.0), (230.0, 230.0, 230.0)
 DETECTORS = [math.pi * (0.5 - (index + 0.5) / 16) for index in range(16)]
 """The bearings of the infrared detectors, spread over the front half from left to right."""
+PERTURBATIONS = (*Camera.PERTURBATIONS, *Drive.PERTURBATIONS, "delay", "size", "spacing")
 
 Length = Annotated[float, Meta(ge=0, le=100)]
 Size = Annotated[float, Meta(ge=0.02, le=100)]
@@ -69,6 +81,16 @@ class Lane(Description, frozen=True):
             raise ValueError(f"a radius of {self.radius} leaves no room for the inner cones")
         if 2 * self.radius * math.radians(max(getattr(self, c) for c in COURSES)) > self.length:
             raise ValueError(f"two bends do not fit in a length of {self.length}")
+
+    def perturbed(self, drawn: Perturbations) -> "Lane":
+        """Return the lane as one subject finds it. Its bends stay wide enough for the cones."""
+        lengths = ("length", "run_in", "run_out", "radius", "cone_radius", "cone_height")
+        new = {name: getattr(self, name) * drawn.size for name in lengths}
+        new |= {name: getattr(self, name) * drawn.spacing for name in ("width", "cone_gap")}
+        if (least := new["width"] / 2 + new["cone_radius"]) >= new["radius"]:
+            new["length"] *= 1.01 * least / new["radius"]
+            new["radius"] = 1.01 * least
+        return msgspec.structs.replace(self, **new)
 
     @property
     def finish(self) -> float:
@@ -163,14 +185,17 @@ class LaneWorldState(msgspec.Struct):
     """How far the device has come along the centre line."""
     astray: bool = False
     """Whether it has left the lane."""
+    pending: list[Readings] = msgspec.field(default_factory=list)
+    """The readings that a delay still holds back."""
 
 
 class World(WheeledWorld):
     """Cones stand fast, and the device slides along them."""
 
     def __init__(self, setup: Setup) -> None:
-        build = setup.build
-        self.lane = build.part("lane", Lane)
+        build, drawn = setup.build, setup.perturbations
+        self.lane = build.part("lane", Lane).perturbed(drawn)
+        self._delay, self._light_changes = drawn.delay, setup.light_changes
         self._platform = platform = build.part("platform", Platform)
         if platform.diameter + 2 * platform.start_offset >= self.lane.width:
             raise InputError(
@@ -179,10 +204,12 @@ class World(WheeledWorld):
             )
         lens, seconds = build.part("camera", MountedLens), build.cycle_seconds
         tilt = math.radians(lens.tilt)
-        self._camera = Camera(lens, seed=setup.seed, height=lens.height, tilt=tilt)
+        self._camera = Camera(
+            lens, seed=setup.seed, height=lens.height, tilt=tilt, perturbations=drawn
+        )
         self._detectors = RangeSensors(DETECTORS, platform.diameter / 2 + platform.infrared_reach)
         axle = build.part("wheels", SpeedAndTurn).axle
-        self._drive = Drive(axle, seconds, slip=platform.slip, seed=setup.seed)
+        self._drive = Drive(axle, seconds, slip=platform.slip, seed=setup.seed, perturbations=drawn)
         self._catch_up = seconds / (seconds + platform.lag)
         """The share of the gap to its command that a wheel closes in one cycle."""
         self._start_key = random_key(setup.seed, "start")
@@ -197,13 +224,15 @@ class World(WheeledWorld):
             self._carry(carried)
         course = lay_out(self.lane, state.lap.course, state.lap.number % 2 == 1)
         self._move(command, course)
-        frame = self._camera.see(chassis.pose, course.room, state.cycle)
-        return Readings(
+        later = state.lap.number >= self._light_changes
+        frame = self._camera.see(chassis.pose, course.room, state.cycle, later=later)
+        readings = Readings(
             # The lens is covered on the way to the start, so that the jump is not seen as motion.
             frame=frame if carried is None else np.zeros_like(frame),
             infrared=self._infrared(course),
             odometry=chassis.odometry,
         )
+        return delayed(readings, state.pending, self._delay)
 
     def _carry(self, lap: LapPlan) -> None:
         """Put the device down at the start, at rest, a little off the line and askew."""
@@ -213,7 +242,8 @@ class World(WheeledWorld):
         )
         chassis.x, chassis.y = 0.0, offset * platform.start_offset
         chassis.heading = angle * math.radians(platform.start_angle)
-        state.lap, state.next_lap, state.speeds = lap, None, (0.0, 0.0)
+        state.lap, state.next_lap = lap, None
+        state.speeds = chassis.speeds = 0.0, 0.0
 
     def _move(self, command: Command, course: Course) -> None:
         state, chassis = self.state, self.state.chassis
