@@ -4,6 +4,7 @@ Pictures:
     as_frame        any picture as a camera's RGB bytes, at any size
     as_grey         its brightness
     resize          maps of activity at the size of an area
+    LightAdaptation what stands out in it, whatever the light
     ColourFilter    red–green opponent cells
     EdgeFilter      cells tuned to edges of four orientations
     OpticFlow       cells tuned to four directions of motion
@@ -22,6 +23,7 @@ file, as in `build.part("edges", EdgeFilter)`. None of them remembers anything f
 next, so a checkpoint needs nothing of them. docs/senses.md has more.
 """
 
+from bbd_mpi.senses.adaptation import LightAdaptation
 from bbd_mpi.senses.codes import Cochlea, PopulationCode, onset
 from bbd_mpi.senses.vision import ColourFilter, EdgeFilter, OpticFlow, as_frame, as_grey, resize
 
@@ -29,6 +31,7 @@ __all__ = [
     "Cochlea",
     "ColourFilter",
     "EdgeFilter",
+    "LightAdaptation",
     "OpticFlow",
     "PopulationCode",
     "as_frame",

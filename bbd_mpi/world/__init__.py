@@ -2,7 +2,8 @@
 
 The four built-in devices are made of these, and docs/world.md builds a small world from them.
 
-- The body is a `Chassis`, which a `Drive` moves. `steer` makes its wheel speeds.
+- The body is a `Chassis`, which a `Drive` moves. `steer` makes its wheel speeds, and a
+  `Manoeuvre` measures a move by its odometry.
 - A `Room` has walls, and holds things: `Card`, `Tile`, `Cone` and `Peg`.
 - The sensors are `Camera`, `RangeSensors`, `Whiskers` and `hear`. Each is given the body's pose.
 - `Camera`, `Drive` and `Whiskers` take a subject's `Perturbations`, and `delayed` holds back its
@@ -19,6 +20,7 @@ straight ahead. `Lens` and `Whisker` take degrees, as they are usually read from
 from bbd_mpi.parts.perturbations import Perturbations
 from bbd_mpi.world.camera import Camera, Lens
 from bbd_mpi.world.chassis import Chassis, Drive, Pose, WheeledWorld, steer, to_body, to_room
+from bbd_mpi.world.manoeuvre import Manoeuvre
 from bbd_mpi.world.room import Card, Cone, Peg, Room, Tile
 from bbd_mpi.world.sensors import RangeSensors, delayed, hear
 from bbd_mpi.world.whiskers import Whisker, Whiskers
@@ -26,7 +28,7 @@ from bbd_mpi.world.whiskers import Whisker, Whiskers
 # ruff: noqa: RUF022
 __all__ = [
     # The body.
-    "WheeledWorld", "Chassis", "Drive", "steer", "Pose", "to_body", "to_room",
+    "WheeledWorld", "Chassis", "Drive", "steer", "Manoeuvre", "Pose", "to_body", "to_room",
     # Its surroundings.
     "Room", "Card", "Tile", "Cone", "Peg",
     # Its sensors.

@@ -20,14 +20,14 @@ Optics: TypeAlias = tuple[float, float, float]
 """`Lens.half_width`, the camera's height, and its tilt."""
 
 MIDDLE_GREY = 128.0
-CELLS = 256
-"""The texture is a square of this many random values across, which repeats."""
-FLOOR_GRAIN = 0.1
-"""A cell's width on the floor, as a share of the camera's height. It is then some pixels wide."""
-WALL_GRAIN, BACKDROP_GRAIN = 0.15, 0.75
-"""A cell's width on a wall and on the backdrop, in metres."""
-HORIZON = 20.0
-"""A room without walls gets a round backdrop, this many metres from its origin."""
+TEXELS, GRAIN = 256, 4
+"""The texture is a repeating square of so many values across. A speck is GRAIN of them wide."""
+FLOOR_SPECK = 0.1
+"""A speck's width on the floor, as a share of the camera's height. It is then some pixels wide."""
+WALL_SPECK, BACKDROP_SPECK = 0.15, 1.0
+"""A speck's width on a wall and on the backdrop, in metres."""
+BACKDROP = (-30.0, -30.0, 30.0, 30.0)
+"""What the camera sees beyond the floor of a room without walls."""
 _ON_PIXELS = (
     "brightness",
     "later_brightness",
@@ -55,8 +55,9 @@ class Imperfections:
             lamps = drawn.brightness, drawn.later_brightness
             self._gains = [(lamp * tinted).astype(np.float32) for lamp in lamps]
         if drawn.texture:
-            self._cells = np.empty((CELLS, CELLS), np.float32)
-            _fill_texture(random_key(seed, "texture"), drawn.texture, self._cells)
+            self._texture = np.empty((TEXELS, TEXELS), np.float32)
+            _fill_texture(random_key(seed, "texture"), self._texture)
+            self._texture *= drawn.texture / self._texture.std(dtype=np.float64).round(6)
         if drawn.blur:
             reach = math.ceil(3 * drawn.blur)
             taps = [
@@ -64,13 +65,15 @@ class Imperfections:
                 for at in range(-reach, reach + 1)
             ]
             self._taps = (np.array(taps) / math.fsum(taps)).astype(np.float32)
-            self._scratch = np.empty((*shape, 3), np.float32)
+            self._line = np.empty(3 * (shape[1] + 2 * reach), np.float32)
+            self._sharp = np.empty((shape[0], 3 * shape[1]), np.float32)
 
     def mottle(self, eye: Pose, optics: Optics, room: Room, light: Floats) -> None:
         """Add the texture to a picture of the bare room."""
         if self._drawn.texture:
-            radius = math.inf if room.box else room.radius or HORIZON
-            _paint_texture(eye, optics, room._box, radius, self._cells, light)
+            speck = WALL_SPECK if room.box or room.radius else BACKDROP_SPECK
+            walls = room.box or BACKDROP, room._radius, speck
+            _paint_texture(eye, optics, *walls, self._texture, light)
 
     def degrade(self, light: Floats, later: bool) -> None:
         """Apply all the rest to the finished picture, before the sensor's noise."""
@@ -79,53 +82,58 @@ class Imperfections:
             offset = drawn.black_level - PLAIN.black_level
             _relight(light.ravel(), drawn.greying, self._gains[bool(later)].ravel(), offset)
         if drawn.blur:
-            rows = len(light)
-            _blur(light.reshape(1, rows, -1), self._taps, self._scratch.reshape(1, rows, -1))
-            _blur(self._scratch, self._taps, light)
+            rows = light.reshape(self._sharp.shape)
+            self._sharp[:] = rows
+            _blur(self._sharp, self._taps, self._line, rows)
 
 
 @kernel
-def _fill_texture(key: np.uint64, deviation: float, cells: Floats) -> None:
-    """Interpolating between four cells leaves two thirds of their deviation, so add a half."""
-    for row in range(CELLS):
-        for column in range(CELLS):
-            unit = (2 * random_uniform(key, row, column) - 1) * math.sqrt(3)
-            cells[row, column] = 1.5 * deviation * unit
+def _fill_texture(key: np.uint64, texture: Floats) -> None:
+    """Draw a value at every GRAIN-th row and column, and interpolate between them."""
+    specks = TEXELS // GRAIN
+    for row in range(TEXELS):
+        for column in range(TEXELS):
+            value = 0.0
+            for down in range(2):
+                for across in range(2):
+                    near = (row // GRAIN + down) % specks, (column // GRAIN + across) % specks
+                    weight = abs(1 - down - row % GRAIN / GRAIN) * abs(
+                        1 - across - column % GRAIN / GRAIN
+                    )
+                    value += weight * (random_uniform(key, near[0], near[1]) - 0.5)
+            texture[row, column] = value
 
 
 @kernel
 def _paint_texture(
-    eye: Pose, optics: Optics, box: Box, radius: float, cells: Floats, light: Floats
+    eye: Pose, optics: Optics, box: Box, radius: float, speck: float, texture: Floats, light: Floats
 ) -> None:
     """Follow each pixel's ray to the floor or to a wall, and add the texture that lies there."""
     (x, y, heading), (half_width, height, tilt) = eye, optics
     rows, columns, _ = light.shape
     pitch, cosine, sine = 2 * half_width / columns, math.cos(heading), math.sin(heading)
-    grain = FLOOR_GRAIN * height
+    on_floor, on_wall = GRAIN / (FLOOR_SPECK * height), GRAIN / speck  # Texels to a metre.
     for row in range(rows):
         down = (row + 0.5 - rows / 2) * pitch
         forward = math.cos(tilt) - down * math.sin(tilt)
         fall = math.sin(tilt) + down * math.cos(tilt)
-        to_floor = height / fall if fall > 0 else math.inf
-        # Where a pixel covers many cells, they average out.
-        fading = min(grain / (to_floor * pitch), 1.0)
+        to_floor = height / max(fall, 1e-6)
+        # Where a pixel covers many specks, they average out.
+        fading = min(FLOOR_SPECK * height / (to_floor * pitch), 1.0)
         for column in range(columns):
             right = (column + 0.5 - columns / 2) * pitch
             east, north = forward * cosine + right * sine, forward * sine - right * cosine
-            depth = _to_wall(x, y, east, north, box, radius)
-            if to_floor <= depth:
-                value = fading * _sample(
-                    cells, (x + to_floor * east) / grain, (y + to_floor * north) / grain
-                )
+            hit_x, hit_y = x + to_floor * east, y + to_floor * north
+            within = box[0] < hit_x < box[2] and box[1] < hit_y < box[3]
+            if within and hit_x**2 + hit_y**2 < radius**2:
+                value = fading * _texel(texture, hit_x * on_floor, hit_y * on_floor)
             else:
-                wall_x, wall_y = x + depth * east, y + depth * north
-                along = (
-                    wall_x + wall_y if radius == math.inf else radius * math.atan2(wall_y, wall_x)
-                )
-                size = BACKDROP_GRAIN if radius == HORIZON else WALL_GRAIN
-                value = _sample(cells, along / size, (height - depth * fall) / size)
+                depth = _to_wall(x, y, east, north, box, radius)
+                hit_x, hit_y = x + depth * east, y + depth * north
+                along = hit_x + hit_y if radius == math.inf else radius * math.atan2(hit_y, hit_x)
+                value = _texel(texture, along * on_wall, (height - depth * fall) * on_wall)
             for channel in range(3):
-                light[row, column, channel] += value
+                light[np.uint64(row), np.uint64(column), channel] += value
 
 
 @kernel
@@ -141,17 +149,10 @@ def _to_wall(x: float, y: float, east: float, north: float, box: Box, radius: fl
 
 
 @kernel
-def _sample(cells: Floats, across: float, down: float) -> float:
-    """Return the texture at a place, in cells, from the four cells around it."""
-    if not abs(across) + abs(down) < 1e9:
-        return 0.0
-    column, row = math.floor(across), math.floor(down)
-    right, below = across - column, down - row
-    left_column, right_column = column % CELLS, (column + 1) % CELLS
-    upper, lower = cells[row % CELLS], cells[(row + 1) % CELLS]
-    top = upper[left_column] + right * (upper[right_column] - upper[left_column])
-    bottom = lower[left_column] + right * (lower[right_column] - lower[left_column])
-    return float(top + below * (bottom - top))
+def _texel(texture: Floats, across: float, down: float) -> float:
+    """Return the texture at any place. The large offset makes `int` round down, and not to 0."""
+    row, column = int(down + 2.0**30) & (TEXELS - 1), int(across + 2.0**30) & (TEXELS - 1)
+    return float(texture[row, column])
 
 
 @kernel
@@ -166,16 +167,24 @@ def _relight(light: Floats, greying: float, gains: Floats, offset: float) -> Non
 
 
 @kernel
-def _blur(source: Floats, taps: Floats, target: Floats) -> None:
-    """Convolve along the middle one of three axes. Beyond its ends, the last values repeat."""
-    lines, length, depth = source.shape
-    reach = taps.size // 2
-    for line in range(lines):
-        for at in range(length):
-            out = target[line, at]
-            for index in range(depth):
-                out[index] = 0.0
-            for tap in range(taps.size):
-                near = source[line, min(max(at + tap - reach, 0), length - 1)]
-                for index in range(depth):
-                    out[index] += taps[tap] * near[index]
+def _blur(sharp: Floats, taps: Floats, line: Floats, blurred: Floats) -> None:
+    """Convolve rows of RGB values down into `line`, and that across. The edges repeat outwards."""
+    rows, width = sharp.shape
+    margin = 3 * (taps.size // 2)
+    for row in range(rows):
+        line.fill(0)
+        for tap in range(taps.size):
+            near = min(max(row + tap - taps.size // 2, 0), rows - 1)
+            _add_scaled(line[margin:], taps[tap], sharp[near], width)
+        for at in range(margin):
+            line[at] = line[margin + at % 3]
+            line[margin + width + at] = line[margin + width - 3 + at % 3]
+        blurred[row].fill(0)
+        for tap in range(taps.size):
+            _add_scaled(blurred[row], taps[tap], line[3 * tap :], width)
+
+
+@kernel
+def _add_scaled(total: Floats, factor: np.float32, values: Floats, count: int) -> None:
+    for at in range(count):
+        total[at] += factor * values[at]

@@ -58,6 +58,8 @@ class BlockResponses(Description, frozen=True):
     retreat_speed: Speed
     angle: Positive
     """How far it then turns, in degrees."""
+    look_seconds: NonNegative = 0.0
+    """How long it stands with a block between its open jaws, while the sight reaches Mapp and Mave."""
 
 
 class WallReflex(Description, frozen=True):
@@ -79,6 +81,8 @@ class BehaviourState(msgspec.Struct):
     """Whether Mapp has prevailed since the block came into view, before any taste."""
     response: str = ""
     """The response that was settled in this cycle, if any."""
+    looked: int = 0
+    """The cycles for which it has stood with a block between its open jaws."""
 
 
 class Motor:
@@ -101,7 +105,7 @@ class Motor:
         if not state.remaining:
             self._choose(readings)
         if state.doing == "exploring":
-            return self._explore()
+            return Command() if state.looked else self._explore()
         state.remaining -= 1
         if state.doing in ("gripping", "resting"):
             return Command(gripper=float(state.doing == "gripping"))
@@ -134,10 +138,12 @@ class Motor:
         state.keen = seen and (state.keen or urge > 0)
         if urge < 0:
             self._withdraw(AVERSIVE_CR)
-        elif readings.gripper > BETWEEN_JAWS / 2:
+        elif readings.gripper <= BETWEEN_JAWS / 2:
+            state.doing, state.looked = "exploring", 0
+        elif state.keen or state.looked >= round(self._responses.look_seconds / self._seconds):
             self._begin("gripping", self._responses.grip_seconds)
         else:
-            state.doing = "exploring"
+            state.doing, state.looked = "exploring", state.looked + 1
 
     def _urge(self) -> int:
         """Return 1 if Mapp prevails, -1 if Mave does, and otherwise 0."""
@@ -153,6 +159,7 @@ class Motor:
 
     def _begin(self, doing: Behaviour, seconds: float) -> None:
         self.state.doing, self.state.remaining = doing, max(round(seconds / self._seconds), 1)
+        self.state.looked = 0
 
     def _explore(self) -> Command:
         """Drive straight on, or slowly towards the centre of the activity in C."""

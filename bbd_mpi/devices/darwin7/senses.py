@@ -8,13 +8,13 @@ import msgspec
 import numpy as np
 
 from bbd_mpi import Areas, Build, Description, NonNegative, Positive, Readings, Share
-from bbd_mpi.senses import Cochlea, as_frame, as_grey, resize
+from bbd_mpi.senses import Cochlea, LightAdaptation, as_frame, as_grey, resize
 
 from .motor import BETWEEN_JAWS, HELD
 
 
 class Receptors(Description, frozen=True):
-    """`[body.retina]`, and what the units of every sensory area have in common."""
+    """What the units of every sensory area have in common."""
 
     gain: Positive
     fire_threshold: Share
@@ -23,6 +23,13 @@ class Receptors(Description, frozen=True):
         """Return tanh(gain × drive), or 0 where that is below the threshold."""
         activity = np.tanh(self.gain * drive)
         return np.where(activity < self.fire_threshold, 0, activity).astype(np.float32)
+
+
+class Retina(Receptors, frozen=True):
+    """`[body.retina]`."""
+
+    adaptation: LightAdaptation | None = None
+    """Without it, a unit is driven by its pixel's plain brightness."""
 
 
 class HairCells(Receptors, frozen=True):
@@ -50,6 +57,8 @@ class PersistentActivity(msgspec.Struct):
     """Left, then right."""
     tastes: list[float]
     """Tapp, then Tave."""
+    peak: float = 0.0
+    """The contrast that the eye has adapted to."""
 
 
 class Senses:
@@ -57,7 +66,9 @@ class Senses:
         self._hair_cells = build.part("cochlea", HairCells)
         self._taste = build.part("taste", TasteCells)
         # R has no persistence, so its response to each of the 256 grey levels is worked out once.
-        self._by_brightness = build.part("retina", Receptors).respond(np.arange(256) / 255)
+        retina = build.part("retina", Retina)
+        self._by_brightness = retina.respond(np.arange(256) / 255)
+        self._adaptation = retina.adaptation
         self._shape = build.frame_shape
         self._retina = brain.maps("R")[0][0]
         self._cochleas = brain.maps("Coch", ("left", "right"))[0][:, 0]
@@ -81,6 +92,8 @@ class Senses:
         margin = (columns - rows) // 2
         square = as_grey(as_frame(readings.frame, self._shape))[:, margin:-margin]
         levels = resize(square, self._retina.shape, average=False)
+        if self._adaptation is not None:
+            levels, self.state.peak = self._adaptation.apply(levels, self.state.peak)
         self._by_brightness.take(levels, out=self._retina)
 
     def _hear(self, readings: Readings) -> None:

@@ -16,7 +16,7 @@ from bbd_mpi import (
     Share,
     kernel,
 )
-from bbd_mpi.world import steer
+from bbd_mpi.world import Manoeuvre, steer
 
 
 class Steering(Description, frozen=True):
@@ -43,11 +43,15 @@ class BoundaryReflex(Description, frozen=True):
     """How far it then turns to the left, in degrees."""
     turn_rate: Positive
     """In degrees a second."""
+    by_odometry: bool = False
+    """Whether both moves go on until the wheels have rolled that far, and are not just timed."""
 
 
 class ReflexState(msgspec.Struct):
     remaining: int = 0
-    """The cycles left of a reflex."""
+    """The cycles left of a reflex that is timed."""
+    moves: list[Manoeuvre] = msgspec.field(default_factory=list)
+    """What is left of one that goes by odometry."""
 
 
 class Motor:
@@ -56,9 +60,8 @@ class Motor:
     def __init__(self, build: Build, brain: Areas) -> None:
         self.state = ReflexState()
         self._wheels = build.part("wheels", Steering)
-        reflex = build.part("reflex", BoundaryReflex)
-        self._threshold = reflex.threshold
-        seconds = build.cycle_seconds
+        self._reflex = reflex = build.part("reflex", BoundaryReflex)
+        self._seconds = seconds = build.cycle_seconds
         self._turning = math.ceil(reflex.angle / reflex.turn_rate / seconds)
         self._backing = math.ceil(reflex.retreat / self._wheels.speed / seconds)
         self._spin = math.radians(reflex.angle) / self._turning / seconds
@@ -67,16 +70,38 @@ class Motor:
         self._columns = np.zeros((2, self._leftward.size))
 
     def act(self, readings: Readings) -> Command:
-        state, wheels = self.state, self._wheels
-        if not state.remaining and readings.floor >= self._threshold:
-            state.remaining = self._backing + self._turning
-        if state.remaining:
-            state.remaining -= 1
-            if state.remaining >= self._turning:
-                return steer(-wheels.speed, 0.0, wheels.axle)
-            return steer(0.0, self._spin, wheels.axle)
+        wheels, at_boundary = self._wheels, readings.floor >= self._reflex.threshold
+        if self._reflex.by_odometry:
+            reflex = self._measured_reflex(at_boundary, readings.odometry)
+        else:
+            reflex = self._timed_reflex(at_boundary)
+        if reflex is not None:
+            return reflex
         balance = _balance(self._tracking, self._leftward, wheels.damping, self._columns)
         return steer(wheels.speed, math.radians(wheels.turn_rate) * balance, wheels.axle)
+
+    def _measured_reflex(self, at_boundary: bool, odometry: tuple[float, float]) -> Command | None:
+        moves, wheels, reflex = self.state.moves, self._wheels, self._reflex
+        if at_boundary and not moves:
+            spin = steer(0.0, math.radians(reflex.turn_rate), wheels.axle)
+            moves.append(Manoeuvre(-wheels.speed, -wheels.speed, reflex.retreat / wheels.speed))
+            moves.append(Manoeuvre(spin.left, spin.right, reflex.angle / reflex.turn_rate))
+        while moves:
+            if (command := moves[0].steer(odometry, self._seconds)) is not None:
+                return command
+            del moves[0]
+        return None
+
+    def _timed_reflex(self, at_boundary: bool) -> Command | None:
+        state, wheels = self.state, self._wheels
+        if at_boundary and not state.remaining:
+            state.remaining = self._backing + self._turning
+        if not state.remaining:
+            return None
+        state.remaining -= 1
+        if state.remaining >= self._turning:
+            return steer(-wheels.speed, 0.0, wheels.axle)
+        return steer(0.0, self._spin, wheels.axle)
 
 
 @kernel

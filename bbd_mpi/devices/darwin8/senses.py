@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Meta
 
 from bbd_mpi import Areas, Build, Description, InputError, NonNegative, Readings, Share
-from bbd_mpi.senses import ColourFilter, EdgeFilter, as_frame, resize
+from bbd_mpi.senses import ColourFilter, EdgeFilter, LightAdaptation, as_frame, resize
 
 FEATURES = ColourFilter.maps + EdgeFilter.maps
 """The labels of V1's maps, in order."""
@@ -29,6 +29,8 @@ class Vision(Description, frozen=True):
     edge_wavelength: Annotated[float, Meta(ge=3, le=80)]
     edge_spread: Pixels
     threshold: Share
+    adaptation: LightAdaptation | None = None
+    """Without it, the filters see the frame as it comes."""
 
 
 class Hearing(Description, frozen=True):
@@ -42,14 +44,16 @@ class Hearing(Description, frozen=True):
     gain: NonNegative
 
 
-class MicrophoneActivity(msgspec.Struct):
+class Adapted(msgspec.Struct):
     levels: tuple[float, ...] = (0.0, 0.0)
     """The last cycle's activity of Mic-left and Mic-right."""
+    peak: float = 0.0
+    """The contrast that the eye has adapted to."""
 
 
 class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
-        self.state = MicrophoneActivity()
+        self.state = Adapted()
         self._hearing = build.part("hearing", Hearing)
         self._shape = build.frame_shape
         vision = build.part("vision", Vision)
@@ -63,6 +67,7 @@ class Senses:
             spread=vision.edge_spread,
             threshold=vision.threshold,
         )
+        self._adaptation = vision.adaptation
         self._v1 = brain.maps("V1", FEATURES)[0]
         self._microphones = brain.maps("Mic", ("left", "right"))[0]
         for name, maps, count in (("V1", self._v1, len(FEATURES)), ("Mic", self._microphones, 2)):
@@ -82,6 +87,8 @@ class Senses:
             self._v1.fill(0)
             return
         frame, colours = as_frame(readings.frame, self._shape), len(ColourFilter.maps)
+        if self._adaptation is not None:
+            frame, self.state.peak = self._adaptation.apply(frame, self.state.peak)
         self._colours.apply(frame, out=self._features[:colours])
         self._edges.apply(frame, out=self._features[colours:])
         if self._features is not self._v1:

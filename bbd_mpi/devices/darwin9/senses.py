@@ -9,7 +9,7 @@ import msgspec
 from bbd_mpi import Areas, Build, Description, InputError, Readings, Share
 from bbd_mpi.senses import onset
 
-from .motor import BARRELS, COLUMNS
+from .motor import BARRELS, COLUMNS, Cruising
 
 SAMPLES = 4
 """How often each whisker is sampled in a cycle."""
@@ -28,12 +28,15 @@ class Shock(Description, frozen=True):
 class LastSamples(msgspec.Struct):
     last: list[int] | None = None
     """The last cycle's final sample of each column whisker, if there was one."""
+    odometry: tuple[float, float] = (0.0, 0.0)
+    """The last cycle's."""
 
 
 class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
         self.state = LastSamples()
         self._shock = build.part("shock", Shock)
+        self._gated = build.part("drive", Cruising).gates_whiskers
         self._whisker, self._foot = brain.maps("Whisker", BARRELS)[0], brain.maps("FS")[0]
         if len(self._whisker) != len(COLUMNS):
             raise InputError(f"Whisker.maps: give {len(COLUMNS)}, one for each column whisker.")
@@ -51,4 +54,7 @@ class Senses:
         # The paper's eq. 5 averages the differences between successive samples. Their sum is just
         # the change since the last cycle's final sample.
         self._by_barrel[:] = onset(self.state.last or now, now, SAMPLES * FULL_SCALE)
-        self.state.last = now
+        (left, right), (was_left, was_right) = readings.odometry, self.state.odometry
+        if self._gated and (left < was_left or right < was_right):
+            self._whisker.fill(0)
+        self.state.last, self.state.odometry = now, readings.odometry
