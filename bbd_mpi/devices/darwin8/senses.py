@@ -31,6 +31,9 @@ class Vision(Description, frozen=True):
     threshold: Share
     adaptation: LightAdaptation | None = None
     """Without it, the filters see the frame as it comes."""
+    crowding: Share = 1.0
+    """An edge map with more than this share of its units active is inhibited until it has no more.
+    So in a cluttered scene the prevailing orientation does not fill V4."""
 
 
 class Hearing(Description, frozen=True):
@@ -67,7 +70,7 @@ class Senses:
             spread=vision.edge_spread,
             threshold=vision.threshold,
         )
-        self._adaptation = vision.adaptation
+        self._adaptation, self._crowding = vision.adaptation, vision.crowding
         self._v1 = brain.maps("V1", FEATURES)[0]
         self._microphones = brain.maps("Mic", ("left", "right"))[0]
         for name, maps, count in (("V1", self._v1, len(FEATURES)), ("Mic", self._microphones, 2)):
@@ -91,6 +94,8 @@ class Senses:
             frame, self.state.peak = self._adaptation.apply(frame, self.state.peak)
         self._colours.apply(frame, out=self._features[:colours])
         self._edges.apply(frame, out=self._features[colours:])
+        if self._crowding < 1:
+            _thin_out(self._features[colours:], self._crowding)
         if self._features is not self._v1:
             self._v1[:] = resize(self._features, self._v1.shape[1:], average=False)
 
@@ -107,3 +112,12 @@ class Senses:
             levels.append(level if level > 1e-6 else 0.0)
         self.state.levels = tuple(levels)
         self._microphones[0], self._microphones[1] = levels
+
+
+def _thin_out(maps: np.ndarray, crowding: float) -> None:
+    """Lower each crowded map as a whole, so that only its strongest responses are left."""
+    for activity in maps:
+        sample = activity[::2, ::2]
+        if np.count_nonzero(sample) > (most := int(crowding * sample.size)):
+            activity -= np.partition(sample, -most - 1, axis=None)[-most - 1]
+            np.maximum(activity, 0, out=activity)

@@ -53,8 +53,6 @@ class Cruising(Description, frozen=True):
     """Metres between the wheels."""
     turn_rate: Magnitude
     """Degrees a second, when turning on the spot."""
-    gates_whiskers: bool = False
-    """Whether the nervous system is shut off from the whiskers while a wheel rolls backwards."""
 
 
 class FollowingGains(Description, frozen=True):
