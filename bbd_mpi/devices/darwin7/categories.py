@@ -14,6 +14,7 @@ from bbd_mpi import Readings, Recording, random_key, random_uniform
 from bbd_mpi.analysis import Bench, Score, mean
 from bbd_mpi.world import Perturbations
 
+from .motor import BETWEEN_JAWS
 from .probes import PATTERNS
 from .protocol import CLASSES
 from .senses import Senses
@@ -52,6 +53,10 @@ class VisionBench:
         self._sight = BlockCamera(build, self.brain.wiring_seed, Perturbations.of(recording))
         self._senses = Senses(build, self.brain)
         self._reach = build.part("frame", Dimensions).reach
+        # One block in the jaws tells the retina how large blocks look, as it did in the run.
+        in_jaws = self._sight.see([BlockView(self._reach, 0.0, 0.0, "stripes", 0)], 0)
+        self._senses.sense(Readings(frame=in_jaws, gripper=BETWEEN_JAWS))
+        self._senses.sense(Readings())
 
     def watch(self, views: Iterable[BlockView | None]) -> Iterator[int]:
         """Run one cycle for each view, where None is the empty floor, and yield its index."""

@@ -59,7 +59,7 @@ class BlockResponses(Description, frozen=True):
     angle: Positive
     """How far it then turns, in degrees."""
     look_seconds: NonNegative = 0.0
-    """How long it stands with a block between its open jaws, while the sight reaches Mapp and Mave."""
+    """How long it waits with a block in its open jaws, so that the sight reaches Mapp or Mave."""
 
 
 class WallReflex(Description, frozen=True):

@@ -4,13 +4,20 @@ These are input areas, so the engine does not update them. They follow the paper
 here instead, with the gain, threshold and persistence of their rows in its Table A1.
 """
 
+import math
+from typing import Annotated
+
 import msgspec
 import numpy as np
+from msgspec import Meta
 
 from bbd_mpi import Areas, Build, Description, NonNegative, Positive, Readings, Share
 from bbd_mpi.senses import Cochlea, LightAdaptation, as_frame, as_grey, resize
 
 from .motor import BETWEEN_JAWS, HELD
+
+MOST_GLIMPSES = 200
+"""After so many frames with a block in the jaws, the earliest fade from the mean of their sizes."""
 
 
 class Receptors(Description, frozen=True):
@@ -30,6 +37,9 @@ class Retina(Receptors, frozen=True):
 
     adaptation: LightAdaptation | None = None
     """Without it, a unit is driven by its pixel's plain brightness."""
+    block_cover: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    """The most of R that a block in the jaws should light. If blocks light more, as through a
+    long lens, all pictures are shrunk to match. This is size constancy, calibrated by touch."""
 
 
 class HairCells(Receptors, frozen=True):
@@ -59,6 +69,10 @@ class PersistentActivity(msgspec.Struct):
     """Tapp, then Tave."""
     peak: float = 0.0
     """The contrast that the eye has adapted to."""
+    cover: float = 0.0
+    """The mean share of the picture that was lit while a block was in the jaws."""
+    glimpses: int = 0
+    """The frames in that mean."""
 
 
 class Senses:
@@ -68,7 +82,7 @@ class Senses:
         # R has no persistence, so its response to each of the 256 grey levels is worked out once.
         retina = build.part("retina", Retina)
         self._by_brightness = retina.respond(np.arange(256) / 255)
-        self._adaptation = retina.adaptation
+        self._adaptation, self._block_cover = retina.adaptation, retina.block_cover
         self._shape = build.frame_shape
         self._retina = brain.maps("R")[0][0]
         self._cochleas = brain.maps("Coch", ("left", "right"))[0][:, 0]
@@ -94,7 +108,24 @@ class Senses:
         levels = resize(square, self._retina.shape, average=False)
         if self._adaptation is not None:
             levels, self.state.peak = self._adaptation.apply(levels, self.state.peak)
+        if self._block_cover < 1:
+            levels = self._at_usual_size(levels, readings.gripper > BETWEEN_JAWS / 2)
         self._by_brightness.take(levels, out=self._retina)
+
+    def _at_usual_size(self, levels: np.ndarray, in_jaws: bool) -> np.ndarray:
+        """Shrink the picture about its middle, by as much as blocks have looked too large."""
+        state = self.state
+        if in_jaws and levels.any():
+            state.glimpses = min(state.glimpses + 1, MOST_GLIMPSES)
+            state.cover += (int(levels.sum()) / (255 * levels.size) - state.cover) / state.glimpses
+        if state.cover <= self._block_cover:
+            return levels
+        shrinkage = 1 - math.sqrt(self._block_cover / state.cover)
+        down, across = (int(shrinkage * side / 2) for side in levels.shape)
+        smaller = resize(
+            levels, (len(levels) - 2 * down, levels.shape[1] - 2 * across), average=False
+        )
+        return np.pad(smaller, ((down, down), (across, across)))
 
     def _hear(self, readings: Readings) -> None:
         cells, levels = self._hair_cells, self.state.cochleas
