@@ -112,18 +112,22 @@ def draw(names: Iterable[str], strength: float, seed: int, cycle_seconds: float)
     drawn: dict[str, Any] = {}
     for name in names if strength else ():
         key, plain = random_key(seed, PERTURB, name), getattr(PLAIN, name)
-        if name == "delay":
-            longest = max(round(LONGEST_DELAY / cycle_seconds), 1)
-            cycles = int((longest + 1) * random_uniform(key, 0, 0))
-            drawn[name] = min(math.floor(strength * cycles + 0.5), 100)
-            continue
-        low, high, least, most = _RANGES[name]
-        values = []
-        for index, usual in enumerate(plain if isinstance(plain, tuple) else [plain]):
-            distance = low + (high - low) * random_uniform(key, index, 0) - usual
-            values.append(float(round(min(max(usual + strength * distance, least), most), 4)))
+        count = len(plain) if isinstance(plain, tuple) else 1
+        shares = (random_uniform(key, index, 0) for index in range(count))
+        values = [value_at(name, share, strength, cycle_seconds) for share in shares]
         drawn[name] = values if isinstance(plain, tuple) else values[0]
     return drawn
+
+
+def value_at(name: str, share: float, strength: float, cycle_seconds: float) -> float:
+    """Return the value that lies a `share`, from 0 to 1, of the way through a name's range."""
+    if name == "delay":
+        longest = max(round(LONGEST_DELAY / cycle_seconds), 1)
+        return min(math.floor(strength * min(int((longest + 1) * share), longest) + 0.5), 100)
+    (low, high, least, most), plain = _RANGES[name], getattr(PLAIN, name)
+    usual = plain[0] if isinstance(plain, tuple) else plain
+    distance = low + (high - low) * share - usual
+    return float(round(min(max(usual + strength * distance, least), most), 4))
 
 
 def split_changes(

@@ -13,7 +13,7 @@ from bbd_mpi.model.revisions import REVISION
 from bbd_mpi.parts.device import Device, Option
 from bbd_mpi.parts.perturbations import PERTURB, Strength
 
-UNNAMED = {PERTURB: 0.0, REVISION: 1}
+UNNAMED: dict[str, Any] = {PERTURB: 0.0, REVISION: 1}
 """What stored settings mean if they do not name these options."""
 
 

@@ -65,7 +65,8 @@ def paper_of(device: Device, revisions: Collection[int] = ()) -> Paper:
             groups.append(group)
             continue
         anatomy = read_anatomy(device.anatomy)
-        first, *others = (anatomy.at(revision).departures for revision in revisions or [None])
+        wanted = revisions or [anatomy.revision]
+        first, *others = (anatomy.at(revision).departures for revision in wanted)
         for name in (name for name in first if all(name in other for other in others)):
             changes = {**group.changes, name: "printed"}
             groups.append(

@@ -1,0 +1,1 @@
+"""How much of another room and body each device tolerates: the figure on its page."""
