@@ -74,11 +74,13 @@ def warn(message: str) -> None:
 
 
 def show_as_messages() -> None:
-    """Print our warnings as plain messages, for the command line.
+    """Print each of our warnings once, as a plain message, for the command line.
 
     Python would add a file and a line, which there would be bbd-mpi's own and of no use.
     """
     with_source = warnings.formatwarning
+    # Python forgets what it has shown whenever a library touches the filters, as Numba does.
+    shown: set[str] = set()
 
     def formatted(
         message: Warning | str,
@@ -87,9 +89,11 @@ def show_as_messages() -> None:
         lineno: int,
         line: str | None = None,
     ) -> str:
-        if category is InputWarning:
-            return f"bbd-mpi: {message}\n"
-        return with_source(message, category, filename, lineno, line)
+        if category is not InputWarning:
+            return with_source(message, category, filename, lineno, line)
+        is_new = str(message) not in shown
+        shown.add(str(message))
+        return f"bbd-mpi: {message}\n" if is_new else ""
 
     warnings.formatwarning = formatted
 

@@ -49,11 +49,14 @@ def test_the_examples_of_the_api_run(tmp_path):
     assert first.endswith("(300, 4, 4)") and float(compass) > 0.99
 
 
-@pytest.mark.parametrize("page", ["senses.md", "world.md"])
-def test_the_example_of_a_toolkit_prints_what_its_page_says(page, tmp_path):
-    found = dict(reversed(blocks(page)))
-    printed = run_cli(found["python"], program=[sys.executable, "-c"], cwd=tmp_path, timeout=300)
-    assert printed.stdout == found["text"]
+@pytest.mark.parametrize("page", ["senses.md", "world.md", "perturbations.md"])
+def test_the_examples_of_a_toolkit_print_what_its_page_says(page, tmp_path):
+    code, expected = (
+        "".join(text for language, text in blocks(page) if language == wanted)
+        for wanted in ("python", "text")
+    )
+    printed = run_cli(code, program=[sys.executable, "-c"], cwd=tmp_path, timeout=300)
+    assert printed.stdout == expected
 
 
 def test_every_command_is_in_the_manual():

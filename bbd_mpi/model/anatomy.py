@@ -7,7 +7,7 @@ it, so that a report can list them and a run can undo them.
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -77,7 +77,7 @@ class Anatomy:
     readings: dict[str, Departure]
     """How the paper is read where it is silent or contradicts itself. These cannot be undone."""
     header: Header
-    file: _File
+    file: _File = field(compare=False)
     """What it was made from. `at` makes the earlier revisions from that."""
 
     @property

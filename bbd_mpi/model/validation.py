@@ -67,7 +67,7 @@ def checked(
         if holds_numpy(value):
             return checked(plain(value, place), expected, place, within=within, also=also)
         candidates = [t for t in (expected, *get_args(expected)) if _is_struct(t)]
-        if candidates and isinstance(value, dict):
+        if candidates and isinstance(value, dict) and get_origin(expected) is not dict:
             _check_fields(value, _chosen(value, candidates, place), place, within, also)
             raise InputError(f"{place}: {error}.") from None
         if get_origin(expected) is dict and isinstance(value, dict):

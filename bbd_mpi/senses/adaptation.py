@@ -2,7 +2,7 @@
 
 It takes three steps, as an animal's does.
 
-1. Each colour's level in the frame is taken away. That removes a black level and a colour cast.
+1. Each colour's usual level is taken away. That removes a black level and the ground's tint.
 2. What is left, the contrast, is compared with the contrast elsewhere: the strongest of late, that
    of the neighbours, and that of noise and clutter. This is contrast normalisation.
 3. The response to that ratio saturates, so that a faded thing looks like a vivid one.

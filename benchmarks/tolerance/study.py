@@ -4,7 +4,7 @@ import json
 import multiprocessing
 import tempfile
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,8 +54,8 @@ class Study:
     variants: tuple[dict[str, str], ...] = ({},)
     revised: bool = True
     """Whether revision 1 differs from the latest."""
-    limits: dict[str, tuple[float, float]] = field(default_factory=dict)
-    """The ends of a score's axis, if they are not 0 and 1."""
+    failure: float = 0.0
+    """What the figure shows for a subject that has no main score, as when it met no block."""
 
     @property
     def headline(self) -> dict[str, Condition]:
@@ -124,7 +124,7 @@ STUDIES = {
             2,
             tuple({"course": course} for course in reversed(COURSES)),
             revised=False,
-            limits={"motor_error": (0, 0.2)},
+            failure=1.0,
         ),
     )
 }

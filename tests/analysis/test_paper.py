@@ -65,7 +65,9 @@ def test_a_group_for_each_departure_undoes_that_one_alone():
     paper = Paper(groups=[Group("undone", changes={"a.b": 1}, each_departure=True)])
     first, *others = paper_of(replace(bbd.load_device("darwin9"), paper=paper)).groups
     assert (first.name, first.changes) == ("Th.gain undone", {"a.b": 1, "Th.gain": "printed"})
-    assert len(others) == 3  # docs/darwin9.md lists four departures.
+    assert len(others) == 6  # docs/darwin9.md lists seven departures.
+    pooled = paper_of(replace(bbd.load_device("darwin9"), paper=paper), revisions=[1, 2])
+    assert len(pooled.groups) == 4  # Revision 1 has only four of them.
 
 
 @pytest.mark.parametrize(

@@ -35,19 +35,20 @@ def release_source(folder):
         return unpack(archive, folder)
 
 
-def assert_gives_release_digest(arguments, run, pinned, folder):
+def assert_gives_release_digest(arguments, run, pinned, folder, since=()):
     """Give a command among the stored files. It must leave the release's digest in `run`.
 
     `pinned` is what the release gave on x86-64 Linux. Another processor or maths library may round
     differently, so if ours is another, the release itself is run here and has the last word.
+    `since` are further arguments that the release did not have.
     """
 
-    def digest(name, **options):
+    def digest(name, *more, **options):
         stored = stored_by_release(folder / name)
-        run_cli(*arguments, "--no-report", cwd=stored, timeout=600, **options)
+        run_cli(*arguments, *more, "--no-report", cwd=stored, timeout=600, **options)
         assert summary(stored / run)["status"] == "finished"
         return summary(stored / run)["state_digest"]
 
-    if (ours := digest("ours")) != pinned:
+    if (ours := digest("ours", *since)) != pinned:
         assert ours == digest("theirs", env={"PYTHONPATH": str(release_source(folder / "source"))})
     return folder / "ours" / run

@@ -1,4 +1,4 @@
-"""Release 0.2 is frozen: the same commands give its digests, and what it stored opens and goes on.
+"""Release 0.2 is frozen: revision 1 gives its digests, and what it stored opens and goes on.
 
 The stored files were written by the release, with these commands:
 
@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 
 import bbd_mpi as bbd
+from bbd_mpi.model.anatomy import read_anatomy
 from tests.launching import run_cli, summary
 from tests.needs import need_module
 from tests.stored.releases import assert_gives_release_digest, release_source, stored_by_release
@@ -50,7 +51,8 @@ def stored(tmp_path):
 @pytest.mark.parametrize("command", LEARNING)
 def test_a_learning_run_gives_the_digest_of_the_release(command, tmp_path):
     arguments = [*command.split(), "--seed", 7, "--out", "run"]
-    folder = assert_gives_release_digest(arguments, "run", LEARNING[command], tmp_path)
+    since = [] if arguments[0] == "run" else ["--revision", 1]
+    folder = assert_gives_release_digest(arguments, "run", LEARNING[command], tmp_path, since)
     with bbd.load_run(folder) as run:
         synapses = [run.projection(name) for name in run.file["projections"]]
     assert any((kept.weight != kept.initial_weight).any() for kept in synapses)
@@ -114,3 +116,41 @@ def test_a_stored_sweep_keeps_its_rows_and_takes_another_seed(command, name, add
     run_cli("sweep", *command.split(), "--seeds", "1-3", *lengths, "--out", name, cwd=stored)
     assert [row for row in rows() if row["seed"] != "3"] == before
     assert [row["status"] for row in rows() if row["seed"] == "3"] == ["finished"] * added
+    assert {summary(stored / name / row["folder"]).get("revision", 1) for row in rows()} == {1}
+
+
+def test_a_stored_sweep_is_not_continued_at_another_revision(stored):
+    before = (stored / "sweep/results.csv").read_bytes()
+    words = "--vary", "learning=true,false", "--train", 40, "--test", 20, "--revision", 2
+    result = run_cli("sweep", "darwin9", *words, "--out", "sweep", cwd=stored, check=False)
+    assert result.returncode == 2 and "revision is 1, and this sweep's is 2" in result.stderr
+    assert (stored / "sweep/results.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["darwin7", "darwin8", "darwin9", "segway"])
+def test_revision_1_is_the_releases_anatomy_file(name, tmp_path):
+    theirs = read_anatomy(release_source(tmp_path) / "bbd_mpi/devices" / name / "anatomy.toml")
+    ours = read_anatomy(bbd.load_device(name).anatomy).at(1)
+    assert ours.parameters == theirs.parameters
+    assert ours.resolve({}, as_printed=True) == theirs.resolve({}, as_printed=True)
+
+
+@pytest.mark.parametrize(
+    "command", ["darwin8 --train 500 --test 100", "darwin9 --train 1500 --test 200"]
+)
+def test_a_device_that_the_release_derived_keeps_its_digest(command, stored):
+    name, _, train, _, test = command.split()
+    release = {"PYTHONPATH": str(release_source(stored / "source"))}
+    run_cli("new", "derived", "--from", name, cwd=stored, env=release)
+    lengths = {"seed": 7, "train": int(train), "test": int(test)}
+    derived = bbd.run(stored / "derived", stored / "a", **lengths).summary
+    built_in = bbd.run(name, stored / "b", options={"revision": 1}, **lengths).summary
+    assert (derived["revision"], derived["state_digest"]) == (1, built_in["state_digest"])
+
+
+def test_a_stored_brain_goes_on_at_revision_1_and_may_be_perturbed(stored):
+    run = bbd.run(
+        "darwin7", stored / "a", brain=stored / "darwin7", cycles=2, options={"perturb": 1}
+    )
+    assert run.summary["revision"] == 1 and run.summary["perturbations"]
+    assert "adaptation" not in run.parameters["body"]["retina"]

@@ -16,14 +16,18 @@ NEAR, FAR = [(0.2, 0), (0.22, -0.04), (0.26, 0.04)], (0.29, 0)
 """Places of a block: metres ahead of the body, and to its left."""
 
 
-def make_bench(folder, changes):
-    with bbd.run("darwin7", folder, seed=1, cycles=1, changes=changes) as run:
-        return VisionBench(run, trained=False)
+def make_bench(folder, changes, revision=2):
+    with bbd.run(
+        "darwin7", folder, cycles=1, changes=changes, options={"revision": revision}
+    ) as run:
+        bench = VisionBench(run, trained=False)
+    bench.revision = revision
+    return bench
 
 
-@pytest.fixture(scope="module")
-def bench(tmp_path_factory):
-    return make_bench(tmp_path_factory.mktemp("run"), {})
+@pytest.fixture(scope="module", params=[1, 2])
+def bench(request, tmp_path_factory):
+    return make_bench(tmp_path_factory.mktemp("run"), {}, request.param)
 
 
 def active_units(bench, view):
@@ -61,7 +65,8 @@ def test_stripes_excite_the_map_of_their_orientation_and_no_other(bench, angle, 
 def test_blobs_excite_the_blob_map_eight_times_as_much_as_the_line_maps(bench, place):
     answering, others = own_and_others(bench, "VAp-B", "blobs", 0.4, place)
     assert answering.min() > 40
-    assert others.sum() < answering.sum() / 8
+    # Revision 2's blob detectors are stricter, so a few more of the farthest blobs escape them.
+    assert others.sum() < answering.sum() / (7 if (bench.revision, place) == (2, FAR) else 8)
     # One known exception. Exemplar 1 has the smallest blobs, which from afar partly escape VAp-B,
     # and there nothing silences the line detectors.
     ratios = [8, 4 if place == FAR else 8, 8]
@@ -80,12 +85,24 @@ def test_stripes_may_be_turned_by_thirty_degrees(bench, degrees):
         active = active_units(
             bench, BlockView(0.2, 0.0, math.radians(upright + degrees), "stripes", 1)
         )
-        assert active[own] > 100 > 8 * active[other]
+        # The adapting retina of revision 2 draws stripes thinner.
+        assert active[own] > {1: 100, 2: 75}[bench.revision] > 8 * active[other]
 
 
 def test_speckle_hardly_reaches_vap(bench):
     views = [BlockView(ahead, 0.0, 0.0, "speckle", n) for ahead in (0.2, 0.28) for n in range(3)]
     assert max(sum(active_units(bench, view).values()) for view in views) < 20
+
+
+@pytest.mark.parametrize("height", [0.6, 0.75])
+def test_blocks_that_look_too_large_excite_as_many_units_as_plain_ones(height, tmp_path):
+    def excited(name, changes):
+        view = BlockView(0.2, 0.0, 0.0, "stripes", 1)
+        return active_units(make_bench(tmp_path / name, changes), view)["VAp-H"]
+
+    plain, low = excited("plain", {}), {"perturb.camera_height": height}
+    assert excited("low", low) == pytest.approx(plain, rel=0.25)
+    assert excited("uncorrected", low | {"retina.block_cover": 1}) > 1.4 * plain
 
 
 def test_a_block_is_drawn_where_perspective_puts_it():

@@ -10,9 +10,9 @@ ANATOMY = read_anatomy(DEVICE.anatomy)
 MODEL = build_model(ANATOMY.resolve({}))
 
 
-def setup(changes=None, seed=1, train=10_000, test=15_000, **options):
+def setup(changes=None, seed=1, train=10_000, test=15_000, revision=None, **options):
     chosen = {name: option.default for name, option in DEVICE.options.items()} | options
-    build = Build(ANATOMY.resolve(changes or {})["body"], 0.1, chosen["scale"])
+    build = Build(ANATOMY.at(revision).resolve(changes or {})["body"], 0.1, chosen["scale"])
     return Setup(seed, train, test, chosen, build)
 
 

@@ -8,7 +8,7 @@ from bbd_mpi.devices.darwin8.motor import Motor
 from bbd_mpi.devices.darwin8.senses import Senses
 from bbd_mpi.errors import InputError
 from bbd_mpi.parts.body import Readings, Sound
-from bbd_mpi.world.chassis import Chassis
+from bbd_mpi.world import Chassis, Drive, Perturbations, delayed
 from tests.devices.darwin8.parts import setup, silent
 from tests.senses.plain import colours, edges, scenery
 
@@ -28,11 +28,36 @@ def lit(brain):
 
 
 @pytest.mark.parametrize(
-    ("colour", "expected"),
-    [((200, 20, 20), {"V1-red"}), ((20, 200, 20), {"V1-green"}), ((200, 200, 200), set())],
+    ("colour", "light", "expected"),
+    [
+        ((200, 20, 20), (1, 1, 1), {"V1-red"}),
+        ((200, 20, 20), (0.2, 0.3, 0.25), {"V1-red"}),
+        ((20, 200, 20), (1.2, 0.8, 1), {"V1-green"}),
+        ((200, 200, 200), (1, 1, 1), set()),
+        ((200, 200, 200), (0.25, 0.25, 0.25), set()),
+    ],
 )
-def test_a_plain_colour_lights_its_own_map_and_white_none(colour, expected):
-    assert lit(sensed(Readings(frame=np.full((60, 80, 3), colour, np.uint8)))) == expected
+def test_a_coloured_patch_lights_its_own_map_in_any_light_and_a_white_one_none(
+    colour, light, expected
+):
+    frame = np.full((60, 80, 3), 20.0)
+    frame[10:50, 20:60] = colour
+    assert lit(sensed(Readings(frame=(frame * light + 15).astype(np.uint8)))) == expected
+
+
+def test_a_colour_that_fills_the_view_is_taken_for_the_light_except_in_revision_1():
+    readings, brain = Readings(frame=np.full((60, 80, 3), (200, 20, 20), np.uint8)), silent()
+    Senses(setup(revision=1).build, brain).sense(readings)
+    assert (lit(sensed(readings)), lit(brain)) == (set(), {"V1-red"})
+
+
+@pytest.mark.parametrize(("crowding", "least", "most"), [(0.25, 0.15, 0.3), (1, 0.6, 1)])
+def test_an_orientation_that_fills_the_view_is_thinned_out(crowding, least, most):
+    frame, brain = np.zeros((60, 80, 3), np.uint8), silent()
+    frame[::6] = frame[1::6] = np.linspace(120, 250, 80)[:, None]
+    changes = {"vision.crowding": crowding, "vision.edge_gain": 4}
+    Senses(setup(changes).build, brain).sense(Readings(frame=frame))
+    assert least < (brain.maps("V1-horizontal")[0] > 0).mean() <= most
 
 
 @pytest.mark.parametrize(
@@ -54,7 +79,7 @@ def test_each_parameter_of_vision_reaches_its_filter():
     vision |= {"edge_wavelength": 8, "edge_spread": 1.5, "threshold": 0.05}
     changes = {f"vision.{name}": value for name, value in vision.items()}
     brain, frame = silent(), scenery(1, (60, 80))
-    Senses(setup(changes).build, brain).sense(Readings(frame=frame))
+    Senses(setup(changes, revision=1).build, brain).sense(Readings(frame=frame))
     expected = (*colours(frame, 3, 1, 0.05), *edges(frame, 7, 2.2, 8, 1.5, 0.05))
     np.testing.assert_allclose(brain.maps("V1")[0], expected, atol=1e-5)
 
@@ -97,12 +122,34 @@ def test_the_device_turns_towards_the_active_side_of_c(columns, turn):
     assert command.left + command.right == pytest.approx(2 * 0.045)
 
 
-def test_a_bright_floor_makes_it_back_away_and_turn_about_whatever_c_does():
-    brain, chassis = silent(), Chassis()
+def turned_about(revision, **perturbations):
+    """Return where a body ends that meets the boundary, once it drives forward again."""
+    brain, chassis, pending = silent(), Chassis(), []
     brain.maps("C")[0][..., 15:] = 1
-    motor = Motor(setup().build, brain)
-    chassis.roll(motor.act(Readings(floor=0.9)), 0.1, 0.3)
-    while motor.state.remaining:
-        chassis.roll(motor.act(Readings(floor=0.9)), 0.1, 0.3)
+    motor, drawn = Motor(setup(revision=revision).build, brain), Perturbations(**perturbations)
+    drive, readings = Drive(0.3, 0.1, perturbations=drawn), Readings(floor=0.9)
+    for cycle in range(200):
+        command = motor.act(readings)
+        if command.left + command.right > 1e-9:
+            return chassis
+        drive.move(chassis, command, cycle)
+        readings = delayed(Readings(odometry=chassis.odometry), pending, drawn.delay)
+    pytest.fail("The reflex never ended.")
+
+
+def test_a_bright_floor_makes_it_back_away_and_turn_about_whatever_c_does():
+    chassis = turned_about(revision=1)
     assert (chassis.x, chassis.y) == pytest.approx((-0.03, 0), abs=0.005)
     assert abs(chassis.heading) == pytest.approx(math.pi)
+
+
+@pytest.mark.parametrize("speed", [0.7, 1, 1.3])
+@pytest.mark.parametrize("late", [{}, {"delay": 1, "motor_lag": 0.2}])
+def test_by_odometry_it_turns_about_however_fast_or_late_its_wheels(speed, late):
+    def miss(chassis):
+        return math.degrees(math.pi - abs(math.remainder(chassis.heading, math.tau)))
+
+    chassis = turned_about(revision=2, speed=speed, **late)
+    assert (chassis.x, chassis.y) == pytest.approx((-0.03, 0), abs=0.01)
+    assert miss(chassis) < 10
+    assert speed == 1 or miss(turned_about(revision=1, speed=speed, **late)) > 30

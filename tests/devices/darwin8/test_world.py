@@ -27,7 +27,7 @@ def test_a_body_that_ignores_the_boundary_is_stopped_short_of_the_wall():
 
 def shuttle(**settings):
     """Drive a device with a silent brain. Yield the scene, readings and events of each cycle."""
-    chosen = setup({"arena.slip": 0, "wheels.speed": 0.5}, **settings)
+    chosen = setup({"arena.slip": 0, "wheels.speed": 0.5, "reflex.by_odometry": False}, **settings)
     world, motor, readings = World(chosen), Motor(chosen.build, silent()), Readings()
     experiment = Experiment(chosen, world)
     while not experiment.finished:

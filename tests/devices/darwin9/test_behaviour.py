@@ -26,9 +26,9 @@ def turned(commands):
     return math.degrees(sum(c.right - c.left for c in commands) * 0.1 / AXLE)
 
 
-def test_a_barrel_gets_the_signed_mean_of_its_whiskers_four_differences():
-    brain = silent()
-    senses = DEVICE.senses(setup().build, brain)
+def test_as_printed_a_barrel_gets_the_signed_mean_of_its_whiskers_four_differences():
+    brain, printed = silent(), {"follicles.signal": "printed", "shock.ramp": "printed"}
+    senses = DEVICE.senses(setup(printed).build, brain)
     senses.sense(Readings(whiskers=packets({PER_SIDE + TOP: 30})))
     assert not brain.activity.any()
     now = packets({BOTTOM: 40})
@@ -37,6 +37,28 @@ def test_a_barrel_gets_the_signed_mean_of_its_whiskers_four_differences():
     assert 64 * brain.maps("Whisker-right-top")[0].item() == (-8 + 50 - 40 + 18) / 4
     assert brain.maps("FS")[0].item() == 1
     assert np.count_nonzero(brain.activity) == 2
+
+
+@pytest.mark.parametrize(
+    ("samples", "expected"),
+    [((128, 128, 128, 128), 24 / 4), ((103, 102, 128, 128), 26 / 4), ((110, 116, 122, 128), 6 / 4)],
+)
+def test_a_snap_passes_the_trigger_of_3_and_a_steady_release_does_not(samples, expected):
+    brain, now = silent(), packets()
+    senses, now[TOP] = DEVICE.senses(setup().build, brain), samples
+    senses.sense(Readings(whiskers=packets({TOP: 24})))
+    senses.sense(Readings(whiskers=now))
+    assert 64 * brain.maps("Whisker-left-top")[0].item() == expected
+
+
+def test_a_shock_builds_up_and_fades_over_ten_cycles():
+    brain, felt = silent(), []
+    senses = DEVICE.senses(setup().build, brain)
+    for floor in [0.9] * 12 + [0.1] * 11:
+        senses.sense(Readings(floor=floor))
+        felt.append(10 * brain.maps("FS")[0].item())
+    assert felt == pytest.approx([*range(1, 11), 10, 10, *range(9, -1, -1), 0], abs=1e-6)
+    assert felt[-2] == 0
 
 
 def test_a_gap_in_the_packets_is_not_a_deflection():
