@@ -37,10 +37,10 @@ Maps = dict[str, list[bbd.Activity]]
 
 def measure(cycles: int) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as pasted:
-        _paste_shapes(_watch(street(), 1, "none", cycles)[0], Path(pasted))
+        paste_shapes(watch(street(), 1, "none", cycles)[0], Path(pasted))
         intact, lesioned = (
             [
-                _in_street(seed, lesion, cycles) | _with_shapes(pasted, seed, lesion, cycles)
+                in_street(seed, lesion, cycles) | with_shapes(pasted, seed, lesion, cycles)
                 for seed in SEEDS
             ]
             for lesion in ("none", "always")
@@ -56,7 +56,7 @@ def measure(cycles: int) -> Iterator[Figure]:
             yield Figure(f"{name}, lesioned", float(np.mean([f[name] for f in lesioned])), unit)
 
 
-def _watch(camera: str | Path, seed: int, lesion: str, cycles: int) -> tuple[Array, Maps]:
+def watch(camera: str | Path, seed: int, lesion: str, cycles: int) -> tuple[Array, Maps]:
     """Return the frames that a subject saw, and the activity of its visual maps."""
     with (
         tempfile.TemporaryDirectory() as out,
@@ -74,14 +74,14 @@ def _watch(camera: str | Path, seed: int, lesion: str, cycles: int) -> tuple[Arr
         return run["readings/frame"], maps
 
 
-def _paste_shapes(frames: Array, folder: Path) -> None:
+def paste_shapes(frames: Array, folder: Path) -> None:
     for number, frame in enumerate(frames.copy()):
         frame[DIAMOND], frame[SQUARE] = COLOURS["red"], COLOURS["green"]
         Image.fromarray(frame).save(folder / f"{number}.png")
 
 
-def _with_shapes(pasted: str, seed: int, lesion: str, cycles: int) -> dict[str, float]:
-    frames, maps = _watch(pasted, seed, lesion, cycles)
+def with_shapes(pasted: str, seed: int, lesion: str, cycles: int) -> dict[str, float]:
+    frames, maps = watch(pasted, seed, lesion, cycles)
     found = {}
     for group, areas in maps.items():
         moments = (_vectors(areas, row) for row in range(SETTLING, len(frames), 5))
@@ -90,8 +90,8 @@ def _with_shapes(pasted: str, seed: int, lesion: str, cycles: int) -> dict[str, 
     return found
 
 
-def _in_street(seed: int, lesion: str, cycles: int) -> dict[str, float]:
-    frames, maps = _watch(street(), seed, lesion, cycles)
+def in_street(seed: int, lesion: str, cycles: int) -> dict[str, float]:
+    frames, maps = watch(street(), seed, lesion, cycles)
     found: dict[str, list[float]] = defaultdict(list)
     for name, area in zip(MAPS, maps["V4"], strict=True):
         found[f"V4-{name}: units active"] = [100 * (area.activity[SETTLING:] > 0).mean()]

@@ -15,8 +15,6 @@ from bbd_mpi.parts.loading import anatomy_of, load_device
 from bbd_mpi.parts.perturbations import PLAIN, value_at
 
 STRENGTHS = (0.0, 0.5, 1.0, 1.5, 2.0)
-FIRST_SEED = 21
-"""Tuning uses seeds from 101, and the tables beside the papers seeds up to 15."""
 
 Score = dict[str, float | None]
 
@@ -52,6 +50,8 @@ class Study:
     alone: int
     """The subjects for each value of one perturbation."""
     variants: tuple[dict[str, str], ...] = ({},)
+    first_seed: int = 21
+    """No seed from here to 100 may be used for tuning."""
     revised: bool = True
     """Whether revision 1 differs from the latest."""
     failure: float = 0.0
@@ -94,7 +94,7 @@ class Study:
         return [
             {
                 "device": self.device,
-                "seed": FIRST_SEED + seed,
+                "seed": self.first_seed + seed,
                 "options": options | self.variants[kind],
                 "changes": changes,
                 "learning": condition.learning,
@@ -107,7 +107,15 @@ STUDIES = {
     study.device: study
     for study in (
         Study("darwin7", ("cr_after_10",), 20, 20, 4),
-        Study("darwin8", ("tracking", "engaged"), 5, 20, 2, tuple({"target": s} for s in SHAPES)),
+        Study(
+            "darwin8",
+            ("tracking", "engaged"),
+            5,
+            20,
+            2,
+            tuple({"target": s} for s in SHAPES),
+            first_seed=41,
+        ),
         Study(
             "darwin9",
             ("aversive_rate", "inappropriate"),

@@ -1,3 +1,4 @@
+import math
 import os
 import signal
 from pathlib import Path
@@ -5,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from bbd_mpi.emulator.ports import RadioChannel
-from tests.emulator.rig import emulated
-from tests.launching import run_cli
+from tests.emulator.rig import drive, emulated
+from tests.launching import run_cli, summary
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -51,3 +52,14 @@ def test_the_air_loses_damages_and_delays_as_asked():
     data = air.arrived(1.25)
     assert len(data) / len(frame) == pytest.approx(1600, abs=70)
     assert data.count(frame) == pytest.approx(800, abs=80)
+
+
+def test_the_emulated_body_is_perturbed_and_the_run_is_not_told(tmp_path):
+    with emulated(tmp_path, "darwin9", "--perturb", 1, "--seed", 101) as robot:
+        drive("darwin9", robot, tmp_path / "run", "--cycles", 25)
+        before, after = [row for row in robot.rows() if row["left"]][-3:-1]
+        refused = drive("darwin9", robot, tmp_path / "other", "--perturb", 1, check=False)
+    rolled = math.hypot(after["x"] - before["x"], after["y"] - before["y"])
+    assert rolled == pytest.approx(0.008 * 1.1346, rel=0.04)  # The speed that seed 101 draws.
+    assert summary(tmp_path / "run")["perturbations"] == {}
+    assert refused.returncode == 2 and "give them to `emulate`" in refused.stderr

@@ -8,6 +8,7 @@ import PIL.Image
 import pytest
 
 import bbd_mpi as bbd
+from benchmarks import binding
 from tests.footage import clips
 from tests.footage.clips import number_of, numbered, scene, write_folder, write_video
 from tests.hardware.conftest import bench, camera  # noqa: F401
@@ -233,3 +234,10 @@ def test_a_user_s_own_senses_get_the_very_frames_of_the_body(tmp_path):
     run = bbd.run(device, tmp_path / "run", body=Showing(given), train=2, test=0)
     assert all(ours is theirs for ours, theirs in zip(got, given, strict=True))
     assert [np.unique(frame).tolist() for frame in run["readings/frame"]] == [[51], [255]]
+
+
+def test_a_street_leaves_v4_mostly_silent_and_two_pasted_shapes_take_two_phases(tmp_path):
+    frames, maps = binding.watch(clips.real_clip("vtest.avi", tmp_path), 1, "none", 200)
+    assert 0.02 < max((area.activity > 0).mean() for area in maps["V4"]) < 0.25
+    binding.paste_shapes(frames, tmp_path)
+    assert min(binding.with_shapes(tmp_path, 1, "none", 200).values()) > 90
