@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from bbd_mpi.analysis import spread
 from benchmarks.page import DOCS
 from benchmarks.tolerance import plot
 from benchmarks.tolerance.study import STUDIES, Scores, Study
@@ -45,10 +46,8 @@ def headline(study: Study, scores: Scores) -> str:
 
 
 def _summary(values: list[float | None]) -> str:
-    if not (known := [value for value in values if value is not None]):
-        return "none"
-    mean = sum(known) / len(known)
-    return f"{mean:.3g} ({min(known):.3g} to {max(known):.3g}, n = {len(known)})"
+    n, mean, _, low, high = spread(values)
+    return f"{mean:.3g} ({low:.3g} to {high:.3g}, n = {n})" if n else "none"
 
 
 if __name__ == "__main__":

@@ -9,14 +9,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import bbd_mpi as bbd
+from bbd_mpi.analysis import Score
 from bbd_mpi.devices.darwin8.world import SHAPES
 from bbd_mpi.devices.segway.world import COURSES
 from bbd_mpi.parts.loading import anatomy_of, load_device
 from bbd_mpi.parts.perturbations import PLAIN, value_at
 
 STRENGTHS = (0.0, 0.5, 1.0, 1.5, 2.0)
-
-Score = dict[str, float | None]
 
 
 class Condition(NamedTuple):
