@@ -109,18 +109,21 @@ class Anatomy:
         """Return the parameters of one run, with these changes by dotted name.
 
         A change to the value "printed" undoes one departure, and `as_printed` undoes them all.
+        A departure that only an earlier revision had may still be named, so old commands work.
         """
-        printed = {name: departure.printed for name, departure in self.departures.items()}
-        chosen = dict(printed) if as_printed else {}
+        chosen = {name: self._printed(name) for name in self.departures} if as_printed else {}
         for name, value in changes.items():
-            if value == "printed" and name not in printed:
-                raise InputError(
-                    f"{name} does not depart from print. These do: {', '.join(printed) or 'none'}."
-                )
-            chosen[composed(name)] = printed[name] if value == "printed" else value
+            chosen[composed(name)] = self._printed(name) if value == "printed" else value
         parameters = changed(self.parameters, chosen)
         check_entries(parameters)
         return parameters
+
+    def _printed(self, name: str) -> Any:
+        for revision in reversed(self.revisions):
+            if (departure := self.at(revision).departures.get(name)) is not None:
+                return departure.printed
+        these = ", ".join(self.departures) or "none"
+        raise InputError(f"{name} does not depart from print. These do: {these}.")
 
 
 def read_anatomy(source: Path | Network) -> Anatomy:

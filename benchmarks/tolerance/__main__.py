@@ -6,7 +6,7 @@ from pathlib import Path
 from bbd_mpi.analysis import spread
 from benchmarks.page import DOCS
 from benchmarks.tolerance import plot
-from benchmarks.tolerance.study import STUDIES, Scores, Study
+from benchmarks.tolerance.study import HEADLINE, STUDIES, Scores, Study
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -36,7 +36,7 @@ def main(arguments: list[str] | None = None) -> None:
 def headline(study: Study, scores: Scores) -> str:
     """Return each headline condition's mean and range, over all variants and for each."""
     lines = []
-    for name, condition in study.headline.items():
+    for name, condition in HEADLINE.items():
         subjects = study.subjects(condition)
         for variant in ({}, *filter(None, study.variants)):
             chosen = [one for one in subjects if variant.items() <= one["options"].items()]

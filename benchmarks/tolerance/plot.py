@@ -35,9 +35,10 @@ def draw(study: Study, scores: Scores, path: Path) -> None:
 
 def _against_strength(axes: Axes, study: Study, scores: Scores) -> None:
     _lines(axes, study, scores, {strength: Condition(strength) for strength in STRENGTHS})
-    others = {"no learning": ("x", Condition(1.0, learning=False))}
-    if study.revised:
-        others["revision 1"] = "s", Condition(1.0, revision=1)
+    others = {
+        "no learning": ("x", Condition(1.0, learning=False)),
+        "revision 1": ("s", Condition(1.0, revision=1)),
+    }
     for label, (marker, condition) in others.items():
         mean = np.nanmean(_values(study, scores, condition, study.keys[0]))
         style: dict[str, Any] = {"color": PALETTE.ink, "fillstyle": "none", "clip_on": False}

@@ -51,17 +51,11 @@ class Study:
     variants: tuple[dict[str, str], ...] = ({},)
     first_seed: int = 21
     """No seed from here to 100 may be used for tuning."""
-    revised: bool = True
-    """Whether revision 1 differs from the latest."""
     failure: float = 0.0
     """What the figure shows for a subject that has no main score, as when it met no block."""
 
-    @property
-    def headline(self) -> dict[str, Condition]:
-        return {name: c for name, c in HEADLINE.items() if self.revised or c.revision != 1}
-
     def conditions(self) -> Iterator[Condition]:
-        yield from self.headline.values()
+        yield from HEADLINE.values()
         yield from map(Condition, STRENGTHS)
         for name in load_device(self.device).perturbations:
             yield from (Condition(alone=(name, value)) for value in self.ends(name).values())
@@ -122,6 +116,7 @@ STUDIES = {
             20,
             4,
             ({"shock": "T1"}, {"shock": "T2"}),
+            first_seed=41,
         ),
         Study(
             "segway",
@@ -130,7 +125,7 @@ STUDIES = {
             21,
             2,
             tuple({"course": course} for course in reversed(COURSES)),
-            revised=False,
+            first_seed=41,
             failure=1.0,
         ),
     )

@@ -42,7 +42,7 @@ def test_the_segway_learns_to_steer_on_vision(score):
     small = dict(word.split("=")[1:] for word in SMALL)
     changes = {name: parse_value(value) for name, value in small.items()}
     sharp = {"options": {"course": "sharp"}, "changes": changes, "test": 2}
-    trained = score("segway", 101, train=8, **sharp)
+    trained = score("segway", 101, **sharp)
     control = score("segway", 101, train=0, learning=False, **sharp)
     assert trained["finished"] == 1
     assert trained["motor_error"] < control["motor_error"] / 4

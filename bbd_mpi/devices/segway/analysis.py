@@ -27,6 +27,8 @@ An error is new only if there was none in the `BEFORE` seconds that precede it.
 """
 JUST_BEFORE = 0.5
 """The seconds before an error's onset in which DCN's activity counts as a prediction."""
+APPROACH = 1.0
+"""The metres before the first bend in which DCN's activity counts as a prediction of it."""
 PLACE = 0.25
 """The metres of lane that make one point of a profile."""
 
@@ -40,6 +42,9 @@ MEANINGS = {
     "dcn_before_first": "DCN-Turn's push away from a cone in the half second before the "
     "detectors find it, in the first training lap",
     "dcn_before_later": "the same, in the later training laps",
+    "preflex_first": "DCN-Turn's push into the first bend, in the metre before it and with no "
+    "detector active, in the first training lap",
+    "preflex_last": "the same, in the last training lap",
 }
 
 
@@ -111,6 +116,11 @@ class Laps:
     def speed_profile(self, laps: list[DrivenLap]) -> np.ndarray:
         return self.profile(laps, np.concatenate([[], *map(self.speeds, laps)]))
 
+    def push(self, lap: DrivenLap, area: str) -> np.ndarray:
+        """Return how much a Turn area steers the way of the lap's first bend, in each cycle."""
+        left, right = self.joined([lap], area)[:, :2].T
+        return np.asarray(left - right if lap.number % 2 else right - left)
+
 
 def score(recording: Recording) -> Score:
     """Return every key of `MEANINGS`."""
@@ -129,6 +139,9 @@ def score(recording: Recording) -> Score:
     if test and recording.has_truth:
         result["finished"] = mean(lap.finished for lap in test)
         result |= _speeds(laps, test)
+    if train and recording.has_truth:
+        result["preflex_first"] = _preflex(laps, train[0])
+        result["preflex_last"] = _preflex(laps, train[-1])
     return result
 
 
@@ -163,6 +176,13 @@ def _push_before(laps: Laps, chosen: list[DrivenLap]) -> float | None:
     seconds = offsets(laps) * laps.cycle_seconds
     just_before = (seconds >= -JUST_BEFORE) & (seconds < 0)
     return mean(around_errors(laps, chosen, "DCN")[:, just_before].ravel())
+
+
+def _preflex(laps: Laps, lap: DrivenLap) -> float | None:
+    """Unlike `_push_before`, this also counts the errors that a good prediction prevented."""
+    to_go = laps.course(lap).bends[0][0] - laps.joined([lap], "along")
+    approaching = (to_go > 0) & (to_go <= APPROACH) & (laps.joined([lap], "error") == 0)
+    return mean(laps.push(lap, "DCN")[approaching])
 
 
 def _speeds(laps: Laps, test: list[DrivenLap]) -> Score:

@@ -22,7 +22,7 @@ def sections(recording: Recording) -> list[Section]:
         return [Section("Laps", "No lap has ended yet."), *_flow(recording)]
     driving = [_curves(laps)]
     if recording.has_truth:
-        driving = [_paths(laps), *driving, _speed(laps)]
+        driving = [_paths(laps), *driving, _speed(laps), *_steering(laps)]
     return [*driving, *_timing(laps), *_flow(recording), _weights(recording), _table(laps)]
 
 
@@ -110,6 +110,24 @@ def _speed(laps: Laps) -> Section:
     return Section("Speed along the course", "The bends are shaded.", figure=figure)
 
 
+def _steering(laps: Laps) -> list[Section]:
+    if not (train := laps.of("train")):
+        return []
+    figure, panels = new_figure(1, 2, height=2.6)
+    for axes, lap in zip(panels, (train[0], train[-1]), strict=True):
+        shade_bends(axes, laps.course(lap))
+        for area, colour in (("IO", PALETTE.grey), ("DCN", PALETTE.blue)):
+            plot_mean(axes, laps.places, [laps.profile([lap], laps.push(lap, area))], area, colour)
+        axes.set_title(f"lap {lap.number + 1}", size=10, loc="left")
+        legend_above(axes)
+    panels[0].set_ylabel("push into the first bend")
+    text = (
+        "At first the olive (IO) drives each turn, once a cone is near. "
+        "After training DCN turns before the bend, with the olive silent. The scales differ."
+    )
+    return [Section("Steering along the course", text, figure=figure)]
+
+
 def shade_bends(axes: Axes, course: Course) -> None:
     for bend in course.bends:
         axes.axvspan(*bend, color=PALETTE.faint, zorder=0)
@@ -134,7 +152,8 @@ def _timing(laps: Laps) -> list[Section]:
     panels[0].set_ylabel("push away from the cone")
     text = (
         "The activity of the Turn area's half on the cone's side, less that of the other half, "
-        "averaged over errors. What DCN does before 0 is a prediction from vision."
+        "averaged over errors. What DCN does before 0 is a prediction from vision. "
+        "Only errors that still happen are counted, so a good prediction may not show here."
     )
     return [Section("When the cerebellum acts", text, figure=figure)]
 

@@ -34,7 +34,7 @@ from .world import COURSES, Course, CourseName
 
 LEARNING, CONTROL, DELAY, EXTINCTION = "learning", "no learning", "other delay", "extinction"
 DELAYS = (0.0, 1.0, 2.0, 4.0, 8.0)
-"""The delays of the eligibility trace, in seconds, that are tried beside the default."""
+"""The delays of the eligibility trace, in seconds, that are compared."""
 PRINTED_DELAY = 4.0
 """The paper's best delay."""
 DELAY_COURSE: CourseName = "middle"
@@ -109,14 +109,17 @@ def _read(subject: Subject) -> LapHistory:
 
 
 def _by_delay(subjects: Subjects) -> dict[float, list[Subject]]:
-    """Return the learners on one course by their delay, in rising order."""
-    found: dict[float, list[Subject]] = {}
+    """Return the learners on one course by their delay, in rising order.
+
+    Both groups may hold the default delay. A seed is then the same subject, and counts once.
+    """
+    found: dict[float, dict[int, Subject]] = {}
     for group in (LEARNING, DELAY):
         for subject in subjects.of(group, course=DELAY_COURSE):
             with subject.recording() as recording:
                 delay = recording.parameters["projections"]["PN-DCN-Turn"]["rule"]["delay"]
-            found.setdefault(delay, []).append(subject)
-    return dict(sorted(found.items()))
+            found.setdefault(delay, {})[subject.settings["seed"]] = subject
+    return {delay: list(found[delay].values()) for delay in sorted(found)}
 
 
 def _values(subjects: Iterable[Subject], key: str) -> list[float]:
@@ -218,11 +221,11 @@ FINDINGS = (
         lambda ours: "{:.3g} and {:.3g}".format(*ours),
     ),
     _lower(
-        "DCN's push before an error: lap 1, against later",
+        "DCN's push before a bend: lap 1, against the last",
         "grows",
         0.05,
-        _scores("dcn_before_first", DELAY_COURSE),
-        _scores("dcn_before_later", DELAY_COURSE),
+        _scores("preflex_first", DELAY_COURSE),
+        _scores("preflex_last", DELAY_COURSE),
     ),
     _lower(
         "DCN-Velo without errors: last lap, against first", "fades", 0.05, _braking(-1), _braking(0)

@@ -7,22 +7,32 @@ import cv2
 import msgspec
 import numpy as np
 
-from bbd_mpi import Areas, Build, InputError, Readings
-from bbd_mpi.senses import OpticFlow, as_frame
+from bbd_mpi import Areas, Build, Description, InputError, Readings
+from bbd_mpi.senses import LightAdaptation, OpticFlow, as_frame
 
 DIRECTIONS = OpticFlow.maps
 """The labels of V1's maps, in order."""
 
 
+class Retina(Description, frozen=True):
+    """`[body.retina]`."""
+
+    adaptation: LightAdaptation | None = None
+    """It acts on the orangeness. Without it, cones in a dim light seem to move more slowly."""
+
+
 class LastFrame(msgspec.Struct):
     previous: bytes = b""
     """The last frame's smoothed orangeness, or nothing if there was no orange in it."""
+    peak: float = 0.0
+    """The orangeness that the eye has adapted to."""
 
 
 class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
         self.state = LastFrame()
         self._flow = build.part("flow", OpticFlow)
+        self._adaptation = build.part("retina", Retina).adaptation
         self._shape = build.frame_shape
         self._v1 = brain.maps("V1", DIRECTIONS)[0]
         self._infrared = brain.maps("IR", ("left", "right"))[0]
@@ -49,5 +59,8 @@ class Senses:
         A stalled camera gives black frames, and the cones' vanishing must not read as motion.
         """
         red, _, blue = cv2.split(as_frame(frame, self._shape))
-        image = self._flow.smooth(cv2.subtract(red, blue))
+        image = cv2.subtract(red, blue)
+        if self._adaptation is not None:
+            image, self.state.peak = self._adaptation.apply(image, self.state.peak)
+        image = self._flow.smooth(image)
         return image if cv2.hasNonZero(image) else None

@@ -42,5 +42,5 @@ def test_the_papers_sweep_runs_and_reports_every_delay(tmp_path):
     brief = ("--train", 1, "--test", 1, "--set", "schedule.lap_limit=0.4", *SMALL, "--no-report")
     run_cli("sweep", "segway", "--paper", "--seeds", 11, *brief, "--out", tmp_path, timeout=600)
     delays = Page((tmp_path / "report.html").read_bytes()).rows("The delay")
-    assert list(delays) == ["0", "1", "2", "2.5", "4", "8"]
+    assert list(delays) == ["0", "1", "2", "4", "8"]
     assert {row["lap time (s)"] for row in delays.values()} == {"0.4"}

@@ -17,7 +17,7 @@ BRIEF = (*SHARP, "--train", 1, "--test", 1, "--set", "schedule.lap_limit=10", "-
 @pytest.fixture(scope="module")
 def learner(tmp_path_factory):
     folder = tmp_path_factory.mktemp("learner") / "run"
-    run_cli(*SHARP, "--train", 8, "--test", 2, "--out", folder, timeout=300)
+    run_cli(*SHARP, "--test", 2, "--out", folder, timeout=300)
     return folder
 
 
@@ -31,6 +31,12 @@ def test_vision_alone_comes_to_beat_the_reflexes(learner, tmp_path):
     learnt, control = summary(learner)["score"], summary(tmp_path)["score"]
     assert learnt["finished"] == control["finished"] == 1
     assert learnt["motor_error"] < control["motor_error"] / 4
+    assert learnt["preflex_last"] > 0.01 > 10 * abs(learnt["preflex_first"])
+
+
+def test_in_revision_1_the_push_comes_to_precede_the_errors_that_are_left(tmp_path):
+    run_cli(*SHARP, "--revision", 1, "--train", 8, "--test", 0, "--no-report", "--out", tmp_path)
+    learnt = summary(tmp_path)["score"]
     assert learnt["dcn_before_later"] > learnt["dcn_before_first"] + 0.02
 
 
@@ -53,7 +59,7 @@ def test_the_report_shows_paths_curves_and_every_lap(learner):
     page = Page((learner / "report.html").read_bytes())
     for title in ("Paths before and after", "Learning curve", "When the cerebellum acts"):
         assert title in page.text
-    assert [row[1] for row in page.tables["Every lap"][1:]] == ["train"] * 8 + ["test"] * 2
+    assert [row[1] for row in page.tables["Every lap"][1:]] == ["train"] * 20 + ["test"] * 2
 
 
 def test_resuming_on_three_ranks_matches_an_unbroken_run_on_one(tmp_path):
@@ -66,7 +72,15 @@ def test_resuming_on_three_ranks_matches_an_unbroken_run_on_one(tmp_path):
     assert_same_recording(split, whole)
 
 
-@pytest.mark.parametrize(("flags", "seconds"), [(["--delay", 0], 0), (["--as-printed"], 4)])
+@pytest.mark.parametrize(
+    ("flags", "seconds"),
+    [
+        (["--delay", 0], 0),
+        (["--revision", 1], 2.5),
+        (["--revision", 1, "--as-printed"], 4),
+        (["--set", "PN-PC-Turn.rule.delay=printed"], 4),
+    ],
+)
 def test_the_delay_reaches_every_plastic_projection(tmp_path, flags, seconds):
     run_cli(*BRIEF, *flags, "--cycles", 1, "--out", tmp_path)
     rows = summary(tmp_path)["parameters"]["projections"].values()

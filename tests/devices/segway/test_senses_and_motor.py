@@ -29,10 +29,18 @@ def flow(*frames):
     ("direction", "step"), [(0, (-0.5, 0)), (1, (0.5, 0)), (2, (0, -0.5)), (3, (0, 0.5))]
 )
 def test_a_moving_patch_excites_its_direction_at_its_speed(direction, step):
-    v1 = flow(blob(40, 30), blob(40 + step[0], 30 + step[1]))
+    # The retina sharpens edges, so one half of a pixel reads fast and the other slow.
+    first, second, third = (blob(40 + n * step[0], 30 + n * step[1]) for n in range(3))
+    v1 = (flow(first, second) + flow(second, third)) / 2
     assert v1[direction].max() == pytest.approx(0.5, rel=0.3)  # Differences blunt a sharp edge.
     assert v1.sum(axis=(1, 2)).argmax() == direction
     assert not v1[direction ^ 1].any()
+
+
+def test_motion_reads_the_same_in_a_third_of_the_light():
+    frames = blob(40, 30), blob(40.5, 30)
+    dim = flow(*(frame // 3 for frame in frames))
+    assert dim.sum() == pytest.approx(flow(*frames).sum(), rel=0.05)
 
 
 def test_stillness_other_colours_and_outages_show_no_motion():

@@ -56,12 +56,12 @@ def test_a_device_that_drives_into_the_cones_stays_in_the_lane():
 
 def test_a_cone_appears_where_a_pinhole_puts_it():
     # Facing the left row from 1.5 m, the foot of the cone ahead is atan(0.6 / 1.5) - 15° = 6.8°
-    # below the axis. The focal length is 40 pixels, so it is 4.8 rows below the middle.
+    # below the axis. The focal length is 96.6 pixels, so it is 11.5 rows below the middle.
     frame = placed(1.6, 0.88 - 1.5, math.pi / 2, **{"camera.noise": 0, "platform.diameter": 0.2})
     orange = frame.frame[..., 0] > frame.frame[..., 2].astype(int) + 50
-    assert np.flatnonzero(orange[:, 40]).max() == 34
-    assert not orange[34, 44]  # Cones are 0.32 m, or 8 pixels, apart.
-    assert orange[34, 48]
+    assert np.flatnonzero(orange[:, 40]).max() == 41
+    assert not orange[41, 50]  # Cones are 0.32 m, or 19 pixels, apart.
+    assert orange[41, 59]
 
 
 def test_the_camera_has_the_stated_noise():
