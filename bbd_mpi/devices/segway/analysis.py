@@ -42,8 +42,8 @@ MEANINGS = {
     "dcn_before_first": "DCN-Turn's push away from a cone in the half second before the "
     "detectors find it, in the first training lap",
     "dcn_before_later": "the same, in the later training laps",
-    "preflex_first": "DCN-Turn's push into the first bend, in the metre before it and with no "
-    "detector active, in the first training lap",
+    "preflex_first": "DCN-Turn's push into the first bend, in the metre before it and outside any "
+    "reflex, in the first training lap",
     "preflex_last": "the same, in the last training lap",
 }
 
@@ -181,8 +181,10 @@ def _push_before(laps: Laps, chosen: list[DrivenLap]) -> float | None:
 def _preflex(laps: Laps, lap: DrivenLap) -> float | None:
     """Unlike `_push_before`, this also counts the errors that a good prediction prevented."""
     to_go = laps.course(lap).bends[0][0] - laps.joined([lap], "along")
-    approaching = (to_go > 0) & (to_go <= APPROACH) & (laps.joined([lap], "error") == 0)
-    return mean(laps.push(lap, "DCN")[approaching])
+    # A reflex lingers in DCN after its error has ended.
+    lingering = np.ones(max(round(JUST_BEFORE / laps.cycle_seconds), 1))
+    reflex = np.convolve(laps.joined([lap], "error"), lingering)[: len(to_go)] > 0
+    return mean(laps.push(lap, "DCN")[(to_go > 0) & (to_go <= APPROACH) & ~reflex])
 
 
 def _speeds(laps: Laps, test: list[DrivenLap]) -> Score:

@@ -123,7 +123,7 @@ def _steering(laps: Laps) -> list[Section]:
     panels[0].set_ylabel("push into the first bend")
     text = (
         "At first the olive (IO) drives each turn, once a cone is near. "
-        "After training DCN turns before the bend, with the olive silent. The scales differ."
+        "After training DCN turns before the bend, on vision alone. The scales differ."
     )
     return [Section("Steering along the course", text, figure=figure)]
 
