@@ -7,13 +7,14 @@ values are checked later, by the code that uses them, so the Python API gives th
 import argparse
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from bbd_mpi.errors import InputError
 from bbd_mpi.model.parameters import parse_value
 from bbd_mpi.model.validation import Count, allowed, checked
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.registry import NAMES
+from bbd_mpi.storage.shrinking import Storage
 
 DEVICE_HELP = f"one of {', '.join(NAMES)}, or the path of a device.toml"
 
@@ -125,6 +126,15 @@ def add_running_options(parser: argparse.ArgumentParser) -> None:
 
 def add_film_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--animate", action="store_true", help="also write a short film, as a GIF")
+
+
+def add_storage_option(parser: argparse.ArgumentParser, default: str = "full") -> None:
+    parser.add_argument(
+        "--storage",
+        choices=get_args(Storage),
+        help="what a finished run keeps: everything, the same compressed, or only its results "
+        f"(default: {default})",
+    )
 
 
 def add_pin_option(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ import os
 import shlex
 import signal
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +22,16 @@ from bbd_mpi.errors import InputError, RunError
 from bbd_mpi.mpi.launcher import without_launcher
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.loading import kept_device, load_device, source_of
+from bbd_mpi.parts.registry import trusted_device
 from bbd_mpi.process import STOPPING
 from bbd_mpi.runtime.loop import Display
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.resume import reopened
 from bbd_mpi.runtime.run import Outcome, Runner, RunOptions
 from bbd_mpi.runtime.warm_start import plan_to_start
+from bbd_mpi.storage import shrinking
 from bbd_mpi.storage.folder import FILM, REPORT
+from bbd_mpi.sweeps.design import paper_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         parser.add_argument("folder", type=options.folder, metavar="DIR", help="the run folder")
         options.add_running_options(parser)
         options.add_film_option(parser)
+        options.add_storage_option(parser)
     elif command == "run":
         # The options depend on the device, so what follows its file is read in a second pass.
         parser.add_argument("file", metavar="FILE", help="a device.toml, or its folder")
@@ -74,9 +78,10 @@ def _start(args: argparse.Namespace, source: str, device: Device) -> int:
     }
     own = options.chosen_options(args, device)
     plan, warm_start = plan_to_start(source, own, args.brain, args.replay, **chosen)
+    probes = _kept_probes(args, device)
     with RunProgress() as display, _run_options(args, plan, display) as run_options:
         outcome = Runner(args.job, plan, display, run_options).start(args.out, warm_start)
-    return _conclude(outcome, args)
+    return _conclude(outcome, args, probes)
 
 
 def _resume(args: argparse.Namespace) -> int:
@@ -85,12 +90,15 @@ def _resume(args: argparse.Namespace) -> int:
         if stored.summary is not None:
             display.say(f"{args.folder} has already finished")
             outcome = Outcome(args.folder, stored.summary)
+            # The code of a user's device is not run for this, so all of its probes are kept.
+            probes = _kept_probes(args, trusted_device(stored.summary["settings"]["device"]))
         else:
             plan = stored.plan(options.chosen_running(args))
+            probes = _kept_probes(args, plan.device)
             with _run_options(args, plan, display) as run_options:
                 runner = Runner(args.job, plan, display, run_options)
                 outcome = runner.resume(args.folder, stored.checkpoint)
-    return _conclude(outcome, args)
+    return _conclude(outcome, args, probes)
 
 
 def _add_options(parser: argparse.ArgumentParser, device: Device) -> None:
@@ -106,11 +114,13 @@ def _add_options(parser: argparse.ArgumentParser, device: Device) -> None:
         metavar="AREA,...",
         help='keep every cycle of these areas, or of "all"',
     )
-    # A device may have an option of its own with one of these two names, and then that one wins.
+    # A device may have an option of its own with one of these names, and then that one wins.
     if "hold" not in device.options:
         add("--hold", type=options.number, metavar="N", help="cycles for each picture of --camera")
     if "animate" not in device.options:
         options.add_film_option(parser)
+    if "storage" not in device.options:
+        options.add_storage_option(parser)
     try:
         options.add_subject_options(parser, device)
         options.add_running_options(parser)
@@ -142,7 +152,16 @@ def _check_film(args: argparse.Namespace, plan: Plan) -> None:
     film_maker(plan.device, plan.settings.camera_only)
 
 
-def _conclude(outcome: Outcome, args: argparse.Namespace) -> int:
+def _kept_probes(args: argparse.Namespace, device: Device | None) -> Sequence[str] | None:
+    """Return the probes that `--storage results` is to keep. None means all."""
+    if getattr(args, "storage", None) != "results":
+        return None
+    if getattr(args, "animate", False) or getattr(args, "record", None):
+        raise InputError("--storage results would drop what --animate or --record needs.")
+    return paper_of(device).probes if device and device.paper else None
+
+
+def _conclude(outcome: Outcome, args: argparse.Namespace, probes: Sequence[str] | None) -> int:
     """Dismiss the workers, print the result, write the report, and return the exit status."""
     args.job.leave()
     summary, folder = outcome.summary, outcome.folder
@@ -159,7 +178,12 @@ def _conclude(outcome: Outcome, args: argparse.Namespace) -> int:
     elif summary["status"] != "finished":
         lines["go on"] = f"bbd-mpi resume {shlex.quote(str(folder))}"
     print("\n".join(f"{label:8} {text}" for label, text in lines.items()), flush=True)
-    if not args.no_report:
+    storage = getattr(args, "storage", None) if summary["status"] == "finished" else None
+    if storage == "compressed":
+        shrinking.compress(folder)
+    if storage == "results":
+        shrinking.keep_results(folder, probes)
+    elif not args.no_report:
         for number in STOPPING:  # All is saved, so a signal may now simply end the process.
             signal.signal(number, signal.default_int_handler)
         animate = getattr(args, "animate", False)

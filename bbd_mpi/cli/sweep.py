@@ -18,6 +18,7 @@ from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.loading import load_device, source_of
 from bbd_mpi.process import STOPPING
 from bbd_mpi.storage.folder import REPORT
+from bbd_mpi.storage.shrinking import Storage
 from bbd_mpi.sweeps.design import design
 from bbd_mpi.sweeps.folder import LOGS, RESULTS, Manifest
 from bbd_mpi.sweeps.pooling import earlier_revision, keep_columns
@@ -67,7 +68,9 @@ def execute(args: argparse.Namespace) -> int:
     subjects = design(source, seeds, earlier | fixed, varied, paper=args.paper)
     manifest = Manifest(device=source, paper=args.paper, subjects=subjects)
     keep_columns(folder, manifest, asked={*fixed, *varied})
-    status = SweepStatus(folder, manifest, reports=not args.no_report)
+    status = SweepStatus(
+        folder, manifest, reports=not args.no_report, storage=_storage(args, device)
+    )
     if request is None:
         return _run(status, args.job, jobs)
     args.job.leave()
@@ -134,7 +137,17 @@ def _add_sweep_options(parser: argparse.ArgumentParser, taken: Collection[str] =
         help="subjects at a time (default: one a core, or one a rank under mpirun)",
     )
     add("--no-report", action="store_true", help="do not write each subject's own report.html")
+    parser.set_defaults(storage=None)
+    if "storage" not in taken:
+        options.add_storage_option(parser, "full, or with --paper compressed")
     _add_slurm_options(parser, taken)
+
+
+def _storage(args: argparse.Namespace, device: Device) -> Storage:
+    """A device with an option of its own by that name cannot be given ours."""
+    if "storage" in device.options:
+        return "full"
+    return args.storage or ("compressed" if args.paper else "full")
 
 
 def _chosen_for_all(args: argparse.Namespace, device: Device) -> dict[str, Any]:

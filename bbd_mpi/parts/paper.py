@@ -162,6 +162,8 @@ class Paper:
     """A paragraph above the table of findings, on how they were measured and judged."""
     sections: Callable[[Subjects], Sequence[Section]] | None = None
     """Draws further sections, such as our versions of the paper's figures."""
+    probes: Sequence[str] | None = None
+    """Those that the findings and sections read, which `--storage results` keeps. None: all."""
 
     def __post_init__(self) -> None:
         for name, kind in (("groups", Group), ("findings", Finding)):
@@ -170,6 +172,8 @@ class Paper:
             if items is None or not all(isinstance(item, kind) for item in items):
                 raise InputError(f"Paper.{name} is {given!r:.80}. Give a list of {kind.__name__}s.")
             object.__setattr__(self, name, items)
+        if isinstance(self.probes, str):
+            raise InputError(f"Paper.probes is {self.probes!r}. Give a list of names.")
         if not self.groups:
             raise InputError("Paper.groups is empty. Give at least one Group.")
         names = [group.name for group in self.groups if not group.each_departure]

@@ -14,7 +14,7 @@ from bbd_mpi.errors import InputError
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.built import Model
 from bbd_mpi.parts.registry import trusted_device
-from bbd_mpi.storage.folder import RECORDING, open_recording, read_summary
+from bbd_mpi.storage.folder import RECORDING, check_all_kept, open_recording, read_summary
 from bbd_mpi.storage.recording import Recording
 
 _NEEDED = ("stage", "events", "areas", "body/command", "snapshots/cycle", "timing/cycle")
@@ -40,6 +40,7 @@ def open_run(folder: Path) -> Iterator[StoredRun]:
     """Open a finished, stopped, killed or running run. It must have recorded at least one cycle."""
     summary = read_summary(folder) or {}
     with open_recording(folder, whole=True) as recording:
+        check_all_kept(folder, recording)
         for path in _NEEDED:
             if path not in recording:
                 raise InputError(f"{folder / RECORDING} is damaged: it has no /{path}.")

@@ -29,7 +29,14 @@ from bbd_mpi.report import footage
 from bbd_mpi.report.overview import overview
 from bbd_mpi.report.page import page
 from bbd_mpi.report.timing import timing_sections
-from bbd_mpi.storage.folder import DEVICE, FILM, REPORT, open_recording, read_summary
+from bbd_mpi.storage.folder import (
+    DEVICE,
+    FILM,
+    REPORT,
+    check_all_kept,
+    open_recording,
+    read_summary,
+)
 from bbd_mpi.storage.recording import Recording, had_camera_only
 from bbd_mpi.storage.settings import Profile
 
@@ -43,6 +50,7 @@ _ENDINGS = {
 def write_report(folder: Path, device: Device | None = None) -> Path:
     """Write the run's page, and return its path."""
     with open_recording(folder) as recording, as_stored():
+        check_all_kept(folder, recording)
         settings, summary = recording.settings, read_summary(folder) or {}
         if summary.get("cycles") != recording.cycles:  # It is stale: the run has been resumed.
             summary = {}

@@ -93,6 +93,11 @@ def read_checkpoint(folder: Path) -> Checkpoint:
         with path.open("rb") as file:
             facts, arrays = npz.read(file)
     except (FileNotFoundError, NotADirectoryError):
+        if (folder / "summary.json").is_file():
+            raise InputError(
+                f"{path} does not exist, so that run's nervous system is not known. "
+                "A run with --storage results keeps none."
+            ) from None
         raise InputError(f"{folder} holds no run: {path} does not exist.") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None

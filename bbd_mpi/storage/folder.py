@@ -142,6 +142,15 @@ def open_closed(folder: Path, *, via_python: bool = False) -> Iterator[Recording
         yield Recording(file)
 
 
+def check_all_kept(folder: Path, opened: Recording) -> None:
+    """Refuse a run of which too little was kept to report, view or export it."""
+    if recording.RESULTS_ONLY in opened.file.attrs:
+        raise InputError(
+            f"{folder} was run with --storage results, which keeps too little for this. "
+            "Run it again without: the same seed gives the same run."
+        )
+
+
 def _ended_in_order(folder: Path) -> bool:
     """Return whether an unfinished run closed its files, so that its `run.h5` is whole."""
     return (read_summary(folder) or {}).get("status") in ("stopped", "interrupted")

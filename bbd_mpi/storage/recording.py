@@ -16,6 +16,8 @@ from bbd_mpi.model.parameters import Parameters
 from bbd_mpi.model.text import composed
 
 FORMAT_VERSION = 1
+RESULTS_ONLY = "results_only"
+"""The attribute that marks a recording which `--storage results` has cut down."""
 
 
 class Event(NamedTuple):
@@ -113,6 +115,8 @@ class Recording:
                 raise KeyError(f'"{path}" is an area, not a dataset. Use `area("{path}")`.')
             meant = nearest(path, self.paths)
             hint = f'Did you mean "{meant}"?' if meant else "`paths` lists those that it has."
+            if RESULTS_ONLY in self.file.attrs:
+                hint = "It was run with --storage results. `paths` lists what that kept."
             raise KeyError(f'The run has no dataset "{path}". {hint}')
         values: Array = found[()]
         return values

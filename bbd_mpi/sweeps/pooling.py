@@ -104,11 +104,16 @@ def _check_same_device(folder: Path, earlier: Manifest, manifest: Manifest) -> N
     if not (earlier.device_file and manifest.device_file):
         raise InputError(f"{holds} Choose another folder.")
     for subject in earlier.subjects:
-        if (folder / subject.folder / CHECKPOINT).exists():
+        if holds_run(folder / subject.folder):
             try:
                 _check_same_code(folder / subject.folder, _loaded_sources(manifest.device))
             except InputError as error:
                 raise InputError(f"{holds} {error}") from None
+
+
+def awaits_report(run_folder: Path) -> bool:
+    """Return whether a finished subject lacks its report, and has kept what one is made from."""
+    return not (run_folder / REPORT).exists() and (run_folder / CHECKPOINT).exists()
 
 
 def _stored_settings(run_folder: Path, *, reports: bool) -> list[dict[str, Any]]:
@@ -117,7 +122,7 @@ def _stored_settings(run_folder: Path, *, reports: bool) -> list[dict[str, Any]]
     That is its summary if it has finished, and its checkpoint if it would be resumed.
     """
     records = [summary] if (summary := finished_summary(run_folder)) else []
-    if summary is None or (reports and not (run_folder / REPORT).exists()):
+    if summary is None or (reports and awaits_report(run_folder)):
         # Either it has not begun, or its checkpoint is damaged and resuming it will say so.
         with contextlib.suppress(InputError):
             facts = read_checkpoint(run_folder).facts

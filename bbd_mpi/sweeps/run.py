@@ -115,7 +115,7 @@ class SweepRunner:
             device = str(self._device_file.absolute())
             settings = msgspec.structs.replace(subject.settings, device=device)
             arguments = [*words_for(settings), f"--out={place}"]
-        arguments += [] if self._status.reports else ["--no-report"]
+        arguments += self._status.flags
         log = self._status.log_of(subject)
         if pool:
             self._running[pool.submit(run_subject, arguments, log.absolute())] = subject

@@ -14,6 +14,7 @@ from bbd_mpi.errors import InputError
 from bbd_mpi.files import write_atomically, writing
 from bbd_mpi.parts.sources import COPY, FILE
 from bbd_mpi.storage.folder import REPORT, check_free, holds_run
+from bbd_mpi.storage.shrinking import Storage
 from bbd_mpi.sweeps import pooling
 from bbd_mpi.sweeps.design import SweepSubject
 from bbd_mpi.sweeps.folder import (
@@ -34,9 +35,15 @@ from bbd_mpi.sweeps.slurm.queue import check_not_queued, write_tasks
 class SweepStatus:
     """A sweep's folder, the subjects that it should hold, and those found finished so far."""
 
-    def __init__(self, folder: Path, manifest: Manifest, *, reports: bool) -> None:
+    def __init__(
+        self, folder: Path, manifest: Manifest, *, reports: bool, storage: Storage = "full"
+    ) -> None:
         """With `reports`, a subject is not complete until it has its own `report.html`."""
-        self.folder, self.manifest, self.reports = folder, manifest, reports
+        self.folder, self.manifest = folder, manifest
+        self.reports = reports and storage != "results"
+        self.flags = [] if self.reports else ["--no-report"]
+        """What each subject's command gets beside its settings, whether it starts or resumes."""
+        self.flags += [] if storage == "full" else [f"--storage={storage}"]
         # For each finished subject, by folder name: its summary, and the device's version it ran.
         self._finished: dict[str, dict[str, Any]] = {}
         self._versions: dict[str, Hashable] = {}
@@ -89,7 +96,7 @@ class SweepStatus:
             if self.manifest.device_file:
                 version = pooling.version_of(folder / COPY / FILE, self.manifest.subjects)
                 self._versions[subject.folder] = version
-        return summary is not None and (not self.reports or (folder / REPORT).exists())
+        return summary is not None and not (self.reports and pooling.awaits_report(folder))
 
     def log_of(self, subject: SweepSubject) -> Path:
         return self.folder / LOGS / f"{subject.folder}.log"

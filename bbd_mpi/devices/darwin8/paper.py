@@ -170,6 +170,7 @@ PAPER = Paper(
     method="The findings of Seth et al. 2004. Each p is from a rank-sum test against the intact "
     f"subjects, and a control passes only if its mean is also below {NEAR_CHANCE}.",
     sections=_sections,
+    probes=(),
 )
 
 

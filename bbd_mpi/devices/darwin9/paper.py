@@ -158,6 +158,7 @@ PAPER = Paper(
     findings=_findings(TEXTURES),
     method="The table pools the encounters and responses of all subjects, as the paper does.",
     sections=_sections,
+    probes=("pegs", "responding"),
 )
 
 

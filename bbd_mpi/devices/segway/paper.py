@@ -350,4 +350,5 @@ PAPER = Paper(
     findings=FINDINGS,
     method="Means ± standard deviations over subjects, with two-tailed rank-sum tests.",
     sections=_sections,
+    probes=("error", "along", "DCN"),
 )

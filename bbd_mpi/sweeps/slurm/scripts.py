@@ -51,7 +51,7 @@ exec >>"$sweep/{logs}/$name.log" 2>&1
 echo "{began}$job"
 set -- "$@" --out="$sweep/$name"
 [[ -e $sweep/$name/{checkpoint} ]] && set -- resume "$sweep/$name"
-run_or_requeue {launch} "$@"{quiet}
+run_or_requeue {launch} "$@"{flags}
 status=$?
 echo "{ended}$status"
 exit $status
@@ -158,9 +158,9 @@ def job_name(device: str) -> str:
 
 
 def array_script(
-    folder: Path, subjects: Sequence[SweepSubject], request: SlurmRequest, *, reports: bool
+    folder: Path, subjects: Sequence[SweepSubject], request: SlurmRequest, flags: Sequence[str]
 ) -> BatchScript:
-    """Return the script whose task `i` runs `subjects[i]`."""
+    """Return the script whose task `i` runs `subjects[i]`, with these further flags."""
     throttle = "" if request.at_a_time is None else f"%{request.at_a_time}"
     options = {
         "job-name": job_name(subjects[0].settings.device),
@@ -182,7 +182,7 @@ def array_script(
         began=BEGAN,
         checkpoint=checkpoint.NAME,
         launch=mpi + _program(),
-        quiet="" if reports else " --no-report",
+        flags="".join(f" {flag}" for flag in flags),
         ended=ENDED,
     )
     return BatchScript({**options, **request.others}, body)

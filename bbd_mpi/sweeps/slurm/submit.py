@@ -118,9 +118,7 @@ class Submission:
         return [subjects[first : first + size] for first in range(0, len(subjects), size)]
 
     def _array(self, subjects: Sequence[SweepSubject]) -> BatchScript:
-        return array_script(
-            self._status.folder, subjects, self._request, reports=self._status.reports
-        )
+        return array_script(self._status.folder, subjects, self._request, self._status.flags)
 
     def _report(self) -> BatchScript:
         folder, manifest = self._status.folder, self._status.manifest
