@@ -9,6 +9,7 @@ They serve these fields of a `Device`:
   `new_figure` began.
 - `film` calls `write_gif`.
 - `paper` is a `Paper`: the `Group`s that `sweep --paper` runs, and each `Finding` to be judged.
+  `figure_finding` and its like make findings that are judged by `VERDICT_RULE`.
 
 Importing this does not load Matplotlib; the first figure does.
 """
@@ -27,6 +28,13 @@ from bbd_mpi.analysis.plots import (
 )
 from bbd_mpi.analysis.probing import Bench, PhaseHistograms
 from bbd_mpi.analysis.statistics import Spread, mean, rank_sum, spread
+from bbd_mpi.analysis.verdicts import (
+    VERDICT_RULE,
+    difference_finding,
+    figure_finding,
+    scores_of,
+    threshold_finding,
+)
 from bbd_mpi.parts.device import Score
 from bbd_mpi.parts.paper import Finding, Group, Paper, Subject, Subjects
 from bbd_mpi.parts.sections import Section, Table
@@ -41,4 +49,5 @@ __all__ = [
     "activity_picture", "plot_phase_key", "write_gif",
     # Compare with a paper.
     "Paper", "Group", "Finding", "Subjects", "Subject",
+    "VERDICT_RULE", "figure_finding", "threshold_finding", "difference_finding", "scores_of",
 ]  # fmt: skip

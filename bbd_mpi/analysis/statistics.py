@@ -14,6 +14,7 @@ Sample: TypeAlias = Iterable[float | None]
 
 _MOST_SPLITS = 20_000
 """A rank-sum test with ties tries every division of the values in two, up to this many."""
+_RESAMPLES = 10_000
 
 
 class Spread(NamedTuple):
@@ -65,6 +66,20 @@ def spread(sample: Sample) -> Spread:
         return Spread(0)
     sd = float(np.std(values, ddof=1)) if len(values) > 1 else None
     return Spread(len(values), float(np.mean(values)), sd, min(values), max(values))
+
+
+def confidence_interval(sample: Sample) -> tuple[float, float] | None:
+    """Return the 95 % confidence interval of the mean, or None for fewer than two values.
+
+    It is the percentile bootstrap, which unlike Student's t never leaves the range of a share.
+    The same sample always gives the same interval.
+    """
+    values = sorted(present(sample))
+    if len(values) < 2:
+        return None
+    draws = np.random.default_rng(0).choice(values, (_RESAMPLES, len(values)))
+    low, high = np.percentile(draws.mean(axis=1), (2.5, 97.5))
+    return float(low), float(high)
 
 
 def rank_sum(first: Sample, second: Sample) -> float | None:

@@ -125,15 +125,27 @@ class Finding:
     """Says whether a measured result reproduces the paper's. None: too little data to tell."""
     wording: Callable[[Any], str] | None = None
     """Writes a measured result for the table. By default, numbers are rounded and listed."""
+    in_part: Callable[[Any], bool] | None = None
+    """Says whether a result that does not hold has at least the right direction."""
 
     def __post_init__(self) -> None:
-        for name in ("measure", "holds", *(() if self.wording is None else ("wording",))):
+        optional = (name for name in ("wording", "in_part") if getattr(self, name) is not None)
+        for name in ("measure", "holds", *optional):
             if not callable(given := getattr(self, name)):
                 raise InputError(f'Finding "{self.claim}": {name} is {given!r}. Give a function.')
 
     def judge(self, subjects: Subjects) -> tuple[str | None, bool | None]:
         """Return our result in words, and whether it reproduces the paper's. Either may be None."""
+        return self._judge(self.measure(subjects))
+
+    def verdict(self, subjects: Subjects) -> tuple[str | None, str]:
+        """Return our result in words, and the verdict as the table of findings gives it."""
         ours = self.measure(subjects)
+        text, held = self._judge(ours)
+        is_partial = held is False and self.in_part is not None and self.in_part(ours)
+        return text, "in part" if is_partial else _VERDICTS[held]
+
+    def _judge(self, ours: Any) -> tuple[str | None, bool | None]:
         values = ours if isinstance(ours, list | tuple | np.ndarray) else [ours]
         if not len(values) or any(map(_is_missing, values)):
             return None, None
@@ -183,10 +195,8 @@ class Paper:
 
     def report(self, subjects: Iterable[Subject]) -> list[Section]:
         """Return the table of findings with their verdicts, and then the further sections."""
-        everyone, rows = Subjects(subjects, self.groups), []
-        for finding in self.findings:
-            ours, held = finding.judge(everyone)
-            rows.append((finding.claim, finding.paper, ours, _VERDICTS[held]))
+        everyone = Subjects(subjects, self.groups)
+        rows = [(one.claim, one.paper, *one.verdict(everyone)) for one in self.findings]
         table = Table(("Finding", "Paper", "Here", "Verdict"), rows)
         verdicts = [Section("Beside the paper", self.method, table)] if rows else []
         further = self.sections(everyone) if self.sections else ()

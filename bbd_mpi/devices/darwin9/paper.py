@@ -1,15 +1,16 @@
 """The design and findings of Seth et al. 2004, for `sweep --paper` and for one run's report.
 
-Each seed is shocked on each texture in turn. The controls and the long test of extinction are ours.
+Each seed is shocked on each texture in turn. The other groups are our own.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from bbd_mpi import Recording
 from bbd_mpi.analysis import (
+    VERDICT_RULE,
     Finding,
     Group,
     Paper,
@@ -17,8 +18,12 @@ from bbd_mpi.analysis import (
     Subject,
     Subjects,
     Table,
+    difference_finding,
+    figure_finding,
+    mean,
     new_figure,
     plot_beside_paper,
+    scores_of,
 )
 
 from .analysis import answers_in_test, find_encounters, score
@@ -30,10 +35,10 @@ INAPPROPRIATE = 0.032
 """The share of the paper's test responses that were to anything else."""
 SIMILARITY = (0.72, 0.34)
 """For the same and for different textures (McKinstry et al. 2008)."""
-FEWEST = 15
-"""A share of fewer cases than this gets no verdict."""
 TEXTURES = tuple(AVERSIVE_RATE)
-TRAINED = "trained"
+TRAINED, NAIVE, EXTINCTION = "trained", "no learning", "extinction"
+LINGERING = "Th.gain of 1.1"
+"""The group whose lag cells stay active for longer, so that the textures' patterns overlap more."""
 EXTINCTION_FACTOR = 6
 """The test of extinction is this many times as long as the usual test."""
 
@@ -46,9 +51,6 @@ class Tally(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.part / self.whole:.3f} ({self.part} of {self.whole})"
-
-    def within(self, least: float, most: float) -> bool | None:
-        return least <= self.part / self.whole <= most if self.whole >= FEWEST else None
 
 
 def _pooled(subjects: Subjects, share: str, count: str) -> Tally | None:
@@ -69,35 +71,53 @@ def _inappropriate(subjects: Subjects) -> Tally | None:
     return _pooled(subjects, "inappropriate", "responses")
 
 
-def _aversion(texture: str) -> Finding:
-    return Finding(
-        f"Shocked {texture} draws a response in at least this share of test encounters",
-        AVERSIVE_RATE[texture],
-        lambda subjects: _answered(subjects.of(TRAINED, shock=texture)),
-        lambda tally: tally.within(AVERSIVE_RATE[texture], 1),
-        str,
-    )
-
-
 def _findings(textures: Iterable[str]) -> list[Finding]:
-    """Return the findings for subjects that were shocked on these textures."""
-    similarity = "{:.2f} within, {:.2f} between".format
+    """Return the findings of the usual test, for subjects that were shocked on these textures."""
     return [
-        *map(_aversion, textures),
-        Finding(
-            "At most this share of test responses is inappropriate",
+        *(
+            figure_finding(
+                f"Share of test encounters with shocked {texture} that draw a response",
+                AVERSIVE_RATE[texture],
+                scores_of("aversive_rate", TRAINED, shock=texture),
+                baseline=scores_of("aversive_rate", NAIVE, shock=texture),
+            )
+            for texture in textures
+        ),
+        figure_finding(
+            "Share of test responses that are inappropriate",
             INAPPROPRIATE,
-            lambda subjects: _inappropriate(subjects.of(TRAINED)),
-            lambda tally: tally.within(0, INAPPROPRIATE),
-            str,
+            scores_of("inappropriate", TRAINED),
+            baseline=0.5,  # Two of the four walls are safe.
         ),
-        Finding(
-            "S2's similarity is higher within a texture than between the two, by at least as much",
-            similarity(*SIMILARITY),
-            lambda subjects: subjects.of(TRAINED).means("similarity_same", "similarity_different"),
-            lambda ours: ours[0] - ours[1] >= SIMILARITY[0] - SIMILARITY[1],
-            lambda ours: similarity(*ours),
-        ),
+        *_similarities(TRAINED, ""),
+    ]
+
+
+def _similarities(group: str, suffix: str) -> list[Finding]:
+    same, different = (scores_of(f"similarity_{key}", group) for key in ("same", "different"))
+    return [
+        figure_finding(f"S2's similarity {where}{suffix}", paper, ours, baseline=other)
+        for where, paper, ours, other in (
+            ("within a texture", SIMILARITY[0], same, different),
+            ("between the textures", SIMILARITY[1], different, same),
+        )
+    ]
+
+
+def _answers(subjects: Subjects) -> list[list[bool]]:
+    """Return, by subject, whether each test encounter with the shocked texture was answered."""
+    found = []
+    for subject in subjects:
+        with subject.recording() as recording:
+            found.append(answers_in_test(recording, find_encounters(recording)))
+    return found
+
+
+def _answered_in(block: slice) -> Callable[[Subjects], list[float | None]]:
+    return lambda subjects: [
+        mean(answers[block])
+        for answers in _answers(subjects.of(EXTINCTION))
+        if len(answers) >= 2 * BLOCK
     ]
 
 
@@ -109,7 +129,7 @@ def _rates(subjects: Subjects) -> Section:
     figure, (axes,) = new_figure(height=2.8)
     rates = {
         f"{texture}, {group}": subjects.of(group, shock=texture).scores("aversive_rate")
-        for group in (TRAINED, "no learning")
+        for group in (TRAINED, NAIVE)
         for texture in TEXTURES
     }
     paper = {f"{texture}, {TRAINED}": rate for texture, rate in AVERSIVE_RATE.items()}
@@ -126,17 +146,13 @@ def _controls(subjects: Subjects) -> Section:
     return Section(
         "Controls, and the printed values",
         "The share of test encounters with the shocked texture that drew a response, and the "
-        "share of test responses that were to anything else.",
+        "share of test responses that were to anything else. All subjects are pooled.",
         Table(("Group", "T1 answered", "T2 answered", "Inappropriate"), rows),
     )
 
 
 def _extinction(subjects: Subjects) -> Section:
-    answers: dict[str, list[list[bool]]] = {texture: [] for texture in TEXTURES}
-    for subject in subjects.of("extinction"):
-        with subject.recording() as recording:
-            answered = answers_in_test(recording, find_encounters(recording))
-        answers[subject.settings["options"]["shock"]].append(answered)
+    answers = {texture: _answers(subjects.of(EXTINCTION, shock=texture)) for texture in TEXTURES}
     figure, (axes,) = new_figure(height=2.8)
     plot_extinction(axes, answers)
     text = (
@@ -150,13 +166,23 @@ _BOTH = {"shock": TEXTURES}
 PAPER = Paper(
     groups=[
         Group(TRAINED, across=_BOTH),
-        Group("no learning", across=_BOTH, learning=False),
+        Group(NAIVE, across=_BOTH, learning=False),
         Group("as printed", across=_BOTH, as_printed=True),
         Group("as printed", across=_BOTH, each_departure=True),
-        Group("extinction", across=_BOTH, test_factor=EXTINCTION_FACTOR),
+        Group(LINGERING, across=_BOTH, changes={"Th.gain": 1.1}),
+        Group(EXTINCTION, across=_BOTH, test_factor=EXTINCTION_FACTOR),
     ],
-    findings=_findings(TEXTURES),
-    method="The table pools the encounters and responses of all subjects, as the paper does.",
+    findings=[
+        *_findings(TEXTURES),
+        *_similarities(LINGERING, f", with a {LINGERING}"),
+        difference_finding(
+            f"Share answered in a long test: the last {BLOCK} encounters, against the first",
+            "extinction is supported",
+            _answered_in(slice(-BLOCK, None)),
+            _answered_in(slice(BLOCK)),
+        ),
+    ],
+    method=VERDICT_RULE,
     sections=_sections,
     probes=("pegs", "responding"),
 )
@@ -168,8 +194,7 @@ def judge_run(recording: Recording) -> list[Section]:
         return []
     shocked = recording.settings["options"]["shock"]
     method = (
-        f"{shocked} was paired with shock. The paper pools three subjects for each texture, "
-        "so one subject can miss its figure by a single encounter."
+        f"{shocked} was paired with shock. A verdict needs several subjects: see sweep --paper."
     )
     alone = replace(PAPER, findings=_findings([shocked]), method=method, sections=None)
     folder = Path(recording.file.filename).parent

@@ -1,7 +1,7 @@
 """The design and findings of McKinstry et al. 2008 (section 3.2), for `sweep --paper`.
 
 Learners and controls drive each course. Other groups learn with other delays, change course after
-training, or go on learning with no error signal.
+training, or go on learning with no error signal. The groups with other lenses are our own.
 """
 
 import math
@@ -13,18 +13,18 @@ from matplotlib.axes import Axes
 
 from bbd_mpi.analysis import (
     PALETTE,
-    Finding,
+    VERDICT_RULE,
     Group,
     Paper,
     Section,
-    Spread,
     Subject,
     Subjects,
     Table,
+    difference_finding,
+    figure_finding,
     legend_above,
     new_figure,
     plot_mean,
-    rank_sum,
     spread,
 )
 
@@ -45,8 +45,8 @@ TRANSFERS: dict[str, tuple[CourseName, CourseName]] = {
 """By group, the course of its training and that of its test."""
 TOP_SPEED = 1.25
 """The paper's speed on the straight, in metres a second."""
-NEARLY = 0.9
-"""A speed of this share of another counts as the same."""
+LENSES = {f"lens of {degrees}°": float(degrees) for degrees in (55, 70, 90)}
+"""By group, a field of view that is wider than the default."""
 MEASURES = {
     "motor_error": (ERROR_LABEL, 100),
     "finished": ("laps finished (%)", 100),
@@ -69,6 +69,15 @@ GROUPS = (
         for name, (first, second) in TRANSFERS.items()
     ),
     Group(EXTINCTION, {"course": DELAY_COURSE}, changes=_PLASTIC, test_factor=5),
+    *(
+        Group(
+            name,
+            {"course": DELAY_COURSE},
+            across={"delay": (0.0, PRINTED_DELAY)},
+            changes={"camera.field_of_view": degrees},
+        )
+        for name, degrees in LENSES.items()
+    ),
 )
 
 
@@ -128,7 +137,7 @@ def _values(subjects: Iterable[Subject], key: str) -> list[float]:
     return [MEASURES[key][1] * value for value in values if value is not None]
 
 
-# The findings. All but one say that one sample is lower than another.
+# The findings.
 
 Sampler = Callable[[Subjects], Sequence[float]]
 
@@ -137,8 +146,8 @@ def _scores(key: str, course: str, group: str = LEARNING, scale: float = 1) -> S
     return lambda subjects: [scale * x for x in subjects.of(group, course=course).scores(key)]
 
 
-def _errors_with(delay: float) -> Sampler:
-    return lambda subjects: _values(_by_delay(subjects).get(delay, []), "motor_error")
+def _with_delay(delay: float, key: str = "motor_error") -> Sampler:
+    return lambda subjects: _values(_by_delay(subjects).get(delay, []), key)
 
 
 def _errors_after(transfer: str) -> Sampler:
@@ -153,82 +162,86 @@ def _braking(lap: int) -> Sampler:
     return sample
 
 
-def _lower(claim: str, paper: str, level: float, low: Sampler, high: Sampler) -> Finding:
-    """Return the finding that `low` is below `high`, by a rank-sum test at this level."""
+def _t_test(lower: list[float], higher: list[float]) -> float | None:
+    """Return the one-tailed p of Student's t-test, which the paper uses for transfer."""
+    from scipy import stats  # Imported here, since it takes half a second.
 
-    def measure(subjects: Subjects) -> tuple[Spread, Spread, float | None]:
-        first, second = low(subjects), high(subjects)
-        return spread(first), spread(second), rank_sum(first, second)
-
-    def holds(ours: tuple[Spread, Spread, float]) -> bool | None:
-        first, second, p = ours
-        # With too few subjects, even samples that do not overlap cannot reach the level.
-        least_possible = rank_sum(range(first.n), range(first.n, first.n + second.n)) or 1.0
-        if least_possible >= level:
-            return None
-        return p < level and (first.mean or 0) < (second.mean or 0)
-
-    return Finding(
-        claim, paper, measure, holds, lambda ours: "{} against {}, p = {:.2g}".format(*ours)
-    )
+    if min(len(lower), len(higher)) < 2:
+        return None
+    first, second = spread(lower), spread(higher)
+    if not (first.sd or second.sd):
+        return None
+    moments = (first.mean, first.sd, first.n, second.mean, second.sd, second.n)
+    return float(stats.ttest_ind_from_stats(*moments, alternative="less").pvalue)
 
 
 FINDINGS = (
     *(
-        _lower(
+        difference_finding(
             f"Error (%) on {course}: vision alone, against no learning",
             "p < 0.01",
-            0.01,
             _scores("motor_error", course, LEARNING, 100),
             _scores("motor_error", course, CONTROL, 100),
+            level=0.01,
         )
         for course in COURSES
     ),
     *(
-        _lower(
+        difference_finding(
             f"Error (%) with a delay of {PRINTED_DELAY:g} s, against {other:g} s",
             "lower",
-            0.05,
-            _errors_with(PRINTED_DELAY),
-            _errors_with(other),
+            _with_delay(PRINTED_DELAY),
+            _with_delay(other),
         )
-        for other in (0.0, 2.0, 8.0)
+        for other in DELAYS
+        if other != PRINTED_DELAY
+    ),
+    difference_finding(
+        f"Laps finished (%) with no delay, against {PRINTED_DELAY:g} s",
+        "not predictive",
+        _with_delay(0.0, "finished"),
+        _with_delay(PRINTED_DELAY, "finished"),
     ),
     *(
-        _lower(
+        difference_finding(
             f"Error (%) in laps 1–{EARLY_LAPS}: {name}, against naive",
-            "p < 0.005, one-tailed",
-            2 * 0.005,  # Our test is two-tailed.
+            "p < 0.005, one-tailed t-test",
             _errors_after(name),
             _scores("early_error", course, LEARNING, 100),
+            level=0.005,
+            test=_t_test,
         )
         for name, (_, course) in TRANSFERS.items()
     ),
-    _lower(
+    difference_finding(
         "Lap time (s): gradual, against sharp",
         "faster",
-        0.05,
         _scores("lap_seconds", "gradual"),
         _scores("lap_seconds", "sharp"),
     ),
-    Finding(
-        "Speed (m/s) on gradual: the straight, and the bends",
-        f"{TOP_SPEED}, and slower",
-        lambda subjects: subjects.of(LEARNING, course="gradual").means(
-            "straight_speed", "bend_speed"
-        ),
-        lambda ours: ours[0] >= NEARLY * TOP_SPEED > ours[1],
-        lambda ours: "{:.3g} and {:.3g}".format(*ours),
+    *(
+        difference_finding(
+            f"Speed (m/s) on {course}: the bends, against the straight",
+            "slower",
+            _scores("bend_speed", course),
+            _scores("straight_speed", course),
+        )
+        for course in ("gradual", "sharp")
     ),
-    _lower(
+    figure_finding(
+        "Speed (m/s) on the straight of gradual",
+        TOP_SPEED,
+        _scores("straight_speed", "gradual"),
+        baseline=_scores("bend_speed", "gradual"),
+    ),
+    difference_finding(
         "DCN's push before a bend: lap 1, against the last",
         "grows",
-        0.05,
         _scores("preflex_first", DELAY_COURSE),
         _scores("preflex_last", DELAY_COURSE),
     ),
-    _lower(
-        "DCN-Velo without errors: last lap, against first", "fades", 0.05, _braking(-1), _braking(0)
+    difference_finding(
+        "DCN-Velo without errors: last lap, against first", "fades", _braking(-1), _braking(0)
     ),
 )
 
@@ -237,7 +250,7 @@ FINDINGS = (
 
 
 def _sections(subjects: Subjects) -> list[Section]:
-    return [draw(subjects) for draw in (_courses, _delays, _transfer, _speed, _fading)]
+    return [draw(subjects) for draw in (_courses, _delays, _lenses, _transfer, _speed, _fading)]
 
 
 def _courses(subjects: Subjects) -> Section:
@@ -283,6 +296,20 @@ def _delays(subjects: Subjects) -> Section:
             _columns("delay (s)"), [[delay, *_cells(chosen)] for delay, chosen in groups.items()]
         ),
         figure,
+    )
+
+
+def _lenses(subjects: Subjects) -> Section:
+    own = _by_delay(subjects)
+    rows = []
+    for name in ("the default lens", *LENSES):
+        for delay in (0.0, PRINTED_DELAY):
+            chosen = subjects.of(name, delay=delay) if name in LENSES else own.get(delay, [])
+            rows.append([f"{name}, {delay:g} s", *_cells(chosen)])
+    return Section(
+        "The delay and the lens",
+        f"The test on the {DELAY_COURSE} course, with no delay and with the paper's.",
+        Table(_columns("lens and delay"), rows),
     )
 
 
@@ -348,7 +375,8 @@ def _plot_by_lap(axes: Axes, curves: Sequence[Sequence[float]], label: str, colo
 PAPER = Paper(
     groups=GROUPS,
     findings=FINDINGS,
-    method="Means ± standard deviations over subjects, with two-tailed rank-sum tests.",
+    method="Means ± standard deviations over subjects. A p is from a two-tailed rank-sum test, "
+    f"unless the paper names another. {VERDICT_RULE}",
     sections=_sections,
     probes=("error", "along", "DCN"),
 )

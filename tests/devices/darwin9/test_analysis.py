@@ -91,17 +91,17 @@ def test_a_run_with_nothing_to_count_has_no_shares_and_still_has_a_report(cycles
     assert not cycles or "Aversive responses" in [s.title for s in figures.sections(empty)]
 
 
-def test_subjects_are_pooled_by_encounter_before_they_are_judged():
-    def judged(**by_texture):
-        subjects = [
-            Subject("trained", {"options": {"shock": texture}}, own, Path())
-            for texture, scores in by_texture.items()
-            for own in scores
-        ]
-        return [row[2:] for row in PAPER.report(subjects)[0].table.rows]
+def test_a_rate_is_judged_by_subject_and_pooled_by_encounter_among_the_controls():
+    def subjects(group, texture, *scores):
+        settings = {"options": {"shock": texture}}
+        keys = ("aversive_rate", "encounters")
+        return [Subject(group, settings, dict(zip(keys, s, strict=True)), Path()) for s in scores]
 
-    many, few = {"aversive_rate": 1.0, "encounters": 45}, {"aversive_rate": 0.8, "encounters": 5}
-    t1, t2, *_ = judged(T1=[many, few], T2=[few])
-    assert t1 == ("0.980 (49 of 50)", "reproduced")
-    assert t2 == ("0.800 (4 of 5)", "not tested")
-    assert judged(T2=[few] * 3)[1] == ("0.800 (12 of 15)", "NOT reproduced")
+    everyone = [
+        *subjects("trained", "T1", *[(1.0, 45)] * 4, (0.8, 20)),
+        *subjects("trained", "T2", *[(0.8, 5)] * 5),
+        *subjects("no learning", "T2", (0.0, 9)),
+    ]
+    findings, _, controls, _ = PAPER.report(everyone)
+    assert [row[3] for row in findings.table.rows[:3]] == ["reproduced", "in part", "not tested"]
+    assert controls.table.rows[0][1] == "0.980 (196 of 200)"

@@ -30,7 +30,9 @@ def subjects(group, errors):
 def test_learners_must_beat_the_controls_at_the_papers_level(learners, verdict):
     controls = subjects("no learning", [0.11, 0.12, 0.13, 0.14, 0.15])
     everyone = Subjects([*subjects("learning", learners), *controls], PAPER.groups)
-    assert [f.judge(everyone)[1] for f in PAPER.findings if "on sharp" in f.claim] == [verdict]
+    assert [f.judge(everyone)[1] for f in PAPER.findings if "on sharp: vision" in f.claim] == [
+        verdict
+    ]
 
 
 def test_a_sweep_in_which_no_subject_finished_tests_nothing():
