@@ -10,7 +10,7 @@ import functools
 import numpy as np
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.model.arbors import Anywhere, Pick, Rectangle, Topographic
+from bbd_mpi.model.arbors import Anywhere, Pick, Rectangle, Ring, Topographic
 from bbd_mpi.model.built import BuiltProjection
 
 
@@ -62,7 +62,18 @@ def expected_by_row(projection: BuiltProjection) -> Array:
         pairs = np.full(target.height, target.width * arbor.count / len(projection.siblings))
     else:
         pairs = _pairs_by_row(arbor, (source.height, source.width), (target.height, target.width))
-    return np.asarray(pairs * projection.probability)
+    return np.asarray(pairs * drawing_probability(projection))
+
+
+def drawing_probability(projection: BuiltProjection) -> float:
+    """Return the chance that a pair of units within reach is joined."""
+    source, target, arbor = projection.source, projection.target, projection.arbor
+    if not (isinstance(arbor, Ring) and arbor.refill):
+        return projection.probability
+    runs = arbor_runs(arbor)
+    whole = source.size * int((runs[:, 2] - runs[:, 1]).sum())
+    inside = _pairs_by_row(arbor, (source.height, source.width), (target.height, target.width))
+    return min(projection.probability * whole / max(float(inside.sum()), 1.0), 1.0)
 
 
 @functools.cache

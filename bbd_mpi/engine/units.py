@@ -24,6 +24,7 @@ from bbd_mpi.kernels.phase_units import (
     Candidates,
     draw_phases,
     fire,
+    lock_phases,
     select_candidates,
 )
 from bbd_mpi.kernels.random import random_key
@@ -133,7 +134,11 @@ class PhaseUnits:
             ),
             bound(draw_phases, candidates, slot, histograms, self._tuning, *random),
         ]
-        return UnitKernels(deliver, [bound(fire, records, candidates, activity, phase)])
+        update: list[BoundKernel] = [bound(fire, records, candidates, activity, phase)]
+        for band in bands:
+            if isinstance(band.area.unit, PhaseUnit) and band.area.unit.locked:
+                update.append(bound(lock_phases, state.phase[band.first : band.stop]))
+        return UnitKernels(deliver, update)
 
 
 UNITS: dict[type, Callable[[State, int, Array], Units]] = {

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbd_mpi.arrays import Floats, Ids
-from bbd_mpi.engine.geometry import arbor_runs, expected_by_row, first_placed
+from bbd_mpi.engine.geometry import arbor_runs, drawing_probability, expected_by_row, first_placed
 from bbd_mpi.kernels import wiring
 from bbd_mpi.kernels.random import random_key
 from bbd_mpi.model.arbors import Anywhere, Pick
@@ -56,7 +56,7 @@ def _draw_units(
 ) -> int:
     """Call the arbor's kernel for the target units in `range(first, stop)`."""
     source, target, arbor = projection.source, projection.target, projection.arbor
-    chance = projection.probability
+    chance = drawing_probability(projection)
     if isinstance(arbor, Pick):
         key = random_key(seed, "wiring", projection.row, target.name)
         own, maps = projection.siblings.index(source.name), len(projection.siblings)

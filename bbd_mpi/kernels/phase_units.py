@@ -211,6 +211,12 @@ def fire(bands: Array, candidates: Candidates, activity: Floats, phase: Bins) ->
         first = stop
 
 
+@kernel
+def lock_phases(phase: Bins) -> None:
+    """Give all these units phase 0."""
+    phase[:] = 0
+
+
 @inlined
 def _add_tuned(total: Any, histograms: Floats, start: int, tuning: Floats) -> Any:
     """Return `total` plus a tuning curve for each bin of the histograms at `start`. Empty those."""

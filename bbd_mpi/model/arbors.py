@@ -39,17 +39,20 @@ class Ring(Description, frozen=True, tag_field="shape", tag="ring"):
 
     - `inner`, `outer`: the two radii, in rows or columns of the target. Both are included, and an
       inner radius of 0 gives a disc.
+    - `refill`: much of a wide ring can lie beyond the map's edges. If this is true, the probability
+      is raised, to at most 1, so that there are as many synapses as whole rings would make.
     """
 
     inner: Radius
     outer: Radius
+    refill: bool = False
 
     def __post_init__(self) -> None:
         if self.inner > self.outer:
             raise ValueError(f"the inner radius {self.inner} exceeds the outer, {self.outer}")
 
     def __str__(self) -> str:
-        return f"ring {self.inner:g}–{self.outer:g}"
+        return f"ring {self.inner:g}–{self.outer:g}{', refilled' if self.refill else ''}"
 
 
 class Anywhere(Description, frozen=True, tag_field="shape", tag="anywhere"):

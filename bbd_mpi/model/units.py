@@ -33,6 +33,8 @@ class PhaseUnit(Description, frozen=True, tag_field="kind", tag="phase"):
     - `voltage_threshold`: direct input below this lets no VD input through.
     - `persistence`: the fraction of its own activity that the unit adds to its next input.
     - `gain`: the slope of the response, above 0.
+    - `locked`: if true, the phase is set to 0 after each draw. This is a control: among locked
+      areas everything is in synchrony, so synchrony can tell nothing apart.
     """
 
     fire_threshold: Share
@@ -40,6 +42,7 @@ class PhaseUnit(Description, frozen=True, tag_field="kind", tag="phase"):
     voltage_threshold: NonNegative
     persistence: Share
     gain: Positive
+    locked: bool = False
 
 
 class RateUnit(Description, frozen=True, tag_field="kind", tag="rate"):

@@ -70,6 +70,19 @@ def test_each_pair_is_joined_with_the_stated_probability(arbor, probability):
     assert len(set(zip(pre, post, strict=True))) == pre.size
 
 
+@pytest.mark.parametrize("probability", [0.1, 0.9])
+def test_a_refilled_ring_makes_the_synapses_of_whole_rings_within_the_map(probability):
+    ring = {"shape": "ring", "inner": 10, "outer": 15}
+    cells = sum(100 <= y * y + x * x <= 225 for y in range(-15, 16) for x in range(-15, 16))
+    within_reach = set(zip(*drawn(projection(ring))[:2], strict=True))
+    made = projection(ring | {"refill": True}, probability=probability)
+    pairs = set(zip(*drawn(made)[:2], strict=True))
+    assert pairs <= within_reach
+    expected = min(probability * cells * 400, len(within_reach))
+    assert len(pairs) == pytest.approx(expected, rel=0.02)
+    assert expected_by_row(made).sum() == pytest.approx(expected)
+
+
 def test_a_non_topographic_projection_favours_no_unit():
     pre, post, _ = drawn(projection(ANYWHERE, probability=0.1))
     assert chisquare(np.bincount(pre, minlength=400)).pvalue > 0.001

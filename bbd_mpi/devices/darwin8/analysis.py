@@ -43,6 +43,8 @@ MEANINGS = {
     "of the target's V4 phase. Chance is 0.25.",
     "s_with_distracter": "Of test cycles with both in view and S active, the share with S within "
     "45° of the distracter's V4 phase.",
+    "target_centred_tenth": "As target_centred, if only the image's central tenth counts.",
+    "target_centred_third": "As target_centred, if the image's central third counts.",
 }
 
 
@@ -54,9 +56,9 @@ class Gaze(NamedTuple):
     distracter: np.ndarray
 
     @classmethod
-    def of(cls, recording: Recording) -> "Gaze":
+    def of(cls, recording: Recording, central: float = CENTRAL) -> "Gaze":
         offset = np.abs(recording["probes/position"])
-        centred = offset <= CENTRAL
+        centred = offset <= central
         # From afar both can be central, and then the nearer to the middle counts.
         target = centred[:, 0] & ~(offset[:, 1] < offset[:, 0])
         return cls((offset[:, 0] <= 1) | (offset[:, 1] <= 1), target, centred[:, 1] & ~target)
@@ -76,6 +78,9 @@ def score(recording: Recording) -> Score:
     result: Score = dict.fromkeys(MEANINGS)
     if recording.cycles and "probes/position" in recording:
         result |= Gaze.of(recording).shares(recording.during("test"))
+        for name, central in (("tenth", 1 / 10), ("third", 1 / 3)):
+            shares = Gaze.of(recording, central).shares(recording.during("test"))
+            result[f"target_centred_{name}"] = shares["target_centred"]
         result["approaches"] = len(recording.events("arrival"))
         tested = both_seen(recording) & recording.during("test")
         result |= _binding(recording, tested) | _value(recording, tested)

@@ -29,7 +29,9 @@ class Steering(Description, frozen=True):
     turn_rate: NonNegative
     """In degrees a second, if C were fully active at one edge only."""
     damping: Positive
-    """The mean activity of C that turns the device at half the rate."""
+    """The mean activity of C, after `sharpness`, that turns the device at half the rate."""
+    sharpness: Positive = 1.0
+    """C's activity is raised to this power, so above 1 its most active units steer the most."""
 
 
 class BoundaryReflex(Description, frozen=True):
@@ -77,7 +79,8 @@ class Motor:
             reflex = self._timed_reflex(at_boundary)
         if reflex is not None:
             return reflex
-        balance = _balance(self._tracking, self._leftward, wheels.damping, self._columns)
+        activity = self._tracking if wheels.sharpness == 1 else self._tracking**wheels.sharpness
+        balance = _balance(activity, self._leftward, wheels.damping, self._columns)
         return steer(wheels.speed, math.radians(wheels.turn_rate) * balance, wheels.axle)
 
     def _measured_reflex(self, at_boundary: bool, odometry: tuple[float, float]) -> Command | None:

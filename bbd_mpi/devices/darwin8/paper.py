@@ -1,7 +1,7 @@
 """The design and findings of Seth et al. 2004, for `sweep --paper` and for one run's report.
 
-Each seed is run with each target: intact, with the reentrant projections cut, and without learning.
-The last is our own control.
+Each seed is run with each target: intact, with the reentrant projections cut, without learning, and
+with all phases equal. The last two are our own controls.
 """
 
 from dataclasses import replace
@@ -11,24 +11,26 @@ from typing import NamedTuple
 from bbd_mpi import Recording
 from bbd_mpi.analysis import (
     PALETTE,
+    VERDICT_RULE,
     Finding,
     Group,
     Paper,
     Section,
-    Spread,
     Subject,
     Subjects,
+    difference_finding,
+    figure_finding,
     new_figure,
     plot_groups,
-    rank_sum,
-    spread,
+    scores_of,
+    threshold_finding,
 )
 
-from .analysis import score
+from .analysis import CENTRAL, score
 from .figures import TRACKING, plot_tracking
 from .world import SHAPES
 
-INTACT, NAIVE = "intact", "no learning"
+INTACT, NAIVE, ONE_PHASE = "intact", "no learning", "all phases equal"
 LESIONS = {"lesion in the test": "test", "lesion throughout": "always"}
 """The value of --lesion, by group."""
 COHERENT = 0.7
@@ -36,21 +38,12 @@ COHERENT = 0.7
 SEPARATE = 90.0
 """Degrees. Unrelated phases lie this far apart on average, and merged ones far less."""
 SIGNIFICANT = 0.01
-CHANCE, NEAR_CHANCE = 0.5, 0.7
-"""A control's mean tracking must stay below the second."""
+CHANCE = 0.5
 
 
-def _behaviour(key: str, claim: str) -> Finding:
-    def wording(values: list[float]) -> str:
-        return str(spread(values)) + (f", least {min(values):.2f}" if len(values) > 1 else "")
-
-    return Finding(
-        claim,
-        f"over {TRACKING} in every subject",
-        lambda subjects: subjects.of(INTACT).scores(key),
-        lambda values: min(values) > TRACKING,
-        wording,
-    )
+def _behaviour(key: str, claim: str, baseline: float) -> Finding:
+    ours = scores_of(key, INTACT)
+    return threshold_finding(claim, ours, above=TRACKING, each=True, baseline=baseline)
 
 
 def _binding() -> Finding:
@@ -114,17 +107,13 @@ class Anticipation(NamedTuple):
         return f"{timing}; in phase with the target {target:.0%}, with the distracter {other:.0%}"
 
 
-def _control(group: str, paper: str) -> Finding:
-    def measure(subjects: Subjects) -> tuple[Spread, Spread, float | None]:
-        intact, control = (subjects.of(name).scores("tracking") for name in (INTACT, group))
-        return spread(intact), spread(control), rank_sum(intact, control)
-
-    def holds(ours: tuple[Spread, Spread, float]) -> bool:
-        intact, control, p = ours
-        return p < SIGNIFICANT and (control.mean or 0) < min(intact.mean or 0, NEAR_CHANCE)
-
-    claim = f"With {group}, tracking is worse than intact"
-    return Finding(claim, paper, measure, holds, lambda ours: f"{ours[1]}; p = {ours[2]:.1g}")
+def _control(group: str, paper: str) -> list[Finding]:
+    ours, intact = scores_of("tracking", group), scores_of("tracking", INTACT)
+    worse = f"Tracking with {group}, against intact"
+    return [
+        difference_finding(worse, paper, ours, intact, level=SIGNIFICANT),
+        figure_finding(f"Tracking with {group} is at chance", CHANCE, ours, baseline=intact),
+    ]
 
 
 def _sections(subjects: Subjects) -> list[Section]:
@@ -143,9 +132,17 @@ def _sections(subjects: Subjects) -> list[Section]:
 
 
 _TARGETS = {"target": SHAPES}
+_MEAN_CENTRED = threshold_finding(
+    "The same, in the mean over subjects",
+    scores_of("target_centred", INTACT),
+    above=TRACKING,
+    baseline=CENTRAL,
+)
 _OF_INTACT_SUBJECTS = (
-    _behaviour("tracking", "The target is tracked rather than the distracter (Fig. 5)"),
-    _behaviour("target_centred", "The target is centred, of all the time in view"),
+    _behaviour("tracking", "The target is tracked rather than the distracter (Fig. 5)", CHANCE),
+    # By chance, a shape in view would be in the central fifth for a fifth of the time.
+    _behaviour("target_centred", "The target is centred, of all the time in view", CENTRAL),
+    _MEAN_CENTRED,
     _binding(),
     Finding(
         "S follows the tone at first, and later precedes it in phase with the target (Fig. 7)",
@@ -161,14 +158,14 @@ PAPER = Paper(
         Group(INTACT, across=_TARGETS),
         *(Group(name, {"lesion": when}, across=_TARGETS) for name, when in LESIONS.items()),
         Group(NAIVE, across=_TARGETS, learning=False),
+        Group(ONE_PHASE, {"lesion": "phases"}, across=_TARGETS),
     ],
     findings=[
         *_OF_INTACT_SUBJECTS,
-        *(_control(group, f"chance; p < {SIGNIFICANT}") for group in LESIONS),
-        _control(NAIVE, "not run"),
+        *(one for group in LESIONS for one in _control(group, f"p < {SIGNIFICANT}")),
+        *(_control(group, "not run")[0] for group in (NAIVE, ONE_PHASE)),
     ],
-    method="The findings of Seth et al. 2004. Each p is from a rank-sum test against the intact "
-    f"subjects, and a control passes only if its mean is also below {NEAR_CHANCE}.",
+    method=f"The findings of Seth et al. 2004. {VERDICT_RULE}",
     sections=_sections,
     probes=(),
 )
@@ -182,6 +179,7 @@ def judge_run(recording: Recording) -> list[Section]:
         "The findings of Seth et al. 2004, judged on this one subject. The effect of lesions "
         "needs several: see sweep darwin8 --paper."
     )
-    alone = replace(PAPER, findings=_OF_INTACT_SUBJECTS, method=method, sections=None)
+    findings = [one for one in _OF_INTACT_SUBJECTS if one is not _MEAN_CENTRED]
+    alone = replace(PAPER, findings=findings, method=method, sections=None)
     folder = Path(recording.file.filename).parent
     return alone.report([Subject(INTACT, recording.settings, score(recording), folder)])

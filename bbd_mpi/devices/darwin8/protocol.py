@@ -50,7 +50,10 @@ class Experiment(TrainThenTest):
 
     @property
     def conditions(self) -> tuple[str, ...]:
-        return ("lesioned",) if self.setup.options["lesion"] in ("always", self.stage) else ()
+        lesion = self.setup.options["lesion"]
+        if lesion == "phases":
+            return ("one-phase",)
+        return ("lesioned",) if lesion in ("always", self.stage) else ()
 
     def advance(self) -> list[Event]:
         progress, world = self.state, self._world

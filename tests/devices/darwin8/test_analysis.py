@@ -110,9 +110,11 @@ def test_the_paper_marks_what_is_reproduced_what_is_not_and_what_was_not_run():
     subjects += group("lesion throughout", 0.72)
     verdicts = [row[-1] for row in PAPER.report(subjects)[0].table.rows]
     assert verdicts == [
-        "NOT reproduced",  # One subject is below 0.8.
-        *["not tested"] * 3,
+        "in part",  # One subject is below 0.8.
+        *["not tested"] * 4,
         "reproduced",
-        "NOT reproduced",  # Worse than intact, but far above chance.
-        "not tested",
+        "in part",  # From 0.50 to 0.55 leaves chance just outside the central 95 %.
+        "reproduced",
+        "in part",  # Worse than intact, but far above chance.
+        *["not tested"] * 2,
     ]

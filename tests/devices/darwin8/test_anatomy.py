@@ -59,7 +59,7 @@ TABLE_2 = [
 def test_areas_are_those_of_table_1(name):
     first, *_ = maps = MODEL.group(name)
     ours = (len(maps), first.height, first.width, *msgspec.structs.astuple(first.unit))
-    assert ours == TABLE_1[name]
+    assert ours == TABLE_1[name] + (() if name in ("V1", "Mic") else (False,))  # Not `locked`.
 
 
 def test_as_printed_the_projections_are_those_of_table_2():
@@ -68,7 +68,8 @@ def test_as_printed_the_projections_are_those_of_table_2():
     rows = []
     for name, entry in parameters["projections"].items():
         first, *_ = pairs = [p for p in PRINTED.projections if p.row == name]
-        wiring = (str(first.arbor), first.probability, first.weight, first.kind)
+        arbor = str(first.arbor).removesuffix(", refilled")  # That is a reading, and not in print.
+        wiring = (arbor, first.probability, first.weight, first.kind)
         rows.append((entry["source"], entry["target"], len(pairs), *wiring, name in cut))
     assert rows == TABLE_2
 
@@ -92,7 +93,9 @@ def test_a_lesion_doubles_the_gain_of_v2_and_v4_only():
     assert doubled == {"V2", "V4"}
 
 
-def test_the_whole_has_25_areas_39050_units_and_about_1_15_million_synapses():
-    assert (len(MODEL.areas), MODEL.units) == (25, 39_050)
-    synapses = sum(len(drawn(projection)[0]) for projection in MODEL.projections)
-    assert synapses == pytest.approx(1.15e6, rel=0.02)
+@pytest.mark.parametrize(("revision", "expected"), [(1, 1.15e6), (2, 1.8e6)])
+def test_the_whole_has_25_areas_39050_units_and_so_many_synapses(revision, expected):
+    model = build_model(ANATOMY.at(revision).resolve({}))
+    assert (len(model.areas), model.units) == (25, 39_050)
+    synapses = sum(len(drawn(projection)[0]) for projection in model.projections)
+    assert synapses == pytest.approx(expected, rel=0.02)

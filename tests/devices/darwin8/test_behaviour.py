@@ -60,6 +60,11 @@ def test_without_reentry_colour_and_form_are_not_bound():
     assert np.mean(colour_to_form(feature_phases(["lesioned"]))) > 45
 
 
+def test_with_phases_locked_every_active_unit_has_phase_0():
+    maps = feature_phases(["one-phase"])
+    assert all(np.allclose(vectors, 1) for vectors in maps.values())
+
+
 def subject(folder, target, *options):
     common = ("--seed", 111, "--test", 2600, "--no-report", "--out", folder / target)
     run_cli("darwin8", "--target", target, *common, *options, timeout=600)

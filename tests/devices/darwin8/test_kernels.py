@@ -43,16 +43,22 @@ def busy(seed, changes=None):
 
 
 @pytest.mark.parametrize("columns", [1, 7, 8, 20, 60, 120])
-def test_steering_is_the_damped_centre_of_cs_activity_to_the_last_bit(columns):
+@pytest.mark.parametrize(
+    ("revision", "power", "rate", "damping"), [(1, 1, 35, 0.005), (2, 2, 50, 0.002)]
+)
+def test_steering_is_the_damped_centre_of_cs_activity_to_the_last_bit(
+    columns, revision, power, rate, damping
+):
     brain = busy(columns, {"C.size": [15, columns]})
-    turn = math.radians(35) * plain.balance(brain.maps("C")[0], 0.005)
-    assert DEVICE.motor(setup().build, brain).act(Readings()) == steer(0.045, turn, 0.3)
+    turn = math.radians(rate) * plain.balance(brain.maps("C")[0] ** power, damping)
+    motor = DEVICE.motor(setup(revision=revision).build, brain)
+    assert motor.act(Readings()) == steer(0.045, turn, 0.3)
 
 
 def probed(heading, side, y=0.0):
     """Stand in the middle, with shapes 1 m to either side at 2 m, and a focal length of half."""
     changes = {"camera.field_of_view": 90, "arena.depth": 1.6, "arena.shape_spacing": 2}
-    chosen, brain = setup(changes), busy(1)
+    chosen, brain = setup(changes | {"arena.margin": 1.2}), busy(1)
     world = DEVICE.world(chosen)
     world.state.chassis = msgspec.structs.replace(world.state.chassis, x=0.0, y=y, heading=heading)
     world.state.pairs[:] = (Pair("red-diamond", s, side) for s in ("red-square", "green-square"))
