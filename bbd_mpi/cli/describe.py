@@ -44,7 +44,7 @@ def execute(args: argparse.Namespace) -> int:
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 140
-    synapses = sum(map(expected_synapses, model.projections))
+    synapses = _synapses(model.projections)
     console.print(
         f"{plan.device.title}: {len(model.areas)} areas, {model.units:,} units, "
         f"{synapses:,.0f} synapses expected, {model.cycle_seconds * 1000:g} ms a cycle"
@@ -63,6 +63,11 @@ def execute(args: argparse.Namespace) -> int:
             console.print()
             console.print(table)
     return 0
+
+
+def _synapses(projections: Iterable[BuiltProjection]) -> float:
+    """Count the synapses to expect. Those of a projection that is cut carry nothing."""
+    return sum(expected_synapses(projection) for projection in projections if not projection.cut)
 
 
 def _areas(model: Model) -> Table:
@@ -86,7 +91,7 @@ def _projections(model: Model) -> Table:
             str(first.arbor),
             f"{first.probability:g}",
             "{:g} to {:g}".format(*first.weight),
-            f"{sum(map(expected_synapses, (first, *rest))):,.0f}",
+            f"{_synapses((first, *rest)):,.0f}",
             str(first.rule.__struct_config__.tag) if first.rule else "",
         )
         for name, (first, *rest) in by_row.items()

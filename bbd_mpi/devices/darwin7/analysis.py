@@ -5,6 +5,7 @@ from the block's look or sound. It is right if it is appetitive for a good block
 bad one. `categories` adds the measures for which IT is shown blocks after the run.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -57,6 +58,13 @@ MEANINGS = {
         f"readout_{name}": f"share of encounters classified rightly from {100 * part:g} % of IT"
         for name, part in SAMPLED.items()
     },
+    "increased_to_mapp": "synapses from IT to Mapp that have grown at all",
+    "increased_to_mave": "synapses from IT to Mave that have grown at all",
+    "vap_increased_1": "as vap_grown_1, where any growth counts and not only a tenth or more",
+    "vap_increased_5": "as vap_grown_5, where any growth counts and not only a tenth or more",
+    "moved_ordered": "as invariance_ordered, for the off-centre and distant views alone",
+    "moved_shuffled": "as invariance_shuffled, for the off-centre and distant views alone",
+    "it_overlap_in_run": "as it_overlap, for IT's activity in the run's second half",
 }
 
 
@@ -73,6 +81,8 @@ def score(recording: Recording) -> Score:
     if experiment != "auditory":
         result |= {f"met_{label}": sum(e.look == label for e in encounters) for label in CLASSES}
         result |= _motor_weights(recording)
+        pairs = itertools.combinations(late_patterns(recording, encounters).values(), 2)
+        result["it_overlap_in_run"] = mean(itertools.starmap(categories.overlap, pairs))
         if categories.can_rebuild(recording):
             result |= categories.measure(recording)
     if experiment == "categories":
@@ -184,10 +194,24 @@ def _second_order(encounters: Sequence[BlockEncounter]) -> Score:
 
 
 def _motor_weights(recording: Recording) -> Score:
-    def grown(path: str) -> int:
-        return int((recording[f"{path}/weight"] > 2 * recording[f"{path}/initial_weight"]).sum())
+    result: Score = {}
+    for area in ("Mapp", "Mave"):
+        now, first = (recording[f"projections/IT-{area}/{w}"] for w in ("weight", "initial_weight"))
+        result[f"grown_to_{area.lower()}"] = int((now > 2 * first).sum())
+        result[f"increased_to_{area.lower()}"] = int((now > first).sum())
+    return result
 
-    return {f"grown_to_{m.lower()}": grown(f"projections/IT-{m}") for m in ("Mapp", "Mave")}
+
+def late_patterns(
+    recording: Recording, encounters: Sequence[BlockEncounter]
+) -> dict[str, np.ndarray]:
+    """Return IT's mean pattern for each class that was met in the second half of the encounters."""
+    late = encounters[len(encounters) // 2 :]
+    return {
+        label: np.mean([it_pattern(recording, e) for e in late if e.look == label], axis=0)
+        for label in CLASSES
+        if any(e.look == label for e in late)
+    }
 
 
 def readout(recording: Recording, encounters: Sequence[BlockEncounter], share: float) -> np.ndarray:
@@ -199,11 +223,11 @@ def readout(recording: Recording, encounters: Sequence[BlockEncounter], share: f
     """
     half = len(encounters) // 2
     looks = np.array([encounter.look for encounter in encounters])
-    labels = [label for label in CLASSES if label in looks[half:]]
+    by_class = late_patterns(recording, encounters)
+    labels, templates = list(by_class), list(by_class.values())
     if not half or not labels:
         return np.empty(0)
     patterns = np.array([it_pattern(recording, encounter) for encounter in encounters])
-    templates = [patterns[half:][looks[half:] == label].mean(axis=0) for label in labels]
     units, seed = patterns.shape[1], recording.settings["seed"]
     templates.append(templates[0][categories.permutation(units, random_key(seed, "template"))])
     differences = np.abs(patterns[:half, None] - np.array(templates))

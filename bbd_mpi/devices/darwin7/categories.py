@@ -148,7 +148,7 @@ def replay(recording: Recording, horizontal: Sequence[int]) -> Score:
         else BlockView(ahead, left, angle, PATTERNS[int(kind)], int(exemplar))
         for ahead, left, angle, kind, exemplar in recording["probes/block"].tolist()
     ]
-    marks = {row: f"vap_grown_{n}" for n, row in enumerate(horizontal, start=1) if n in (1, 5)}
+    marks = {row: n for n, row in enumerate(horizontal, start=1) if n in (1, 5)}
     seed = recording.settings["seed"]
     result: Score = {}
     order = permutation(len(views), random_key(seed, "frames"))
@@ -156,19 +156,24 @@ def replay(recording: Recording, horizontal: Sequence[int]) -> Score:
         learner = VisionBench(recording, trained=False, learning=True)
         for row in learner.watch(shown):
             if name == "ordered" and row in marks:
-                result[marks[row]] = _grown_sources(recording, learner.brain.weights())
+                for key, factor in (("grown", GROWN), ("increased", 1.0)):
+                    share = _grown_sources(recording, learner.brain.weights(), factor)
+                    result[f"vap_{key}_{marks[row]}"] = share
         bench = VisionBench(recording, trained=False)  # The test itself must not change weights.
         bench.brain.set_weights(learner.brain.weights())
         correlations = bench.correlations(bench.patterns(), sum(OFFSETS.values(), ()))
-        result[f"invariance_{name}"] = float(recognised(correlations).mean())
+        views_known = recognised(correlations)
+        result[f"invariance_{name}"] = float(views_known.mean())
+        # Turned views come last. VAp alone recognises them, so they say nothing about learning.
+        result[f"moved_{name}"] = float(views_known[: -len(OFFSETS["angle"])].mean())
     return result
 
 
-def _grown_sources(recording: Recording, weights: Mapping[str, np.ndarray]) -> float:
-    """Return the share of VAp-H's units whose summed output has grown."""
+def _grown_sources(recording: Recording, weights: Mapping[str, np.ndarray], factor: float) -> float:
+    """Return the share of VAp-H's units whose summed output has grown by more than a factor."""
     name = "VAp-H-IT"
     pre, initial = (recording[f"projections/{name}/{part}"] for part in ("pre", "initial_weight"))
-    grown = np.bincount(pre, weights[name]) > GROWN * np.bincount(pre, initial)
+    grown = np.bincount(pre, weights[name]) > factor * np.bincount(pre, initial)
     return float(grown.sum() / np.prod(recording.parameters["areas"]["VAp-H"]["size"]))
 
 

@@ -1,8 +1,9 @@
 """The innate behaviours, and how the areas C, Mapp and Mave choose among them.
 
 The device explores, turns towards what C sees, and grips a block that slides into its jaws. Then
-it backs away and turns. The turn shows which response it was: to the right for a conditioned one
-(CR), made before any taste, and to the left for an unconditioned one (UR).
+it backs away, looks from side to side, and turns. The turn shows which response it was: to the
+right for a conditioned one (CR), made before any taste, and to the left for an unconditioned one
+(UR).
 """
 
 import math
@@ -22,7 +23,9 @@ APPETITIVE_CR, AVERSIVE_CR = "appetitive CR", "aversive CR"
 APPETITIVE_UR, AVERSIVE_UR, NO_RESPONSE = "appetitive UR", "aversive UR", "none"
 LEFT, RIGHT = 1, -1
 
-Behaviour = Literal["exploring", "gripping", "backing", "turning", "resting"]
+Behaviour = Literal[
+    "exploring", "gripping", "clearing", "scanning", "backing", "turning", "resting"
+]
 Speed = Annotated[float, Meta(ge=1e-3, le=10)]
 TurnRate = Annotated[float, Meta(ge=1, le=3600)]
 
@@ -60,6 +63,16 @@ class BlockResponses(Description, frozen=True):
     """How far it then turns, in degrees."""
     look_seconds: NonNegative = 0.0
     """How long it waits with a block in its open jaws, so that the sight reaches Mapp or Mave."""
+    scan_after: NonNegative = 0.0
+    """How far it first backs away from a block, so that the jaws are clear."""
+    scan_angle: NonNegative = 0.0
+    """How far it then looks to each side, in degrees. The block slides across the whole retina."""
+    scan_seconds: NonNegative = 0.0
+    """How long it looks from side to side. With 0 it backs away in one go."""
+
+    def __post_init__(self) -> None:
+        if self.scan_seconds and self.scan_after > self.retreat:
+            raise ValueError(f"scan_after, {self.scan_after}, exceeds the retreat, {self.retreat}")
 
 
 class WallReflex(Description, frozen=True):
@@ -109,8 +122,10 @@ class Motor:
         state.remaining -= 1
         if state.doing in ("gripping", "resting"):
             return Command(gripper=float(state.doing == "gripping"))
-        if state.doing == "backing":
+        if state.doing in ("clearing", "backing"):
             return steer(-self._responses.retreat_speed, 0.0, wheels.axle)
+        if state.doing == "scanning":
+            return steer(0.0, self._scan_rate(), wheels.axle)
         return steer(0.0, state.direction * math.radians(wheels.turn_rate), wheels.axle)
 
     def _choose(self, readings: Readings) -> None:
@@ -119,6 +134,11 @@ class Motor:
         if state.doing == "gripping":
             unconditioned = {1: APPETITIVE_UR, -1: AVERSIVE_UR, 0: NO_RESPONSE}[self._urge()]
             self._withdraw(APPETITIVE_CR if state.keen else unconditioned)
+        elif state.doing == "clearing":
+            self._begin("scanning", responses.scan_seconds)
+        elif state.doing == "scanning":
+            rest = responses.retreat - responses.scan_after
+            self._begin("backing", rest / responses.retreat_speed)
         elif state.doing == "backing":
             self._begin("turning", responses.angle / self._wheels.turn_rate)
         elif max(front_left, front_right) >= self._reflex.threshold:
@@ -155,7 +175,22 @@ class Motor:
         state = self.state
         state.response, state.keen = response, False
         state.direction = RIGHT if response in (APPETITIVE_CR, AVERSIVE_CR) else LEFT
-        self._begin("backing", self._responses.retreat / self._responses.retreat_speed)
+        responses = self._responses
+        if responses.scan_seconds:
+            self._begin("clearing", responses.scan_after / responses.retreat_speed)
+        else:
+            self._begin("backing", responses.retreat / responses.retreat_speed)
+
+    def _scan_rate(self) -> float:
+        """Return the turn in radians a second: to the left, across to the right, and back."""
+        seconds = self._responses.scan_seconds
+        is_crossing = 1 / 4 < (self.state.remaining + 0.5) * self._seconds / seconds < 3 / 4
+        return (
+            (RIGHT if is_crossing else LEFT)
+            * 4
+            * math.radians(self._responses.scan_angle)
+            / seconds
+        )
 
     def _begin(self, doing: Behaviour, seconds: float) -> None:
         self.state.doing, self.state.remaining = doing, max(round(seconds / self._seconds), 1)

@@ -3,29 +3,32 @@
 The results are numbered as in docs/darwin7.md. The groups without learning are our own controls.
 """
 
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from bbd_mpi.analysis import (
     PALETTE,
+    VERDICT_RULE,
     Finding,
     Group,
     Paper,
     Section,
     Subjects,
     Table,
+    difference_finding,
+    figure_finding,
     legend_above,
     mean,
     new_figure,
     plot_beside_paper,
-    rank_sum,
+    scores_of,
+    threshold_finding,
 )
 
-from .analysis import SAMPLED, BlockEncounter, find_encounters
-from .categories import OFFSETS, VisionBench, overlap
+from .analysis import BlockEncounter, find_encounters, late_patterns
+from .categories import OFFSETS, overlap
 from .figures import KINDS
 from .protocol import CLASSES, SECOND_ORDER
 
@@ -40,14 +43,17 @@ SECOND_CUE = {
     ("sound-first", "faster"): (0.91, 0.57),
 }
 """By experiment and rate of aversion: the shares of right CRs to good and to bad blocks."""
-CLOSE = 0.15
-"""A share that is this near the paper's counts as reproduced."""
 SIGNIFICANT = 0.05
 PAPERS_SUBJECTS = 7
 """The paper sums the grown synapses over this many subjects."""
+LAYOUTS = 14
+"""In early exposure, one brain meets this many arrangements of the blocks."""
+INVARIANT = 0.9
+"""The paper recognises every view, and gives no figure. This share of them counts as that."""
+GROWN = {"equal": (5000, 1300), "faster": (5000, 5000)}
+"""By rate of aversion, the synapses from IT that grew: to Mapp, and to Mave."""
 
-Values = Sequence[float | None]
-Measure = Callable[[Subjects], Values]
+Sampler = Callable[[Subjects], Sequence[float | None]]
 
 _VISUAL, _AUDITORY = {"experiment": "visual"}, {"experiment": "auditory"}
 _RATES = {"aversion": ("equal", "faster")}
@@ -60,154 +66,183 @@ GROUPS = (
     *(Group(order, {"experiment": order}, across=_RATES) for order in SECOND_ORDER),
     Group("second order without learning", across={"experiment": SECOND_ORDER}, learning=False),
     Group("categories", {"experiment": "categories"}),
-    Group("early exposure", {"experiment": "early-exposure"}, across={"layout": (0, 1)}),
+    Group("early exposure", {"experiment": "early-exposure"}, across={"layout": range(LAYOUTS)}),
     Group("late exposure", {"experiment": "late-exposure"}, across={"omit": ("none", *CLASSES)}),
 )
 
 
-def _means(group: str, *keys: str, **options: str) -> Measure:
-    """Measure the mean of each of these scores in one group."""
-    return lambda subjects: subjects.of(group, **options).means(*keys)
-
-
-def _naive_then_trained(*keys: str) -> Measure:
-    """Measure the means of these scores without learning, and then with it."""
-    naive, trained = _means("no learning", *keys), _means("categories", *keys)
-    return lambda subjects: [*naive(subjects), *trained(subjects)]
-
-
-def _near(ours: Sequence[float], paper: Sequence[float]) -> bool:
-    return bool((np.abs(np.subtract(ours, paper)) <= CLOSE).all())
+def _by_brain(subjects: Subjects) -> list[Subjects]:
+    seeds = dict.fromkeys(subject.settings["seed"] for subject in subjects)
+    return [
+        Subjects((one for one in subjects if one.settings["seed"] == seed), subjects.groups)
+        for seed in seeds
+    ]
 
 
 def _early_exposure(label: str) -> Finding:
-    def correlation(subjects: Subjects) -> Values:
+    """The paper correlates the runs of one brain. So do we for each, and take the median."""
+
+    def correlation(subjects: Subjects) -> list[float]:
         from scipy import stats  # Imported here, since it takes half a second.
 
-        exposed = subjects.of("early exposure")
-        met, units = exposed.scores(f"met_{label}"), exposed.scores(f"it_{label}")
-        varied = len(met) == len(units) > 2 and len(set(met)) > 1 and len(set(units)) > 1
-        return list(stats.pearsonr(met, units)) if varied else []
+        found = []
+        for runs in _by_brain(subjects.of("early exposure")):
+            met, units = runs.scores(f"met_{label}"), runs.scores(f"it_{label}")
+            if len(met) == len(units) > 2 and len(set(met)) > 1 and len(set(units)) > 1:
+                found.append(tuple(stats.pearsonr(met, units)))
+        return list(np.median(found, axis=0)) if found else []
 
     return Finding(
-        f"4. Early exposure to {label} and the IT units that respond to it: r, P",
-        f"{EARLY_EXPOSURE[label]}, < 0.05",
+        f"4. Early exposure to {label} against its units in IT, in the median brain",
+        f"r = {EARLY_EXPOSURE[label]}, p < {SIGNIFICANT}",
         correlation,
         lambda ours: ours[0] > 0 and ours[1] < SIGNIFICANT,
+        lambda ours: "r = {:.2f}, p = {:.2g}".format(*ours),
+        lambda ours: ours[0] > 0,
     )
 
 
 def _late_exposure(label: str) -> Finding:
-    def medians_and_p(subjects: Subjects) -> Values:
-        samples = [
-            subjects.of("late exposure", omit=omit).scores(f"it_{label}")
-            for omit in ("none", label)
-        ]
-        medians = [float(np.median(sample)) if sample else None for sample in samples]
-        return [*medians, rank_sum(*samples)]
-
-    return Finding(
-        f"5. Median IT units for {label}: control, when left out late, P",
-        "{}, {}, < 0.05".format(*LATE_EXPOSURE[label]),
-        medians_and_p,
-        lambda ours: ours[1] < ours[0] and ours[2] < SIGNIFICANT,
+    control, left_out = LATE_EXPOSURE[label]
+    return difference_finding(
+        f"5. IT units for {label}: when left out late, against the control",
+        f"{left_out} against {control}, p < {SIGNIFICANT}",
+        *(scores_of(f"it_{label}", "late exposure", omit=omit) for omit in (label, "none")),
     )
 
 
-def _overlaps(subjects: Subjects) -> Values:
-    """Return the overlap of IT's groups between classes, and between subjects for one class."""
-    trained, patterns = subjects.of("categories"), []
-    for subject in trained:
+def _overlaps_between(subjects: Subjects) -> list[float | None]:
+    """Return, for each subject, the mean overlap of its groups in IT with the others' groups."""
+    patterns = []
+    for subject in subjects.of("categories"):
         with subject.recording() as recording:
-            patterns.append(VisionBench(recording).patterns())
-    pairs = (zip(*pair, strict=True) for pair in itertools.combinations(patterns, 2))
-    between_subjects = (overlap(*same_class) for pair in pairs for same_class in pair)
-    return [*trained.means("it_overlap"), mean(between_subjects)]
+            patterns.append(late_patterns(recording, find_encounters(recording)))
+    return [
+        mean(
+            overlap(own[label], other[label])
+            for other in patterns
+            if other is not own
+            for label in own.keys() & other.keys()
+        )
+        for own in patterns
+    ]
 
 
-def _second_cue(order: str, rate: str) -> Finding:
-    paper, number = SECOND_CUE[order, rate], 11 if rate == "equal" else 12
-    return Finding(
-        f"{number}. Second order, {order}, {rate} aversion: right CRs to good, bad",
-        "{}, {}".format(*paper),
-        _means(order, "test_appetitive", "test_aversive", aversion=rate),
-        lambda ours: _near(ours, paper),
-    )
+def _second_cue(order: str, rate: str) -> Iterator[Finding]:
+    number = 11 if rate == "equal" else 12
+    for kind, paper in zip(("appetitive", "aversive"), SECOND_CUE[order, rate], strict=True):
+        yield figure_finding(
+            f"{number}. Second order, {order}, {rate} aversion: right {kind} CRs",
+            paper,
+            scores_of(f"test_{kind}", order, aversion=rate),
+            baseline=scores_of(f"test_{kind}", "second order without learning", experiment=order),
+        )
 
 
-def _grown(rate: str, paper: str, holds: Callable[[float, float], bool]) -> Finding:
-    counts = _means("sound-first", "grown_to_mapp", "grown_to_mave", aversion=rate)
-    return Finding(
-        f"13. Balance of the synapses grown to Mapp, Mave in seven subjects, {rate} aversion",
-        paper,
-        lambda subjects: [None if n is None else PAPERS_SUBJECTS * n for n in counts(subjects)],
-        lambda ours: holds(*ours),
-    )
+def _grown(rate: str) -> Iterator[Finding]:
+    def in_seven(area: str) -> Sampler:
+        counts = scores_of(f"increased_to_{area.lower()}", "sound-first", aversion=rate)
+        return lambda subjects: [PAPERS_SUBJECTS * (n or 0) for n in counts(subjects)]
+
+    for area, paper in zip(("Mapp", "Mave"), GROWN[rate], strict=True):
+        claim = f"13. Synapses from IT to {area} that grew, times seven subjects, {rate} aversion"
+        yield figure_finding(claim, paper, in_seven(area), baseline=0)
+
+
+def _of_categories(key: str) -> Sampler:
+    return lambda subjects: subjects.of("categories").scores(key)
 
 
 FINDINGS = (
-    Finding(
-        "1. IT units that respond to blob, horizontal, vertical: without learning, then with",
-        "weak, then strong",
-        _naive_then_trained(*(f"it_{label}" for label in CLASSES)),
-        lambda ours: all(after > 2 * before for before, after in np.reshape(ours, (2, -1)).T),
+    *(
+        difference_finding(
+            f"1. IT units that respond to {label}: without learning, against with",
+            "weak, then strong",
+            scores_of(f"it_{label}", "no learning"),
+            _of_categories(f"it_{label}"),
+        )
+        for label in CLASSES
     ),
     *(
-        Finding(
-            f"2. Views recognised despite a change of {name}: without learning, then with",
-            "all",
-            _naive_then_trained(f"invariance_{name}"),
-            lambda ours: ours[1] >= 1 - CLOSE,
+        threshold_finding(
+            f"2. Views recognised despite a change of {name}",
+            _of_categories(f"invariance_{name}"),
+            at_least=INVARIANT,
+            baseline=scores_of(f"invariance_{name}", "no learning"),
+            paper=f"all, read as {INVARIANT}",
         )
         for name in OFFSETS
     ),
-    Finding(
-        "2. VAp-H units with strengthened output, after one block and after five",
-        "0.10, 0.33",
-        _means("categories", "vap_grown_1", "vap_grown_5"),
-        lambda ours: _near(ours, (0.1, 0.33)) and ours[0] < ours[1],
+    *(
+        figure_finding(
+            f"2. VAp-H units with strengthened output after {words}",
+            paper,
+            _of_categories(f"vap_increased_{blocks}"),
+            baseline=0,
+        )
+        for blocks, words, paper in ((1, "one block", 0.1), (5, "five blocks", 0.33))
     ),
-    Finding(
-        "3. Views recognised after frames in order, and after shuffled frames",
-        "invariant, not invariant",
-        _means("categories", "invariance_ordered", "invariance_shuffled"),
-        lambda ours: ours[1] < ours[0] / 2,
+    threshold_finding(
+        "3. Moved views recognised after frames in order",
+        _of_categories("moved_ordered"),
+        at_least=INVARIANT,
+        baseline=scores_of("invariance_place", "no learning"),
+        paper=f"all, read as {INVARIANT}",
+    ),
+    difference_finding(
+        "3. Moved views recognised after shuffled frames, against frames in order",
+        "invariance is lost",
+        _of_categories("moved_shuffled"),
+        _of_categories("moved_ordered"),
     ),
     *map(_early_exposure, EARLY_EXPOSURE),
     *map(_late_exposure, LATE_EXPOSURE),
-    Finding(
-        "6. Overlap between classes within a subject, and between subjects for one class",
-        "0.27, 0.23",
-        _overlaps,
-        lambda ours: _near(ours, (0.266, 0.23)),
+    # Groups that were all one would overlap by 1.
+    figure_finding(
+        "6. Overlap between classes", 0.266, _of_categories("it_overlap_in_run"), baseline=1
     ),
-    Finding(
-        "7. Encounters classified rightly from 100, 10, 1 and 0.1 % of IT",
-        "near 1, near 1, accurate, 0.25 or less",
-        _means("categories", *(f"readout_{name}" for name in SAMPLED)),
-        lambda ours: min(ours[:2]) >= 1 - CLOSE and ours[2] > 0.5 and ours[3] <= 0.25 + CLOSE,
+    figure_finding("6. Overlap between subjects", 0.23, _overlaps_between, baseline=1),
+    *(
+        threshold_finding(
+            f"7. Encounters classified rightly from {percent} % of IT",
+            _of_categories(f"readout_{percent}"),
+            at_least=least,
+            baseline=0.25,
+            paper=f"{words}, read as {least}",
+        )
+        for percent, least, words in (
+            (100, 0.9, "nearly all"),
+            (10, 0.9, "nearly all"),
+            (1, 0.5, "accurate"),
+        )
     ),
-    Finding(
-        "8. Visual conditioning: right CRs after six exemplars, and after ten",
-        "over 0.7, over 0.9",
-        _means("visual", "cr_after_6", "cr_after_10"),
-        lambda ours: ours[0] > 0.7 and ours[1] > 0.9,
+    threshold_finding(
+        "7. Encounters classified rightly from 0.1 % of IT",
+        _of_categories("readout_0_1"),
+        at_most=0.25,
+        baseline=_of_categories("readout_1"),
     ),
-    Finding(
-        "9. Auditory conditioning: right CRs after six exemplars",
-        "over 0.8",
-        _means("auditory", "cr_after_6"),
-        lambda ours: ours[0] > 0.8,
+    *(
+        threshold_finding(
+            f"{number}. Right CRs after {count} exemplars, {group}",
+            scores_of(f"cr_after_{count}", group),
+            above=least,
+            baseline=0,
+        )
+        for number, group, count, least in (
+            (8, "visual", 6, 0.7),
+            (8, "visual", 10, 0.9),
+            (9, "auditory", 6, 0.8),
+        )
     ),
-    Finding(
-        "10. Seconds by which S wakes before the taste: at first, and late",
+    difference_finding(
+        "10. Seconds by which S wakes before the taste: at first, against late",
         "from the taste to the cue",
-        _means("visual", "s_lead_first", "s_lead_late"),
-        lambda ours: ours[0] < 0 < ours[1],
+        scores_of("s_lead_first", "visual"),
+        scores_of("s_lead_late", "visual"),
     ),
-    *itertools.starmap(_second_cue, SECOND_CUE),
-    _grown("equal", "5,000, 1,300", lambda mapp, mave: mapp > 2 * mave),
-    _grown("faster", "5,000, 5,000", lambda mapp, mave: mapp < 2 * mave < 4 * mapp),
+    *(finding for design in SECOND_CUE for finding in _second_cue(*design)),
+    *(finding for rate in GROWN for finding in _grown(rate)),
 )
 
 
@@ -290,6 +325,7 @@ def _exposure(subjects: Subjects) -> Section:
 PAPER = Paper(
     groups=GROUPS,
     findings=FINDINGS,
-    method=f"Means over subjects. A share within {CLOSE} of the paper's counts as reproduced.",
+    method=VERDICT_RULE,
     sections=_sections,
+    probes=("block", "IT"),
 )

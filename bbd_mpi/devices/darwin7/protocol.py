@@ -94,6 +94,8 @@ class EncounterSchedule(Description, frozen=True):
     """With a real body nobody sees the encounters, and one is counted in each such time."""
     patience_seconds: Positive
     """The experiment ends if no block is met for this long."""
+    staged_decay: bool = False
+    """Whether the stages of vision's learning also set its decay, by conditions of their own."""
 
 
 class EncounterProgress(msgspec.Struct):
@@ -144,6 +146,8 @@ class Experiment:
             for modality, count in (("vision", self.state.seen), ("hearing", self.state.heard)):
                 if age := count // self._schedule.plasticity_stage:
                     names.append(f"{modality}-{'mid' if age == 1 else 'late'}")
+                    if modality == "vision" and self._schedule.staged_decay:
+                        names.append(f"{names[-1]}-decay")
         return tuple(names)
 
     @property

@@ -51,9 +51,7 @@ DEVICE = Device(
     options={
         "target": Option(ShapeName, SHAPES[0], "the shape that the tone is paired with"),
         "lesion": Option(
-            Literal["none", "test", "always", "phases"],
-            "none",
-            "when the reentrant projections are cut; phases instead holds all units at one phase",
+            Literal["none", "test", "always"], "none", "when the reentrant projections are cut"
         ),
         "scale": Option(
             Annotated[int, Meta(ge=1, le=50)],

@@ -33,6 +33,8 @@ from .world import SHAPES
 INTACT, NAIVE, ONE_PHASE = "intact", "no learning", "all phases equal"
 LESIONS = {"lesion in the test": "test", "lesion throughout": "always"}
 """The value of --lesion, by group."""
+LOCKED = {f"{area}.locked": True for area in ("V2", "V4", "IT", "C", "S", "A")}
+"""Every unit is held at one phase, so synchrony cannot tell two shapes apart."""
 COHERENT = 0.7
 """V4's coherence, and the share of IT that is in phase with V4, must exceed this."""
 SEPARATE = 90.0
@@ -158,7 +160,7 @@ PAPER = Paper(
         Group(INTACT, across=_TARGETS),
         *(Group(name, {"lesion": when}, across=_TARGETS) for name, when in LESIONS.items()),
         Group(NAIVE, across=_TARGETS, learning=False),
-        Group(ONE_PHASE, {"lesion": "phases"}, across=_TARGETS),
+        Group(ONE_PHASE, across=_TARGETS, changes=LOCKED),
     ],
     findings=[
         *_OF_INTACT_SUBJECTS,

@@ -50,10 +50,7 @@ class Experiment(TrainThenTest):
 
     @property
     def conditions(self) -> tuple[str, ...]:
-        lesion = self.setup.options["lesion"]
-        if lesion == "phases":
-            return ("one-phase",)
-        return ("lesioned",) if lesion in ("always", self.stage) else ()
+        return ("lesioned",) if self.setup.options["lesion"] in ("always", self.stage) else ()
 
     def advance(self) -> list[Event]:
         progress, world = self.state, self._world

@@ -93,7 +93,7 @@ def test_the_four_responses_are_those_of_the_paper(by_cue, by_taste, response, g
     motor, brain = made(Motor)
     fill(brain, C=1, **by_cue)
     commands, responses = [], []
-    while not commands or commands[-1].left == pytest.approx(commands[-1].right):
+    while motor.state.doing != "turning":
         commands.append(motor.act(Readings(gripper=0.5 * (len(commands) > 1))))
         responses += [motor.state.response] if motor.state.response else []
         if commands[-1].gripper:
@@ -102,3 +102,14 @@ def test_the_four_responses_are_those_of_the_paper(by_cue, by_taste, response, g
     assert responses == [response]
     assert any(command.gripper for command in commands) == grips
     assert (commands[-1].left > commands[-1].right) == clockwise
+
+
+def test_on_its_way_back_it_looks_12_degrees_to_each_side_and_then_ahead_again():
+    motor, brain = made(Motor)
+    fill(brain, C=1, Mave=0.9)
+    headings, backed = [0.0], 0.0
+    while (command := motor.act(Readings())) and motor.state.doing != "turning":
+        headings.append(headings[-1] + math.degrees((command.right - command.left) / 0.25 * 0.2))
+        backed -= (command.left + command.right) / 2 * 0.2
+    assert (max(headings), min(headings), headings[-1]) == pytest.approx((12, -12, 0), abs=1e-6)
+    assert backed == pytest.approx(0.12, abs=0.003)

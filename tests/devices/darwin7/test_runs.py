@@ -42,6 +42,8 @@ def test_without_learning_only_taste_draws_a_response(conditioned, tmp_path):
     naive, trained = (summary(folder)["score"] for folder in (tmp_path / "run", conditioned))
     assert naive["cr_after_6"] == 0
     assert trained["it_horizontal"] > 3 * naive["it_horizontal"]
+    for key in ("invariance_place", "invariance_size"):
+        assert trained[key] > 0.8 > 0.5 > naive[key]
 
 
 def test_a_tone_conditions_too_and_comes_to_wake_the_value_system(tmp_path):
@@ -68,6 +70,7 @@ def test_a_copy_that_watches_the_run_again_learns_to_recognise_blocks(conditione
         replayed = categories.replay(run, horizontal)
     assert 0.03 < replayed["vap_grown_1"] < 0.2
     assert replayed["invariance_ordered"] > 0.5
+    assert replayed["moved_ordered"] > replayed["moved_shuffled"] + 0.2
 
 
 def test_the_report_shows_the_learning_curve_and_the_patterns_in_it(conditioned):
@@ -79,9 +82,9 @@ def test_a_sweep_judges_only_the_experiments_that_were_run(conditioned):
     run = summary(conditioned)
     score = run["score"] | {"cr_after_6": 0.8, "cr_after_10": 0.85}
     table = PAPER.report([Subject("visual", run["settings"], score, conditioned)])[0].table
-    verdicts = {claim.split(".")[0]: verdict for claim, _, _, verdict in table.rows}
-    assert verdicts.pop("8") == "NOT reproduced"
-    assert len(verdicts) == 12 and set(verdicts.values()) == {"not tested"}
+    judged = [(row[0].split(".")[0], row[3]) for row in table.rows if row[3] != "not tested"]
+    assert judged == [("8", "reproduced"), ("8", "in part")]
+    assert len({row[0].split(".")[0] for row in table.rows}) == 13
 
 
 def test_three_ranks_and_a_resume_within_a_value_window_change_no_bit(tmp_path):

@@ -19,10 +19,10 @@ OPPOSITES = ("red-diamond", "green-square")
 """One subject learns each, so that no innate liking can pass for learning."""
 
 
-def feature_phases(conditions=()):
+def feature_phases(conditions=(), changes=None):
     """Show a red diamond and a green square. Return each V4 map's mean phase vector by cycle."""
     chosen = setup()
-    brain = whole_brain(build_model(ANATOMY.resolve({}), conditions=conditions))
+    brain = whole_brain(build_model(ANATOMY.resolve(changes or {}), conditions=conditions))
     world, senses = DEVICE.world(chosen), DEVICE.senses(chosen.build, brain.state)
     world.state.pairs[0] = Pair("red-diamond", "green-square", 1)
     world.state.chassis.x = -0.2
@@ -61,7 +61,7 @@ def test_without_reentry_colour_and_form_are_not_bound():
 
 
 def test_with_phases_locked_every_active_unit_has_phase_0():
-    maps = feature_phases(["one-phase"])
+    maps = feature_phases(changes={"V4.locked": True})
     assert all(np.allclose(vectors, 1) for vectors in maps.values())
 
 
