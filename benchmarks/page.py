@@ -35,6 +35,11 @@ def filled(page: str, results: Mapping[str, store.Result]) -> str:
     blocks["machine"] = "; ".join(sorted({result.machine for result in results.values()})) + ".\n"
     if all(name in results for name in _PLOTTED):
         blocks["prediction"] = _prediction(results)
+    return with_blocks(page, blocks)
+
+
+def with_blocks(page: str, blocks: Mapping[str, str]) -> str:
+    """Put each text between the marks `<!-- figures: NAME -->` and `<!-- end -->`."""
     return _BLOCK.sub(lambda m: m[1] + blocks[m[2]] + m[3] if m[2] in blocks else m[0], page)
 
 
@@ -45,7 +50,7 @@ def _figures(result: store.Result) -> str:
         for f in result.figures
         if not re.match(r"\d+ ranks: ", f.name)
     ]
-    return _table((f"over {result.cycles:,} cycles", "measured", "target"), rows)
+    return markdown_table((f"over {result.cycles:,} cycles", "measured", "target"), rows)
 
 
 def _prediction(results: Mapping[str, store.Result]) -> str:
@@ -66,10 +71,10 @@ def _prediction(results: Mapping[str, store.Result]) -> str:
         for name, cell in cells.items():
             rows.setdefault(name, []).append(cell)
     heads = ("hosts", *(f"{hosts:,}" for hosts in HOSTS))
-    return _table(heads, ((name, *cells) for name, cells in rows.items()))
+    return markdown_table(heads, ((name, *cells) for name, cells in rows.items()))
 
 
-def _table(heads: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
+def markdown_table(heads: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
     lines = [heads, ("---",) * len(heads), *rows]
     return "\n" + "".join(f"| {' | '.join(cells)} |\n" for cells in lines) + "\n"
 

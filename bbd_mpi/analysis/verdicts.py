@@ -27,7 +27,7 @@ def scores_of(key: str, group: str, /, **options: Any) -> Sampler:
     return lambda subjects: subjects.of(group, **options).scores(key)
 
 
-class _Result(NamedTuple):
+class _Compared(NamedTuple):
     values: list[float]
     baseline: list[float]
     """The mean without the effect. Empty if the finding has no baseline, or no control ran."""
@@ -42,10 +42,10 @@ class _Result(NamedTuple):
 
 
 def _measure(ours: Sampler, baseline: Sampler | float | None) -> Callable[[Subjects], Any]:
-    def measure(subjects: Subjects) -> _Result | None:
+    def measure(subjects: Subjects) -> _Compared | None:
         base = mean(baseline(subjects)) if callable(baseline) else baseline
         values = present(ours(subjects))
-        return _Result(values, present([base])) if values else None
+        return _Compared(values, present([base])) if values else None
 
     return measure
 
@@ -58,14 +58,14 @@ def figure_finding(
     `baseline` is the value without the effect, or a control's sample. It sets the direction.
     """
 
-    def central(result: _Result) -> list[float]:
+    def central(result: _Compared) -> list[float]:
         return list(np.percentile(result.values, (2.5, 97.5)))
 
-    def holds(result: _Result) -> bool | None:
+    def holds(result: _Compared) -> bool | None:
         low, high = central(result)
         return low <= paper <= high if len(result.values) >= FEWEST else None
 
-    def wording(result: _Result) -> str:
+    def wording(result: _Compared) -> str:
         if len(result.values) < FEWEST:
             return str(spread(result.values))
         return "{} (95 % within {} to {})".format(*map(rounded, [result.mean, *central(result)]))
@@ -96,7 +96,7 @@ def threshold_finding(
     ((words, limit),) = limits.items()
     passes = {"over": np.greater, "at least": np.greater_equal, "at most": np.less_equal}[words]
 
-    def wording(result: _Result) -> str:
+    def wording(result: _Compared) -> str:
         worst = (max if at_most is not None else min)(result.values)
         more = f", worst {rounded(worst)}" if len(result.values) > 1 else ""
         return f"{spread(result.values)}{more}"

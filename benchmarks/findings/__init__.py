@@ -1,0 +1,1 @@
+"""The papers' findings beside ours: every table and figure of docs/findings.md."""
