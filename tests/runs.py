@@ -3,7 +3,10 @@
 import h5py
 import numpy as np
 
+EARLY_TONE = ("--set", "arena.beam=3.4")
+"""The beam is crossed after 5 s, so that a short run has a tone, and learns from it."""
 SHORT = ("darwin8", "--seed", 5, "--train", 90, "--test", 30, "--lesion", "test", "--no-report")
+SHORT += EARLY_TONE
 RECORDED = (*SHORT, "--record", "all")
 ENDLESS = ("darwin8", "--train", 100_000, "--no-report")
 

@@ -111,7 +111,7 @@ def test_a_replay_on_one_rank_ends_in_the_same_state(toned, tmp_path):
 
 def test_a_brain_trained_in_simulation_drives_the_robot(tmp_path):
     trained, real = tmp_path / "trained", tmp_path / "real"
-    run_cli("darwin8", "--train", 150, "--test", 0, "--out", trained, "--no-report")
+    run_cli("darwin8", "--train", 150, "--test", 0, *TONE_AT_ONCE, "--out", trained, "--no-report")
     with emulated(tmp_path, "darwin8") as robot:
         drive("darwin8", robot, real, "--brain", trained, "--train", 0, "--test", 10)
         first, *_, last = robot.rows()

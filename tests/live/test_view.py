@@ -15,7 +15,7 @@ from bbd_mpi.parts.registry import NAMES, probe_reader
 from bbd_mpi.parts.stored_run import open_run
 from tests.launching import run_cli
 from tests.live.browsing import ask, serving
-from tests.runs import contents
+from tests.runs import EARLY_TONE, contents
 from tests.stored.test_stored_runs import stored  # noqa: F401
 
 
@@ -55,7 +55,8 @@ def test_the_world_is_brought_back_at_any_cycle_in_any_order(device, short_run, 
 def test_what_is_taken_from_probes_matches_the_areas_themselves(device, tmp_path):
     cycles = {"darwin7": 100, "darwin8": 80, "darwin9": 500, "segway": 200}[device]
     record = {"darwin7": "S,IT", "darwin8": "S,Mic", "darwin9": "all", "segway": "IO"}[device]
-    run_cli(device, "--cycles", cycles, "--record", record, "--no-report", "--out", tmp_path)
+    options = ("--record", record, "--no-report", *(EARLY_TONE if device == "darwin8" else ()))
+    run_cli(device, "--cycles", cycles, *options, "--out", tmp_path)
     probes = probe_reader(device)
     with open_run(tmp_path) as run:
 

@@ -14,7 +14,7 @@ DIRECTIONS = OpticFlow.maps
 """The labels of V1's maps, in order."""
 
 
-class Retina(Description, frozen=True):
+class ConeVision(Description, frozen=True):
     """`[body.retina]`."""
 
     adaptation: LightAdaptation | None = None
@@ -32,7 +32,7 @@ class Senses:
     def __init__(self, build: Build, brain: Areas) -> None:
         self.state = LastFrame()
         self._flow = build.part("flow", OpticFlow)
-        self._adaptation = build.part("retina", Retina).adaptation
+        self._adaptation = build.part("retina", ConeVision).adaptation
         self._shape = build.frame_shape
         self._v1 = brain.maps("V1", DIRECTIONS)[0]
         self._infrared = brain.maps("IR", ("left", "right"))[0]
