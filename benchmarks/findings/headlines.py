@@ -95,6 +95,7 @@ def cell(key: str, sample: Sequence[float | None]) -> str:
     count = f" (n = {len(values)})" if len(values) < len(sample) else ""
     if len(set(values)) == 1:
         return f"{numbers[0]}{count}"
+    numbers[1] = numbers[1].removesuffix(" %")
     return "{} ({}–{}), worst {}".format(*numbers) + count
 
 
