@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from bbd_mpi.analysis.statistics import confidence_interval, present, spread
+from bbd_mpi.analysis.statistics import confidence_interval, mean, present
 from benchmarks.page import markdown_table
 from benchmarks.tolerance.study import HEADLINE, STUDIES, Condition, Scores, Study
 
@@ -58,7 +58,7 @@ def markdown(study: Study, scores: Scores) -> str:
     headline, rows = HEADLINES[study.device], []
     for name, condition in HEADLINE.items():
         for variant in study.variants if study.seeds >= ENOUGH else ({},):
-            chosen = _chosen(study, condition, variant)
+            chosen = study.of_variant(condition, variant)
             cells = [cell(key, scores.of(chosen, key)) for key in headline.keys]
             rows.append((", ".join([name, *variant.values()]), *cells, _failures(chosen, scores)))
     heads = ("", *(f"`{key}`" for key in headline.keys), "fail")
@@ -73,14 +73,14 @@ def with_row(readme: str, device: str, scores: Scores) -> str:
     # The README gives the Segway's hardest course, which is its first. Other variants are pooled.
     variant = study.variants[0] if device == "segway" else {}
     plain, perturbed, control = (
-        _chosen(study, condition, variant)
+        study.of_variant(condition, variant)
         for condition in (Condition(), Condition(1.0), Condition(1.0, learning=False))
     )
     cells = [
         f"{cell(key, scores.of(chosen, key))}; {_failures(chosen, scores)} fail"
         for chosen in (plain, perturbed)
     ]
-    cells.append(_number(key, spread(scores.of(control, key)).mean or 0.0))
+    cells.append(_number(key, mean(scores.of(control, key)) or 0.0))
     row = re.compile(rf"^(\| \[`{device}`\](?:[^|\n]*\|){{3}}).*$", re.MULTILINE)
     return row.sub(lambda match: f"{match[1]} {' | '.join(cells)} |", readme)
 
@@ -103,10 +103,6 @@ def _number(key: str, value: float) -> str:
     if key == "motor_error":
         return f"{100 * value:.2f} %"
     return f"{value:.1f}" if key == "lap_seconds" else f"{value:.3f}"
-
-
-def _chosen(study: Study, condition: Condition, variant: dict[str, str]) -> list[dict[str, Any]]:
-    return [one for one in study.subjects(condition) if variant.items() <= one["options"].items()]
 
 
 def _failures(chosen: list[dict[str, Any]], scores: Scores) -> str:

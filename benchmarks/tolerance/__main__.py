@@ -37,9 +37,8 @@ def headline(study: Study, scores: Scores) -> str:
     """Return each headline condition's mean and range, over all variants and for each."""
     lines = []
     for name, condition in HEADLINE.items():
-        subjects = study.subjects(condition)
         for variant in ({}, *filter(None, study.variants)):
-            chosen = [one for one in subjects if variant.items() <= one["options"].items()]
+            chosen = study.of_variant(condition, variant)
             cells = [f"{key} {_summary(scores.of(chosen, key))}" for key in study.keys]
             lines.append(f"{' '.join([name, *variant.values()]):<42}{'; '.join(cells)}")
     return "\n".join(lines)

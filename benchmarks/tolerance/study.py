@@ -95,6 +95,11 @@ class Study:
             for seed, kind in chosen
         ]
 
+    def of_variant(self, condition: Condition, variant: dict[str, str]) -> list[dict[str, Any]]:
+        """Return those of a condition's subjects that have these options."""
+        subjects = self.subjects(condition)
+        return [one for one in subjects if variant.items() <= one["options"].items()]
+
 
 STUDIES = {
     study.device: study

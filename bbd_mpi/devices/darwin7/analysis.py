@@ -223,11 +223,11 @@ def readout(recording: Recording, encounters: Sequence[BlockEncounter], share: f
     """
     half = len(encounters) // 2
     looks = np.array([encounter.look for encounter in encounters])
-    by_class = late_patterns(recording, encounters)
-    labels, templates = list(by_class), list(by_class.values())
+    labels = [label for label in CLASSES if label in looks[half:]]
     if not half or not labels:
         return np.empty(0)
     patterns = np.array([it_pattern(recording, encounter) for encounter in encounters])
+    templates = [patterns[half:][looks[half:] == label].mean(axis=0) for label in labels]
     units, seed = patterns.shape[1], recording.settings["seed"]
     templates.append(templates[0][categories.permutation(units, random_key(seed, "template"))])
     differences = np.abs(patterns[:half, None] - np.array(templates))

@@ -149,24 +149,20 @@ def _grown(rate: str) -> Iterator[Finding]:
         yield figure_finding(claim, paper, in_seven(area), baseline=0)
 
 
-def _of_categories(key: str) -> Sampler:
-    return lambda subjects: subjects.of("categories").scores(key)
-
-
 FINDINGS = (
     *(
         difference_finding(
             f"1. IT units that respond to {label}: without learning, against with",
             "weak, then strong",
             scores_of(f"it_{label}", "no learning"),
-            _of_categories(f"it_{label}"),
+            scores_of(f"it_{label}", "categories"),
         )
         for label in CLASSES
     ),
     *(
         threshold_finding(
             f"2. Views recognised despite a change of {name}",
-            _of_categories(f"invariance_{name}"),
+            scores_of(f"invariance_{name}", "categories"),
             at_least=INVARIANT,
             baseline=scores_of(f"invariance_{name}", "no learning"),
             paper=f"all, read as {INVARIANT}",
@@ -177,14 +173,14 @@ FINDINGS = (
         figure_finding(
             f"2. VAp-H units with strengthened output after {words}",
             paper,
-            _of_categories(f"vap_increased_{blocks}"),
+            scores_of(f"vap_increased_{blocks}", "categories"),
             baseline=0,
         )
         for blocks, words, paper in ((1, "one block", 0.1), (5, "five blocks", 0.33))
     ),
     threshold_finding(
         "3. Moved views recognised after frames in order",
-        _of_categories("moved_ordered"),
+        scores_of("moved_ordered", "categories"),
         at_least=INVARIANT,
         baseline=scores_of("invariance_place", "no learning"),
         paper=f"all, read as {INVARIANT}",
@@ -192,20 +188,23 @@ FINDINGS = (
     difference_finding(
         "3. Moved views recognised after shuffled frames, against frames in order",
         "invariance is lost",
-        _of_categories("moved_shuffled"),
-        _of_categories("moved_ordered"),
+        scores_of("moved_shuffled", "categories"),
+        scores_of("moved_ordered", "categories"),
     ),
     *map(_early_exposure, EARLY_EXPOSURE),
     *map(_late_exposure, LATE_EXPOSURE),
     # Groups that were all one would overlap by 1.
     figure_finding(
-        "6. Overlap between classes", 0.266, _of_categories("it_overlap_in_run"), baseline=1
+        "6. Overlap between classes",
+        0.266,
+        scores_of("it_overlap_in_run", "categories"),
+        baseline=1,
     ),
     figure_finding("6. Overlap between subjects", 0.23, _overlaps_between, baseline=1),
     *(
         threshold_finding(
             f"7. Encounters classified rightly from {percent} % of IT",
-            _of_categories(f"readout_{percent}"),
+            scores_of(f"readout_{percent}", "categories"),
             at_least=least,
             baseline=0.25,
             paper=f"{words}, read as {least}",
@@ -218,9 +217,9 @@ FINDINGS = (
     ),
     threshold_finding(
         "7. Encounters classified rightly from 0.1 % of IT",
-        _of_categories("readout_0_1"),
+        scores_of("readout_0_1", "categories"),
         at_most=0.25,
-        baseline=_of_categories("readout_1"),
+        baseline=scores_of("readout_1", "categories"),
     ),
     *(
         threshold_finding(

@@ -109,11 +109,16 @@ class Anticipation(NamedTuple):
         return f"{timing}; in phase with the target {target:.0%}, with the distracter {other:.0%}"
 
 
-def _control(group: str, paper: str) -> list[Finding]:
+def _worse(group: str, paper: str) -> Finding:
     ours, intact = scores_of("tracking", group), scores_of("tracking", INTACT)
-    worse = f"Tracking with {group}, against intact"
+    claim = f"Tracking with {group}, against intact"
+    return difference_finding(claim, paper, ours, intact, level=SIGNIFICANT)
+
+
+def _lesioned(group: str) -> list[Finding]:
+    ours, intact = scores_of("tracking", group), scores_of("tracking", INTACT)
     return [
-        difference_finding(worse, paper, ours, intact, level=SIGNIFICANT),
+        _worse(group, f"p < {SIGNIFICANT}"),
         figure_finding(f"Tracking with {group} is at chance", CHANCE, ours, baseline=intact),
     ]
 
@@ -164,8 +169,8 @@ PAPER = Paper(
     ],
     findings=[
         *_OF_INTACT_SUBJECTS,
-        *(one for group in LESIONS for one in _control(group, f"p < {SIGNIFICANT}")),
-        *(_control(group, "not run")[0] for group in (NAIVE, ONE_PHASE)),
+        *(one for group in LESIONS for one in _lesioned(group)),
+        *(_worse(group, "not run") for group in (NAIVE, ONE_PHASE)),
     ],
     method=f"The findings of Seth et al. 2004. {VERDICT_RULE}",
     sections=_sections,
