@@ -10,6 +10,7 @@ It takes three steps, as an animal's does.
 Every pixel is treated alike. Nothing here knows of shapes, or prefers one hue.
 """
 
+import functools
 import math
 from typing import Annotated
 
@@ -17,7 +18,7 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import ArrayLike
 
-from bbd_mpi.arrays import Array, Image
+from bbd_mpi.arrays import Array, Floats, Image
 from bbd_mpi.errors import InputError
 from bbd_mpi.kernels.jit import kernel
 from bbd_mpi.model.validation import NonNegative, Positive, Share
@@ -75,7 +76,7 @@ class LightAdaptation(SenseDescription, frozen=True, kw_only=True):
         is_grey = given.ndim == 2 and given.dtype == np.uint8 and given.size
         frame = np.ascontiguousarray(given if is_grey else as_rgb(given))
         if self.blur:
-            frame = opencv().GaussianBlur(frame, (0, 0), self.blur)
+            frame = _blurred(frame, self.blur)
         pixels = frame.reshape(-1, 1 if is_grey else 3)
         counts, contrast = np.empty((3, 256), np.int32), np.empty(frame.shape[:2], np.uint8)
         # A tuple's length is compiled in, so the loops over the colours cost nothing.
@@ -83,10 +84,8 @@ class LightAdaptation(SenseDescription, frozen=True, kw_only=True):
         clutter, strongest = _contrast(pixels, ground, self.dark_figures, counts, contrast.ravel())
         peak = max(strongest, float(peak) * (1 - min(1 / self.memory, 1.0)))
         faintest = max(self.clutter * clutter, self.least)
-        smooth = opencv().GaussianBlur(contrast, (0, 0), 1.0) if self.sharpening else contrast
-        near = np.zeros_like(contrast)
-        if self.surround:
-            near = opencv().GaussianBlur(contrast, (0, 0), self.surround)
+        smooth = _blurred(contrast, 1.0) if self.sharpening else contrast
+        near = _blurred(contrast, self.surround) if self.surround else np.zeros_like(contrast)
         adapted = np.zeros_like(pixels)
         _respond(
             (contrast.ravel(), smooth.ravel(), near.ravel()),
@@ -95,6 +94,20 @@ class LightAdaptation(SenseDescription, frozen=True, kw_only=True):
         )
         _paint(pixels, ground, self.dark_figures, contrast.ravel(), adapted)
         return adapted.reshape(frame.shape), peak
+
+
+def _blurred(picture: Image, sigma: float) -> Image:
+    """Return the bytes of OpenCV's `GaussianBlur`, which takes up to nine times as long."""
+    cv2, taps = opencv(), _gaussian_taps(sigma)
+    return np.asarray(cv2.sepFilter2D(picture, cv2.CV_32F, taps, taps, delta=0.5), np.uint8)
+
+
+@functools.lru_cache(maxsize=16)
+def _gaussian_taps(sigma: float) -> Floats:
+    """Return a Gaussian in whole 256ths. Sums of bytes are then exact, on any processor."""
+    curve = opencv().getGaussianKernel(round(6 * sigma + 1) | 1, sigma).ravel()
+    side = np.diff(np.rint(256 * np.cumsum(curve[: len(curve) // 2])), prepend=0)
+    return np.array([*side, 256 - 2 * side.sum(), *side[::-1]], np.float32) / np.float32(256)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Light adaptation gives the same picture of a scene in any light, and none of noise."""
 
+import cv2
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +9,7 @@ from hypothesis.extra.numpy import arrays
 
 from bbd_mpi import InputError
 from bbd_mpi.senses import LightAdaptation
+from bbd_mpi.senses.adaptation import _blurred
 
 EYE = LightAdaptation()
 
@@ -73,3 +75,11 @@ def test_no_hue_or_side_is_preferred_and_the_picture_is_left_alone(frame):
 def test_a_peak_that_apply_cannot_have_returned_is_refused(peak):
     with pytest.raises(InputError, match="peak"):
         EYE.apply(np.zeros((3, 3), np.uint8), peak)
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (60, 80, 3), (5, 7), (1, 1, 3)])
+@pytest.mark.parametrize("sigma", [0.05, 0.4, 1.0, 2.5, 4.0, 50.0])
+def test_its_blur_gives_the_bytes_of_opencvs(shape, sigma):
+    picture = np.random.default_rng(1).integers(0, 256, shape, np.uint8)
+    for shown in (picture, np.full(shape, 255, np.uint8)):
+        assert np.array_equal(_blurred(shown, sigma), cv2.GaussianBlur(shown, (0, 0), sigma))
