@@ -198,6 +198,8 @@ def _restoring_process() -> Iterator[None]:
     """Leave the process's signal handlers and its garbage collector as they were."""
     in_main = threading.current_thread() is threading.main_thread()
     handlers = {number: signal.getsignal(number) for number in STOPPING} if in_main else {}
+    # A run freezes all objects, and with them any earlier run's brain that is not yet collected.
+    gc.collect()
     try:
         with exit_as_failure():
             yield

@@ -1,3 +1,4 @@
+import gc
 import math
 import signal
 import sys
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import bbd_mpi as bbd
+from bbd_mpi.runtime.loop import Loop
 from tests.launching import run_cli
 
 SCRIPT = (sys.executable, Path(__file__).with_name("script.py"))
@@ -151,3 +153,13 @@ def test_snapshots_come_as_often_as_the_device_says(every, cycles, device, tmp_p
     starter = replace(bbd.load_device(device), snapshots=bbd.Snapshots(every=every))
     with bbd.run(starter, tmp_path / "run", cycles=120) as run:
         assert run.area("Turn").cycle.tolist() == cycles
+
+
+def test_a_program_that_makes_many_runs_keeps_no_earlier_brain(tmp_path):
+    gc.disable()  # A large program's own full collections are rare, so leave them out.
+    try:
+        for number in range(3):
+            bbd.run("darwin9", tmp_path / str(number), cycles=1).close()
+        assert sum(isinstance(thing, Loop) for thing in gc.get_objects()) <= 1
+    finally:
+        gc.enable()
