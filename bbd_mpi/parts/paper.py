@@ -44,16 +44,23 @@ class Group:
     """
     test_factor: int = 1
     """Multiplies the length of the test stage, as a study of extinction needs."""
+    train: int | None = None
+    test: int | None = None
+    """The lengths of the two stages, if not the device's. `--train` and `--test` override them."""
+    most_seeds: int | None = None
+    """Run only so many of the sweep's seeds, from its first. With 1, one brain meets each of the
+    conditions in `across`."""
 
     def __post_init__(self) -> None:
         place = f'Group "{self.name}"'
         for name, values in self.across.items():
             if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
                 raise InputError(f"{place}: across[{name!r}] is {values!r}. Give a list of values.")
-        if not isinstance(self.test_factor, int) or self.test_factor < 1:
-            raise InputError(
-                f"{place}: test_factor is {self.test_factor!r}. Give a whole number from 1."
-            )
+        for name, least in {"test_factor": 1, "train": 0, "test": 0, "most_seeds": 1}.items():
+            if (given := getattr(self, name)) is None and name != "test_factor":
+                continue
+            if not isinstance(given, int) or given < least:
+                raise InputError(f"{place}: {name} is {given!r}. Give a whole number from {least}.")
 
 
 @dataclass(frozen=True, slots=True)

@@ -99,7 +99,10 @@ def design(
         {name: values for name, values in group.across.items() if name not in {**fixed, **varied}}
         for group in groups
     ]
-    count = len(seeds) * _count(varied) * sum(map(_count, crossed))
+    count = _count(varied) * sum(
+        len(seeds[: group.most_seeds]) * _count(across)
+        for group, across in zip(groups, crossed, strict=True)
+    )
     if count > MOST_SUBJECTS:
         raise InputError(f"That makes {count:,} subjects. A sweep takes up to {MOST_SUBJECTS:,}.")
 
@@ -116,7 +119,7 @@ def design(
                         varied=levels,
                         settings=amended(settings, seed=seed),
                     )
-                    for seed in seeds
+                    for seed in seeds[: group.most_seeds]
                 ]
     return subjects
 
@@ -153,7 +156,7 @@ def _settings(device: str, chosen: Mapping[str, Any], group: Group) -> Settings:
     """Sort what was chosen into options, `FIELDS` and parameters, and apply the group's own."""
     own = make_settings(device).options
     options: dict[str, Any] = {}
-    fields: dict[str, Any] = {}
+    fields: dict[str, Any] = {"train": group.train, "test": group.test}
     changes: dict[str, Any] = {}
     for name, value in chosen.items():
         if name not in (*own, *FIELDS) and "." not in name:

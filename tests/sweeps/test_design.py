@@ -60,6 +60,18 @@ def test_each_group_of_the_paper_adds_its_own_settings(paper):
     ]
 
 
+def test_a_group_may_have_its_own_lengths_and_fewer_seeds(monkeypatch):
+    groups = [Group("usual"), Group("one brain", across=TARGETS, train=7, test=0, most_seeds=1)]
+    monkeypatch.setattr(designs, "paper_of", lambda *_: Paper(groups=groups))
+
+    def planned(fixed):
+        subjects = design("darwin8", [5, 2], fixed, {}, paper=True)
+        return [(m.settings.seed, m.settings.train, m.settings.test) for m in subjects]
+
+    assert planned({}) == [(5, 10_000, 15_000), (2, 10_000, 15_000), (5, 7, 0), (5, 7, 0)]
+    assert planned({"train": 3})[1:3] == [(2, 3, 15_000), (5, 3, 0)]
+
+
 def test_an_option_narrows_the_papers_design(paper):
     subjects = paper({"target": "red-square"}, {})
     assert [m.settings.options["target"] for m in subjects] == ["red-square"] * 3
