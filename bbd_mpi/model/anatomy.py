@@ -62,6 +62,8 @@ class _File(Description, frozen=True):
     body: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     conditions: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     readings: dict[str, Departure] = {}  # noqa: RUF012
+    dropped: list[str] = []  # noqa: RUF012
+    """Parameters that once departed from print. Setting one to "printed" changes nothing."""
     revision: Annotated[int, Meta(ge=1, le=1000)] = 1
     revisions: dict[str, Revision] = {}  # noqa: RUF012
 
@@ -109,10 +111,13 @@ class Anatomy:
         """Return the parameters of one run, with these changes by dotted name.
 
         A change to the value "printed" undoes one departure, and `as_printed` undoes them all.
-        A departure that only an earlier revision had may still be named, so old commands work.
+        A departure that an earlier revision had, or that was dropped, may still be named, so that
+        old commands work.
         """
         chosen = {name: self._printed(name) for name in self.departures} if as_printed else {}
         for name, value in changes.items():
+            if value == "printed" and name in self.file.dropped and name not in self.departures:
+                continue
             chosen[composed(name)] = self._printed(name) if value == "printed" else value
         parameters = changed(self.parameters, chosen)
         check_entries(parameters)
@@ -169,7 +174,8 @@ def _anatomy(file: _File) -> Anatomy:
     """Separate the departures from the parameters, and check the conditions."""
     departures: dict[str, Departure] = {}
     parameters = msgspec.structs.asdict(file)
-    del parameters["readings"], parameters["device"], parameters["revisions"]
+    for key in ("readings", "device", "revisions", "dropped"):
+        del parameters[key]
     if file.revision == 1:  # Runs from before there were revisions must compare equal to it.
         del parameters[REVISION]
     check_numbers(file.revision, file.revisions)

@@ -67,3 +67,14 @@ def test_a_faulty_revision_is_named(old, new, words, write):
 def test_a_revision_that_the_file_lacks_is_refused(revision, write):
     with pytest.raises(bbd.InputError, match="revision"):
         bbd.Simulation(write(LATEST), revision=revision)
+
+
+def test_a_departure_that_was_dropped_may_still_be_undone(write):
+    anatomy = read_anatomy(write('dropped = ["eye.blur"]' + LATEST + EARLIER))
+    for revision in (3, 2):  # The second has no such parameter.
+        kept = anatomy.at(revision)
+        assert kept.resolve({"eye.blur": "printed"}) == kept.parameters
+    assert anatomy.resolve({"eye.blur": 5})["body"]["eye"]["blur"] == 5
+    assert anatomy.parameters == read_anatomy(write(LATEST)).parameters
+    with pytest.raises(bbd.InputError, match="does not depart from print"):
+        anatomy.resolve({"eye.gain": "printed"})
