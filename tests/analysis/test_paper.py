@@ -65,7 +65,7 @@ def test_a_group_for_each_departure_undoes_that_one_alone():
     paper = Paper(groups=[Group("undone", changes={"a.b": 1}, each_departure=True)])
     first, *others = paper_of(replace(bbd.load_device("darwin9"), paper=paper)).groups
     assert (first.name, first.changes) == ("Th.gain undone", {"a.b": 1, "Th.gain": "printed"})
-    assert len(others) == 6  # docs/darwin9.md lists seven departures.
+    assert len(others) == 5  # docs/findings.md lists six departures.
     pooled = paper_of(replace(bbd.load_device("darwin9"), paper=paper), revisions=[1, 2])
     assert len(pooled.groups) == 4  # Revision 1 has only four of them.
 
@@ -79,6 +79,8 @@ def test_a_group_for_each_departure_undoes_that_one_alone():
         (lambda: Paper(groups=GROUPS, sections=lambda _: Section("A")).report([]), "of Sections"),
         (lambda: Group("a", across={"side": "left"}), "list of values"),
         (lambda: Group("a", test_factor=0.5), "whole number"),
+        (lambda: Group("a", most_seeds=0), "most_seeds is 0. Give a whole number from 1"),
+        (lambda: Group("a", train="8"), "train is '8'"),
         (lambda: Finding("claim", 0.8, 0.9, True), "measure is 0.9"),
         (lambda: Subjects(SUBJECTS, GROUPS).of("intakt"), 'Did you mean "intact"'),
         (lambda: Subjects(SUBJECTS, GROUPS).of("intact", sied="left"), 'no option "sied"'),

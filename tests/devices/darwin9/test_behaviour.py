@@ -53,7 +53,7 @@ def test_a_snap_passes_the_trigger_of_3_and_a_steady_release_does_not(samples, e
 
 def test_a_shock_builds_up_and_fades_over_ten_cycles():
     brain, felt = silent(), []
-    senses = DEVICE.senses(setup().build, brain)
+    senses = DEVICE.senses(setup({"shock.ramp": 10}).build, brain)
     for floor in [0.9] * 12 + [0.1] * 11:
         senses.sense(Readings(floor=floor))
         felt.append(10 * brain.maps("FS")[0].item())
