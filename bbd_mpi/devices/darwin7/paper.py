@@ -1,6 +1,7 @@
 """The experiments and thirteen results of Krichmar and Edelman (2002), for `sweep --paper`.
 
-The results are numbered as in docs/darwin7.md. The groups without learning are our own controls.
+The results are numbered in the paper's order. The groups without learning, and the one without the
+value system, are our own controls.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -23,11 +24,12 @@ from bbd_mpi.analysis import (
     mean,
     new_figure,
     plot_beside_paper,
+    plot_mean,
     scores_of,
     threshold_finding,
 )
 
-from .analysis import BlockEncounter, find_encounters, late_patterns
+from .analysis import SAMPLED, BlockEncounter, find_encounters, late_patterns, readout
 from .categories import OFFSETS, overlap
 from .figures import KINDS
 from .protocol import CLASSES, SECOND_ORDER
@@ -44,10 +46,10 @@ SECOND_CUE = {
 }
 """By experiment and rate of aversion: the shares of right CRs to good and to bad blocks."""
 SIGNIFICANT = 0.05
+CHANCE = 0.25
+"""The read-out chooses among four templates."""
 PAPERS_SUBJECTS = 7
 """The paper sums the grown synapses over this many subjects."""
-LAYOUTS = 14
-"""In early exposure, one brain meets this many arrangements of the blocks."""
 INVARIANT = 0.9
 """The paper recognises every view, and gives no figure. This share of them counts as that."""
 GROWN = {"equal": (5000, 1300), "faster": (5000, 5000)}
@@ -57,17 +59,39 @@ Sampler = Callable[[Subjects], Sequence[float | None]]
 
 _VISUAL, _AUDITORY = {"experiment": "visual"}, {"experiment": "auditory"}
 _RATES = {"aversion": ("equal", "faster")}
+_EARLY, _LATE = {"experiment": "early-exposure"}, {"experiment": "late-exposure"}
+_OMITTED = {"omit": ("none", *CLASSES)}
+EARLY, LATE = "early exposure of one brain", "late exposure of one brain"
+GRADUAL = {
+    "schedule.all_sampled": True,
+    **{f"VAp-{name}-IT.rule.rate": 0.05 for name in "BHV"},
+    **{f"VAp-{name}-IT.rule.decay": 0.0005 for name in "BHV"},
+}
+"""Those two groups grip every block, and learn by the "mid" rows of Table A2. At the default rate a
+group in IT has its full size after one block, and at the default decay it hardly shrinks."""
 GROUPS = (
     Group("visual", _VISUAL),
     Group("no learning", _VISUAL, learning=False),
     Group("as printed", _VISUAL, as_printed=True),
+    Group("no value system", _VISUAL, changes={"So-S.cut": True}),
     Group("auditory", _AUDITORY),
     Group("auditory without learning", _AUDITORY, learning=False),
     *(Group(order, {"experiment": order}, across=_RATES) for order in SECOND_ORDER),
     Group("second order without learning", across={"experiment": SECOND_ORDER}, learning=False),
     Group("categories", {"experiment": "categories"}),
-    Group("early exposure", {"experiment": "early-exposure"}, across={"layout": range(LAYOUTS)}),
-    Group("late exposure", {"experiment": "late-exposure"}, across={"omit": ("none", *CLASSES)}),
+    Group("early exposure", _EARLY, across={"layout": range(2)}),
+    Group("late exposure", _LATE, across=_OMITTED),
+    # The paper does not say how long these runs were. Its groups are complete after eight blocks.
+    Group(EARLY, _EARLY, across={"layout": range(14)}, changes=GRADUAL, train=8, most_seeds=3),
+    Group(
+        LATE,
+        _LATE,
+        across={**_OMITTED, "layout": range(10)},
+        changes=GRADUAL,
+        train=16,
+        test=8,
+        most_seeds=1,
+    ),
 )
 
 
@@ -86,14 +110,14 @@ def _early_exposure(label: str) -> Finding:
         from scipy import stats  # Imported here, since it takes half a second.
 
         found = []
-        for runs in _by_brain(subjects.of("early exposure")):
+        for runs in _by_brain(subjects.of(EARLY)):
             met, units = runs.scores(f"met_{label}"), runs.scores(f"it_{label}")
             if len(met) == len(units) > 2 and len(set(met)) > 1 and len(set(units)) > 1:
                 found.append(tuple(stats.pearsonr(met, units)))
         return list(np.median(found, axis=0)) if found else []
 
     return Finding(
-        f"4. Early exposure to {label} against its units in IT, in the median brain",
+        f"4. Early exposure to {label} against its units in IT: the median brain, learning slowly",
         f"r = {EARLY_EXPOSURE[label]}, p < {SIGNIFICANT}",
         correlation,
         lambda ours: ours[0] > 0 and ours[1] < SIGNIFICANT,
@@ -102,13 +126,19 @@ def _early_exposure(label: str) -> Finding:
     )
 
 
-def _late_exposure(label: str) -> Finding:
-    control, left_out = LATE_EXPOSURE[label]
-    return difference_finding(
-        f"5. IT units for {label}: when left out late, against the control",
-        f"{left_out} against {control}, p < {SIGNIFICANT}",
-        *(scores_of(f"it_{label}", "late exposure", omit=omit) for omit in (label, "none")),
-    )
+def _late_exposure(group: str, how: str) -> Iterator[Finding]:
+    for label, (control, left_out) in LATE_EXPOSURE.items():
+        yield difference_finding(
+            f"5. IT units for {label}, left out late, against the control: {how}",
+            f"{left_out} against {control}, p < {SIGNIFICANT}",
+            *(scores_of(f"it_{label}", group, omit=omit) for omit in (label, "none")),
+        )
+
+
+def _kept_when_shuffled(subjects: Subjects) -> list[float]:
+    scores = (subject.score for subject in subjects.of("categories"))
+    pairs = ((score.get("moved_shuffled"), score.get("moved_ordered")) for score in scores)
+    return [shuffled / ordered for shuffled, ordered in pairs if shuffled is not None and ordered]
 
 
 def _overlaps_between(subjects: Subjects) -> list[float | None]:
@@ -185,14 +215,16 @@ FINDINGS = (
         baseline=scores_of("invariance_place", "no learning"),
         paper=f"all, read as {INVARIANT}",
     ),
-    difference_finding(
-        "3. Moved views recognised after shuffled frames, against frames in order",
-        "invariance is lost",
-        scores_of("moved_shuffled", "categories"),
-        scores_of("moved_ordered", "categories"),
+    threshold_finding(
+        "3. The share of that which is left after shuffled frames",
+        _kept_when_shuffled,
+        at_most=0.5,
+        baseline=1,
+        paper="invariance is lost, read as at most 0.5",
     ),
     *map(_early_exposure, EARLY_EXPOSURE),
-    *map(_late_exposure, LATE_EXPOSURE),
+    *_late_exposure(LATE, "one brain, learning slowly"),
+    *_late_exposure("late exposure", "all brains, default rates"),
     # Groups that were all one would overlap by 1.
     figure_finding(
         "6. Overlap between classes",
@@ -206,7 +238,7 @@ FINDINGS = (
             f"7. Encounters classified rightly from {percent} % of IT",
             scores_of(f"readout_{percent}", "categories"),
             at_least=least,
-            baseline=0.25,
+            baseline=CHANCE,
             paper=f"{words}, read as {least}",
         )
         for percent, least, words in (
@@ -218,7 +250,7 @@ FINDINGS = (
     threshold_finding(
         "7. Encounters classified rightly from 0.1 % of IT",
         scores_of("readout_0_1", "categories"),
-        at_most=0.25,
+        at_most=CHANCE,
         baseline=scores_of("readout_1", "categories"),
     ),
     *(
@@ -234,11 +266,20 @@ FINDINGS = (
             (9, "auditory", 6, 0.8),
         )
     ),
-    difference_finding(
-        "10. Seconds by which S wakes before the taste: at first, against late",
-        "from the taste to the cue",
+    threshold_finding(
+        "10. Seconds by which S wakes before the first taste",
         scores_of("s_lead_first", "visual"),
+        at_most=0,
+        each=True,
+        paper="it follows the taste, read as at most 0",
+    ),
+    threshold_finding(
+        "10. Seconds by which S wakes before late tastes",
         scores_of("s_lead_late", "visual"),
+        above=0,
+        each=True,
+        baseline=scores_of("s_lead_first", "visual"),
+        paper="it follows the cue, read as over 0",
     ),
     *(finding for design in SECOND_CUE for finding in _second_cue(*design)),
     *(finding for rate in GROWN for finding in _grown(rate)),
@@ -246,7 +287,7 @@ FINDINGS = (
 
 
 def _sections(subjects: Subjects) -> list[Section]:
-    return [draw(subjects) for draw in (_learning, _second_order, _exposure)]
+    return [draw(subjects) for draw in (_learning, _exposure, _readout, _second_order)]
 
 
 def _learning(subjects: Subjects) -> Section:
@@ -259,7 +300,7 @@ def _learning(subjects: Subjects) -> Section:
     if grid[1].get_legend_handles_labels()[0]:
         grid[1].legend(loc="center right", frameon=False, fontsize=9)
     keys = ("cr_after_6", "cr_after_10", "wrong_cr")
-    groups = ("visual", "no learning", "as printed", "auditory", "auditory without learning")
+    groups = [group.name for group in GROUPS if group.options in (_VISUAL, _AUDITORY)]
     table = Table(
         ("Group", "Right CR after 6", "Right CR after 10", "Wrong CR after 10"),
         [(group, *subjects.of(group).means(*keys)) for group in groups],
@@ -310,15 +351,49 @@ def _second_order(subjects: Subjects) -> Section:
 
 
 def _exposure(subjects: Subjects) -> Section:
+    figure, grid = new_figure(1, 2, height=3.0, sharey=True)
+    for axes, group in zip(grid, (EARLY, "early exposure"), strict=True):
+        runs = [subject.score for subject in subjects.of(group)]
+        for label, marker in zip(CLASSES, "os^", strict=True):
+            met, units = ([run.get(f"{key}_{label}") or 0 for run in runs] for key in ("met", "it"))
+            axes.plot(met, units, marker, alpha=0.6, ms=4, label=label)
+        axes.set_xlabel("encounters with the class")
+        axes.locator_params(axis="x", integer=True)
+    grid[0].set(ylabel="IT units that respond to it", ylim=(0, None))
+    legend_above(grid[0])
+    text = (
+        "Each run in an arena with a half for stripes and a half for blobs gives three points. "
+        "Left, short runs with slow learning. Right, longer ones at the default rates. The table "
+        "is the paper's Table 1: the median IT units of one brain, by the class left out late."
+    )
+
+    def median(label: str, omit: str) -> float | None:
+        units = subjects.of(LATE, omit=omit).scores(f"it_{label}")
+        return float(np.median(units)) if units else None
+
+    columns = ("Class shown", *(f"{omit} left out" for omit in _OMITTED["omit"]))
+    rows = [(label, *(median(label, omit) for omit in _OMITTED["omit"])) for label in CLASSES]
+    return Section("Early and late exposure", text, Table(columns, rows), figure)
+
+
+def _readout(subjects: Subjects) -> Section:
+    curves: dict[float, list[list[float]]] = {share: [] for share in SAMPLED.values()}
+    for subject in subjects.of("categories"):
+        with subject.recording() as recording:
+            encounters = find_encounters(recording)
+            for share, found in curves.items():
+                found.append(readout(recording, encounters, share).tolist())
     figure, (axes,) = new_figure(height=2.8)
-    for label, marker in zip(CLASSES, "os^", strict=True):
-        runs = [subject.score for subject in subjects.of("early exposure")]
-        met, units = ([run.get(f"{key}_{label}") or 0 for run in runs] for key in ("met", "it"))
-        axes.plot(met, units, marker, alpha=0.7, label=label)
-    axes.set(xlabel="encounters with the class", ylabel="IT units that respond to it")
+    colours = PALETTE.blue, PALETTE.green, PALETTE.orange, PALETTE.vermilion
+    for (share, found), colour in zip(curves.items(), colours, strict=True):
+        ordinals = 1 + np.arange(max(map(len, found), default=0))
+        plot_mean(axes, ordinals, found, f"{100 * share:g} % of IT", colour)
+    axes.axhline(CHANCE, color=PALETTE.grey, ls=":")
+    axes.set(xlabel="encounter", ylabel="share classified rightly", ylim=(0, 1.05))
+    axes.locator_params(axis="x", integer=True)
     legend_above(axes)
-    text = "Each run in an arena with a half for stripes and a half for blobs gives three points."
-    return Section("Early exposure", text, figure=figure)
+    text = "With one standard error. The dotted line is chance among the four templates."
+    return Section("Reading the class from IT (Fig. 6)", text, figure=figure)
 
 
 PAPER = Paper(

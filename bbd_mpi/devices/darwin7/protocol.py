@@ -6,6 +6,7 @@ the device's sight.
 """
 
 import math
+from collections.abc import Iterable
 from typing import Literal, NamedTuple, TypeAlias
 
 import msgspec
@@ -64,7 +65,7 @@ class Stage(NamedTuple):
         return self.each * len(self.kinds)
 
 
-def stages(setup: Setup) -> list[Stage]:
+def stages(setup: Setup, all_sampled: bool) -> list[Stage]:
     """Return the stages of the experiment that the options name."""
     train, test = setup.train, setup.test
     name, omit = setup.options["experiment"], setup.options["omit"]
@@ -75,11 +76,15 @@ def stages(setup: Setup) -> list[Stage]:
         first, second = (SEEN, HEARD) if name == "vision-first" else (HEARD, SEEN)
         paired = Stage("pair", BOTH, train - half)
         return [Stage("train", first, half), paired, Stage("test", second, test)]
+
+    def exposed(kinds: Iterable[BlockKind]) -> tuple[BlockKind, ...]:
+        return tuple(msgspec.structs.replace(kind, good=kind.good or all_sampled) for kind in kinds)
+
     if name == "early-exposure":
-        return [Stage("train", SEEN, half, segregated=True)]
+        return [Stage("train", exposed(SEEN), half, segregated=True)]
     if name == "late-exposure":
-        kept = tuple(kind for label, kind in CLASSES.items() if label != omit)
-        return [Stage("train", tuple(CLASSES.values()), half), Stage("test", kept, test)]
+        kept = exposed(kind for label, kind in CLASSES.items() if label != omit)
+        return [Stage("train", exposed(CLASSES.values()), half), Stage("test", kept, test)]
     return [Stage("train", HEARD if name == "auditory" else SEEN, train)]
 
 
@@ -96,6 +101,8 @@ class EncounterSchedule(Description, frozen=True):
     """The experiment ends if no block is met for this long."""
     staged_decay: bool = False
     """Whether the stages of vision's learning also set its decay, by conditions of their own."""
+    all_sampled: bool = False
+    """Whether all blocks taste good in early and late exposure, so that the device shuns none."""
 
 
 class EncounterProgress(msgspec.Struct):
@@ -126,7 +133,7 @@ class Experiment:
         self._schedule = setup.build.part("schedule", EncounterSchedule)
         self._seconds = setup.build.cycle_seconds
         self._encounter_cycles = max(round(self._schedule.encounter_seconds / self._seconds), 1)
-        self._stages = [stage for stage in stages(setup) if stage.each]
+        self._stages = [stage for stage in stages(setup, self._schedule.all_sampled) if stage.each]
         self._key = random_key(setup.seed, "blocks", str(setup.options["layout"]))
         self.state = EncounterProgress()
         self.state.counts = [0] * len(self._current.kinds)

@@ -65,8 +65,7 @@ def test_stripes_excite_the_map_of_their_orientation_and_no_other(bench, angle, 
 def test_blobs_excite_the_blob_map_eight_times_as_much_as_the_line_maps(bench, place):
     answering, others = own_and_others(bench, "VAp-B", "blobs", 0.4, place)
     assert answering.min() > 40
-    # Revision 2's blob detectors are stricter, so a few more of the farthest blobs escape them.
-    assert others.sum() < answering.sum() / (7 if (bench.revision, place) == (2, FAR) else 8)
+    assert others.sum() < answering.sum() / 8
     # One known exception. Exemplar 1 has the smallest blobs, which from afar partly escape VAp-B,
     # and there nothing silences the line detectors.
     ratios = [8, 4 if place == FAR else 8, 8]
