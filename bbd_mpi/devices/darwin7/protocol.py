@@ -101,6 +101,8 @@ class EncounterSchedule(Description, frozen=True):
     """The experiment ends if no block is met for this long."""
     staged_decay: bool = False
     """Whether the stages of vision's learning also set its decay, by conditions of their own."""
+    capped_aversion: bool = False
+    """Whether `--aversion faster` also lowers the ceiling of IT-Mave, by a condition of its own."""
     all_sampled: bool = False
     """Whether all blocks taste good in early and late exposure, so that the device shuns none."""
 
@@ -149,6 +151,8 @@ class Experiment:
     @property
     def conditions(self) -> tuple[str, ...]:
         names = ["faster-aversion"] if self._options["aversion"] == "faster" else []
+        if names and self._schedule.capped_aversion:
+            names.append("faster-aversion-ceiling")
         if self._options["experiment"] in CONDITIONING:
             for modality, count in (("vision", self.state.seen), ("hearing", self.state.heard)):
                 if age := count // self._schedule.plasticity_stage:

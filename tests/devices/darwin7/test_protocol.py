@@ -34,7 +34,9 @@ def test_the_categorisation_experiments_have_no_stages_of_plasticity():
 
 
 def test_faster_aversion_holds_from_the_start():
-    assert history({"aversion": "faster"}, train=2) == [("train", "faster-aversion", 4)]
+    faster = {"aversion": "faster"}
+    assert history(faster, train=2) == [("train", "faster-aversion", "faster-aversion-ceiling", 4)]
+    assert history(faster | {"revision": 1}, train=2) == [("train", "faster-aversion", 4)]
 
 
 def test_no_exemplars_make_an_empty_experiment():
