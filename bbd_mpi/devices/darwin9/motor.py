@@ -144,6 +144,9 @@ class WallAvoidance(Description, frozen=True):
     back_up: NonNegative
     """Metres."""
     turn: Degrees
+    patience: Count = 0
+    """After so many in a row, the device is taken to be turning to and fro in a corner.
+    It then keeps to one direction. With 0 it never does."""
 
 
 class AversiveResponse(Description, frozen=True):
@@ -176,6 +179,12 @@ class MotorState(msgspec.Struct):
     """How many aversive responses have begun."""
     began: bool = False
     """Whether one began in this cycle."""
+    avoidances: int = 0
+    """How many have followed each other with hardly any way made between."""
+    to_right: bool = False
+    """The turn of the last of them."""
+    unhindered: int = 0
+    """The cycles of driving on since then."""
 
 
 class Motor:
@@ -204,6 +213,7 @@ class Motor:
             self._avoid(readings)
         if state.moves:
             return self._next_move()
+        state.unhindered += 1
         near, far = self._drive.speed, self._drive.speed * far_wheel
         return Command(near, far) if state.wall.side == LEFT else Command(far, near)
 
@@ -229,9 +239,13 @@ class Motor:
         self._plan(Move(0.0, 0.0, response.freeze), self._turn(angle, state.wall.side == LEFT))
 
     def _avoid(self, readings: Readings) -> None:
-        speed, (left, right) = self._drive.speed, readings.infrared[:2]
-        back_up = Move(-speed, -speed, math.ceil(self._avoidance.back_up / speed / self._seconds))
-        self._plan(back_up, self._turn(self._avoidance.turn, left > right))
+        state, avoidance, speed = self.state, self._avoidance, self._drive.speed
+        back_up = Move(-speed, -speed, math.ceil(avoidance.back_up / speed / self._seconds))
+        state.avoidances = state.avoidances + 1 if state.unhindered < 3 * back_up.cycles else 1
+        state.unhindered = 0
+        if not 0 < avoidance.patience < state.avoidances:
+            state.to_right = bool(readings.infrared[0] > readings.infrared[1])
+        self._plan(back_up, self._turn(avoidance.turn, state.to_right))
 
     def _turn(self, degrees: float, to_right: bool) -> Move:
         cycles = max(round(degrees / self._drive.turn_rate / self._seconds), 1)

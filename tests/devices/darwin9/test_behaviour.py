@@ -135,3 +135,13 @@ def test_without_a_world_the_experiment_and_the_probes_still_work():
     assert stages == ["train", "train", "test"]
     row = DEVICE.probes(setup(), brain, None, motor).measure()
     assert "S2" in row and "pegs" not in row
+
+
+@pytest.mark.parametrize(("between", "trapped"), [(5, True), (60, False)])
+def test_trapped_in_a_corner_it_stops_turning_to_and_fro(between, trapped):
+    motor, turns = reflexes()[0], []
+    for number in range(14):
+        wall = Readings(infrared=(0.9, 0, 0, 0) if number % 2 else (0, 0.9, 0, 0))
+        commands = [motor.act(wall), *(motor.act(Readings()) for _ in range(30 + between))]
+        turns.append(round(turned(commands)))
+    assert turns == [30, -30] * 5 + ([-30] * 4 if trapped else [30, -30] * 2)
