@@ -14,11 +14,13 @@ PYTEST := -m pytest --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorde
 CLUSTER_TESTS := tests/cluster tests/slurm
 # These need ffmpeg, Debian's sample clips, Chromium or NWB, or wait for a robot in real time.
 PERIPHERAL_TESTS := tests/emulator tests/export tests/footage tests/live
+# These need OSMesa and EGL to draw.
+MUJOCO_TESTS := tests/physics
 # These start many processes each: earlier releases, sweeps, the manual, and ranks that fail.
 JOB_TESTS := tests/stored tests/sweeps tests/test_manual.py tests/trust/test_interruptions.py \
 	$(addprefix tests/mpi/,test_faults.py test_launchers_kill.py test_sites.py test_stalls.py)
 # The extras that the tests need, besides an MPI.
-EXTRAS := gym,nwb,test
+EXTRAS := gym,mujoco,nwb,test
 
 # This PATH lacks $(VENV), or python3 would be that of the environment which is to be replaced.
 # PYTHON is passed on only if the user has set it.
@@ -28,19 +30,22 @@ install_borrowing = PYTHON=$(1)/bin/python BORROW_FROM=$(1) .ci/install-venv.sh 
 
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: run test test-jobs test-peripherals test-cluster test-openmpi test-lowest test-docker lint benchmark peers install
+.PHONY: run test test-jobs test-peripherals test-mujoco test-cluster test-openmpi test-lowest test-docker lint benchmark peers install
 
 run: install
 	$(VENV)/bin/mpirun -n $(RANKS) $(VENV)/bin/python -m bbd_mpi darwin8 $(ARGS)
 
 test: install
-	$(VENV)/bin/python $(PYTEST) $(addprefix --ignore=,$(JOB_TESTS) $(PERIPHERAL_TESTS) $(CLUSTER_TESTS)) $(ARGS)
+	$(VENV)/bin/python $(PYTEST) $(addprefix --ignore=,$(JOB_TESTS) $(PERIPHERAL_TESTS) $(MUJOCO_TESTS) $(CLUSTER_TESTS)) $(ARGS)
 
 test-jobs: install
 	$(VENV)/bin/python $(PYTEST) $(JOB_TESTS) $(ARGS)
 
 test-peripherals: install
 	$(VENV)/bin/python $(PYTEST) $(PERIPHERAL_TESTS) $(ARGS)
+
+test-mujoco: install
+	$(VENV)/bin/python $(PYTEST) $(MUJOCO_TESTS) $(ARGS)
 
 test-cluster: install
 	$(VENV)/bin/python $(PYTEST) $(CLUSTER_TESTS) $(ARGS)

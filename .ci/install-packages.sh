@@ -8,6 +8,7 @@ packages=(
     munge slurm-client slurmctld slurmd
     debootstrap docker-compose # The Docker engine has to be running already.
     chromium
+    libosmesa6 libegl1 libegl-mesa0 libgl1-mesa-dri libopengl0 # For MuJoCo to draw, in two ways.
     ffmpeg opencv-doc # To make videos, and for real ones.
 )
 readonly CLIPS=/usr/share/doc/opencv-doc

@@ -274,10 +274,14 @@ def write_gif(
     For each of the `moments`, `show(moment)` updates the figure, and one frame is taken. Fewer
     `colours` make a smaller file.
     """
-    import PIL.Image
-
     seconds: float = checked(plain(frame_seconds, "frame_seconds"), Positive, "frame_seconds")
     colours = checked(plain(colours, "colours"), Annotated[int, Meta(ge=2, le=256)], "colours")
+    save_gif(Path(path), frames_of(figure, show, moments), seconds, colours)
+
+
+def frames_of(
+    figure: Figure, show: Callable[[Moment], None], moments: Iterable[Moment]
+) -> list[Image]:
     frames = []
     for moment in moments:
         show(moment)
@@ -285,17 +289,27 @@ def write_gif(
         figure.set_layout_engine("none")  # Keep the first frame's layout, so that nothing jumps.
     if not frames:
         raise InputError("There is nothing to film: the recording holds no frames yet.")
+    return frames
+
+
+def save_gif(
+    path: Path, frames: list[Image], seconds: float, colours: int, *, shaded: bool = False
+) -> None:
+    """A `shaded` picture gets its commonest colours, and a chart the most different ones."""
+    import PIL.Image
+
     # All frames are reduced to one palette, without dithering. What stands still is then stored
     # once, and does not flicker.
     height, width, _ = frames[0].shape
     strip = PIL.Image.fromarray(np.concatenate(frames))
-    strip = strip.quantize(colours, PIL.Image.Quantize.MAXCOVERAGE)
+    methods = PIL.Image.Quantize
+    strip = strip.quantize(colours, methods.MEDIANCUT if shaded else methods.MAXCOVERAGE)
     first, *rest = (
         strip.crop((0, top, width, top + height)) for top in range(0, strip.height, height)
     )
     film = io.BytesIO()
     first.save(film, "GIF", save_all=True, append_images=rest, duration=1e3 * seconds, loop=0)
-    write_atomically(Path(path), film.getvalue())
+    write_atomically(path, film.getvalue())
 
 
 def _pixels(figure: Figure) -> Image:

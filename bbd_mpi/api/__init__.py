@@ -42,6 +42,7 @@ from bbd_mpi.parts.shapes import Disc, Line, Polygon
 from bbd_mpi.storage.recording import Activity, Event, Recording, Synapses
 from bbd_mpi.world.chassis import Chassis
 from bbd_mpi.world.gym import GymWorld
+from bbd_mpi.world.physics.own import MujocoWorld
 
 # ruff: noqa: RUF022
 __all__ = [
@@ -54,7 +55,7 @@ __all__ = [
     "Simulation", "Areas", "Synapses",
     # Give it a body.
     "Device", "Option", "Senses", "Motor", "Experiment", "Probes", "TrainThenTest", "Event",
-    "Body", "World", "GymWorld", "Chassis", "Command", "Readings", "Sound",
+    "Body", "World", "GymWorld", "MujocoWorld", "Chassis", "Command", "Readings", "Sound",
     "Setup", "Build", "Description", "Disc", "Line", "Polygon", "Snapshots",
     "Number", "Positive", "NonNegative", "Share", "Count", "PositiveCount",
     "kernel", "random_key", "random_uniform",

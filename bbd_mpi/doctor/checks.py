@@ -1,10 +1,11 @@
 """The doctor's checks. Each returns a `Diagnosis`, with a remedy if something is wrong.
 
 `diagnose` lists them in order: the software on each rank, then the hosts and the network, and last
-what only rank 0 uses, namely the output folder, the modem and the camera.
+what only rank 0 uses, namely the output folder, MuJoCo, the modem and the camera.
 """
 
 import fcntl
+import importlib.util
 import os
 import shutil
 import sys
@@ -73,6 +74,7 @@ def diagnose(
         )
         return
     yield check_folder(out)
+    yield check_mujoco()
     if modem is not None:
         yield check_modem(modem, surveys)
     if camera is not None:
@@ -220,6 +222,19 @@ def check_folder(folder: Path) -> Diagnosis:
         text = f"{folder} has no file locks, so nothing keeps two jobs out of one run's folder."
         return warning("output", text, "Use a local disk, or mount this one with locking.")
     return ok("output", f"{folder} can be written, with {format_bytes(free)} free")
+
+
+def check_mujoco() -> Diagnosis:
+    """Check that MuJoCo can draw. It is an extra, so a machine without it has no fault."""
+    from bbd_mpi.world.physics import graphics
+
+    if importlib.util.find_spec("mujoco") is None:
+        return ok("MuJoCo", 'not installed. --world mujoco needs: pip install ".[mujoco]"')
+    try:
+        return ok("MuJoCo", graphics.trial())
+    except InputError as error:
+        cause, _, remedy = str(error).partition(". ")
+        return warning("MuJoCo", f"{cause}.", remedy)
 
 
 def check_modem(port: str, surveys: list[RankSurvey]) -> Diagnosis:

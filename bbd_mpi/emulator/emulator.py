@@ -70,9 +70,9 @@ class Emulator:
         self.terminal, self.stream = terminal, stream
         self._faults = faults
         self._cycle_seconds = setup.build.cycle_seconds
-        if device.world is None:
+        if (world := device.make_world(setup)) is None:
             raise InputError(f"{device.name} has no world to emulate.")
-        self._world = device.world(setup)
+        self._world = world
         self._experiment = device.experiment(setup, self._world)
         self._firmware = Firmware()
         self._from_host = FrameParser()

@@ -16,6 +16,7 @@ import msgspec
 import numpy as np
 
 from bbd_mpi.arrays import Array
+from bbd_mpi.errors import InputError
 from bbd_mpi.hardware.replay import from_row
 from bbd_mpi.live.messages import (
     TRAIL_CYCLES,
@@ -50,6 +51,8 @@ BLOCK_UNITS = 2**21
 """The most activities to read from the file at once."""
 SAVE_CYCLES = 200
 """The replayed world's state is saved this often, so that going back need not start afresh."""
+CLOCK_CYCLES = 20
+"""How often it looks whether its time is up."""
 TOLERANCE = 1e-4
 """How far the replayed pose may be from the recorded one, in metres and radians."""
 
@@ -68,7 +71,8 @@ class Playback:
         self._stages = [str(name) for name in self._file["stage"].attrs["names"]]
         self._world = None
         if recording.has_truth and run.is_trusted:
-            self._world = WorldReplay(recording)
+            with contextlib.suppress(InputError):  # Such as MuJoCo, if it is not installed here.
+                self._world = WorldReplay(recording)
         # The arena as it began, which is stored. It is shown if the world cannot be simulated.
         self._first_scene = b"[]"
         with contextlib.suppress(msgspec.DecodeError):
@@ -281,7 +285,7 @@ class WorldReplay:
             self._cycle = latest * SAVE_CYCLES
         while self._cycle < cycle:
             self._step()
-            if self._cycle % SAVE_CYCLES == 0 and time.monotonic() > deadline:
+            if self._cycle % CLOCK_CYCLES == 0 and time.monotonic() > deadline:
                 break
         return self._cycle == cycle
 
@@ -292,8 +296,7 @@ class WorldReplay:
     def _make(self) -> None:
         """Make a new world and experiment, as they were before the first cycle."""
         device, setup = self._plan.device, self._plan.setup
-        assert device.world is not None
-        self._world: Any = device.world(setup)
+        self._world: Any = device.make_world(setup)
         self._experiment: Any = device.experiment(setup, self._world)
 
     def _step(self) -> None:

@@ -22,6 +22,7 @@ from bbd_mpi.parts.areas import Areas
 from bbd_mpi.parts.paper import Paper
 from bbd_mpi.parts.perturbations import Perturbations
 from bbd_mpi.parts.protocols import (
+    PLAIN_WORLD,
     Build,
     Experiment,
     Motor,
@@ -124,6 +125,8 @@ class Device:
     """Writes a GIF of a run to the given path, for `--animate`."""
     perturbations: tuple[str, ...] = ()
     """The fields of `Setup.perturbations` that its world applies. With any, it gets `--perturb`."""
+    worlds: Mapping[str, Callable[[Setup], World]] = field(default_factory=dict)
+    """Other worlds, by name. With any, it gets `--world`, for which `world` is named "plain"."""
 
     def __post_init__(self) -> None:
         """Refuse values that cannot work, and turn NumPy's into Python's, which can be stored."""
@@ -135,6 +138,7 @@ class Device:
             "watched": _names(self.watched, "Device.watched"),
             "snapshots": _snapshots(self.snapshots),
             "perturbations": _perturbations(self.perturbations),
+            "worlds": _worlds(self.worlds),
             "has_camera": flag(self.has_camera, "Device.has_camera"),
             "options": {str(name): _option(o, name) for name, o in self.options.items()},
         }
@@ -145,6 +149,11 @@ class Device:
             values["anatomy"] = Path(self.anatomy)
         for name, value in values.items():
             object.__setattr__(self, name, value)
+
+    def make_world(self, setup: Setup) -> World | None:
+        """Return the world that the setup names, or None if the device has none."""
+        maker = self.world if setup.world == PLAIN_WORLD else self.worlds[setup.world]
+        return None if maker is None else maker(setup)
 
     def changes_for(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """Return the parameters that these values of the device's options set."""
@@ -177,6 +186,16 @@ def _perturbations(given: Any) -> tuple[str, ...]:
                 f'Device.perturbations: there is none named "{name}". {suggest(name, known)}'
             )
     return tuple(name for name in known if name in names)
+
+
+def _worlds(given: Any) -> dict[str, Callable[[Setup], World]]:
+    is_valid = isinstance(given, Mapping) and all(map(callable, given.values()))
+    if not is_valid or PLAIN_WORLD in given:
+        raise InputError(
+            f"Device.worlds: {given!r:.80} is not allowed. Give classes by their names, such as "
+            f'{{"mujoco": PhysicalWorld}}. The one named "{PLAIN_WORLD}" is `world`.'
+        )
+    return dict(zip(_names(list(given), "Device.worlds"), given.values(), strict=True))
 
 
 def _snapshots(given: Snapshots) -> Snapshots:

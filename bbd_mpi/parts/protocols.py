@@ -10,6 +10,7 @@ checkpoint stores that, and resuming assigns it to a new part.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import msgspec
@@ -24,6 +25,7 @@ from bbd_mpi.parts.perturbations import PLAIN, Perturbations
 from bbd_mpi.storage.recording import Event
 
 T = TypeVar("T")
+PLAIN_WORLD = "plain"
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +74,10 @@ class Setup:
     learning: bool = True
     perturbations: Perturbations = PLAIN
     """How this subject's room and body differ from the plain ones that `build` describes."""
+    world: str = PLAIN_WORLD
+    """The name of the one of `Device.worlds` that it lives in."""
+    folder: Path = Path()
+    """That of the device file, in which a world finds its own files."""
 
     @property
     def light_changes(self) -> int:

@@ -14,6 +14,7 @@ from pathlib import Path, PurePosixPath
 from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.model.anatomy import Anatomy, blaming, read_anatomy
 from bbd_mpi.model.text import read_text
+from bbd_mpi.parts.mjcf import model_files
 from bbd_mpi.storage.folder import DEVICE
 
 FILE = "device.toml"
@@ -97,6 +98,13 @@ def read_sources(path: Path) -> Sources:
             if name.endswith(".py"):
                 references.note_code(files[name])
 
+    model = anatomy.parameters["body"].get("mujoco", {}).get("model")
+    if references.runs_mujoco and isinstance(model, str):
+        with blaming(path):
+            needed = model_files(path.parent, model)
+        files |= {name: _read(path.parent / name) for name in needed}
+        used.update(needed)
+
     for entry in entries:
         if _is_module(entry) or _is_package(entry):
             for name in set(_files_in(entry, data=False)) - used:
@@ -114,15 +122,18 @@ class _References:
         """Words in strings that are written as a module's name is, as in "maze:Maze"."""
         self._words: set[str] = set()
         self.is_dynamic = False
+        self.runs_mujoco = False
+        """Without `MujocoWorld`, a table named `[body.mujoco]` is the device's own."""
 
     def note_text(self, text: str) -> None:
         self._qualifying.update(re.findall(r"""(?:^|["'])(\w+)[.:]\w""", text))
         self._words.update(re.findall(r"\w+", text), re.findall(r"[\w-]+", text))
 
     def note_code(self, code: str | bytes) -> None:
-        imported, is_dynamic, strings = _parsed(code)
+        imported, names, strings = _parsed(code)
         self._imported |= imported
-        self.is_dynamic |= is_dynamic
+        self.is_dynamic |= bool(imported & _DYNAMIC_MODULES or names & _DYNAMIC_NAMES)
+        self.runs_mujoco |= not names.isdisjoint(("MujocoWorld", "bbd_mpi.MujocoWorld"))
         for text in strings:
             self.note_text(text)
 
@@ -143,13 +154,13 @@ class _References:
 
 
 @functools.lru_cache(maxsize=256)  # A sweep reads the same code in each subject's copy.
-def _parsed(code: str | bytes) -> tuple[set[str], bool, set[str]]:
-    """Return the top-level names that code imports, whether it is dynamic, and its strings."""
+def _parsed(code: str | bytes) -> tuple[set[str], set[str], set[str]]:
+    """Return the top-level names that code imports, its other names, and its strings."""
     try:
         with _parser_lock:
             tree = ast.parse(code)
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        return set(), False, set()  # Running it will say what is wrong.
+        return set(), set(), set()  # Running it will say what is wrong.
     imported, names, strings = set(), set(), set()
     for node in ast.walk(tree):
         match node:
@@ -164,7 +175,7 @@ def _parsed(code: str | bytes) -> tuple[set[str], bool, set[str]]:
                 names.add(name)
             case ast.Constant(value=str(text)):
                 strings.add(text)
-    return imported, bool(imported & _DYNAMIC_MODULES or names & _DYNAMIC_NAMES), strings
+    return imported, names, strings
 
 
 def _listed(path: Path, anatomy: Anatomy) -> list[str]:

@@ -6,6 +6,7 @@ score and the standard figures.
 """
 
 import contextlib
+import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -21,11 +22,12 @@ from bbd_mpi.model.parameters import DRAWN, changed, locate
 from bbd_mpi.model.revisions import revision_of
 from bbd_mpi.model.validation import shown
 from bbd_mpi.parts.device import Device, Score
+from bbd_mpi.parts.loading import load_device
 from bbd_mpi.parts.registry import is_trusted, trusted_device
 from bbd_mpi.parts.scoring import score_of
 from bbd_mpi.parts.sections import Cell, Section, Table, as_sections
 from bbd_mpi.parts.sources import FILE
-from bbd_mpi.report import footage
+from bbd_mpi.report import footage, room
 from bbd_mpi.report.overview import overview
 from bbd_mpi.report.page import page
 from bbd_mpi.report.timing import timing_sections
@@ -39,6 +41,7 @@ from bbd_mpi.storage.folder import (
 )
 from bbd_mpi.storage.recording import Recording, had_camera_only
 from bbd_mpi.storage.settings import Profile
+from bbd_mpi.world.physics.engine import POSTURE
 
 _ENDINGS = {
     "stopped": "was stopped at",
@@ -82,8 +85,9 @@ def write_report(folder: Path, device: Device | None = None) -> Path:
 def write_film(folder: Path, device: Device | None = None) -> Path:
     """Write the run's film, and return its path."""
     with open_recording(folder) as recording, writing(folder / FILM) as path:
-        device = device or trusted_device(recording.settings["device"])
-        film = film_maker(device, had_camera_only(recording))
+        if device is None and is_trusted(source := recording.settings["device"]):
+            device = load_device(source)
+        film = film_maker(device, had_camera_only(recording), POSTURE in recording)
         if not recording.cycles:
             raise InputError(f"There is nothing to film: {folder} holds no cycles yet.")
         film(recording, path)
@@ -92,18 +96,24 @@ def write_film(folder: Path, device: Device | None = None) -> Path:
     return path
 
 
-def film_maker(device: Device | None, camera_only: bool) -> Callable[[Recording, Path], None]:
+def film_maker(
+    device: Device | None, camera_only: bool, in_mujoco: bool
+) -> Callable[[Recording, Path], None]:
     """Return what films a run of this device, or raise an InputError if nothing does."""
     if camera_only:
         return footage.film
     if device is None:
         raise InputError(
             "The run has no film without its device's code. Give --device FILE, if that Device "
-            "has a `film`, or leave out --animate."
+            "has a `film` or runs in MuJoCo, or leave out --animate."
         )
+    # A device's own film is of its usual world. So it wins in MuJoCo only if it has no other.
+    if in_mujoco and (device.film is None or device.worlds):
+        return functools.partial(room.film, device)
     if device.film is None:
         raise InputError(
-            f"{device.name} has no film, unless it runs on --camera alone. Leave out --animate."
+            f"{device.name} has no film, unless it runs in MuJoCo or on --camera alone. "
+            "Leave out --animate."
         )
     return device.film
 

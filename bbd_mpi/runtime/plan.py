@@ -26,12 +26,14 @@ from bbd_mpi.model.validation import checked
 from bbd_mpi.parts.areas import Areas
 from bbd_mpi.parts.device import Device
 from bbd_mpi.parts.loading import anatomy_of, load_device, source_of
-from bbd_mpi.parts.perturbations import PERTURB, Perturbations, checked_values, draw, split_changes
-from bbd_mpi.parts.protocols import Build, Setup
+from bbd_mpi.parts.perturbations import PERTURB, checked_values, draw, split_changes
+from bbd_mpi.parts.protocols import PLAIN_WORLD, Setup
 from bbd_mpi.parts.registry import is_trusted
 from bbd_mpi.parts.shapes import as_json
-from bbd_mpi.parts.standard_options import own_values, standard_values
+from bbd_mpi.parts.standard_options import WORLD, own_values, setup_of, standard_values
 from bbd_mpi.storage.settings import Profile, RunSpec, Settings, amended
+
+PHYSICS = "physics"
 
 
 def make_settings(device: str, options: Mapping[str, Any] | None = None, **chosen: Any) -> Settings:
@@ -56,6 +58,15 @@ def anatomy_for(settings: Settings) -> Anatomy:
     revision = standard_values(device, settings.options).get(REVISION)
     with blaming(device.anatomy):
         return anatomy_of(settings.device).at(revision)
+
+
+def _with_physics(anatomy: Anatomy, latest: Anatomy) -> Anatomy:
+    """Lend the latest `[body.physics]` to a revision, or an earlier run's brain, that has none."""
+    body, offered = anatomy.parameters["body"], latest.parameters["body"]
+    if PHYSICS in body or PHYSICS not in offered:
+        return anatomy
+    body = {**body, PHYSICS: offered[PHYSICS]}
+    return replace(anatomy, parameters={**anatomy.parameters, "body": body})
 
 
 def with_footage(settings: Settings) -> Settings:
@@ -100,6 +111,8 @@ class Plan(RunSpec):
             anatomy = replace(
                 anatomy, parameters={k: v for k, v in parameters.items() if k != DRAWN}
             )
+        if standard_values(device, settings.options).get(WORLD, PLAIN_WORLD) != PLAIN_WORLD:
+            anatomy = _with_physics(anatomy, anatomy_of(settings.device))
         changes = device.changes_for(own_values(device, settings.options)) | settings.changes
         changes, chosen = split_changes(changes, anatomy.parameters)
         resolved = anatomy.resolve(changes, as_printed=settings.as_printed)
@@ -132,17 +145,7 @@ class Plan(RunSpec):
 
     @property
     def setup(self) -> Setup:
-        settings = self.settings
-        build = Build(self.parameters["body"], self.model.cycle_seconds, self.settings.scale)
-        return Setup(
-            settings.seed,
-            settings.train,
-            settings.test,
-            own_values(self.device, settings.options),
-            build,
-            settings.learning,
-            checked(self.parameters.get(DRAWN, {}), Perturbations, PERTURB),
-        )
+        return setup_of(self.device, self.settings, self.parameters, self.model.cycle_seconds)
 
     @property
     def snapshot(self) -> list[str]:
@@ -185,7 +188,8 @@ class Plan(RunSpec):
             brain = Areas(State.silent(self.model), self.watched)
             device.senses(setup.build, brain)
             device.motor(setup.build, brain)
-            world = device.world and stack.enter_context(contextlib.closing(device.world(setup)))
+            if (world := device.make_world(setup)) is not None:
+                stack.callback(world.close)
             device.experiment(setup, world)
             return self._profile(world if settings.simulated else None)
 
@@ -215,7 +219,12 @@ class Plan(RunSpec):
                 "--perturb and --set perturb.NAME change a simulated world, and this run has none. "
                 "Leave them out, or give them to `emulate`."
             )
-        if device.world is None and settings.simulated:
+        if (world := self.setup.world) != PLAIN_WORLD and not settings.simulated:
+            raise InputError(
+                f"--world {world} is a simulated world, and this run has none. "
+                "Leave it out, or give it to `emulate`."
+            )
+        if device.world is None and world == PLAIN_WORLD and settings.simulated:
             raise InputError(f"{device.name} has no world. Give it one, or give it a real body.")
 
     def _profile(self, world: Any) -> Profile:

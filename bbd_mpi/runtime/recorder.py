@@ -21,6 +21,7 @@ from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.rig import Rig
 from bbd_mpi.storage.hdf5 import kept_projections
 from bbd_mpi.storage.recording import EVENT, Event, event_row
+from bbd_mpi.world.physics.engine import POSTURE, engine_of
 
 BLOCK_BYTES = 2**22
 MOST_ROWS = 4096
@@ -49,6 +50,9 @@ class Recorder:
         }
         if rig.world is None:
             sources["readings/"] = self._readings
+        if (engine := engine_of(rig.world)) is not None:
+            group, name = POSTURE.split("/")
+            sources[f"{group}/"] = lambda: {name: engine.posture()}
         if (footage := rig.footage) is not None:
             sources["footage/"] = lambda: {"frame": np.int64(footage.state.frame)}
         self._footage_every = math.ceil(rig.cycles / FOOTAGE_SNAPSHOTS) or 1

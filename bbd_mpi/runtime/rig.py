@@ -65,7 +65,7 @@ class Rig:
         self._warn, self._trusted = warn, plan.trusted
         self.activity = ActivityCheck(state, distributed=ranks > 1 and not self._trusted)
         brain = Areas(state, plan.watched, self.activity.watch)
-        self.world = device.world(setup) if body is None and device.world else None
+        self.world = device.make_world(setup) if body is None else None
         driven = self.world if body is None else body
         assert driven is not None
         self.body: Body = driven

@@ -17,6 +17,7 @@ from typing import Any
 import bbd_mpi as bbd
 
 BASE: Any = bbd.load_device("darwin9")
+IN_MUJOCO: Any = BASE.worlds["mujoco"]
 
 
 class Senses(BASE.senses):
@@ -43,5 +44,10 @@ class World(BASE.world):
         return readings
 
 
+class PhysicalWorld(World, IN_MUJOCO):
+    """For `--world mujoco`, with the same changes."""
+
+
+WORLDS = {"mujoco": PhysicalWorld}
 # With `watched` empty, your code may read any area.
-DEVICE = replace(BASE, senses=Senses, motor=Motor, world=World, watched=())
+DEVICE = replace(BASE, senses=Senses, motor=Motor, world=World, worlds=WORLDS, watched=())

@@ -52,7 +52,7 @@ def summarise(
         "overruns_by_rank": {str(rank): int((late == rank).sum()) for rank in np.unique(late)},
         "peak_rss_mb": peak_rss_mb,
         "settings": spec.settings.storable(),
-        "versions": _versions(),
+        "versions": _versions(["mujoco"] if "physics" in recording else []),
         "parameters": spec.parameters,
     }
 
@@ -65,9 +65,9 @@ def _spread(milliseconds: Array) -> dict[str, float | None]:
     return {name: round(float(value), 4) for name, value in values.items()}
 
 
-def _versions() -> dict[str, str]:
+def _versions(extras: list[str]) -> dict[str, str]:
     versions = {"bbd-mpi": __version__, "python": platform.python_version()}
-    for name in _LIBRARIES:
+    for name in (*_LIBRARIES, *extras):
         for distribution in metadata.distributions(name=name):
             versions.setdefault(name, distribution.version)
     return versions

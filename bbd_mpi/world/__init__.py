@@ -8,6 +8,7 @@ The four built-in devices are made of these, and docs/world.md builds a small wo
 - The sensors are `Camera`, `RangeSensors`, `Whiskers` and `hear`. Each is given the body's pose.
 - `Camera`, `Drive` and `Whiskers` take a subject's `Perturbations`, and `delayed` holds back its
   readings.
+- `MujocoRoom` builds the same body, room and sensors in MuJoCo, with the help of `Physics`.
 
 Keep the chassis, a count of the cycles and any whiskers' bends in the world's `state`. The other
 parts remember nothing: their noise is a function of the seed and of the cycle that you pass. That
@@ -21,6 +22,8 @@ from bbd_mpi.parts.perturbations import Perturbations
 from bbd_mpi.world.camera import Camera, Lens
 from bbd_mpi.world.chassis import Chassis, Drive, Pose, WheeledWorld, steer, to_body, to_room
 from bbd_mpi.world.manoeuvre import Manoeuvre
+from bbd_mpi.world.physics.room import MujocoRoom
+from bbd_mpi.world.physics.scenery import Physics
 from bbd_mpi.world.room import Card, Cone, Peg, Room, Tile
 from bbd_mpi.world.sensors import RangeSensors, delayed, hear
 from bbd_mpi.world.whiskers import Whisker, Whiskers
@@ -35,4 +38,6 @@ __all__ = [
     "Camera", "Lens", "RangeSensors", "Whiskers", "Whisker", "hear",
     # Other rooms and bodies.
     "Perturbations", "delayed",
+    # The same in a physics engine.
+    "MujocoRoom", "Physics",
 ]  # fmt: skip

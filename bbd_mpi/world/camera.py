@@ -119,6 +119,13 @@ class Camera:
             east, north = cones["x"] - eye[0], cones["y"] - eye[1]
             far_first = np.argsort(east * east + north * north, kind="stable")[::-1].copy()
             _paint_cones(eye, self._optics, cones, far_first, light)
+        return self._develop(light, cycle, later)
+
+    def _develop(self, picture: Floats | Image, cycle: int, later: bool) -> Image:
+        """Return the frame that the lens and the sensor make of a perfect picture."""
+        light = self._light
+        if picture is not light:
+            light[:] = picture
         self._imperfections.degrade(light, later)
         frame = np.empty(light.shape, np.uint8)
         _expose(light.ravel(), 255.0 * self.lens.noise, self._key, cycle, frame.ravel())

@@ -83,6 +83,15 @@ class Drive:
     def move(self, chassis: Chassis, command: Command, cycle: int) -> None:
         """Roll the chassis for one cycle. Call `Room.confine` next, to stop it at obstacles."""
         require_chassis(chassis, "Drive.move")
+        (left, right), seconds = self._speeds(chassis, command, cycle), self._seconds
+        # Odometry counts a wheel's turns, so it misses what a larger or smaller wheel adds.
+        counted = chassis.left + left * seconds, chassis.right + right * seconds
+        excess = self._drawn.wheel_mismatch / 2
+        chassis.roll(Command(left * (1 + excess), right * (1 - excess)), seconds, self._axle)
+        chassis.left, chassis.right = counted
+
+    def _speeds(self, chassis: Chassis, command: Command, cycle: int) -> tuple[float, float]:
+        """Return the speeds at which the motors turn in this cycle."""
         drawn, seconds = self._drawn, self._seconds
         left, right = command.left * drawn.speed, command.right * drawn.speed
         if drawn.motor_lag:
@@ -92,11 +101,7 @@ class Drive:
             chassis.speeds = left, right
         left *= 1 + self._slip * (2 * random_uniform(self._key, cycle, 0) - 1)
         right *= 1 + self._slip * (2 * random_uniform(self._key, cycle, 1) - 1)
-        # Odometry counts a wheel's turns, so it misses what a larger or smaller wheel adds.
-        counted = chassis.left + left * seconds, chassis.right + right * seconds
-        excess = drawn.wheel_mismatch / 2
-        chassis.roll(Command(left * (1 + excess), right * (1 - excess)), seconds, self._axle)
-        chassis.left, chassis.right = counted
+        return left, right
 
 
 class WheeledWorld(World):

@@ -55,9 +55,7 @@ class Imperfections:
             lamps = drawn.brightness, drawn.later_brightness
             self._gains = [(lamp * tinted).astype(np.float32) for lamp in lamps]
         if drawn.texture:
-            self._texture = np.empty((TEXELS, TEXELS), np.float32)
-            _fill_texture(random_key(seed, "texture"), self._texture)
-            self._texture *= drawn.texture / self._texture.std(dtype=np.float64).round(6)
+            self._texture = mottling(random_key(seed, "texture"), drawn.texture)
         if drawn.blur:
             reach = math.ceil(3 * drawn.blur)
             taps = [
@@ -85,6 +83,14 @@ class Imperfections:
             rows = light.reshape(self._sharp.shape)
             self._sharp[:] = rows
             _blur(self._sharp, self._taps, self._line, rows)
+
+
+def mottling(key: np.uint64, deviation: float = 1.0) -> Floats:
+    """Return a square of random specks around 0, with this standard deviation. It tiles."""
+    texture = np.empty((TEXELS, TEXELS), np.float32)
+    _fill_texture(key, texture)
+    texture *= deviation / texture.std(dtype=np.float64).round(6)
+    return texture
 
 
 @kernel

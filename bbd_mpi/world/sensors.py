@@ -45,8 +45,7 @@ class RangeSensors:
 
     def read(self, pose: Pose, room: Room) -> list[float]:
         """Return each sensor's reading, which rises from 0 at its reach to 1 when it touches."""
-        reach = self._reach
-        return [1 - d / reach if d < reach else 0.0 for d in self.distances(pose, room)]
+        return self._readings(self.distances(pose, room))
 
     def distances(self, pose: Pose, room: Room) -> list[float]:
         """Return the metres from each sensor to what it finds, or infinity if that is too far."""
@@ -60,10 +59,18 @@ class RangeSensors:
             for index, (ahead, left, bearing) in enumerate(self._beams):
                 x, y = to_room(pose, ahead, left) if ahead or left else pose[:2]
                 lengths[index] = min(lengths[index], _to_wall(x, y, pose[2] + bearing, room))
+        return self._from_sensors(lengths)
+
+    def _from_sensors(self, lengths: list[float]) -> list[float]:
+        """Return the distances, given each beam's whole length from its start."""
         radius, reach = self._radius, self._reach
         return [
             math.inf if d - radius > reach else d - radius if d > radius else 0.0 for d in lengths
         ]
+
+    def _readings(self, distances: list[float]) -> list[float]:
+        reach = self._reach
+        return [1 - d / reach if d < reach else 0.0 for d in distances]
 
 
 def _to_wall(x: float, y: float, direction: float, room: Room) -> float:

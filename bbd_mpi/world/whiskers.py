@@ -113,9 +113,14 @@ class Whiskers:
         obstacles = room._box, room._radius, room._cone_table, room._peg_table
         scratch = self._nearby, self._arcs, self._angles, self._held_by
         _sweep(self._rods, self._span, self._buckling, before, after, *obstacles, *scratch)
-        samples = np.empty(self._angles.shape, np.uint8)
-        _digitise(self._angles, self._gains, self._noise, self._key, cycle, samples)
+        samples = self._sampled(self._angles, cycle)
         return samples, self._angles[:, -1].tolist(), self._held_by.tolist()
+
+    def _sampled(self, angles: Array, cycle: int) -> Array:
+        """Return the bytes that the sensors report of these bends, whiskers × samples."""
+        samples = np.empty(angles.shape, np.uint8)
+        _digitise(angles, self._gains, self._noise, self._key, cycle, samples)
+        return samples
 
     def shapes(self, pose: Pose, angles: Sequence[float]) -> list[Line]:
         """Return a line from the base to the tip of each whisker, for a device's `scene`."""

@@ -8,6 +8,7 @@ from bbd_mpi.analysis import Paper, Section
 
 from . import analysis
 from .motor import Motor
+from .physics import PhysicalBlockWorld
 from .probes import Probes
 from .protocol import Experiment, ExperimentName
 from .senses import Senses
@@ -38,6 +39,7 @@ DEVICE = Device(
     senses=Senses,
     motor=Motor,
     world=World,
+    worlds={"mujoco": PhysicalBlockWorld},
     experiment=Experiment,
     probes=Probes,
     options={

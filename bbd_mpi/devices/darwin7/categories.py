@@ -15,7 +15,7 @@ from bbd_mpi.analysis import Bench, Score, mean
 from bbd_mpi.world import Perturbations
 
 from .motor import BETWEEN_JAWS
-from .probes import PATTERNS
+from .patterns import PATTERNS
 from .protocol import CLASSES
 from .senses import Senses
 from .world import BlockCamera, BlockView, Dimensions

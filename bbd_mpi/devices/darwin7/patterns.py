@@ -4,13 +4,14 @@ An exemplar is one particular block. Its number seeds where its stripes or blobs
 alike, and the device has to learn a category and not one picture.
 """
 
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from bbd_mpi import random_key, random_uniform
 
 Pattern: TypeAlias = Literal["stripes", "blobs", "speckle"]
+PATTERNS: tuple[Pattern, ...] = get_args(Pattern)
 
 SIDE = 0.06
 """A block's edge, in metres."""

@@ -1,18 +1,16 @@
 """What is recorded of each cycle for the score and the report."""
 
 import math
-from typing import get_args
 
 import numpy as np
 
 from bbd_mpi import Areas, Event, Recording, Setup
 
 from .motor import Motor
-from .patterns import Pattern
+from .patterns import PATTERNS
 from .world import World
 
 MEANS = ("Mapp", "Mave", "S", "Tapp", "Tave", "A1")
-PATTERNS: tuple[Pattern, ...] = get_args(Pattern)
 
 
 class Probes:

@@ -174,7 +174,7 @@ class BlockCamera:
     ) -> np.ndarray:
         """Return a new frame, as `Camera.see` does. `place` is the body's pose in the enclosure."""
         tiles = [
-            Tile(v.ahead, v.left, self.side, WHITE, v.angle, _texture(v.pattern, v.exemplar))
+            Tile(v.ahead, v.left, self.side, WHITE, v.angle, texture_of(v.pattern, v.exemplar))
             for v in views
         ]
         room = Room(tiles) if tiles else BARE_FLOOR
@@ -182,7 +182,7 @@ class BlockCamera:
 
 
 @functools.lru_cache(maxsize=32)
-def _texture(pattern: Pattern, exemplar: int) -> np.ndarray:
+def texture_of(pattern: Pattern, exemplar: int) -> np.ndarray:
     """Turn a pattern about: its first row is the nearest, and that of a tile the farthest."""
     return top(pattern, exemplar)[::-1, ::-1].copy()
 
@@ -242,27 +242,22 @@ class World(WheeledWorld):
         state.cycle += 1
         before = self.pose
         self._move(command)
-        # `seated` is the block that lies at the back of the jaws, where they can close on it.
-        seated, views = None, {}
+        state.reversing = command.left < 0 and command.right < 0
         here, near = self.pose[:2], max(self.sight.farthest, frame.reach + frame.jaw_length)
-        for index, block in enumerate(state.blocks):
-            if math.dist(here, (block.x, block.y)) > near:
-                continue
-            view = self.view(block)
-            if view.ahead**2 + view.left**2 < (frame.reach + frame.jaw_length) ** 2:
-                view = self._push(block, view, self.view(block, before).left, index == state.held)
-                if math.hypot(view.ahead - frame.reach, view.left) < SIDE / 20:
-                    seated = index
-            if self.sight.shows(view.ahead, view.left):
-                views[index] = view
+        views = {
+            index: self.view(block)
+            for index, block in enumerate(state.blocks)
+            if math.dist(here, (block.x, block.y)) <= near
+        }
+        seated = self._handle_blocks(views, before)
+        views = {i: view for i, view in views.items() if self.sight.shows(view.ahead, view.left)}
         state.in_view = sorted(
             views, key=lambda i: math.hypot(views[i].ahead - frame.reach, views[i].left)
         )
-        state.held = seated if state.closure == 1 else None
         held = None if state.held is None else state.blocks[state.held]
-        front_left, front_right, left, right = self._infrared.read(self.pose, self.room)
+        front_left, front_right, left, right = self._nearness()
         readings = Readings(
-            frame=self.sight.see(views.values(), state.cycle, later=state.relit, place=self.pose),
+            frame=self._see(views),
             microphones=self._listen(views),
             infrared=(front_left, front_right, left, right),
             gripper=HELD if held else 0.0 if seated is None else BETWEEN_JAWS,
@@ -272,13 +267,38 @@ class World(WheeledWorld):
         return delayed(readings, state.pending, self._delay)
 
     def _move(self, command: Command) -> None:
-        """Turn the wheels, and open or close the gripper as fast as it can go."""
+        self._drive.move(self.state.chassis, command, self.state.cycle)
+        self.room.confine(self.state.chassis, self.frame.radius)
+        self._work_gripper(command)
+
+    def _work_gripper(self, command: Command) -> None:
+        """Open or close it as fast as it can go."""
         state = self.state
-        self._drive.move(state.chassis, command, state.cycle)
-        self.room.confine(state.chassis, self.frame.radius)
-        state.reversing = command.left < 0 and command.right < 0
         most = self._seconds / self.frame.closing_seconds
         state.closure = min(max(command.gripper, state.closure - most), state.closure + most)
+
+    def _handle_blocks(self, views: dict[int, BlockView], before: Pose) -> int | None:
+        """Push and hold the blocks, and update their `views`. The body has moved from `before`.
+
+        Return the one that lies at the back of the jaws, where they can close on it.
+        """
+        state, frame, seated = self.state, self.frame, None
+        for index, view in views.items():
+            if view.ahead**2 + view.left**2 < (frame.reach + frame.jaw_length) ** 2:
+                block = state.blocks[index]
+                view = self._push(block, view, self.view(block, before).left, index == state.held)
+                views[index] = view
+                if math.hypot(view.ahead - frame.reach, view.left) < SIDE / 20:
+                    seated = index
+        state.held = seated if state.closure == 1 else None
+        return seated
+
+    def _see(self, views: dict[int, BlockView]) -> np.ndarray:
+        state = self.state
+        return self.sight.see(views.values(), state.cycle, later=state.relit, place=self.pose)
+
+    def _nearness(self) -> list[float]:
+        return self._infrared.read(self.pose, self.room)
 
     def _push(self, block: Block, view: BlockView, was_left: float, held: bool) -> BlockView:
         """Move a block as the jaws or the rim demand, and return where it then lies."""

@@ -10,6 +10,7 @@ from bbd_mpi.analysis import Paper, Section
 
 from . import analysis
 from .motor import Motor
+from .physics import PhysicalShapeWorld
 from .probes import AREAS, SNAPSHOTS, Probes
 from .protocol import Experiment
 from .senses import Senses
@@ -46,6 +47,7 @@ DEVICE = Device(
     senses=Senses,
     motor=Motor,
     world=World,
+    worlds={"mujoco": PhysicalShapeWorld},
     experiment=Experiment,
     probes=Probes,
     options={

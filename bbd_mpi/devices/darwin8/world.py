@@ -184,20 +184,26 @@ class World(WheeledWorld):
         return self._places
 
     def step(self, command: Command) -> Readings:
-        state, arena, chassis, room = self.state, self.arena, self.state.chassis, self.room
+        state, arena, chassis = self.state, self.arena, self.state.chassis
         state.cycle += 1
-        self._drive.move(chassis, command, state.cycle)
-        self._fence.confine(chassis)
+        self._move(command)
         self._watch_beams()
         inside = abs(chassis.x) < arena.depth / 2 and abs(chassis.y) < arena.width / 2
         pose = chassis.pose
         readings = Readings(
-            frame=self.camera.see(pose, room, state.cycle, later=state.cycle > self._light_changes),
+            frame=self._see(later=state.cycle > self._light_changes),
             microphones=hear(pose, state.speaker, arena.tone_frequency) if state.tone else SILENCE,
             floor=FLOOR if inside else BOUNDARY,
             odometry=chassis.odometry,
         )
         return delayed(readings, state.pending, self._delay)
+
+    def _move(self, command: Command) -> None:
+        self._drive.move(self.state.chassis, command, self.state.cycle)
+        self._fence.confine(self.state.chassis)
+
+    def _see(self, later: bool) -> np.ndarray:
+        return self.camera.see(self.pose, self.room, self.state.cycle, later=later)
 
     def _hang(self) -> None:
         """Make the room anew, as the experimenter has changed the shapes."""

@@ -8,6 +8,7 @@ from bbd_mpi.analysis import Paper, Section
 
 from . import analysis
 from .motor import Motor
+from .physics import PhysicalPegWorld
 from .probes import Probes
 from .protocol import Experiment
 from .senses import Senses
@@ -38,6 +39,7 @@ DEVICE = Device(
     senses=Senses,
     motor=Motor,
     world=World,
+    worlds={"mujoco": PhysicalPegWorld},
     experiment=Experiment,
     probes=Probes,
     options={"shock": Option(Literal["T1", "T2"], "T1", "the texture that is paired with shock")},

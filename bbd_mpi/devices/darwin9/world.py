@@ -185,6 +185,8 @@ class PegWorldState(msgspec.Struct):
 class World(WheeledWorld):
     """The body starts in the middle, facing anywhere."""
 
+    levels = LEVELS
+
     def __init__(self, setup: Setup) -> None:
         build, seed, drawn = setup.build, setup.seed, setup.perturbations
         self.arena = arena = build.part("arena", PegArena).perturbed(drawn)
@@ -202,7 +204,7 @@ class World(WheeledWorld):
         array = build.part("whiskers", WhiskerArray)
         self.whiskers = Whiskers(
             [array.front, array.second, *[array.column] * 3, array.fourth, array.back],
-            levels=LEVELS,
+            levels=self.levels,
             noise=array.noise,
             buckling=math.radians(array.buckling),
             seed=seed,
@@ -215,18 +217,13 @@ class World(WheeledWorld):
         self.whiskers.feel(self.pose, self.pose, self.room, self.state.angles, 0)
 
     def step(self, command: Command) -> Readings:
-        state, room, before = self.state, self.room, self.pose
-        self._drive.move(state.chassis, command, state.cycle)
-        room.confine(state.chassis, self.shell.radius)
-        pose = self.pose
-        packets, state.angles, pegs = self.whiskers.feel(
-            before, pose, room, state.angles, state.cycle
-        )
+        state = self.state
+        packets, state.angles, pegs = self._move(command)
         state.held_by = [peg // 3 for peg in pegs]  # Three pegs to an instance. NO_PEG stays -1.
         state.cycle += 1
-        x, y = to_room(pose, self.shell.floor_sensor, 0.0)
+        x, y = to_room(self.pose, self.shell.floor_sensor, 0.0)
         state.on_pad = state.pads_laid and any(x < east and y < north for east, north in self.pads)
-        left, right = self._infrared.read(pose, room)
+        left, right = self._nearness()
         readings = Readings(
             infrared=(left, right, 0.0, 0.0),
             floor=PAD if state.on_pad else BARE_FLOOR,
@@ -234,6 +231,16 @@ class World(WheeledWorld):
             odometry=state.chassis.odometry,
         )
         return delayed(readings, state.pending, self._delay)
+
+    def _move(self, command: Command) -> tuple[np.ndarray, list[float], list[int]]:
+        """Turn the wheels, and return what `Whiskers.feel` gives for that move."""
+        state, before = self.state, self.pose
+        self._drive.move(state.chassis, command, state.cycle)
+        self.room.confine(state.chassis, self.shell.radius)
+        return self.whiskers.feel(before, self.pose, self.room, state.angles, state.cycle)
+
+    def _nearness(self) -> list[float]:
+        return self._infrared.read(self.pose, self.room)
 
 
 _TEXTURES = {True: ("#e69f00", "texture paired with shock"), False: ("#56b4e9", "safe texture")}

@@ -10,6 +10,7 @@ from bbd_mpi.analysis import Paper, Section
 
 from . import analysis
 from .motor import Motor
+from .physics import PhysicalLaneWorld
 from .probes import AREAS, Probes
 from .protocol import Experiment
 from .senses import Senses
@@ -42,6 +43,7 @@ DEVICE = Device(
     senses=Senses,
     motor=Motor,
     world=World,
+    worlds={"mujoco": PhysicalLaneWorld},
     experiment=Experiment,
     probes=Probes,
     options={

@@ -208,7 +208,7 @@ class World(WheeledWorld):
             lens, seed=setup.seed, height=lens.height, tilt=tilt, perturbations=drawn
         )
         self._detectors = RangeSensors(DETECTORS, platform.diameter / 2 + platform.infrared_reach)
-        axle = build.part("wheels", SpeedAndTurn).axle
+        self._axle = axle = build.part("wheels", SpeedAndTurn).axle
         self._drive = Drive(axle, seconds, slip=platform.slip, seed=setup.seed, perturbations=drawn)
         self._catch_up = seconds / (seconds + platform.lag)
         """The share of the gap to its command that a wheel closes in one cycle."""
@@ -224,8 +224,7 @@ class World(WheeledWorld):
             self._carry(carried)
         course = lay_out(self.lane, state.lap.course, state.lap.number % 2 == 1)
         self._move(command, course)
-        later = state.lap.number >= self._light_changes
-        frame = self._camera.see(chassis.pose, course.room, state.cycle, later=later)
+        frame = self._see(course, later=state.lap.number >= self._light_changes)
         readings = Readings(
             # The lens is covered on the way to the start, so that the jump is not seen as motion.
             frame=frame if carried is None else np.zeros_like(frame),
@@ -253,12 +252,22 @@ class World(WheeledWorld):
         state.speeds = left, right
         self._drive.move(chassis, Command(left, right), state.cycle)
         course.room.confine(chassis, self._platform.diameter / 2)
+        self._locate(course)
+
+    def _locate(self, course: Course) -> None:
+        state, chassis = self.state, self.state.chassis
         index, distance = _nearest(chassis.x, chassis.y, course.centre)
         state.along, state.astray = index * STEP, distance > self.lane.width
 
+    def _see(self, course: Course, later: bool) -> np.ndarray:
+        return self._camera.see(self.pose, course.room, self.state.cycle, later=later)
+
+    def _distances(self, course: Course) -> list[float]:
+        return self._detectors.distances(self.pose, course.room)
+
     def _infrared(self, course: Course) -> tuple[float, float, float, float]:
         """Each reading is the share of a bank of four detectors that find a cone."""
-        distances = self._detectors.distances(self.pose, course.room)
+        distances = self._distances(course)
         left, front_left, front_right, right = (
             1 - distances[first : first + 4].count(math.inf) / 4 for first in (0, 4, 8, 12)
         )

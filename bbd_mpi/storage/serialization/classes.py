@@ -70,11 +70,12 @@ class Classes:
             # A later release may have added fields, which then take their defaults.
             return named and is_serializable(kind) and set(label["fields"]) <= set(fields_of(kind))
 
-        def rank(kind: type) -> tuple[bool, ...]:
+        def rank(kind: type) -> tuple[int, ...]:
             module = sys.modules.get(kind.__module__)
             current = getattr(module, "__dict__", {}).get(kind.__name__) is kind
             exact = fields_of(kind) == label["fields"]
-            return exact, kind in self._known, kind.__module__ == label.get("module"), current
+            at_home, size = kind.__module__ == label.get("module"), len(fields_of(kind))
+            return exact, kind in self._known, at_home, current, -size
 
         known = [kind for kind in self._known if fits(kind) and fields_of(kind) == label["fields"]]
         # In a tie, take the class defined last, since a notebook's cell may have been run again.
