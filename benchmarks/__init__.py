@@ -16,6 +16,6 @@ DEFAULT = (
     "large",
     "memory",
 )
-NAMES = (*DEFAULT, "first_use", "realtime", "live", "hosts", "footage", "binding")
-"""Those that are not in `DEFAULT` take minutes of real time, or need root or a real clip, and
-run when named."""
+NAMES = (*DEFAULT, "first_use", "realtime", "live", "hosts", "footage", "binding", "physics")
+"""Those that are not in `DEFAULT` take minutes of real time, or need root, a real clip or
+MuJoCo, and run when named."""

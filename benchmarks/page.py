@@ -10,7 +10,7 @@ from benchmarks.large import HOSTS
 from benchmarks.prediction import predict, workers_ms
 
 DOCS = Path(__file__).parents[1] / "docs"
-PAGES = ("performance.md", "footage.md")
+PAGES = ("performance.md", "footage.md", "mujoco.md")
 _BLOCK = re.compile(r"(<!-- figures: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _PLOTTED = ("ranks", "scale", "large")
 
@@ -36,6 +36,10 @@ def filled(page: str, results: Mapping[str, store.Result]) -> str:
     if all(name in results for name in _PLOTTED):
         blocks["prediction"] = _prediction(results)
     return with_blocks(page, blocks)
+
+
+def block_names(page: str) -> list[str]:
+    return [match[2] for match in _BLOCK.finditer(page)]
 
 
 def with_blocks(page: str, blocks: Mapping[str, str]) -> str:

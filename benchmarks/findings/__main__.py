@@ -5,12 +5,12 @@ from pathlib import Path
 
 from bbd_mpi.analysis import VERDICT_RULE
 from benchmarks.findings import departures, headlines, papers
-from benchmarks.page import DOCS, with_blocks
+from benchmarks.page import DOCS, block_names, with_blocks
 from benchmarks.runs import RunFailed
 from benchmarks.tolerance.study import STUDIES, Scores
 
 PARTS = ("headlines", "paper", "departures")
-PAGES = (DOCS / "findings.md", DOCS.parent / "README.md")
+PAGE, README = DOCS / "findings.md", DOCS.parent / "README.md"
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -27,35 +27,37 @@ def main(arguments: list[str] | None = None) -> None:
         "can be stopped and go on. Delete a device's after changing it (default: runs)",
     )
     args = parser.parse_args(arguments)
-    for device in args.device or STUDIES:
-        for part in args.part or PARTS:
-            try:
-                blocks = _blocks(device, part, args.runs) | {"rule": f"{VERDICT_RULE}\n"}
-            except RunFailed as error:
-                parser.exit(1, f"{error}\n")
-            for page in PAGES:
-                text = page.read_text(encoding="utf-8")
-                if part == "headlines" and page.name == "README.md":
-                    text = headlines.with_row(text, device, _scores(device, args.runs))
-                page.write_text(with_blocks(text, blocks), encoding="utf-8")
-            print(f"{device}: {part} written", flush=True)
+    wanted = [(device, part) for device in args.device or STUDIES for part in args.part or PARTS]
+    places = block_names(PAGE.read_text(encoding="utf-8"))
+    if missing := [name for name in map("_".join, wanted) if name not in places]:
+        parser.exit(1, f"{PAGE} has no place for {', '.join(missing)}. Add its marks.\n")
+    for device, part in wanted:
+        try:
+            blocks = {f"{device}_{part}": _markdown(device, part, args.runs)}
+        except RunFailed as error:
+            parser.exit(1, f"{error}\n")
+        blocks["rule"] = f"{VERDICT_RULE}\n"
+        PAGE.write_text(with_blocks(PAGE.read_text(encoding="utf-8"), blocks), encoding="utf-8")
+        if part == "headlines":
+            text, scores = README.read_text(encoding="utf-8"), _scores(device, args.runs)
+            README.write_text(headlines.with_row(text, device, scores), encoding="utf-8")
+        print(f"{device}: {part} written", flush=True)
 
 
 def _scores(device: str, runs: Path) -> Scores:
     return Scores(runs / "tolerance" / f"{device}.jsonl")
 
 
-def _blocks(device: str, part: str, runs: Path) -> dict[str, str]:
-    """Return the Markdown of one part, by the name of its place on the page."""
-    name = f"{device}_{part}"
+def _markdown(device: str, part: str, runs: Path) -> str:
+    """Run the subjects of one part, and return its text."""
     if part == "paper":
         folder = runs / "findings" / device
         papers.sweep(device, folder)
-        return {name: papers.markdown(device, folder, DOCS)}
+        return papers.markdown(device, folder, DOCS)
     module, scores = headlines if part == "headlines" else departures, _scores(device, runs)
     for left in scores.measure(module.subjects(STUDIES[device]), None):
         print(f"{left:,} subjects to go", flush=True)
-    return {name: module.markdown(STUDIES[device], scores)}
+    return str(module.markdown(STUDIES[device], scores))
 
 
 if __name__ == "__main__":

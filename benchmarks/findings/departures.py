@@ -1,31 +1,41 @@
 """What each departure from print is worth: the scores of subjects in which it alone is undone."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from bbd_mpi.parts.loading import anatomy_of
 from benchmarks.findings.headlines import cell
 from benchmarks.page import markdown_table
-from benchmarks.tolerance.study import Scores, Study
+from benchmarks.tolerance.study import Condition, Scores, Study
 
-SUBJECTS = 10
-KEYS = {
-    "darwin7": ("cr_after_10", "invariance_size", "s_before_late"),
-    "darwin8": ("tracking", "target_centred"),
-    "darwin9": ("aversive_rate", "inappropriate"),
+FIRST_SEED = 101
+"""These subjects decide which departures are kept, so they have the seeds of tuning."""
+
+
+class Trial(NamedTuple):
+    keys: tuple[str, ...]
+    """The scores that are shown."""
+    subjects: int = 10
+
+
+TRIALS = {
+    "darwin7": Trial(("cr_after_10", "invariance_size", "s_before_late")),
+    "darwin8": Trial(("tracking", "target_centred")),
+    # Some of its departures matter to only one subject in ten or twenty.
+    "darwin9": Trial(("aversive_rate", "inappropriate", "encounters"), 20),
 }
 TOGETHER = (
     ("R-VAp-H.arbor", "R-VAp-V.arbor"),
     ("R-VAp-H.weight", "R-VAp-V.weight"),
     ("VAp-B-VAp-H.cut", "VAp-B-VAp-V.cut"),
-    ("VAp-B-IT.weight", "VAp-B-IT.probability"),
     (*(f"VAp-{name}-IT.rule.decay" for name in "BHV"), "schedule.staged_decay"),
-    ("ITi-IT.arbor", "ITi-IT.weight"),
+    ("ITi-IT.arbor", "ITi-IT.weight", "ITi-IT.probability"),
     ("IT-Mapp.rule.ceiling", "IT-Mave.rule.ceiling"),
-    ("A1-Mapp.rule.ceiling", "A1-Mave.rule.ceiling"),
     ("Mapp-Mave.weight", "Mave-Mapp.weight"),
     ("A-left-C.kind", "A-right-C.kind"),
 )
 """Departures that mirror each other, or make sense only as a pair, are undone at once."""
+NEEDS = {"A1-": {"experiment": "auditory"}, "schedule.capped_aversion": {"aversion": "faster"}}
+"""The options without which a departure does nothing, by the start of its name."""
 
 
 def groups(device: str) -> list[tuple[str, ...]]:
@@ -35,24 +45,23 @@ def groups(device: str) -> list[tuple[str, ...]]:
 
 
 def _rows(study: Study) -> dict[str, list[dict[str, Any]]]:
-    """Return each row's subjects. Departures of Darwin VII's hearing need its auditory task."""
-    heard = [group for group in groups(study.device) if group[0].startswith("A1-")]
-    seen = [group for group in groups(study.device) if group not in heard]
+    """Return each row's subjects. Those that need other options get a row to compare with."""
+    by_need: dict[str, list[tuple[str, ...]]] = {need: [] for need in ("", *NEEDS)}
+    for group in groups(study.device):
+        by_need[next(filter(group[0].startswith, NEEDS), "")].append(group)
     rows = {}
-    for undone, options in ((seen, {}), (heard, {"experiment": "auditory"})):
+    for need, undone in by_need.items():
+        options = NEEDS.get(need, {})
         for group in [(), *undone] if undone else []:
-            name = ", ".join([*(f"`{one}`" for one in group or ()), *options.values()])
-            rows[name if group else f"**none** {name}".strip()] = [
-                {
-                    "device": study.device,
-                    "seed": study.first_seed + number,
-                    "options": {"perturb": 1.0, "revision": 2}
-                    | study.variants[number % len(study.variants)]
-                    | options,
-                    "changes": dict.fromkeys(group, "printed"),
-                    "learning": True,
-                }
-                for number in range(SUBJECTS)
+            name = ", ".join(f"`{one}`" for one in group) or "**none**"
+            rows[name + "".join(f", with `--{key} {value}`" for key, value in options.items())] = [
+                study.subject(
+                    Condition(1.0),
+                    FIRST_SEED + number,
+                    study.variants[number % len(study.variants)] | options,
+                    dict.fromkeys(group, "printed"),
+                )
+                for number in range(TRIALS[study.device].subjects)
             ]
     return rows
 
@@ -64,8 +73,9 @@ def subjects(study: Study) -> list[dict[str, Any]]:
 def markdown(study: Study, scores: Scores) -> str:
     if not (rows := _rows(study)):
         return "\nIt has none.\n\n"
-    keys = KEYS[study.device]
-    return markdown_table(
+    keys, count = TRIALS[study.device]
+    lead = f"\nSeeds {FIRST_SEED} to {FIRST_SEED + count - 1}, with `--perturb 1`.\n"
+    return lead + markdown_table(
         ("undone", *(f"`{key}`" for key in keys)),
         ((name, *(cell(key, scores.of(row, key)) for key in keys)) for name, row in rows.items()),
     )

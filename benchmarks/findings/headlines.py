@@ -102,7 +102,7 @@ def cell(key: str, sample: Sequence[float | None]) -> str:
 def _number(key: str, value: float) -> str:
     if key == "motor_error":
         return f"{100 * value:.2f} %"
-    return f"{value:.1f}" if key == "lap_seconds" else f"{value:.3f}"
+    return f"{value:.1f}" if key in ("lap_seconds", "encounters") else f"{value:.3f}"
 
 
 def _failures(chosen: list[dict[str, Any]], scores: Scores) -> str:

@@ -14,7 +14,7 @@ from bbd_mpi.sweeps.folder import finished_summary, read_manifest
 from benchmarks.page import markdown_table
 from benchmarks.runs import RunFailed
 
-SEEDS = {"darwin7": "21-27", "darwin8": "41-45", "darwin9": "41-50", "segway": "41-45"}
+SEEDS = {"darwin7": "21-27", "darwin8": "41-45", "darwin9": "61-70", "segway": "41-45"}
 """None was used for tuning. They give each paper's own number of subjects, or twenty."""
 
 

@@ -82,18 +82,23 @@ class Study:
         else:
             count = self.alone if condition.alone else self.on_curve
             chosen = [(seed, seed % kinds) for seed in range(count)]
-        options = {"perturb": condition.perturb, "revision": condition.revision}
         changes = {f"perturb.{condition.alone[0]}": condition.alone[1]} if condition.alone else {}
         return [
-            {
-                "device": self.device,
-                "seed": self.first_seed + seed,
-                "options": options | self.variants[kind],
-                "changes": changes,
-                "learning": condition.learning,
-            }
+            self.subject(condition, self.first_seed + seed, self.variants[kind], changes)
             for seed, kind in chosen
         ]
+
+    def subject(
+        self, condition: Condition, seed: int, options: dict[str, str], changes: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Return the arguments of `bbd.run` for one subject."""
+        return {
+            "device": self.device,
+            "seed": seed,
+            "options": {"perturb": condition.perturb, "revision": condition.revision} | options,
+            "changes": changes,
+            "learning": condition.learning,
+        }
 
     def of_variant(self, condition: Condition, variant: dict[str, str]) -> list[dict[str, Any]]:
         """Return those of a condition's subjects that have these options."""
@@ -121,7 +126,7 @@ STUDIES = {
             20,
             4,
             ({"shock": "T1"}, {"shock": "T2"}),
-            first_seed=41,
+            first_seed=61,
         ),
         Study(
             "segway",
@@ -166,6 +171,14 @@ def _key(subject: dict[str, Any]) -> str:
 
 
 def _run(subject: dict[str, Any]) -> tuple[dict[str, Any], Score]:
-    """The recording is thrown away: a study's would take tens of gigabytes."""
-    with tempfile.TemporaryDirectory() as out, bbd.run(out=out, **subject) as run:
-        return subject, dict(run.score)
+    """The recording is thrown away: a study's would take tens of gigabytes.
+
+    A subject's `brain` may be another subject, which is then run first.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = dict(subject)
+        if "brain" in subject:
+            arguments["brain"] = Path(folder, "brain")
+            bbd.run(out=arguments["brain"], **subject["brain"]).close()
+        with bbd.run(out=Path(folder, "run"), **arguments) as run:
+            return subject, dict(run.score)
