@@ -8,6 +8,7 @@ from benchmarks import NAMES, page
 from benchmarks.figure import Figure
 from benchmarks.prediction import predict
 from benchmarks.store import Result
+from benchmarks.tolerance.study import STUDIES
 
 
 def result(figures):
@@ -27,7 +28,8 @@ def test_a_block_is_replaced_and_one_without_a_result_is_kept():
 def test_the_pages_have_one_block_for_each_benchmark():
     text = "".join((page.DOCS / name).read_text() for name in page.PAGES)
     blocks = re.findall(r"<!-- figures: (\w+) -->", text)
-    assert sorted(blocks) == sorted([*NAMES, "machine", "prediction"])
+    learning = [f"{device}_mujoco" for device in STUDIES]
+    assert sorted(blocks) == sorted([*NAMES, *learning, "machine", "prediction"])
 
 
 @pytest.mark.parametrize(("senses", "cycle", "limit"), [(1, 10.4, "workers"), (9, 13.2, "senses")])
