@@ -23,6 +23,10 @@ class RunError(Exception):
     """A run that had started cannot go on; exit status 1."""
 
 
+class Unstable(RunError):
+    """A simulated world has broken down under the commands that it was given."""
+
+
 def nearest(name: str, known: Iterable[str]) -> str | None:
     """Return the known name that was most likely meant, if any is near."""
     folded = {known_name.casefold(): known_name for known_name in known}

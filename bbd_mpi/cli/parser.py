@@ -20,6 +20,13 @@ COMMANDS = {
     "doctor": "check this machine, or each rank's under mpirun, and say how to fix what is wrong",
 }
 
+_NEEDS = {
+    "--perturb": "`perturbations`",
+    "--revision": "several revisions",
+    "--world": "several `worlds`",
+}
+"""The options that not every device has, and what gives a device each."""
+
 
 class HelpShown(Exception):
     """Raised after --help. argparse would raise SystemExit, which here means a device's failure."""
@@ -41,7 +48,10 @@ class Parser(argparse.ArgumentParser):
         if unknown != message and unknown.startswith("-"):
             name = unknown.split()[0].split("=")[0]
             known = [flag for flag in self._option_string_actions if flag.startswith("--")]
-            raise InputError(f"{self.prog} has no option {name}. {suggest(name, known)}")
+            hint = suggest(name, known)
+            if name in _NEEDS and "--set" in known:
+                hint = f"Only a device with {_NEEDS[name]} has it."
+            raise InputError(f"{self.prog} has no option {name}. {hint}")
         if message.endswith("expected one argument"):
             message += '. One that begins with "-" must be joined to its option with "="'
         raise InputError(f"{message}. See {self.prog} --help.")

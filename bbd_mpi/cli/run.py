@@ -146,15 +146,17 @@ def _run_options(args: argparse.Namespace, plan: Plan, display: Display) -> Iter
 def _check_film(args: argparse.Namespace, plan: Plan) -> None:
     """Refuse --animate now, and not after the run, if no film can be made."""
     from bbd_mpi.report.run import film_maker  # This loads Matplotlib.
+    from bbd_mpi.world.physics import graphics
     from bbd_mpi.world.physics.engine import engine_of
 
     if args.no_report:
         raise InputError("The film is made with the report. Leave out --animate or --no-report.")
-    if (
-        world := plan.device.make_world(plan.setup) if plan.settings.simulated else None
-    ) is not None:
+    world = plan.device.make_world(plan.setup) if plan.settings.simulated else None
+    if world is not None:
         world.close()
-    film_maker(plan.device, plan.settings.camera_only, engine_of(world) is not None)
+    if in_mujoco := engine_of(world) is not None:
+        graphics.trial()
+    film_maker(plan.device, plan.settings.camera_only, in_mujoco)
 
 
 def _kept_probes(args: argparse.Namespace, device: Device | None) -> Sequence[str] | None:

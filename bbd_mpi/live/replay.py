@@ -148,7 +148,7 @@ class Playback:
         if self._world is not None:
             return "The arena and the senses are simulated again from the recorded commands."
         if self._first_scene == b"[]":
-            return "The arena and the body's readings were not kept."
+            return "The arena and the body's readings cannot be shown."
         return "The arena is drawn as it began, and the body's readings were not kept."
 
 

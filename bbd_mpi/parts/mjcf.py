@@ -71,7 +71,8 @@ def _inside(folder: Path, name: str, place: str) -> str:
                 file for file in (folder / beside).iterdir() if file.suffix == Path(path).suffix
             )
             names = sorted(posixpath.join(beside, file.name) for file in alike)
-        raise InputError(f'{place}: there is no file "{path}". {suggest(path, names)}')
+        hint = suggest(path, names) if names else "Its path counts from the device's folder."
+        raise InputError(f'{place}: there is no file "{path}". {hint}')
     return path
 
 

@@ -32,6 +32,7 @@ from bbd_mpi.parts.registry import is_trusted
 from bbd_mpi.parts.shapes import as_json
 from bbd_mpi.parts.standard_options import WORLD, own_values, setup_of, standard_values
 from bbd_mpi.storage.settings import Profile, RunSpec, Settings, amended
+from bbd_mpi.world.physics.own import MujocoWorld
 
 PHYSICS = "physics"
 
@@ -67,6 +68,11 @@ def _with_physics(anatomy: Anatomy, latest: Anatomy) -> Anatomy:
         return anatomy
     body = {**body, PHYSICS: offered[PHYSICS]}
     return replace(anatomy, parameters={**anatomy.parameters, "body": body})
+
+
+def _is_blind(world: object) -> bool:
+    """Whether it is a user's model without a camera. A subclass might make frames of its own."""
+    return type(world) is MujocoWorld and world.mujoco.eye is None
 
 
 def with_footage(settings: Settings) -> Settings:
@@ -190,6 +196,10 @@ class Plan(RunSpec):
             device.motor(setup.build, brain)
             if (world := device.make_world(setup)) is not None:
                 stack.callback(world.close)
+            if device.has_camera and settings.simulated and _is_blind(world):
+                raise InputError(
+                    f"{device.name} has a camera. Name one of the model's as mujoco.camera."
+                )
             device.experiment(setup, world)
             return self._profile(world if settings.simulated else None)
 
@@ -223,6 +233,11 @@ class Plan(RunSpec):
             raise InputError(
                 f"--world {world} is a simulated world, and this run has none. "
                 "Leave it out, or give it to `emulate`."
+            )
+        physical = [name for name in settings.changes if name.startswith(f"{PHYSICS}.")]
+        if physical and world == PLAIN_WORLD and self.trusted:
+            raise InputError(
+                f"{physical[0]} has no effect in the plain world. Give --world mujoco."
             )
         if device.world is None and world == PLAIN_WORLD and settings.simulated:
             raise InputError(f"{device.name} has no world. Give it one, or give it a real body.")

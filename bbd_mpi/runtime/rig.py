@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.engine.state import State
-from bbd_mpi.errors import InputError
+from bbd_mpi.errors import InputError, Unstable
 from bbd_mpi.hardware.replay import from_row
 from bbd_mpi.parts.areas import ActivityError, Areas
 from bbd_mpi.parts.body import Body, Command, Readings, Sound
@@ -170,11 +170,11 @@ class Rig:
         """Run the parts for a while without a brain. Use a spare rig, and drop it afterwards.
 
         This compiles their kernels before the clock runs, and finds their first faults before
-        anything is written. A silent brain may itself lead to bad values, such as 0 / 0, so those
-        are left for the real run to report.
+        anything is written. A silent brain may itself lead to bad values, such as 0 / 0, or to an
+        unstable world, so those are left for the real run to report.
         """
         warn, self._warn = self._warn, lambda message: None
-        with contextlib.suppress(BadValue):
+        with contextlib.suppress(BadValue, Unstable):
             while self.cycle < REHEARSAL_CYCLES:
                 self.cycle += 1
                 self.command = self.call(self.motor, "act", self.readings)

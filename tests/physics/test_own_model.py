@@ -9,6 +9,7 @@ import PIL.Image
 import pytest
 
 import bbd_mpi as bbd
+from bbd_mpi.runtime.rig import REHEARSAL_CYCLES
 from tests.launching import ROOT, run_cli, summary
 from tests.runs import assert_same_recording
 
@@ -28,6 +29,10 @@ SLED = """<mujoco>
   </sensor>
   <keyframe><key name="rolling" qpos="1" qvel="-2"/></keyframe>
 </mujoco>"""
+RUNAWAY = """<body pos="0 5 5">
+  <joint name="runaway" type="slide" stiffness="-100" damping="0"/>
+  <geom size="0.01" mass="1" contype="0" conaffinity="0"/>
+</body>"""
 
 
 @pytest.fixture
@@ -150,3 +155,25 @@ def test_an_unstable_simulation_ends_every_rank_with_its_cause_and_keeps_the_cyc
         and summary(leg.parent / "run")["cycles"] > 20
     )
     assert not (leg.parent / "MUJOCO_LOG.TXT").exists()
+
+
+def test_an_instability_that_the_rehearsal_meets_too_is_recorded_and_can_be_stopped_before(leg):
+    # A spring that pushes away from its rest, so that the weight's speed soon becomes absurd.
+    edit(leg / "leg.xml", "<worldbody>", f"<worldbody>{RUNAWAY}")
+    with pytest.raises(bbd.RunError, match=r'unstable.*"runaway"'):
+        bbd.run(leg, out=leg.parent / "whole")
+    cycles = summary(leg.parent / "whole")["cycles"]
+    assert 3 < cycles < REHEARSAL_CYCLES
+    with bbd.run(leg, cycles=cycles, out=leg.parent / "short") as run:
+        assert run.cycles == cycles
+
+
+def test_a_device_that_sees_needs_a_camera_in_its_table(leg):
+    edit(leg / "device.toml", 'camera = "', '# camera = "')
+    with pytest.raises(bbd.InputError, match=r"has a camera.*mujoco\.camera"):
+        bbd.run(leg, out=leg.parent / "run")
+
+
+def test_a_device_with_one_world_is_told_why_it_has_no_choice(leg):
+    result = run_cli("run", leg, "--world", "mujoco", check=False, cwd=leg.parent)
+    assert result.returncode == 2 and "Only a device with several `worlds`" in result.stderr

@@ -173,8 +173,9 @@ def without(what):
         (without("mujoco"), 'pip install ".[mujoco]"'),
         (without("renderer"), "apt install libosmesa6"),
         ({"env": {"MUJOCO_GL": "vulkan"}}, "Unset MUJOCO_GL"),
+        ({"env": {"MUJOCO_GL": "glfw", "DISPLAY": "", "WAYLAND_DISPLAY": ""}}, "Unset MUJOCO_GL"),
     ],
-    ids=["mujoco", "renderer", "misnamed"],
+    ids=["mujoco", "renderer", "misnamed", "screen"],
 )
 def test_a_run_and_the_doctor_say_what_is_missing(how, remedy, tmp_path):
     result = run_cli("darwin8", *MUJOCO, "--out", tmp_path / "run", check=False, **how)
@@ -186,3 +187,15 @@ def test_a_run_and_the_doctor_say_what_is_missing(how, remedy, tmp_path):
 def test_a_device_without_a_camera_needs_no_renderer(tmp_path):
     run_cli("darwin9", *MUJOCO, "--cycles", 5, "--out", tmp_path, **without("renderer"))
     assert summary(tmp_path)["cycles"] == 5
+
+
+def test_a_film_without_a_renderer_is_refused_before_the_run(tmp_path):
+    command = "darwin9", "--world", "mujoco", "--animate", "--out", tmp_path / "run"
+    result = run_cli(*command, check=False, **without("renderer"))
+    assert result.returncode == 2 and "apt install libosmesa6" in result.stderr
+    assert not (tmp_path / "run").exists()
+
+
+def test_the_plain_world_refuses_a_value_that_only_mujoco_reads(tmp_path):
+    with pytest.raises(bbd.InputError, match=r"physics\.grip has no effect.*--world mujoco"):
+        bbd.run("darwin9", changes={"physics.grip": 0.3}, out=tmp_path / "run")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbd_mpi.arrays import Floats, Image
-from bbd_mpi.errors import InputError, RunError, suggest
+from bbd_mpi.errors import InputError, Unstable, suggest
 from bbd_mpi.world.physics.graphics import Renderer, load_mujoco
 
 OUTSIDE = "outside"
@@ -67,14 +67,14 @@ class Engine:
         self._renderers: dict[tuple[int, int], Renderer] = {}
 
     def advance(self, steps: int | None = None) -> None:
-        """Run one part of a cycle, or so many steps. If that breaks down, raise a RunError."""
+        """Run one part of a cycle, or so many steps. If that breaks down, raise Unstable."""
         began = self.data.time
         try:
             self._mujoco.mj_step(self.model, self.data, steps or self.steps)
         except self._mujoco.FatalError as error:
-            raise RunError(f"MuJoCo failed after {began:.2f} s: {error}") from None
+            raise Unstable(f"MuJoCo failed after {began:.2f} s: {error}") from None
         if self._warnings.any():
-            raise RunError(f"MuJoCo cannot go on after {began:.2f} s: {self._cause()}")
+            raise Unstable(f"MuJoCo cannot go on after {began:.2f} s: {self._cause()}")
 
     def refresh(self) -> None:
         """Work out places, contacts and sensors anew. After a step they are one step old."""
@@ -166,7 +166,8 @@ class Engine:
         kind = kinds(int(np.flatnonzero(self._warnings)[0]))
         index = int(self.data.warning.lastinfo[int(kind)])
         if kind == kinds.mjWARN_BADCTRL:
-            return f'the control of the actuator "{model.actuator(index).name}" is not a number.'
+            name = model.actuator(index).name
+            return f'the control of the actuator "{name}" is huge or not a number.'
         if kind in (kinds.mjWARN_CONTACTFULL, kinds.mjWARN_CNSTRFULL):
             return "it has no memory for so many contacts. Raise <size memory> in the model."
         if kind == kinds.mjWARN_BADQPOS:

@@ -6,6 +6,7 @@ import functools
 import importlib
 import os
 import sys
+import warnings
 import weakref
 from typing import Any
 
@@ -71,7 +72,11 @@ def open_context(rows: int, columns: int) -> Any:
     os.environ.setdefault("LP_NUM_THREADS", "0")
     _tell_pyopengl(name)
     try:
-        context = importlib.import_module(f"mujoco.{name}").GLContext(columns, rows)
+        with warnings.catch_warnings(record=True, action="always") as warned:
+            context = importlib.import_module(f"mujoco.{name}").GLContext(columns, rows)
+        for warning in warned:
+            if warning.category.__name__ == "GLFWError":  # Without a screen, GLFW only warns.
+                raise OSError(warning.message)
         with context.as_current():
             pass
     except Exception as error:  # Without its library, PyOpenGL raises all kinds.

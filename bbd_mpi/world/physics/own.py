@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.errors import InputError, RunError, suggest
+from bbd_mpi.errors import InputError, Unstable, suggest
 from bbd_mpi.model.validation import Description, Number, Share
 from bbd_mpi.parts.body import Command, Readings
 from bbd_mpi.parts.mjcf import PLACE, model_files
@@ -81,12 +81,13 @@ class MujocoWorld(World):
 
     def __init__(self, setup: Setup) -> None:
         table, self._setup = setup.build.part("mujoco", MujocoTable), setup
-        mujoco, (name, *_) = load_mujoco(), model_files(setup.folder, table.model)
+        mujoco, (name, *others) = load_mujoco(), model_files(setup.folder, table.model)
         try:
             model = mujoco.MjModel.from_xml_path(str(setup.folder / name))
         except ValueError as error:
             cause = " ".join(str(error).split())
-            raise InputError(f"{PLACE}: MuJoCo cannot load {name}. {cause}") from None
+            files = ", or ".join([name, *(other for other in others if other.endswith(".xml"))])
+            raise InputError(f"{PLACE}: MuJoCo cannot load {files}. {cause}") from None
         if model.opt.enableflags & mujoco.mjtEnableBit.mjENBL_SLEEP:
             raise InputError(
                 f"{PLACE}: {name} lets bodies sleep, and such a run would not resume exactly. "
@@ -171,7 +172,7 @@ class MujocoWorld(World):
             except (TypeError, ValueError):
                 raise InputError(f"Command.{name}: {given!r:.80} is not one number.") from None
             if not math.isfinite(value):
-                raise RunError(f"Command.{name} is {value} in cycle {self._cycle + 1:,}.")
+                raise Unstable(f"Command.{name} is {value} in cycle {self._cycle + 1:,}.")
             self.data.ctrl[index] = link.gain * value + link.offset
 
     def _sense(self, greatest: Array) -> dict[str, Any]:
