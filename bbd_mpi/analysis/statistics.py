@@ -64,7 +64,8 @@ def spread(sample: Sample) -> Spread:
     values = present(sample)
     if not values:
         return Spread(0)
-    sd = float(np.std(values, ddof=1)) if len(values) > 1 else None
+    # Counted from one of them, equal values have a spread of exactly 0.
+    sd = float(np.std(np.subtract(values, values[0]), ddof=1)) if len(values) > 1 else None
     return Spread(len(values), float(np.mean(values)), sd, min(values), max(values))
 
 

@@ -41,6 +41,10 @@ def test_what_is_no_list_of_numbers_is_refused(statistic, sample):
         statistic(sample)
 
 
+def test_equal_values_have_a_spread_of_exactly_zero():
+    assert str(spread([-0.4] * 7)) == "-0.4 ± 0"
+
+
 def test_one_value_has_no_spread_and_none_has_no_mean():
     assert spread([0.5]) == Spread(n=1, mean=0.5, sd=None, low=0.5, high=0.5)
     assert spread([None]) == (0, None, None, None, None)
