@@ -83,7 +83,8 @@ def test_a_sweep_judges_only_the_experiments_that_were_run(conditioned):
     score = run["score"] | {"cr_after_6": 0.8, "cr_after_10": 0.85}
     table = PAPER.report([Subject("visual", run["settings"], score, conditioned)])[0].table
     judged = [(row[0].split(".")[0], row[3]) for row in table.rows if row[3] != "not tested"]
-    assert judged == [("8", "reproduced"), ("8", "in part")]
+    # The run is too short for a late taste, so finding 10 is judged only at the first.
+    assert judged == [("8", "reproduced"), ("8", "in part"), ("10", "reproduced")]
     assert len({row[0].split(".")[0] for row in table.rows}) == 13
 
 
