@@ -10,8 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bbd_mpi.mpi.versions import RankInfo, differences
+from bbd_mpi.world.physics import graphics
 from tests.emulator.rig import emulated, is_rolling
 from tests.launching import BIN, MODULE, ROOT, is_open_mpi, run_cli
+from tests.needs import need
 from tests.runs import SHORT
 
 ACTIVATED = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
@@ -39,6 +41,12 @@ def with_odd_rank(*words, variables, cwd, program=MODULE):
 
 
 @pytest.fixture
+def renderer():
+    """Without one, the doctor has one more warning."""
+    need(graphics.backend(), "needs a renderer (Debian's package libosmesa6)")
+
+
+@pytest.fixture
 def old_numba(tmp_path_factory):
     """Variables under which Numba's version is 0.1."""
     site = tmp_path_factory.mktemp("site")
@@ -47,16 +55,19 @@ def old_numba(tmp_path_factory):
     return {"PYTHONPATH": site}
 
 
+@pytest.mark.usefixtures("renderer")
 def test_a_sound_machine_and_robot_pass_and_nothing_moves_or_is_written(tmp_path):
     work = tmp_path / "work"
     work.mkdir()
     with emulated(tmp_path, "darwin8") as robot:
         result = doctor(*robot.options, cwd=work)
     subjects = {"packages", "MPI", "arithmetic", "kernel cache", "output", "modem", "camera"}
+    subjects |= {"MuJoCo"}
     assert result.returncode == 0 and findings(result, "ok").keys() == subjects
     assert not list(work.iterdir()) and not any(map(is_rolling, robot.rows()))
 
 
+@pytest.mark.usefixtures("renderer")
 def test_each_fault_of_a_machine_is_found_and_has_a_remedy(tmp_path):
     (tmp_path / "file").touch()
     other = "HYDRA build details:" if is_open_mpi() else "mpirun (Open MPI) 5.0.0"
