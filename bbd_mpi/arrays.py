@@ -1,5 +1,6 @@
-"""Names for the array types, and one constant, that all layers share."""
+"""Names for the array types, a constant and an allocator, which all layers share."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -35,3 +36,10 @@ class _EmptyMapping(Mapping[str, Any]):
 
 NO_EXTRA: Mapping[str, Any] = _EmptyMapping()
 """The default of `Command.extra`. All commands share it, and a checkpoint stores it by name."""
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Return zeros that start on a cache line. A vector that straddles two loads half as fast."""
+    size = math.prod(shape)
+    room = np.zeros(size + 16, np.float32)
+    return room[-room.ctypes.data % 64 // 4 :][:size].reshape(shape)

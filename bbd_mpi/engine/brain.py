@@ -92,6 +92,7 @@ class Brain:
     def _bind(self) -> tuple[list[BoundKernel], list[BoundKernel], list[BoundKernel]]:
         """Return the kernels that deliver, that learn and that update, each in their order."""
         deliver: list[BoundKernel] = [*self._history.kernels]
+        deliver.append(self.synapses.bind_listing(self.state.activity))
         update: list[BoundKernel] = []
         for table in self.synapses.tables:
             deliver += bind_sums(table, self.state)

@@ -5,15 +5,14 @@ recordings list them in *canonical* order, by target and then by source, which i
 number of ranks. The classes here convert between the two.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from bbd_mpi.arrays import Floats, Ids, Spans
 from bbd_mpi.engine.bands import Band
-from bbd_mpi.engine.wiring import Drawn
-from bbd_mpi.kernels.csr import PADDING, FanOut, count_units, transpose
+from bbd_mpi.kernels.csr import PADDING, FanOut, transpose
 from bbd_mpi.kernels.jit import bound
 from bbd_mpi.model.built import BuiltProjection
 from bbd_mpi.model.equations import program_of
@@ -24,15 +23,13 @@ class PlasticBlock:
     """The part of a plastic projection that is in one synapse table: its synapses onto `band`."""
 
     def __init__(
-        self, projection: BuiltProjection, band: Band, fan_out: FanOut, chunks: Iterable[Drawn]
+        self, projection: BuiltProjection, band: Band, fan_out: FanOut, fan_in: Ids
     ) -> None:
         self.band, self.fan_out = band, fan_out
         self.own_rows = fan_out
         """The same rows. Under a user's rule they count from the projection's first synapse."""
-        self.fan_in = np.zeros(band.stop - band.first, np.uint32)
+        self.fan_in = fan_in
         """The number of synapses onto each of the band's units."""
-        for chunk in chunks:
-            count_units(chunk.post, band.first - projection.target.first, self.fan_in)
         self.size = int(self.fan_in.sum())
         decays, weight = isinstance(projection.rule, DecayingBcm), fan_out.weight
         self.decaying = _spans(fan_out) if decays else np.empty((0, 2), np.uint32)

@@ -8,10 +8,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from bbd_mpi.arrays import Array, Bins, Floats
+from bbd_mpi.arrays import Array, Bins, Floats, aligned_zeros
 from bbd_mpi.errors import InputError, warn
 from bbd_mpi.model.built import BuiltArea, Model
 from bbd_mpi.model.units import EquationUnit
+
+SPARE_UNITS = 32
+"""Kernels read activities in whole SIMD vectors, and so up to this many beyond the last unit."""
 
 Memory: TypeAlias = dict[str, Array]
 """Further state variables of a kind of unit or of a rule, by name. Checkpoints hold them."""
@@ -50,7 +53,7 @@ class State:
     @classmethod
     def silent(cls, model: Model) -> "State":
         """Return the state before the first cycle."""
-        activity = np.zeros(model.id_count, np.float32)
+        activity = aligned_zeros(model.id_count + SPARE_UNITS)[: model.id_count]
         for name, variable in model.variables.items():
             assert isinstance(variable.unit, EquationUnit)
             activity[variable.ids] = variable.unit.state[name.partition(".")[2]] + 0.0  # Not −0.

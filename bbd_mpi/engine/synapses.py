@@ -1,55 +1,42 @@
-"""The synapses onto one rank's units: which are stored together, and the tables that hold them.
+"""The synapses onto one rank's units, in the tables that hold them.
 
-A rank has one `SynapseTable` for each of its sectors. A table stores synapses by source, in the CSR
-format of `kernels/csr.py`, at six bytes each: a 16-bit target and a 32-bit weight. Within a table,
-projections from the same area are merged into a `Bundle` where they can be, because a few long rows
-are delivered faster than many short ones.
+A rank has one `SynapseTable` for each of its sectors. A table stores synapses by source, in the
+formats of `kernels/csr.py`. Most take six bytes: a 16-bit target and a 32-bit weight.
 """
 
-import math
-from collections import defaultdict
-from collections.abc import Iterable, Set
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bbd_mpi.arrays import Array
+from bbd_mpi.arrays import Array, Floats, Ids, aligned_zeros
 from bbd_mpi.engine.bands import Band, Sector, sectors
+from bbd_mpi.engine.bundles import Bundle, Role, always_updated, bundles
 from bbd_mpi.engine.geometry import expected_by_row, source_rows
 from bbd_mpi.engine.plastic import PlasticBlock, PlasticWeights
-from bbd_mpi.engine.wiring import draw
+from bbd_mpi.engine.state import BoundKernel
+from bbd_mpi.engine.wiring import Drawn, draw
 from bbd_mpi.errors import RunError
 from bbd_mpi.kernels.csr import (
+    BLOCKED,
     BUNDLE,
+    DENSE,
     PADDING,
-    PLAIN,
+    SPARSE,
     CsrArrays,
     FanOut,
     append_to_rows,
-    choose_form,
     count_units,
+    pack_into_blocks,
 )
-from bbd_mpi.model.arbors import Anywhere, Matrix, Rectangle
+from bbd_mpi.kernels.delivery import ActiveUnits, list_active
+from bbd_mpi.kernels.jit import bound
+from bbd_mpi.kernels.simd import LANES
 from bbd_mpi.model.built import BuiltProjection, Model
 
-MOST_SYNAPSES = 2**32 - 1
-"""In one table, whose row pointers have 32 bits."""
-SHORTEST_RUN = 5
-"""The fewest consecutive targets that are worth adding as a SIMD vector."""
-ALWAYS_UPDATED_FAN_IN = 128
-"""From this many excitatory synapses per unit on, always update a phase unit.
-
-The test that lets a silent unit be skipped would cost more than the update.
-"""
-
-Role: TypeAlias = Literal["summed", "phased", "lesioned"]
-"""How a bundle is delivered.
-
-- "summed": into one sum for each target. These are the synapses of the kinds "rate" and "PI".
-- "phased": into histograms by the source's phase. These are the kinds "VI" and "VD".
-- "lesioned": not at all. A plastic projection is stored while it is cut, to keep what it learnt.
-"""
+MOST_SYNAPSES = 2**32 - 2**22
+"""In one table, whose row pointers have 32 bits. This leaves room for more than are expected."""
+_FORMS = {"sparse": SPARSE, "blocked": BLOCKED, "dense": DENSE}
 
 
 class LocalSynapses:
@@ -66,11 +53,16 @@ class LocalSynapses:
         for name in (p.name for p in model.projections):
             if blocks := [t.blocks[name] for t in self.tables if name in t.blocks]:
                 self.plastic[name] = PlasticWeights(blocks)
+        self._share_active_units()
 
     @property
     def size(self) -> int:
         """The number of synapses that are stored."""
         return sum(table.size for table in self.tables)
+
+    def bind_listing(self, activity: Floats) -> BoundKernel:
+        """Return the kernel that lists the active sources, once for all the tables."""
+        return bound(list_active, activity, self._edges, self._is_read, self._active)
 
     def cut(self, projection: BuiltProjection) -> bool:
         """Lesion a projection in place, or return False if the tables must be built again."""
@@ -78,6 +70,23 @@ class LocalSynapses:
         self.counts.pop(projection.name, None)
         self.checksums.pop(projection.name, None)
         return done
+
+    def _share_active_units(self) -> None:
+        records = np.concatenate([np.empty(0, BUNDLE), *(table.bundles for table in self.tables)])
+        edges = self._edges = np.union1d(records["first"], records["stop"])
+        before = np.zeros(edges.size, np.int64)
+        for record in records:
+            before[slice(*edges.searchsorted([record["first"], record["stop"]]))] = 1
+        self._is_read = before[:-1] > 0
+        read = np.diff(edges)[self._is_read].sum()
+        longest = (records["stop"] - records["first"]).max(initial=0)
+        self._active = ActiveUnits(
+            np.empty(read, np.uint32), 0 * before, np.empty(longest, np.uint32)
+        )
+        for table in self.tables:
+            table.active = self._active
+            for end in ("first", "stop"):
+                table.bundles[f"{end}_edge"] = edges.searchsorted(table.bundles[end])
 
 
 def _totals(parts: Iterable[dict[str, int]]) -> dict[str, int]:
@@ -89,29 +98,14 @@ def _totals(parts: Iterable[dict[str, int]]) -> dict[str, int]:
     return totals
 
 
-@dataclass(frozen=True, slots=True)
-class Bundle:
-    """Projections from one area that share a CSR matrix.
+class _Built(NamedTuple):
+    """One bundle's synapses, in arrays of their own."""
 
-    A source's row holds its synapses of the first projection, then those of the second, and so on.
-    """
-
-    projections: tuple[BuiltProjection, ...]
-    role: Role
-    dense: bool
-    """Whether each row is made of equally long runs of consecutive targets."""
-    excitatory: int
-    """So many projections, which come first, can excite units that are skipped while silent."""
-
-    @property
-    def tap(self) -> str | None:
-        """The name by which `input_from` reads it, if it is delivered into sums of its own."""
-        return _tap(self.projections[0])
-
-    def parallel_to(self, projection: BuiltProjection) -> list[str]:
-        """Return the names of the bundle's projections that have this one's target and kind."""
-        sums = projection.target.name, projection.kind
-        return [p.name for p in self.projections if (p.target.name, p.kind) == sums]
+    arrays: CsrArrays
+    ends: list[Ids]
+    """Where each row's synapses of each projection end."""
+    fan_in: dict[str, Ids]
+    """The number of synapses onto each unit, of each plastic projection."""
 
 
 class SynapseTable:
@@ -121,49 +115,52 @@ class SynapseTable:
     to that, which sends its input to the target's second histogram without any test in the kernel.
     """
 
+    active: ActiveUnits
+    """The list that the kernels find its active sources in. `LocalSynapses` sets it."""
+
     def __init__(self, model: Model, sector: Sector, seed: int) -> None:
         self.sector, self._seed = sector, seed
+        self.size = 0
         self.counts: dict[str, int] = {}
         self.checksums: dict[str, int] = {}
         self.blocks: dict[str, PlasticBlock] = {}
         """This table's part of each plastic projection."""
-        self.sums = np.zeros(sector.size + PADDING, np.float32)
+        self.sums = self.new_sums()
         """Each unit's input through the "summed" bundles, in the present cycle."""
         projections = [p for p in model.projections if p.target.name in sector.bands]
-        self.taps = {p.row: np.zeros_like(self.sums) for p in projections if p.tapped}
+        self.taps = {p.row: self.new_sums() for p in projections if p.tapped}
         """The part of that input which comes through each projection that `input_from` names."""
-        self.always_updated = _always_updated(projections)
+        self.always_updated = always_updated(projections)
         """The areas whose phase units are updated in every cycle, whatever their input."""
-        self._bundles = _bundles(projections, self.always_updated)
+        self._bundles = bundles(projections, self.always_updated)
+        self.grouped = {
+            b.projections[0].target.name
+            for b in self._bundles
+            if b.role == "phased" and b.form != "sparse"
+        }
+        """The areas whose phase units get their input in groups of eight."""
+        self.bundles = np.zeros(len(self._bundles), BUNDLE)
+        """The bundles, as the records that kernels take."""
+        self._excitatory_stops = np.zeros(len(self._bundles), np.int64)
+        self._check_size()
+        self._join([self._build(*pair) for pair in zip(self._bundles, self.bundles, strict=True)])
 
-        # Lay out the array `rows`. Each bundle has its row pointers there, one more than it has
-        # sources. Some have a further entry for each source: a dense bundle the length of its runs,
-        # and an excitatory one the end of its excitatory synapses. No bundle is both.
-        self._records = np.zeros(len(self._bundles), BUNDLE)
-        entries = 0
-        for index, bundle in enumerate(self._bundles):
-            first, stop = self._sources(bundle)
-            starts = entries - first  # Kernels add a source's id to these offsets.
-            further = starts + (stop - first) + 1
-            self._records[index] = first, stop, starts, starts + 1, further, PLAIN
-            entries = further + (stop if bundle.dense or bundle.excitatory else first)
-        self.csr = self._allocate(entries)
-        self.size = 0
-        for bundle, record in zip(self._bundles, self._records, strict=True):
-            self._build(bundle, record)
+    def new_sums(self) -> Floats:
+        """Return an array for `deliver_sums`, with the memory after it that a VD target needs."""
+        return aligned_zeros(2 * self.sector.size + PADDING)[: self.sector.size + PADDING]
 
     def records(self, role: Role, tap: str | None = None) -> Array:
-        """Return the bundles that have this role, as the `BUNDLE` records that kernels take."""
-        return self._records.compress([(b.role, b.tap) == (role, tap) for b in self._bundles])
+        """Return the records of the bundles that have this role."""
+        return self.bundles.compress([(b.role, b.tap) == (role, tap) for b in self._bundles])
 
     def excitatory_records(self) -> Array:
         """Return records whose rows are cut short after their excitatory synapses.
 
         Delivering these gives an upper bound on a phase unit's VI input.
         """
-        records = self._records.compress([bundle.excitatory > 0 for bundle in self._bundles])
-        records["stops"] = records["runs"]
-        return records
+        records = self.bundles.copy()
+        records["stops"] = self._excitatory_stops
+        return records.compress([bundle.excitatory > 0 for bundle in self._bundles])
 
     def cut(self, projection: BuiltProjection) -> bool:
         """Set a projection's weights to 0, or return False if that would lose something.
@@ -171,7 +168,7 @@ class SynapseTable:
         It would lose a plastic projection's learning, and the weights of any parallel projection,
         whose synapses cannot be told from this one's.
         """
-        for bundle, record in zip(self._bundles, self._records.tolist(), strict=True):
+        for bundle, own in zip(self._bundles, self._places, strict=True):
             if bundle.projections[0].sender.name != projection.sender.name:
                 continue
             parallel = bundle.parallel_to(projection)
@@ -179,12 +176,12 @@ class SynapseTable:
                 continue
             if len(parallel) > 1 or projection.rule is not None:
                 return False
-            first, stop, starts, *_ = record
-            own = slice(*self.csr.rows[[starts + first, starts + stop]])
-            band, target = self.sector.bands[projection.target.name], self.csr.target[own]
-            low = band.first - self._first_target(projection)
+            if len(bundle.projections) == 1:
+                self.csr.weight[own] = 0
+                continue
+            target, targets = self.csr.target[own], self._targets(projection)
             # The bundle's synapses onto other targets are multiplied by 1, and these by 0.
-            self.csr.weight[own] *= (target < low) | (target >= low + band.stop - band.first)
+            self.csr.weight[own] *= (target < targets.start) | (target >= targets.stop)
         return True
 
     def _target_rows(self, projection: BuiltProjection) -> range:
@@ -194,6 +191,11 @@ class SynapseTable:
         """Return what to add to one of the projection's stored targets to get the unit's id."""
         return self.sector.first - (self.sector.size if projection.kind == "VD" else 0)
 
+    def _targets(self, projection: BuiltProjection) -> range:
+        """Return the stored targets that a projection can have."""
+        band, shift = self.sector.bands[projection.target.name], self._first_target(projection)
+        return range(band.first - shift, band.stop - shift)
+
     def _sources(self, bundle: Bundle) -> tuple[int, int]:
         """Return the first source unit that can reach this sector, and one past the last."""
         source = bundle.projections[0].sender
@@ -201,12 +203,7 @@ class SynapseTable:
         top, bottom = min(rows.start for rows in reaching), max(rows.stop for rows in reaching)
         return source.first + top * source.width, source.first + bottom * source.width
 
-    def _allocate(self, entries: int) -> CsrArrays:
-        """Return empty arrays. `entries` is the length of `rows`.
-
-        The number of synapses is not known until they are drawn, so the arrays hold twenty standard
-        deviations more than are expected. Pages that are never written take no memory.
-        """
+    def _check_size(self) -> None:
         expected = 0.0
         for p in (p for bundle in self._bundles for p in bundle.projections):
             band = self.sector.bands[p.target.name]
@@ -215,121 +212,121 @@ class SynapseTable:
             else:  # A matrix may have most of its synapses in a few rows.
                 starts = p.given.starts[band.first - p.corner[0] :]
                 expected += starts[band.stop - band.first] - starts[0]
-        capacity = int(expected + 20 * expected**0.5) + 1000
-        if capacity > MOST_SYNAPSES:
+        if expected > MOST_SYNAPSES:
             raise RunError(
                 f"One row of {next(iter(self.sector.bands))} would have about {expected:,.0f} "
                 f"synapses; the limit is {MOST_SYNAPSES:,}. Make the area narrower."
             )
-        ids = np.uint16 if 2 * self.sector.size <= 2**16 else np.uint32
-        return CsrArrays(
-            np.zeros(entries, np.uint32), np.zeros(capacity, ids), np.zeros(capacity, np.float32)
-        )
 
-    def _build(self, bundle: Bundle, record: Any) -> None:
-        """Draw a bundle's synapses, and sort them by source into its rows: a counting sort."""
-        rows, target, weight = self.csr
-        first, stop, starts, _, runs, _ = record.tolist()
-        pointers = rows[starts + first : starts + stop + 1]
-        further = rows[runs + first : runs + stop]
-        first_pre = first - bundle.projections[0].sender.first  # `draw` counts within the area.
+    def _build(self, bundle: Bundle, record: Any) -> _Built:
+        """Draw a bundle's synapses, and put them into its form."""
+        first, stop = record["first"], record["stop"] = self._sources(bundle)
+        p, targets = bundle.projections[0], self._targets(bundle.projections[0])
+        record["form"] = _FORMS[bundle.form]
+        record["first_target"], record["targets"] = targets.start, len(targets)
+        built = self._sorted(bundle, first - p.sender.first, stop - first)
+        if bundle.form == "sparse" or p.rule is not None:  # Full sparse rows are dense as they are.
+            return built
+        padded = _in_blocks if bundle.form == "blocked" else _in_matrix
+        return _Built(padded(built.arrays, targets), [], {})
+
+    def _sorted(self, bundle: Bundle, first_pre: int, sources: int) -> _Built:
+        """Draw synapses, and sort them by source into sparse rows: a counting sort."""
         drawn = [list(draw(p, self._seed, self._target_rows(p))) for p in bundle.projections]
 
         # Count each source's synapses. The running sum of the counts is the row pointers.
+        pointers = np.zeros(sources + 1, np.uint32)
         for chunk in (chunk for chunks in drawn for chunk in chunks):
             count_units(chunk.pre, first_pre, pointers[1:])
-        pointers[0] = PADDING + self.size
-        np.cumsum(pointers, out=pointers)
-        self.size = int(pointers[-1]) - PADDING
-        assert self.size + 2 * PADDING <= weight.size
+        size = int(np.cumsum(pointers, out=pointers)[-1])
+        self.size += size
+        target, weight = np.empty(size, self._id_type), np.empty(size, np.float32)
 
         # Fill the rows, one projection after the other. `cursor` is each row's next free place.
-        cursor, alone = pointers[:-1].copy(), len(drawn) == 1
-        for index, (p, chunks) in enumerate(zip(bundle.projections, drawn, strict=True)):
-            # A rule needs the bounds of its own part of each row, if it shares the rows.
-            start = pointers[:-1] if alone or p.rule is None else cursor.copy()
-            first_target = self._first_target(p)
-            into = FanOut(start, cursor, target, weight, first_pre, first_target - p.target.first)
+        built, cursor = _Built(CsrArrays(pointers, target, weight), [], {}), pointers[:-1]
+        for p, chunks in zip(bundle.projections, drawn, strict=True):
+            built.ends.append(cursor := cursor.copy())
+            first_target = self._first_target(p) - p.target.first
+            into = FanOut(cursor, cursor, target, weight, first_pre, first_target)
             checksum = sum(int(append_to_rows(*chunk, into)) for chunk in chunks)
-            if index + 1 == bundle.excitatory:
-                further[:] = cursor
             if not p.cut:
                 self.counts[p.name] = sum(chunk.pre.size for chunk in chunks)
                 self.checksums[p.name] = checksum % 2**64
             if p.rule is not None:
-                end = pointers[1:] if alone else cursor.copy()
-                fan_out = FanOut(start, end, target, weight, first, first_target)
+                built.fan_in[p.name] = _fan_in(self.sector.bands[p.target.name], chunks)
+        return built
+
+    @property
+    def _id_type(self) -> type[np.unsignedinteger[Any]]:
+        return np.uint16 if 2 * self.sector.size <= 2**16 else np.uint32
+
+    def _join(self, built: list[_Built]) -> None:
+        """Copy all the bundles into one set of arrays, and note in their records where they are."""
+        # Sparse rows come first, since their targets and weights must have the same indices.
+        order = sorted(range(len(built)), key=lambda index: not built[index].ends)
+        targets = 2 * PADDING + sum(one.arrays.target.size for one in built)
+        weights = 2 * PADDING + sum(one.arrays.weight.size + LANES for one in built)
+        cut_short = [0 < b.excitatory < len(b.projections) for b in self._bundles]
+        rows = sum(o.arrays.rows.size * (1 + c) for o, c in zip(built, cut_short, strict=True))
+        self.csr = CsrArrays(
+            np.zeros(rows, np.uint32), np.zeros(targets, self._id_type), aligned_zeros(weights)
+        )
+        self._places = [slice(0)] * len(built)
+        """Where each bundle's weights are."""
+        row, entry, place = 0, PADDING, PADDING
+        for index in order:
+            bundle, record, (own, ends, _) = self._bundles[index], self.bundles[index], built[index]
+            place += 0 if ends else -place % LANES
+            pointers = self.csr.rows[row : row + own.rows.size]
+            pointers[:] = own.rows + entry
+            self.csr.target[entry : entry + own.target.size] = own.target
+            self._places[index] = slice(place, place + own.weight.size)
+            self.csr.weight[self._places[index]] = own.weight
+            record["starts"] = row - record["first"]  # Kernels add a source's id to this.
+            record["stops"] = self._excitatory_stops[index] = record["starts"] + 1
+            record["weights"] = place - (LANES * entry if bundle.form == "blocked" else 0)
+            row += own.rows.size
+            if cut_short[index]:
+                self.csr.rows[row : row + own.rows.size - 1] = ends[bundle.excitatory - 1] + entry
+                self._excitatory_stops[index], row = row - record["first"], row + own.rows.size
+            self._add_blocks(bundle, built[index], pointers, int(record["first"]))
+            entry, place = entry + own.target.size, place + own.weight.size
+
+    def _add_blocks(self, bundle: Bundle, built: _Built, pointers: Ids, first: int) -> None:
+        """Give each plastic projection the bounds of its own part of each row."""
+        if not built.fan_in:
+            return
+        bounds = [pointers[:-1], *(ends + pointers[0] for ends in built.ends[:-1]), pointers[1:]]
+        for p, start, stop in zip(bundle.projections, bounds, bounds[1:], strict=False):
+            if p.rule is not None:
+                _, target, weight = self.csr
+                fan_out = FanOut(start, stop, target, weight, first, self._first_target(p))
                 band = self.sector.bands[p.target.name]
-                self.blocks[p.name] = PlasticBlock(p, band, fan_out, chunks)
-        parallel = any(len(bundle.parallel_to(p)) > 1 for p in bundle.projections)
-        record["form"] = choose_form(pointers, target, bundle.dense, parallel, further)
+                self.blocks[p.name] = PlasticBlock(p, band, fan_out, built.fan_in[p.name])
 
 
-def _bundles(projections: Iterable[BuiltProjection], always_updated: Set[str]) -> list[Bundle]:
-    """Group projections into bundles, in the order of their sources, which is that of every sum.
-
-    *Parallel* projections have the same source, target and kind, and so add to the same sums. They
-    always share a bundle, the excitatory ones first, so that a sum is formed source by source.
-    Apart from that, a dense or a plastic projection has a bundle to itself. A tapped one always
-    has, since it adds to sums of its own.
-    """
-    parallel: defaultdict[object, list[BuiltProjection]] = defaultdict(list)
-    for p in sorted(projections, key=lambda p: (p.sender.first, not _can_excite(p))):
-        if not p.cut or p.rule is not None:
-            parallel[p.sender.name, p.target.name, p.kind, p.cut, _tap(p)].append(p)
-    merged: defaultdict[tuple[object, Role, bool], list[BuiltProjection]] = defaultdict(list)
-    for key, group in parallel.items():
-        role = _role(group[0])
-        # Consecutive phase units have consecutive histograms only if none of them is skipped.
-        consecutive = role == "summed" or group[0].target.name in always_updated
-        dense = consecutive and len(group) == 1 and _is_dense(group[0])
-        apart = dense or any(p.rule is not None or p.tapped for p in group)
-        merged[key if apart else group[0].sender.name, role, dense] += group
-    bundles = []
-    for (_, role, dense), group in merged.items():
-        excitatory = [p for p in group if _can_excite(p) and p.target.name not in always_updated]
-        names = {p.name for p in excitatory}
-        others = [p for p in group if p.name not in names]
-        bundles.append(Bundle((*excitatory, *others), role, dense, len(excitatory)))
-    return bundles
+def _fan_in(band: Band, chunks: list[Drawn]) -> Ids:
+    counts = np.zeros(band.stop - band.first, np.uint32)
+    for chunk in chunks:
+        count_units(chunk.post, band.first - band.area.first, counts)
+    return counts
 
 
-def _always_updated(projections: Iterable[BuiltProjection]) -> set[str]:
-    """Return the target areas in which it is too costly, or not possible, to skip silent units."""
-    fan_in: defaultdict[str, float] = defaultdict(float)
-    for p in filter(_can_excite, projections):
-        # Σ c·s is an upper bound on the input only if no weight is, or can become, negative.
-        unbounded = p.rule is not None or p.weight[0] < 0
-        fan_in[p.target.name] += math.inf if unbounded else expected_by_row(p).sum() / p.target.size
-    return {name for name, count in fan_in.items() if count >= ALWAYS_UPDATED_FAN_IN}
+def _in_blocks(rows: CsrArrays, targets: range) -> CsrArrays:
+    counted = CsrArrays(np.zeros_like(rows.rows), rows.target[:0], rows.weight[:0])
+    pack_into_blocks(rows, targets.start, counted)
+    count = int(counted.rows[-1])
+    blocks = CsrArrays(
+        counted.rows, np.zeros(count, rows.target.dtype), np.zeros(count * LANES, np.float32)
+    )
+    pack_into_blocks(rows, targets.start, blocks)
+    return blocks
 
 
-def _can_excite(p: BuiltProjection) -> bool:
-    """Return whether a projection gives VI input that may be positive."""
-    return p.kind == "VI" and not p.cut and (p.rule is not None or p.weight[1] > 0)
-
-
-def _tap(projection: BuiltProjection) -> str | None:
-    return projection.row if projection.tapped else None
-
-
-def _role(projection: BuiltProjection) -> Role:
-    if projection.cut:
-        return "lesioned"
-    return "phased" if projection.kind in ("VI", "VD") else "summed"
-
-
-def _is_dense(projection: BuiltProjection) -> bool:
-    """Return whether each source reaches whole runs of targets that are long enough for SIMD."""
-    arbor, width = projection.arbor, projection.target.width
-    if projection.probability < 1:
-        return False
-    if isinstance(arbor, Anywhere):
-        across = len(arbor.columns(width))
-        return (projection.target.size if across == width else across) >= SHORTEST_RUN
-    if isinstance(arbor, Matrix):
-        is_full = arbor.content is not None and arbor.content.is_full
-        return is_full and projection.target.size >= SHORTEST_RUN
-    if not isinstance(arbor, Rectangle) or arbor.wrap:
-        return False
-    return min(2 * arbor.width + 1, width) >= SHORTEST_RUN
+def _in_matrix(rows: CsrArrays, targets: range) -> CsrArrays:
+    sources, weight = rows.rows.size - 1, rows.weight
+    if weight.size < sources * len(targets):
+        weight = np.zeros(sources * len(targets), np.float32)
+        starts = np.arange(sources) * len(targets) - targets.start
+        weight[starts.repeat(np.diff(rows.rows)) + rows.target] = rows.weight
+    return CsrArrays(rows.rows[:0], rows.target[:0], weight)

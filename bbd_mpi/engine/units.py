@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bbd_mpi.arrays import Array, Floats, Ids
+from bbd_mpi.arrays import Array, aligned_zeros
 from bbd_mpi.engine.bands import SECTOR_UNITS, Band
 from bbd_mpi.engine.equations import EquationUnits
 from bbd_mpi.engine.state import BoundKernel, Memory, State, UnitKernels
@@ -50,8 +50,8 @@ def bind_sums(table: SynapseTable, state: State) -> list[BoundKernel]:
     for tap, sums in [(None, table.sums), *table.taps.items()]:
         bundles = table.records("summed", tap)
         if bundles.size or table.taps:
-            active = _source_list(bundles)
-            kernels.append(bound(deliver_sums, bundles, table.csr, state.activity, active, sums))
+            sources = state.activity, table.active
+            kernels.append(bound(deliver_sums, bundles, table.csr, *sources, sums))
         if tap is not None:
             kernels.append(bound(add_sums, sums, table.sums))
     return kernels
@@ -94,40 +94,42 @@ class PhaseUnits:
         self.memory: Memory = {}
         self._state, self._cycle = state, cycle
         self._key = random_key(seed, "phase")
-        widest = max(area.width for area in state.model.areas.values())
-        largest_sector = min(state.activity.size, max(SECTOR_UNITS, widest)) + PADDING
-        self._histograms = _aligned(FIRST_GROUP + (largest_sector // LANES + 1) * GROUP_STRIDE)
+        areas = state.model.areas.values()
+        largest_sector = min(state.activity.size, max(SECTOR_UNITS, *(a.width for a in areas)))
+        largest_sector += PADDING + LANES * len(areas)  # Each band may start a new group.
+        self._histograms = aligned_zeros(FIRST_GROUP + (largest_sector // LANES + 1) * GROUP_STRIDE)
         self._slot = np.arange(2 * largest_sector, dtype=np.uint32) % DUMMY_SLOTS
-        self._excitation, *self._thresholds = (_aligned(largest_sector) for _ in range(3))
-        self._tuning = _aligned(TUNING.size)
+        self._excitation = aligned_zeros(2 * largest_sector)
+        self._thresholds = aligned_zeros(largest_sector), aligned_zeros(largest_sector)
+        self._tuning = aligned_zeros(TUNING.size)
         self._tuning[:] = TUNING
 
     def bind(self, table: SynapseTable, bands: list[Band]) -> UnitKernels:
         state, first, csr = self._state, table.sector.first, table.csr
         activity, phase = state.activity[first:], state.phase[first:]
         always_updated = [band.area.name in table.always_updated for band in bands]
-        records = _joined(_band_records(PHASE_BAND, table, bands, always_updated))
-        most = sum(band.stop - band.first for band in bands) + LANES
+        grouped = [band.area.name in table.grouped for band in bands]
+        records = _joined(_band_records(PHASE_BAND, table, bands, always_updated, grouped))
+        most = sum(band.stop - band.first + LANES for band in bands) + LANES
         # Each sector has its own candidates, as they must last from delivery until the update.
         candidates = Candidates(
             np.zeros(len(records), np.int64),
             np.zeros(most, np.uint32),
-            _aligned(most),
-            _aligned(most),
+            aligned_zeros(most),
+            aligned_zeros(most),
             *self._thresholds,
         )
         slot, histograms = self._slot[: 2 * table.sector.size], self._histograms
         excitatory, phased = table.excitatory_records(), table.records("phased")
-        active, excitation = _source_list(phased), self._excitation[: table.sums.size]
+        active, excitation = table.active, self._excitation[: table.sums.size]
+        sources = state.activity, state.phase, active
         random = self._key, first, self._cycle
         deliver: list[BoundKernel] = [
             # Find the units that might fire, from an upper bound on their input.
             bound(deliver_sums, excitatory, csr, state.activity, active, excitation),
             bound(select_candidates, records, activity, table.sums, excitation, slot, candidates),
             # Add up their input by phase, and draw their new phases from it.
-            bound(
-                deliver_phases, phased, csr, state.activity, state.phase, active, slot, histograms
-            ),
+            bound(deliver_phases, phased, csr, *sources, candidates.ends, slot, histograms),
             bound(draw_phases, candidates, slot, histograms, self._tuning, *random),
         ]
         update: list[BoundKernel] = [bound(fire, records, candidates, activity, phase)]
@@ -168,19 +170,9 @@ def _band_records(
 def _joined(records: Array) -> Array:
     """Join the records of adjacent bands that have the same parameters, for longer loops."""
     rows: list[tuple[Any, ...]] = []
-    for first, stop, *rest in records.tolist():
-        if rows and rows[-1][1:] == (first, *rest):
+    for (first, stop, *rest), grouped in zip(records.tolist(), records["grouped"], strict=True):
+        # A band's groups are counted from its own first unit.
+        if rows and rows[-1][1:] == (first, *rest) and not grouped:
             first = rows.pop()[0]
         rows.append((first, stop, *rest))
     return np.array(rows, records.dtype)
-
-
-def _source_list(bundles: Array) -> Ids:
-    """Return scratch space for the active sources of any one of these bundles."""
-    return np.empty((bundles["stop"] - bundles["first"]).max(initial=0), np.uint32)
-
-
-def _aligned(count: int) -> Floats:
-    """Return zeros that start on a 64-byte cache line, where SIMD loads are fastest."""
-    raw = np.zeros(count + 16, np.float32)
-    return raw[-raw.ctypes.data % 64 // 4 :][:count]

@@ -4,8 +4,8 @@ The format is compressed sparse rows (CSR), with a row for each *source* unit. A
 synapses then lie side by side, and a silent unit's are never read. Synapses are drawn and saved in
 another order, the *canonical* one: by target, then by source. `transpose` converts between the two.
 
-One set of arrays holds several CSR matrices, the *bundles*. Each has the synapses of one or more
-projections from the same area. `engine/synapses.py` decides which.
+One set of arrays holds several such matrices, the *bundles*. Each has the synapses of one or more
+projections from the same area. `engine/bundles.py` decides which, and in what form.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from bbd_mpi.kernels.jit import kernel, signed, unsigned
 from bbd_mpi.kernels.random import splitmix64
 from bbd_mpi.kernels.simd import LANES, prefetch
 
-PADDING = 2 * LANES
+PADDING = 4 * LANES
 """Unused entries at the ends of the arrays of synapses and sums, as loops access whole vectors."""
 
 
@@ -31,22 +31,35 @@ class CsrArrays(NamedTuple):
     weight: Floats
 
 
+SPARSE, BLOCKED, DENSE = range(3)
+"""The forms of a bundle, each with its own loop of delivery.
+
+- `SPARSE` rows list a target and a weight for each synapse.
+- `BLOCKED` rows list *blocks*: eight weights onto consecutive targets, of which the first is named.
+  A weight is 0 where there is no synapse. One SIMD instruction adds a whole block.
+- `DENSE` rows all have a weight for each of the same consecutive targets, and so list no targets.
+
+Adding 0 changes no sum, so all three forms give the same bits.
+"""
+
 BUNDLE = np.dtype(
-    [(name, np.int64) for name in ("first", "stop", "starts", "stops", "runs", "form")]
+    [
+        (name, np.int64)
+        for name in (
+            *("form", "first", "stop", "first_edge", "stop_edge"),
+            *("starts", "stops", "weights", "first_target", "targets"),
+        )
+    ]
 )
 """Where to find one bundle's rows, which are those of the source units in `range(first, stop)`.
 
-Unit j's synapses lie from `rows[starts + j]` up to `rows[stops + j]`. If the `form` is `DENSE`,
-`rows[runs + j]` is the length of their runs.
+- `first_edge` and `stop_edge` say where the active ones are in `delivery.ActiveUnits`.
+- Unless it is `DENSE`, unit j's entries of `target` lie from `rows[starts + j]` up to
+  `rows[stops + j]`.
+- If it is `BLOCKED`, the weights of entry k start at `weights + 8 * k`.
+- If it is `DENSE`, each row has `targets` weights, onto the units from `first_target` on. The rows
+  follow each other from `weights` on.
 """
-
-PLAIN, BATCHED, DENSE = range(3)
-"""The forms of a bundle, each with its own loop of delivery.
-
-`PLAIN` rows are added one synapse at a time, and `BATCHED` rows `BATCH` at a time. A `DENSE` row is
-made of equally long runs of consecutive targets, each of which is added as whole SIMD vectors.
-"""
-BATCH = 4
 
 
 class FanOut(NamedTuple):
@@ -91,27 +104,22 @@ def append_to_rows(pre: Ids, post: Ids, drawn: Floats, into: FanOut) -> np.uint6
 
 
 @kernel
-def choose_form(pointers: Ids, target: Array, dense: bool, parallel: bool, runs: Ids) -> int:
-    """Return the fastest form for a bundle with these row pointers. If it is dense, fill `runs`.
+def pack_into_blocks(rows: CsrArrays, first_target: int, blocks: CsrArrays) -> None:
+    """Turn `SPARSE` rows, whose targets ascend, into `BLOCKED` ones. The weights must start as 0.
 
-    A batch must not name a target twice. That can only happen if the bundle has `parallel`
-    projections, which join the same two areas. Batches also do not pay if the mean row has fewer
-    than two synapses.
+    Blocks begin a multiple of eight units after `first_target`. If `blocks` has no room for
+    targets, only its row pointers are filled in, which tells how much room is needed.
     """
-    if dense:
-        for row in range(runs.size):
-            start, run = signed(pointers[row]), 1
-            while start + run < pointers[row + 1] and target[start + run] == target[start] + run:
-                run += 1
-            runs[row] = run
-        return DENSE
-    for row in range(pointers.size - 1 if parallel else 0):
-        start = signed(pointers[row])
-        for synapse in range(start, pointers[row + 1]):
-            for earlier in range(max(synapse - BATCH + 1, start), synapse):
-                if target[earlier] == target[synapse]:
-                    return PLAIN
-    return BATCHED if pointers[-1] - pointers[0] >= 2 * (pointers.size - 1) else PLAIN
+    count = 0
+    for row in range(rows.rows.size - 1):
+        last = -1
+        for synapse in range(signed(rows.rows[row]), signed(rows.rows[row + 1])):
+            block, lane = divmod(signed(rows.target[synapse]) - first_target, LANES)
+            count, last = count + (block != last), block
+            if blocks.target.size:
+                blocks.target[count - 1] = first_target + block * LANES
+                blocks.weight[(count - 1) * LANES + lane] = rows.weight[synapse]
+        blocks.rows[row + 1] = count
 
 
 @kernel

@@ -29,18 +29,18 @@ from bbd_mpi.kernels.simd import (
     GROUP_STRIDE,
     HISTOGRAMS,
     LANES,
+    append_bits,
+    first_bits,
     in_every_bin,
-    last_bin,
-    least_of_bins,
-    list_nonzero,
+    in_every_lane,
+    load,
     load_histograms,
     load_lanes,
     lowest_bit,
+    mask_of,
     occupied_bins,
-    running_sum,
     store,
     where,
-    without_lowest_bit,
 )
 from bbd_mpi.kernels.tanh import UNSURE, estimate_tanh
 
@@ -49,11 +49,10 @@ TUNING_WIDTH = 10
 _OFFSETS = np.subtract.outer(np.arange(BINS), np.arange(BINS))
 AGREEMENT = (np.cos(2 * np.pi * _OFFSETS / BINS) + 1) / 2
 """How well two phases agree, from 0 (opposite) to 1 (equal)."""
-TUNING = np.tile(AGREEMENT[:2] ** TUNING_WIDTH, 2).astype(np.float32).repeat(LANES)
-"""The tuning curves around phases 0 and 1 (eq. 2), each over two periods and for eight units.
+TUNING = np.tile(AGREEMENT[0] ** TUNING_WIDTH, 2).astype(np.float32).repeat(LANES)
+"""The tuning curve around phase 0 (eq. 2), over two periods and for eight units.
 
-Any other phase's curve is a slice of one of them. There are two, for even and for odd phases, so
-that every slice starts on a cache line.
+Any other phase's curve is a slice of it.
 """
 
 DUMMY_SLOTS = 512
@@ -69,6 +68,7 @@ PHASE_BAND = np.dtype(
         ("first", np.uint32),
         ("stop", np.uint32),
         ("always_updated", np.uint32),
+        ("grouped", np.uint32),
         ("fire_threshold", np.float32),
         ("phase_threshold", np.float32),
         ("voltage_threshold", np.float32),
@@ -76,10 +76,14 @@ PHASE_BAND = np.dtype(
         ("gain", np.float32),
     ]
 )
-"""A range of units and their parameters. If `always_updated`, all are candidates in every cycle."""
+"""A range of units and their parameters. If `always_updated`, all are candidates in every cycle.
 
-_ZERO, _BINS, _NO_BIN = np.float32(0), np.float32(BINS), np.float32(2 * BINS)
-_BIN_NUMBERS = np.arange(BINS, dtype=np.float32).repeat(LANES)
+If `grouped`, each eight units are candidates together, and make up one group of histograms.
+"""
+
+_ZERO, _BINS, _EACH_BIN = np.float32(0), np.float32(BINS), np.float32(1 / BINS)
+_SUMS = HISTOGRAMS
+"""Where `_draw_bins` keeps its running sums, among the dummy slots."""
 
 
 class Candidates(NamedTuple):
@@ -109,7 +113,7 @@ def select_candidates(
 
     A silent unit stays silent if its direct input can neither let VD input through nor reach the
     firing threshold. `sums` is its PI input. `excitation` is Σ c·s over its excitatory VI synapses,
-    which no bin of its VI input can exceed, and is overwritten.
+    which no bin of its VI input can exceed.
 
     The first half of `slot` is for the units' VI histograms, and the second half for their VD ones.
     """
@@ -121,18 +125,21 @@ def select_candidates(
         needed = np.float32(
             -np.inf if band.always_updated else 0.99 * min(voltage_threshold, to_fire)
         )
-        for unit in range(unsigned(band.first), unsigned(band.stop)):
-            most = np.float32(1.01) * excitation[unit] + sums[unit] / _BINS
-            excitation[unit] = (activity[unit] > 0) | (most >= needed)
-        before = count
-        count = list_nonzero(excitation, band.first, band.stop, candidates.unit, count)
+        count = before = _first_candidate(band, count)
+        for block in range(signed(band.first), signed(band.stop), BINS):
+            most = load(excitation, block) * np.float32(1.01) + load(sums, block) * _EACH_BIN
+            chosen = mask_of(most >= needed) | mask_of(load(activity, block) > _ZERO)
+            inside = first_bits(band.stop - block)
+            if chosen & inside:
+                chosen = _whole_groups(chosen & inside) if band.grouped else chosen
+                count = append_bits(candidates.unit, count, block, chosen & inside)
         candidates.ends[number] = count
         for index in range(unsigned(before), unsigned(count)):
-            chosen = candidates.unit[index]
+            unit = candidates.unit[index]
             group = FIRST_GROUP + signed(index // unsigned(LANES)) * GROUP_STRIDE
             place = group + signed(index % unsigned(LANES))
-            slot[chosen], slot[units + chosen] = place, place + HISTOGRAMS
-            candidates.drive[index] = sums[chosen] / _BINS
+            slot[unit], slot[units + unit] = place, place + HISTOGRAMS
+            candidates.drive[index] = sums[unit] / _BINS
         for index in range(unsigned(before), unsigned(count)):
             candidates.voltage_threshold[index] = voltage_threshold
             candidates.phase_threshold[index] = phase_threshold
@@ -164,19 +171,16 @@ def draw_phases(
     for index in range(0, count, LANES):
         vi = FIRST_GROUP + index // LANES * GROUP_STRIDE
         vd = vi + HISTOGRAMS
-        pi = in_every_bin(load_lanes(candidates.drive, index))
-        direct = _add_tuned(pi, histograms, vi, tuning)
-        gate = where(direct >= load_lanes(candidates.voltage_threshold, index), direct, _ZERO)
-        store(histograms, vd, gate * load_histograms(histograms, vd))
-        total = _add_tuned(direct, histograms, vd, tuning)
-        store(histograms, 0, total)  # Into the dummy slots, so that one bin can be looked up.
-        threshold = load_lanes(candidates.phase_threshold, index)
-        chance = load_lanes(candidates.drawn, index)
-        store(candidates.drawn, index, _draw_bin(total, threshold, chance))
-        for lane in range(LANES):
-            own = unsigned(index + lane)
-            drawn_bin = _as_bin(candidates.drawn[own]) * unsigned(LANES)
-            candidates.drive[own] = histograms[drawn_bin + unsigned(lane)]
+        # The total is formed at the start of `histograms`, in the dummy slots, which are free now.
+        store(histograms, 0, in_every_bin(load_lanes(candidates.drive, index)))
+        _add_tuned(histograms, vi, tuning)
+        threshold = load_lanes(candidates.voltage_threshold, index)
+        for at in range(0, HISTOGRAMS, LANES):
+            direct = load_lanes(histograms, at)
+            gate = where(direct >= threshold, direct, _ZERO)
+            store(histograms, vd + at, gate * load_lanes(histograms, vd + at))
+        _add_tuned(histograms, vd, tuning)
+        _draw_bins(candidates, index, histograms)
 
 
 @kernel
@@ -188,9 +192,9 @@ def fire(bands: Array, candidates: Candidates, activity: Floats, phase: Bins) ->
     """
     # The array of voltage thresholds is no longer needed, and is reused for the rates.
     ends, units, drives, drawn, rates, _ = candidates
-    first = unsigned(0)
+    stop = unsigned(0)
     for number, band in enumerate(bands):
-        stop = unsigned(ends[number])
+        first, stop = unsigned(_first_candidate(band, signed(stop))), unsigned(ends[number])
         gain, persistence, threshold = band.gain, band.persistence, band.fire_threshold
         least_drive = np.float32(max(threshold - 1e-3, 0))
         for index in range(first, stop):
@@ -208,7 +212,6 @@ def fire(bands: Array, candidates: Candidates, activity: Floats, phase: Bins) ->
                 rate * fires,
                 _as_bin(drawn[index] * fires),
             )
-        first = stop
 
 
 @kernel
@@ -218,33 +221,114 @@ def lock_phases(phase: Bins) -> None:
 
 
 @inlined
-def _add_tuned(total: Any, histograms: Floats, start: int, tuning: Floats) -> Any:
-    """Return `total` plus a tuning curve for each bin of the histograms at `start`. Empty those."""
-    occupied = occupied_bins(load_histograms(histograms, start))
-    while occupied:
-        phase = signed(lowest_bit(occupied))
-        shifted = (phase & 1) * 2 * HISTOGRAMS + HISTOGRAMS - (phase & ~1) * LANES
-        curve = load_histograms(tuning, shifted)
-        total = total + curve * load_lanes(histograms, start + phase * LANES)
-        store(histograms, start + phase * LANES, last_bin(in_every_bin(_ZERO)))
-        occupied = without_lowest_bit(occupied)
-    return total
+def _first_candidate(band: Any, count: int) -> int:
+    """Return where a band's candidates start, after `count` others."""
+    return (count + LANES - 1) // LANES * LANES if band.grouped else count
 
 
 @inlined
-def _draw_bin(total: Any, threshold: Any, chance: Any) -> Any:
+def _whole_groups(mask: int) -> int:
+    """Return a mask in which each byte is 255 if any of its bits is set."""
+    for shift in (4, 2, 1):
+        mask |= mask >> shift
+    return (mask & 0x01010101) * 255
+
+
+@inlined
+def _add_tuned(histograms: Floats, start: int, tuning: Floats) -> None:
+    """Add to the total a tuning curve for each bin of the histograms at `start`. Empty those.
+
+    The total does not fit in the registers. So four curves are added to a bin between its load and
+    its store. If fewer are left, the last bin is taken again, and is empty by then.
+    """
+    occupied = signed(occupied_bins(load_histograms(histograms, start)))
+    while occupied:
+        occupied, first, first_curve = _take_bin(occupied, histograms, start)
+        occupied, second, second_curve = _take_bin(occupied, histograms, start)
+        occupied, third, third_curve = _take_bin(occupied, histograms, start)
+        occupied, fourth, fourth_curve = _take_bin(occupied, histograms, start)
+        for at in range(0, HISTOGRAMS, LANES):
+            total = load_lanes(histograms, at) + load_lanes(tuning, first_curve + at) * first
+            total = total + load_lanes(tuning, second_curve + at) * second
+            total = total + load_lanes(tuning, third_curve + at) * third
+            store(histograms, at, total + load_lanes(tuning, fourth_curve + at) * fourth)
+
+
+@inlined
+def _take_bin(occupied: int, histograms: Floats, start: int) -> tuple[int, Any, int]:
+    """Empty the first occupied bin. Return the bins left, its content, and its curve's place."""
+    phase = signed(lowest_bit(occupied | 1 << BINS - 1))
+    content = load_lanes(histograms, start + phase * LANES)
+    store(histograms, start + phase * LANES, in_every_lane(_ZERO))
+    return occupied & occupied - 1, content, HISTOGRAMS - phase * LANES
+
+
+@inlined
+def _draw_bins(candidates: Candidates, index: int, total: Floats) -> None:
     """Draw a bin for each of eight units, in proportion to the input above the threshold.
 
-    That is the first bin at which the running sum exceeds `chance`, from 0 to 1, times the whole.
-    If no bin is above the threshold, all are equally likely. The result counts modulo 32.
+    That is the first bin at which the running sum exceeds a random share of the whole. If no bin is
+    above the threshold, all are equally likely. The sums are kept in `total`, after its bins.
+
+    The running sum is that of Hillis and Steele (1986): five times over, each bin adds the one that
+    is 1, 2, 4, 8 and then 16 before it. Another order would round differently.
     """
-    excess = total - threshold
-    excess = where(excess > _ZERO, excess, _ZERO)
-    running, bins = running_sum(excess), load_histograms(_BIN_NUMBERS, 0)
-    # Bins that fall short rank 32 later. If rounding makes all fall short, the first one wins.
-    rank = where(running > chance * last_bin(running), bins, bins + _BINS)
-    best = least_of_bins(where(excess > _ZERO, rank, _NO_BIN))
-    return where(best < _NO_BIN, best, chance * _BINS)
+    threshold, zero = load_lanes(candidates.phase_threshold, index), in_every_lane(_ZERO)
+    one, twos, fours = zero, (zero, zero), (zero, zero, zero, zero)
+    for at in range(0, HISTOGRAMS, LANES):
+        excess = load_lanes(total, at) - threshold
+        excess = where(excess > _ZERO, excess, _ZERO)
+        two = excess + one
+        four = two + twos[0]
+        store(total, _SUMS + at, four + fours[0])
+        one, twos, fours = excess, (twos[1], two), (fours[1], fours[2], fours[3], four)
+    whole = _running_sums(total, LANES - 1)[3]
+    chance = load_lanes(candidates.drawn, index)
+    share, best = chance * whole, in_every_lane(_BINS)
+    for place in range(LANES):
+        own = in_every_lane(_BINS)
+        sums = _running_sums(total, place)
+        for quarter in range(3, -1, -1):
+            store(total, _SUMS + (quarter * LANES + place) * LANES, sums[quarter])
+            own = where(sums[quarter] > share, np.float32(quarter * LANES + place), own)
+        best = where(own < best, own, best)
+    store(candidates.drawn, index, where(whole > _ZERO, best, chance * _BINS))
+    store(candidates.voltage_threshold, index, share)  # The thresholds have been used.
+    some_excess = mask_of(whole > _ZERO)
+    for lane in range(LANES):
+        unit = unsigned(index + lane)
+        drawn = candidates.drawn[unit]
+        drive = total[_as_bin(drawn) * unsigned(LANES) + unsigned(lane)]
+        has_excess = (drive > candidates.phase_threshold[unit]) & (drawn < _BINS)
+        if some_excess >> lane & 1 > has_excess:
+            drawn = candidates.drawn[unit] = _draw_carefully(candidates, index, lane, total)
+            drive = total[_as_bin(drawn) * unsigned(LANES) + unsigned(lane)]
+        candidates.drive[unit] = drive
+
+
+@inlined
+def _running_sums(total: Floats, place: int) -> tuple[Any, Any, Any, Any]:
+    """Finish the running sums of bins `place`, + 8, + 16 and + 24, from their last eight."""
+    at, step = _SUMS + place * LANES, LANES * LANES
+    first, second = load_lanes(total, at), load_lanes(total, at + step)
+    third, fourth = load_lanes(total, at + 2 * step), load_lanes(total, at + 3 * step)
+    half = second + first
+    return first, half, third + second + first, fourth + third + half
+
+
+@inlined
+def _draw_carefully(candidates: Candidates, index: int, lane: int, total: Floats) -> np.float32:
+    """Draw again for a unit that rounding has given a bin with no input above the threshold.
+
+    Only bins that have some count. If the sums of all those fall short, the first one wins.
+    """
+    share, drawn = candidates.voltage_threshold[index + lane], -1
+    for phase in range(BINS):
+        if total[phase * LANES + lane] > candidates.phase_threshold[index + lane]:
+            if total[_SUMS + phase * LANES + lane] > share:
+                return np.float32(phase)
+            drawn = phase if drawn < 0 else drawn
+    return np.float32(drawn)
 
 
 @inlined

@@ -10,7 +10,15 @@ import numpy as np
 
 from bbd_mpi.arrays import Array, Floats, Ids
 from bbd_mpi.kernels.jit import inlined, kernel
-from bbd_mpi.kernels.simd import list_nonzero
+from bbd_mpi.kernels.simd import (
+    BINS,
+    append_bits,
+    first_bits,
+    load,
+    lowest_bit,
+    mask_nonzero,
+    mask_of,
+)
 from bbd_mpi.kernels.tanh import UNSURE, estimate_tanh
 
 FAINTEST = 1e-6
@@ -41,17 +49,23 @@ def update_rates(
         gain, persistence, threshold = band.gain, band.persistence, band.fire_threshold
         # Most units are far below threshold. List the others, and take the tanh of those alone.
         least_drive = np.float32(math.atanh(min(threshold, 0.99)) - 1e-3)
-        for unit in range(np.uint64(band.first), np.uint64(band.stop)):
-            roughly = gain * (inputs[unit] + persistence * activity[unit])
-            rates[unit] = roughly if roughly >= least_drive else _ZERO
-        count = list_nonzero(rates, band.first, band.stop, candidates, 0)
+        count = 0
+        for block in range(np.int64(band.first), np.int64(band.stop), BINS):
+            before = load(activity, block)
+            roughly = (load(inputs, block) + before * persistence) * gain
+            chosen = mask_of(roughly >= least_drive) & mask_nonzero(roughly)
+            if chosen | mask_nonzero(before):
+                inside = first_bits(band.stop - block)
+                count = append_bits(candidates, count, block, chosen & inside)
+                silenced = mask_nonzero(before) & ~chosen & inside
+                while silenced:
+                    activity[block + lowest_bit(silenced)] = 0
+                    silenced &= silenced - 1
         for index in range(count):
             own = candidates[index]
             drives[index] = gain * (np.float64(inputs[own]) + persistence * activity[own])
         for index in range(count):
             rates[index] = estimate_tanh(drives[index])
-        for unit in range(np.uint64(band.first), np.uint64(band.stop)):
-            activity[unit] = 0
         for index in range(count):
             rate = rates[index]
             if rate == UNSURE or abs(drives[index]) < FAINTEST:

@@ -140,6 +140,11 @@ def loader(count: int) -> Any:
 load, load_lanes = loader(BINS), loader(LANES)
 
 
+@operation(SimdVector(LANES))
+def in_every_lane(builder: Any, value: Any) -> Any:
+    return _repeated(builder, value, LANES)
+
+
 @operation(types.void)
 def store(builder: Any, data: Any, start: Any, values: Any) -> None:
     """Write a vector to an array, from `start` on."""
@@ -182,6 +187,20 @@ def mask_nonzero(builder: Any, values: Any) -> Any:
     return builder.bitcast(builder.fcmp_unordered("!=", values, zeros), WORD)
 
 
+@operation(types.int64)
+def mask_of(builder: Any, condition: Any) -> Any:
+    """Return a mask in which bit k is set if a comparison holds in lane k."""
+    return builder.zext(
+        builder.bitcast(condition, ir.IntType(condition.type.count)), ir.IntType(64)
+    )
+
+
+@inlined
+def first_bits(count: int) -> int:
+    """Return a mask of the first `count` of 32 lanes."""
+    return (1 << min(signed(count), BINS)) - 1
+
+
 @operation(types.uint32)
 def lowest_bit(builder: Any, mask: Any) -> Any:
     """Return the position of the lowest set bit of a mask, which must have one."""
@@ -213,6 +232,14 @@ def _append(builder: Any, found: Any, count: Any, first: Any, set_bits: Any, byt
 
 
 @inlined
+def append_bits(found: Ids, count: int, first: int, mask: int) -> int:
+    """Do the same for a mask of 32 bits. `found` needs room for 8 entries after the new count."""
+    for place in range(0, BINS, 8):
+        count = _append(found, count, first + place, _SET_BITS, mask >> place & 255)
+    return count
+
+
+@inlined
 def list_nonzero(values: Floats, first: int, stop: int, found: Ids, count: int) -> int:
     """Append to `found[:count]` the indices in `range(first, stop)` whose value is not 0.
 
@@ -224,8 +251,7 @@ def list_nonzero(values: Floats, first: int, stop: int, found: Ids, count: int) 
     for block in range(first, tail, BINS):
         mask = mask_nonzero(load(values, block))
         if mask:
-            for place in range(0, BINS, 8):
-                count = _append(found, count, block + place, _SET_BITS, mask >> place & 255)
+            count = append_bits(found, count, block, mask)
     for index in range(tail, stop):
         found[np.uint64(count)] = index
         count += int(values[np.uint64(index)] != 0)
@@ -262,31 +288,6 @@ def occupied_bins(builder: Any, histograms: Any) -> Any:
     own_bit = ir.Constant(words, [1 << lane // LANES for lane in range(HISTOGRAMS)])
     bits = builder.select(filled, own_bit, ir.Constant(words, None))
     return builder.extract_element(_reduced(builder, bits, 1, builder.or_), words.element(0))
-
-
-@operation(SimdVector(HISTOGRAMS))
-def running_sum(builder: Any, histograms: Any) -> Any:
-    """Return in each unit's bin k the sum of its bins 0 to k, by five shifted additions."""
-    for shift in (LANES, 2 * LANES, 4 * LANES, 8 * LANES, 16 * LANES):
-        earlier = [lane - shift if lane >= shift else HISTOGRAMS for lane in range(HISTOGRAMS)]
-        histograms = builder.fadd(histograms, _shuffled(builder, histograms, earlier))
-    return histograms
-
-
-@operation(SimdVector(LANES))
-def last_bin(builder: Any, histograms: Any) -> Any:
-    """Return each unit's last bin."""
-    return _shuffled(builder, histograms, range(HISTOGRAMS - LANES, HISTOGRAMS))
-
-
-@operation(SimdVector(LANES))
-def least_of_bins(builder: Any, histograms: Any) -> Any:
-    """Return the least value in each unit's bins."""
-
-    def lesser(low: Any, high: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", low, high), low, high)
-
-    return _reduced(builder, histograms, LANES, lesser)
 
 
 def _reduced(builder: Any, values: Any, lanes: int, combine: Callable[[Any, Any], Any]) -> Any:

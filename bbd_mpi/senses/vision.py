@@ -6,7 +6,6 @@ filtered apart from the rest, given a margin as wide as the filters.
 """
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar
 
@@ -14,7 +13,7 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import ArrayLike
 
-from bbd_mpi.arrays import Array, Floats, Image
+from bbd_mpi.arrays import Array, Floats, Image, aligned_zeros
 from bbd_mpi.errors import InputError
 from bbd_mpi.kernels.filters import LINES, RINGS, find_colours, find_edges, find_motion
 from bbd_mpi.kernels.simd_pixels import BLOCK
@@ -203,8 +202,8 @@ class _SimdFilter:
     def _run(self, frame: Image, columns: int, out: Floats) -> None:
         stride = frame.shape[1]
         if stride not in self._scratch:
-            lines = _aligned_zeros(LINES, stride + self._ring_rows)
-            self._scratch[stride] = lines, _aligned_zeros(RINGS, self._ring_rows, stride)
+            lines = aligned_zeros(LINES, stride + self._ring_rows)
+            self._scratch[stride] = lines, aligned_zeros(RINGS, self._ring_rows, stride)
         frame = frame if frame.flags.carray else frame.copy()
         self._kernel(frame, columns, *self._arguments, *self._scratch[stride], out)
 
@@ -228,10 +227,3 @@ def _gaussian(sigma: float) -> Floats:
     reach = round(2.5 * sigma)
     heights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     return np.asarray(heights / heights.sum(), np.float32)
-
-
-def _aligned_zeros(*shape: int) -> Floats:
-    """Return zeros that start on a cache line. A vector that straddles two loads half as fast."""
-    size = math.prod(shape)
-    room = np.zeros(size + 16, np.float32)
-    return room[-room.ctypes.data % 64 // 4 :][:size].reshape(shape)
