@@ -11,11 +11,11 @@ from scipy.sparse import csc_matrix
 from benchmarks.peers.task import Array, Task, Value, serve
 
 _UNIT = """
-before = r
-response = tanh(gain * (sum(exc) + persistence * before))
+response = tanh(gain * (sum(exc) + persistence * r))
 r = ite(response >= fire_threshold, response, 0.0)
 """
-"""ANNarchy updates weights after rates, so each unit keeps its rate from before."""
+_REMEMBER = "before = r"
+"""ANNarchy updates weights after rates, so for learning each unit keeps its rate from before."""
 _RULE = """
 fall = ite(2 * post.before < low + high, low - post.before, post.before - high) : postsynaptic
 rise = k2 * tanh(rho * (post.before - high)) / rho : postsynaptic
@@ -27,11 +27,12 @@ w = w + decay * (initial - w) + pre.before * term : min=least, max=most
 _RENAMED = {"low": "theta1", "high": "theta2", "least": "floor", "most": "ceiling"}
 
 
-def _neuron(area: dict[str, Any]) -> Any:
+def _neuron(area: dict[str, Any], learning: bool) -> Any:
+    remember = _REMEMBER if learning else ""
     if "gain" not in area:
-        return ann.Neuron(parameters="r = 0.0", equations="before = r")
-    names = ("gain", "persistence", "fire_threshold")
-    return ann.Neuron(parameters={name: float(area[name]) for name in names}, equations=_UNIT)
+        return ann.Neuron(parameters="r = 0.0", equations=remember)
+    parameters = {name: float(area[name]) for name in ("gain", "persistence", "fire_threshold")}
+    return ann.Neuron(parameters=parameters, equations=remember + _UNIT)
 
 
 def _synapse(rule: dict[str, Any]) -> Any:
@@ -48,9 +49,14 @@ class Annarchy:
             num_threads=1, dtype=ann.float32, sparse_matrix_format="csr", suppress_warnings=True
         )
         self._areas = {
-            name: self._network.create(area["stop"] - area["first"], _neuron(area))
+            name: self._network.create(area["stop"] - area["first"], _neuron(area, task.learning))
             for name, area in task.areas.items()
         }
+        self._inputs = [
+            (area, task.units(name))
+            for name, area in self._areas.items()
+            if task.units(name).stop <= task.inputs
+        ]
         self._plastic = {}
         for index, (p, own) in enumerate(zip(task.projections, task.synapses, strict=True)):
             source, target = self._areas[p["source"]], self._areas[p["target"]]
@@ -81,16 +87,19 @@ class Annarchy:
         for cycle in range(cycles):
             before_each(cycle)
             for key, projections in self._valued.items():
-                value = values[key].advance(float(self.read(key[0]).mean()))
+                value = values[key].advance(self.read(key[0]))
                 for projection in projections if value != latest[key] else ():
                     projection.worth = value
                 latest[key] = value
             self._network.instance.step()  # Without `Network.step`'s checks.
 
-    def give(self, activity: Array) -> None:
+    def give(self, inputs: Array) -> None:
+        for area, units in self._inputs:
+            area.r = inputs[units]
+
+    def impose(self, activity: Array) -> None:
         for name, area in self._areas.items():
-            if (units := self._task.units(name)).stop <= activity.size:
-                area.r = activity[units]
+            area.r = activity[self._task.units(name)]
 
     def read(self, area: str) -> Array:
         return np.asarray(self._areas[area].r)

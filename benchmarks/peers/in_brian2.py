@@ -11,7 +11,7 @@ from benchmarks.peers.task import Array, Task, Value, serve
 
 _PARAMETERS = ("gain", "persistence", "fire_threshold")
 _UPDATE = """
-response = tanh(gain * (fixed + plastic + persistence * r))
+response = tanh(gain * ({input} + persistence * r))
 r = response * int(response >= fire_threshold)
 """
 
@@ -33,13 +33,14 @@ class Brian:
         b2.prefs.codegen.target = "cython"
         b2.prefs.core.default_float_dtype = np.float32
         self._task, self._plastic = task, {}
-        names = ("r", "fixed", "plastic", "term", *_PARAMETERS)
+        names = ("r", "fixed", *(("plastic", "term") if task.learning else ()), *_PARAMETERS)
         units = b2.NeuronGroup(task.activity.shape[1], "\n".join(f"{n} : 1" for n in names))
         for name, area in task.areas.items():
             for parameter in _PARAMETERS:
                 getattr(units, parameter)[task.units(name)] = area.get(parameter, 0)
         computed = units[task.inputs :]
-        computed.run_regularly(_UPDATE, when="end")
+        update = _UPDATE.format(input="fixed + plastic" if task.learning else "fixed")
+        computed.run_regularly(update, when="end")
         by_target: dict[str | None, list[int]] = {}
         for index, p in enumerate(task.projections):
             by_target.setdefault(p["target"] if p["rule"] else None, []).append(index)
@@ -61,16 +62,14 @@ class Brian:
             self._network.add(target, synapses)
             self._plastic[tuple(indices)] = synapses
         self._rates = units.variables["r"].get_value()
+        self._inputs, self._areas = self._rates[: task.inputs], task.views(self._rates)
         self._before_each: Callable[[], None] = lambda: None
         self._network.add(b2.NetworkOperation(lambda: self._before_each(), when="start"))
 
     def _connect(self, synapses: Any, indices: list[int], first: int) -> None:
-        task, pre, post = self._task, [], []
-        for p, own in ((task.projections[i], task.synapses[i]) for i in indices):
-            pre.append(own["pre"].astype(int) + task.areas[p["source"]]["first"])
-            post.append(own["post"].astype(int) + task.areas[p["target"]]["first"] - first)
-        synapses.connect(i=np.concatenate(pre), j=np.concatenate(post))
-        synapses.w = np.concatenate([task.synapses[i]["weight"] for i in indices])
+        pre, post, weight = self._task.joined(indices)
+        synapses.connect(i=pre, j=post - first)
+        synapses.w = weight
 
     def reset(self) -> None:
         self._rates[:] = 0
@@ -88,22 +87,24 @@ class Brian:
         def operation() -> None:
             before_each(next(counter))
             for value, area, shared in valued:
-                shared[:] = value.advance(float(self.read(area).mean()))
+                shared[:] = value.advance(self._areas[area])
 
         self._before_each = operation
         self._network.run(cycles * b2.defaultclock.dt, namespace={})
 
-    def give(self, activity: Array) -> None:
-        self._rates[: activity.size] = activity
+    def give(self, inputs: Array) -> None:
+        self._inputs[...] = inputs
+
+    def impose(self, activity: Array) -> None:
+        self._rates[:] = activity
 
     def read(self, area: str) -> Array:
-        return np.array(self._rates[self._task.units(area)])
+        return self._areas[area].copy()
 
     def weights(self) -> dict[int, Array]:
         found: dict[int, Array] = {}
         for indices, synapses in self._plastic.items():
-            ends = np.cumsum([self._task.synapses[index]["pre"].size for index in indices])
-            found |= zip(indices, np.split(synapses.w[:], ends[:-1]), strict=True)
+            found |= self._task.split(list(indices), synapses.w[:])
         return found
 
 

@@ -1,4 +1,4 @@
-"""The task in bbd-mpi's engine, and the making of the task from Darwin VII's closed loop."""
+"""The task in bbd-mpi's engine, and the making of the tasks from Darwin VII's closed loop."""
 
 import json
 import sys
@@ -11,21 +11,42 @@ import numpy as np
 from bbd_mpi.distributed.partition import partition
 from bbd_mpi.engine.brain import Brain
 from bbd_mpi.engine.wiring import draw
+from bbd_mpi.model.built import Model
 from benchmarks.peers.task import Array, Task, serve
 from benchmarks.runs import SEED
 from benchmarks.states import ClosedLoop
 
 
-def write_task(folder: Path, cycles: int) -> None:
+def write_tasks(with_learning: Path, without_learning: Path, cycles: int) -> None:
+    """Record the closed loop, and then give its inputs to a brain that does not learn."""
     loop = ClosedLoop("darwin7")
     model, brain = loop.model, loop.brain
     activity = np.empty((cycles, model.units), np.float32)
     for cycle in loop.cycles(cycles):
         activity[cycle] = brain.state.activity
         brain.step(cycle)
+    _write(with_learning, loop, activity, brain.export())
+
+    brain = Brain(model, partition(model, 1), SEED, learning=False)
+    inputs = _input_units(model)
+    for cycle in range(cycles):
+        brain.state.activity[:inputs] = activity[cycle, :inputs]
+        activity[cycle] = brain.state.activity
+        brain.step(cycle)
+    _write(without_learning, loop, activity, learnt={})
+
+
+def _input_units(model: Model) -> int:
+    return sum(area.size for area in model.areas.values() if area.is_input)
+
+
+def _write(folder: Path, loop: ClosedLoop, activity: Array, learnt: dict[str, Array]) -> None:
+    """Write one task. If nothing was `learnt`, its projections have no rules."""
+    model = loop.model
+    folder.mkdir(parents=True, exist_ok=True)
     np.save(folder / "activity.npy", activity)
 
-    projections, learnt = [p for p in model.projections if not p.cut], brain.export()
+    projections = [p for p in model.projections if not p.cut]
     arrays: dict[str, Array] = {}
     for index, p in enumerate(projections):
         pre, post, weight = map(np.concatenate, zip(*draw(p, SEED), strict=True))
@@ -39,11 +60,15 @@ def write_task(folder: Path, cycles: int) -> None:
             for name, area in model.areas.items()
         },
         "projections": [
-            {"source": p.source.name, "target": p.target.name, "rule": msgspec.to_builtins(p.rule)}
+            {
+                "source": p.source.name,
+                "target": p.target.name,
+                "rule": msgspec.to_builtins(p.rule) if learnt else None,
+            }
             for p in projections
         ],
         "watched": [name for name in loop.watched if not model.areas[name].is_input],
-        "inputs": sum(area.size for area in model.areas.values() if area.is_input),
+        "inputs": _input_units(model),
     }
     (folder / "network.json").write_text(json.dumps(described))
 
@@ -53,18 +78,25 @@ class Engine:
         self._task, self._model = task, ClosedLoop("darwin7").model
 
     def reset(self) -> None:
-        self._brain = Brain(self._model, partition(self._model, 1), SEED)
+        model, task = self._model, self._task
+        self._brain = Brain(model, partition(model, 1), SEED, learning=task.learning)
+        activity = self._brain.state.activity
+        self._inputs, self._areas = activity[: task.inputs], task.views(activity)
 
     def run(self, cycles: int, before_each: Callable[[int], None]) -> None:
+        step = self._brain.step
         for cycle in range(cycles):
             before_each(cycle)
-            self._brain.step(cycle)
+            step(cycle)
 
-    def give(self, activity: Array) -> None:
+    def give(self, inputs: Array) -> None:
+        self._inputs[...] = inputs
+
+    def impose(self, activity: Array) -> None:
         self._brain.state.activity[: activity.size] = activity
 
     def read(self, area: str) -> Array:
-        return self._brain.state.activity[self._task.units(area)].copy()
+        return self._areas[area].copy()
 
     def weights(self) -> dict[int, Array]:
         plastic = self._brain.synapses.plastic
