@@ -32,7 +32,7 @@ _THREAD_COUNTS = (
     *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")),
     "OPENCV_FOR_THREADS_NUM",
 )
-"""Each rank is meant to use one core, so these libraries start no threads unless the user says."""
+"""The ranks and our own threads fill the cores, so these libraries start none unless told to."""
 _YOUNG_OBJECTS = 20_000
 """Collect garbage after this many new objects. Imports and figures make many that last, and with
 Python's default of 700 the collector would go through them again and again."""
@@ -40,7 +40,7 @@ Python's default of 700 the collector would go through them again and again."""
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
-    limit_threads()
+    most_threads = limit_threads()
     gc.set_threshold(_YOUNG_OBJECTS)
     stdout = protect_streams()
     show_as_messages()
@@ -64,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         ranks = Ranks()  # Help is given even where MPI does not work.
     if ranks.rank > 0:
         return _work(ranks, stop or StopRequest())
-    status = _status_of(arguments, ranks)
+    status = _status_of(arguments, ranks, most_threads)
     sys.stdout.flush()
     if stdout.failure is not None:
         _complain(f"stdout cannot be written: {stdout.failure.strerror}.")
@@ -73,9 +73,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def limit_threads() -> None:
+def limit_threads() -> int:
+    """Return the most threads that the user's environment allows a run to take by itself."""
+    given = [os.environ.get(variable, "") for variable in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")]
     for variable in _THREAD_COUNTS:
         os.environ.setdefault(variable, "1")
+    return max(min((int(n) for n in given if n.isdecimal()), default=sys.maxsize), 1)
 
 
 def _work(ranks: Ranks, stop: StopRequest) -> int:
@@ -99,11 +102,11 @@ def _only_prints(arguments: list[str]) -> bool:
     return asks or arguments[0] in ("describe", "doctor")
 
 
-def _status_of(arguments: list[str], ranks: Ranks) -> int:
+def _status_of(arguments: list[str], ranks: Ranks, most_threads: int) -> int:
     """Run the command on rank 0, and turn any error into a message and an exit status."""
     try:
         with exit_as_failure():
-            return _execute(arguments, ranks)
+            return _execute(arguments, ranks, most_threads)
     except HelpShown:
         return 0
     except InputError as error:
@@ -120,7 +123,7 @@ def _status_of(arguments: list[str], ranks: Ranks) -> int:
     return 1
 
 
-def _execute(arguments: list[str], ranks: Ranks) -> int:
+def _execute(arguments: list[str], ranks: Ranks, most_threads: int) -> int:
     if not arguments:
         raise InputError(f"Give a command: {', '.join(COMMANDS)}. See bbd-mpi --help.")
     command, *rest = arguments
@@ -133,7 +136,7 @@ def _execute(arguments: list[str], ranks: Ranks) -> int:
         ranks.leave()
     module = importlib.import_module(f"bbd_mpi.cli.{_MODULES.get(command, command)}")
     parser = Parser(command)
-    parser.set_defaults(command=command, job=ranks)
+    parser.set_defaults(command=command, job=ranks, most_threads=most_threads)
     module.configure(parser)
     status: int = module.execute(parser.parse_args(rest))
     return status

@@ -11,7 +11,9 @@ import re
 import shlex
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any, get_args
+from typing import Annotated, Any, get_args
+
+from msgspec import Meta
 
 from bbd_mpi.cli.parser import Parser
 from bbd_mpi.errors import InputError
@@ -23,6 +25,8 @@ from bbd_mpi.parts.registry import NAMES
 from bbd_mpi.storage.shrinking import Storage
 
 DEVICE_HELP = f"one of {', '.join(NAMES)}, or the path of a device.toml"
+
+ThreadCount = Annotated[int, Meta(ge=1, le=256)]
 
 
 def number(text: str) -> Any:
@@ -181,7 +185,7 @@ def chosen_records(args: argparse.Namespace) -> list[str]:
 def add_running_options(parser: argparse.ArgumentParser, own: Collection[str] = ()) -> None:
     """Add the options that `resume` takes too, because they may change when a run goes on.
 
-    `own` names the device's options. One of those that is named `ros` or `baud` wins.
+    `own` names the device's options. One of those that is named `ros`, `baud` or `threads` wins.
     """
     add = parser.add_argument
     add("--cycles", type=number, metavar="N", help="stop, resumable, once N cycles have run in all")
@@ -210,6 +214,9 @@ def add_running_options(parser: argparse.ArgumentParser, own: Collection[str] = 
         metavar="HOST:PORT",
         help="serve the live view here (default: 127.0.0.1 and a free port)",
     )
+    if "threads" not in own:
+        text = "threads for each rank (default: 1, or free cores for one rank with a large brain)"
+        add("--threads", type=number, metavar="N", help=text)
     add_pin_option(parser)
 
 
@@ -240,6 +247,11 @@ def chosen_running(args: argparse.Namespace) -> dict[str, Any]:
     """Return those of the running options that are stored in the run's settings."""
     names = ("checkpoint_every", "realtime", "modem", "baud", "ros", "camera", "watchdog")
     return {name: getattr(args, name, None) for name in names}
+
+
+def chosen_threads(args: argparse.Namespace) -> int | None:
+    threads = getattr(args, "threads", None)
+    return None if threads is None else checked(threads, ThreadCount, "--threads")
 
 
 def chosen_cycles(args: argparse.Namespace) -> int | None:

@@ -11,6 +11,7 @@ import shlex
 import signal
 import subprocess
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -125,16 +126,17 @@ def _add_options(parser: argparse.ArgumentParser, device: Device) -> None:
 @contextlib.contextmanager
 def _run_options(args: argparse.Namespace, plan: Plan, display: Display) -> Iterator[RunOptions]:
     """Yield the options that are not stored with the run. Any live view lasts for the block."""
-    cycles = options.chosen_cycles(args)
+    threads = {"threads": options.chosen_threads(args), "most_threads": args.most_threads}
+    chosen = RunOptions(options.chosen_cycles(args), args.pin, **threads)
     if getattr(args, "animate", False):
         _check_film(args, plan)
     if not args.live and args.live_address is None:
-        yield RunOptions(cycles, args.pin)
+        yield chosen
         return
     from bbd_mpi.live.feed import live_view
 
     with live_view(plan, args.live_address, display.say) as viewer:
-        yield RunOptions(cycles, args.pin, viewer)
+        yield replace(chosen, viewer=viewer)
 
 
 def _check_film(args: argparse.Namespace, plan: Plan) -> None:

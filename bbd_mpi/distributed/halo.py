@@ -1,34 +1,43 @@
-"""The halo exchange: the messages that carry activity between ranks in every cycle.
+"""What the ranks tell each other in every cycle, however it travels.
 
-A rank's *halo* is the units that other ranks compute, and that project onto its own. Each message
-is a buffer of 32-bit words: a short header, and then the active units that the receiver needs, at
-two words each. Silent units are left out. Rank 0's header is a `Tick`. A worker's header holds
-the microseconds that it spent computing, any signal to stop that it has received, and the number of
-any variable that has diverged.
+A rank's *halo* is the units that other ranks compute, and that project onto its own. A cycle has
+these messages, in this order:
+
+1. Rank 0 sends every worker a `Tick`, with its own active units.
+2. Each worker computes, and sends its active units to the workers that need them. It sends rank 0 a
+   `WorkerReport`, with those that rank 0 needs.
+3. If the tick says so, rank 0 sends the camera's new frame, and each worker filters its rows. If a
+   map can be crowded, they send back how many of its units are active.
+
+A `Hub` is rank 0's end of all this, and a `Spoke` a worker's. They are implemented twice:
+`shared_memory.py` serves ranks on one host, and `collectives.py` any others.
 """
 
 import struct
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from bbd_mpi.arrays import Ids, Spans
-from bbd_mpi.engine.state import State
-from bbd_mpi.kernels.halo import HEADER, Layout, pack_all, unpack_all
-from bbd_mpi.mpi.ranks import UNITS, Ranks
+from bbd_mpi.arrays import Array, Ids, Image, Spans
+from bbd_mpi.kernels.halo import HEADER, Layout
 
 WATCHED, SNAPSHOT, EVERYTHING = range(3)
 """The values of `Tick.gather`: the areas that the device's parts read or that are recorded; those
 and the areas of a snapshot; all areas."""
-EXPORT, STOP, WEIGH = 1, 2, 4
+EXPORT, STOP, WEIGH, PIXELS = 1, 2, 4, 8
 """The bits of `Tick.flags`: send the state for a checkpoint after this cycle; leave the loop;
-add up a slice of the plastic weights for the live view."""
+add up a slice of the plastic weights for the live view; expect a frame."""
+NO_FRAME = 2**32 - 1
+"""In place of the first row to filter, this says that the senses have shown no frame after all."""
 
 RouteTable: TypeAlias = Mapping[int, Spans]
 """For each peer rank, the units to send to it or to receive from it."""
+Check: TypeAlias = Callable[[float], None]
+"""A long wait calls this now and then with the seconds waited. It raises an error to give up."""
 NO_UNITS: Spans = np.empty((0, 2), np.uint32)
-_HEADER = struct.Struct(f"{HEADER}I")
+HEADER_WORDS = struct.Struct(f"{HEADER}I")
 
 
 class Tick(NamedTuple):
@@ -42,94 +51,91 @@ class Tick(NamedTuple):
     """Bit i is set if the i-th of the anatomy's conditions holds."""
     idle_us: int = 0
     """In real time, the microseconds until the next tick is due."""
+    rows_sent: int = NO_FRAME
+    """The rows of the retina's area that come with the tick. The workers have filtered the rest."""
 
 
-class Outbox:
-    """One rank's outgoing messages. Peers that need the same units are sent the same buffer.
+class WorkerReport(NamedTuple):
+    """The header of a worker's message at the end of a cycle. Times are in microseconds."""
 
-    `tables` holds one route table, or one for each value of `Tick.gather`.
-    """
+    busy: int = 0
+    idle: int = 0
+    """The time spent waiting since its last report."""
+    interval: int = 0
+    """The whole time since its last report."""
+    signal: int = 0
+    """The number of a stop signal, such as SIGINT, that it has received, or 0."""
+    diverged: int = 0
+    """The number of any variable that has diverged: see `engine/divergence.py`."""
+    spare: int = 0
 
-    def __init__(self, ranks: Ranks, state: State, tables: Sequence[RouteTable]) -> None:
-        self._ranks, self._state = ranks, state
-        needs = {peer: tuple(table[peer].tobytes() for table in tables) for peer in tables[0]}
-        distinct = {need: peer for peer, need in needs.items()}
-        self._words, starts, self._layouts = _lay_out(tables, list(distinct.values()))
-        self._ends: Ids = np.zeros(len(distinct), np.uint32)
-        places = {need: (index, starts[index]) for index, need in enumerate(distinct)}
-        self._messages = [(peer, *places[need]) for peer, need in needs.items()]
-        # mpi4py accepts a memoryview of bytes several times faster than an array.
-        self._bytes = self._words.data.cast("B")
 
-    def pack(self, header: tuple[int, ...], gather: int = 0) -> None:
-        """Write the header and the active units into every message.
+@dataclass(frozen=True, slots=True)
+class Traffic:
+    """The units that one rank sends and receives. Each list has an entry for each `Tick.gather`."""
 
-        This overwrites the buffer, so the previous sends must have finished.
+    incoming: list[RouteTable]
+    """From the workers. A worker's tables are all the same."""
+    to_rank_0: list[Spans]
+    to_workers: RouteTable
+    computed: list[int]
+    """How many units and variables each rank has, which bounds the length of its messages."""
+    frame_shape: tuple[int, int] = (0, 0)
+    counts: int = 0
+    """The number of maps that can be crowded."""
+
+
+class Hub(Protocol):
+    """Rank 0's end. Its first call is `receive`: each worker begins by sending a report."""
+
+    def send_tick(self, tick: Tick, spans: Spans, check: Check) -> None:
+        """Send the tick, with the active units in these spans."""
+
+    def receive(self, gather: int, check: Check) -> Sequence[Sequence[int]]:
+        """Wait for every `WorkerReport`, and return them. Copy their units into the state."""
+
+    def send_frame(self, frame: Image | None, first_row: int) -> None:
+        """Start to send a frame, of which the workers are to filter the rows from this one on."""
+
+    def flush(self, check: Check) -> None:
+        """Wait until the frame no longer needs this rank's help to travel."""
+
+    def receive_counts(self, check: Check) -> Array:
+        """Wait for the workers' counts of active units in that frame, and return their sums."""
+
+    def late(self) -> list[int]:
+        """Return the workers that the present wait may be for."""
+
+    def close(self) -> None: ...
+
+
+class Spoke(Protocol):
+    """A worker's end."""
+
+    def send_report(self, report: WorkerReport, gather: int, check: Check) -> None:
+        """Send this rank's active units to all that need them."""
+
+    def receive_tick(self, spans_of: Callable[[int], Spans], check: Check) -> Tick:
+        """Wait for the tick and the halo, and copy their units into the state.
+
+        `spans_of` gives the units to take from rank 0, by `Tick.rows_sent`.
         """
-        _HEADER.pack_into(self._bytes, 0, *header, *(0,) * (HEADER - len(header)))
-        state = self._state
-        pack_all(state.activity, state.phase, *self._layouts[gather], self._words, self._ends)
 
-    def send(self) -> list[Any]:
-        """Start to send what is packed, and return MPI's requests, in the route table's order."""
-        send, data, ends = self._ranks.send, self._bytes, self._ends.tolist()
-        return [
-            send(data[4 * start : 4 * ends[index]], peer, UNITS)
-            for peer, index, start in self._messages
-        ]
+    def receive_frame(self, check: Check) -> tuple[Image, int]:
+        """Return the frame, which lasts until the next call, and the first row to filter."""
+
+    def send_counts(self, counts: Ids, check: Check) -> None: ...
+
+    def close(self) -> None: ...
 
 
-class Inbox:
-    """One rank's incoming messages.
-
-    `open` it before the loop. In each cycle call `expect`, wait for `requests`, and `unpack`.
-    `close` it when no message is expected.
-    """
-
-    def __init__(self, ranks: Ranks, state: State, tables: Sequence[RouteTable]) -> None:
-        self._ranks, self._state, self._peers = ranks, state, list(tables[0])
-        self._words, self._starts, self._layouts = _lay_out(tables, self._peers)
-        self._bytes = self._words.data.cast("B")
-        self.requests: list[Any] = []
-        """A persistent MPI request for each peer, in the route table's order."""
-
-    def open(self) -> None:
-        edges = [4 * start for start in self._starts]
-        self.requests = [
-            self._ranks.persistent_receive(self._bytes[start:stop], peer, UNITS)
-            for peer, start, stop in zip(self._peers, edges, edges[1:], strict=False)
-        ]
-
-    def expect(self) -> None:
-        """Be ready to receive one message from each peer."""
-        self._ranks.start_all(self.requests)
-
-    def header(self, position: int) -> tuple[int, ...]:
-        """Return the header from the peer at this position in the route table."""
-        return _HEADER.unpack_from(self._bytes, 4 * self._starts[position])
-
-    def unpack(self, gather: int = 0) -> None:
-        """Copy the received activity into the state. Units that were left out become silent."""
-        unpack_all(self._state.activity, self._state.phase, *self._layouts[gather], self._words)
-
-    def close(self) -> None:
-        while self.requests:
-            self.requests.pop().Free()
+def longest_message(units: Any) -> Any:
+    """Return the words of a message in which so many units are active."""
+    return HEADER + 1 + 2 * units
 
 
-def _lay_out(
-    tables: Sequence[RouteTable], peers: list[int]
-) -> tuple[Ids, list[int], list[tuple[Spans, Layout]]]:
-    """Allocate one buffer for all peers' messages, large enough for every unit to be active.
-
-    Return it, the word at which each message starts (and the last ends), and each table in the
-    form that the kernels take. The last table must be the one that covers the most units.
-    """
-    sizes = [HEADER + 1 + 2 * int(np.diff(tables[-1][peer]).sum()) for peer in peers]
-    starts = np.cumsum([HEADER, *sizes])
-    layouts = []
-    for table in tables:
-        edges = np.cumsum([0, *(len(table[peer]) for peer in peers)])
-        spans = np.concatenate([NO_UNITS, *(table[peer] for peer in peers)])
-        layouts.append((spans, np.column_stack([edges[:-1], edges[1:], starts[:-1]])))
-    return np.zeros(starts[-1], np.uint32), starts.tolist(), layouts
+def lay_out(spans: Sequence[Spans], starts: Any) -> tuple[Spans, Layout]:
+    """Describe messages to the kernels, given each one's spans and the word at which it starts."""
+    edges = np.cumsum([0, *map(len, spans)])
+    layout = np.column_stack([edges[:-1], edges[1:], starts]).astype(np.int64)
+    return np.concatenate([NO_UNITS, *spans]), layout

@@ -1,23 +1,28 @@
 """One rank's part of a distributed brain. Rank 0 and the workers build it with the same code."""
 
-from collections.abc import Iterable, Mapping
+import functools
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import msgspec
+import numpy as np
 
-from bbd_mpi.distributed.halo import NO_UNITS, Inbox, Outbox
+from bbd_mpi.arrays import Spans
+from bbd_mpi.distributed.halo import NO_UNITS, Traffic, lay_out
 from bbd_mpi.distributed.partition import Pins, partition
-from bbd_mpi.distributed.routes import received_by, routes
-from bbd_mpi.engine.bands import Band
+from bbd_mpi.distributed.routes import merged, needed_by, received_by, routes, without
+from bbd_mpi.engine.bands import Band, by_area
 from bbd_mpi.engine.brain import Brain
 from bbd_mpi.engine.overrides import Clamps
 from bbd_mpi.errors import InputError, suggest
+from bbd_mpi.kernels import atomics, halo
+from bbd_mpi.kernels.jit import bound
+from bbd_mpi.kernels.team import Team
 from bbd_mpi.model.arbors import Matrix
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.built import Model
 from bbd_mpi.model.matrices import Matrices
-from bbd_mpi.mpi.ranks import Ranks
 
 
 class BrainSpec(msgspec.Struct, frozen=True):
@@ -41,6 +46,8 @@ class BrainSpec(msgspec.Struct, frozen=True):
     """The areas that the user has put on certain ranks."""
     frozen: list[str] = []
     """The projections that do not learn, even with `learning`."""
+    threads: int = 1
+    """On each rank."""
 
 
 class LocalBrain:
@@ -53,11 +60,13 @@ class LocalBrain:
     def __init__(
         self, spec: BrainSpec, rank: int, size: int, matrices: Matrices | None = None
     ) -> None:
-        self._spec, self._rank, self._size, self._conditions = spec, rank, size, 0
+        self.spec, self.rank, self._size, self._conditions = spec, rank, size, 0
         model = build_model(spec.parameters, spec.scale, matrices=matrices)
         self.bands = partition(model, size, spec.pins)
         """The bands of all ranks."""
         own = [band for band in self.bands if band.rank == rank]
+        self.team = Team(spec.threads)
+        """Close it when the brain is no longer needed."""
         self.brain = Brain(
             model,
             own,
@@ -65,40 +74,70 @@ class LocalBrain:
             wiring_seed=spec.wiring_seed,
             learning=spec.learning,
             frozen=spec.frozen,
+            team=self.team,
         )
 
-    def halo_boxes(self, ranks: Ranks) -> tuple[Inbox, Outbox]:
-        """Return the buffers for this rank's messages of a cycle.
-
-        Rank 0 and each worker always exchange a message, and two workers only if they need to.
-        Rank 0 comes first in a worker's inbox, and last in its outbox, so that when rank 0 has a
-        worker's message, that worker's halos are on their way too.
-        """
-        spec, me, model, state = self._spec, self._rank, self.brain.model, self.brain.state
-        table = routes(model, self.bands, spec.watched)
+    def traffic(self) -> Traffic:
+        """Return what this rank sends and receives in a cycle, but for the retina and the tick."""
+        spec, me, model = self.spec, self.rank, self.brain.model
         by_gather = (spec.watched, spec.watched + spec.snapshot, model.maps)
         to_rank_0 = [received_by(model, self.bands, 0, areas) for areas in by_gather]
-        if me == 0:
-            workers = range(1, self._size)
-            incoming = [{w: spans.get(w, NO_UNITS) for w in workers} for spans in to_rank_0]
-            outgoing = [{w: table.get((0, w), NO_UNITS) for w in workers}]
-        else:
-            incoming = [{0: NO_UNITS} | {s: spans for (s, r), spans in table.items() if r == me}]
-            halos = {r: spans for (s, r), spans in table.items() if s == me and r != 0}
-            outgoing = [halos | {0: spans.get(me, NO_UNITS)} for spans in to_rank_0]
-        return Inbox(ranks, state, incoming), Outbox(ranks, state, outgoing)
+        own = {s: spans for (s, r), spans in self._routes.items() if r == me and s != 0}
+        computed = [0] * self._size
+        for band in self.bands:
+            computed[band.rank] += (band.stop - band.first) * (
+                1 + len(model.variables_of(band.area))
+            )
+        return Traffic(
+            incoming=[own] if me else [*to_rank_0],
+            to_rank_0=[spans.get(me, NO_UNITS) for spans in to_rank_0],
+            to_workers={r: spans for (s, r), spans in self._routes.items() if s == me and r != 0},
+            computed=computed,
+        )
+
+    def tick_spans(self, retina: str | None) -> Callable[[int], Spans]:
+        """Return a function from `Tick.rows_sent` to the units that this rank sends or takes.
+
+        `retina` is the name of the area or the group whose other rows the workers filter.
+        """
+        tables = (
+            s for (sender, r), s in self._routes.items() if not sender and self.rank in (0, r)
+        )
+        every = merged(span for spans in tables for span in spans.tolist())
+        maps = self.brain.model.group(retina) if retina else []
+
+        @functools.cache
+        def spans_of(rows: int) -> Spans:
+            return without(every, [(min(a.first + rows * a.width, a.stop), a.stop) for a in maps])
+
+        return spans_of
+
+    def rows_needed(self, name: str, rank: int) -> Spans:
+        """Return the rows of which a rank reads any map of this area or group."""
+        model = self.brain.model
+        spans = needed_by(model, (band for band in self.bands if band.rank == rank))
+        return merged(
+            ((first - area.first) // area.width, (stop - area.first) // area.width)
+            for area in model.group(name)
+            for first, stop in spans
+            if area.first <= first < area.stop
+        )
+
+    @functools.cached_property
+    def _routes(self) -> dict[tuple[int, int], Spans]:
+        return routes(self.brain.model, self.bands, self.spec.watched)
 
     def set_conditions(self, bits: int) -> None:
         """Switch to the conditions, such as a lesion, that a tick names, if they have changed."""
         if bits != self._conditions:
-            self._conditions, spec = bits, self._spec
+            self._conditions, spec = bits, self.spec
             names = condition_names(spec.parameters, bits)
             matrices = self.brain.model.matrices
             self.brain.retune(build_model(spec.parameters, spec.scale, names, matrices))
 
     def adjust(self, spec: BrainSpec, clamps: Clamps) -> None:
         """Go on with these clamps, and a spec that differs in learning or in tunable parameters."""
-        before, self._spec, brain = self._spec, spec, self.brain
+        before, self.spec, brain = self.spec, spec, self.brain
         if spec.parameters != before.parameters:
             brain.retune(build_model(spec.parameters, spec.scale, matrices=brain.model.matrices))
         if (spec.learning, spec.frozen) != (before.learning, before.frozen):
@@ -113,12 +152,13 @@ class LocalBrain:
 
 def rows_for(model: Model, bands: Iterable[Band]) -> Matrices:
     """Return the model's matrices with only the rows that end on these bands."""
-    own = {band.area.name: band for band in bands}
+    own = by_area(bands)
     wanted: dict[str, list[range]] = {digest: [] for digest in model.matrices}
     for p in model.projections:
-        if isinstance(p.arbor, Matrix) and p.arbor.content and (band := own.get(p.target.name)):
-            rows = range(band.first - p.corner[0], band.stop - p.corner[0])
-            wanted[p.arbor.content.sha256].append(rows)
+        if isinstance(p.arbor, Matrix) and p.arbor.content:
+            for band in own.get(p.target.name, ()):
+                rows = range(band.first - p.corner[0], band.stop - p.corner[0])
+                wanted[p.arbor.content.sha256].append(rows)
     return {digest: model.matrices[digest].only(rows) for digest, rows in wanted.items()}
 
 
@@ -142,5 +182,10 @@ def warm_up(model: Model, *, exchange: bool = True) -> None:
     brain = Brain(model, bands, seed=0)
     brain.step(0)
     if exchange:
-        Outbox(Ranks(), brain.state, [{}]).pack(())
-        Inbox(Ranks(), brain.state, [{}]).unpack()
+        units, words = (brain.state.activity, brain.state.phase), np.zeros(1, np.uint32)
+        bound(halo.pack, *units, NO_UNITS, words)
+        bound(halo.unpack, words, NO_UNITS, *units)
+        bound(halo.pack_all, *units, *lay_out([], []), words, words)
+        bound(halo.unpack_all, *units, *lay_out([], []), words)
+        bound(atomics.wait_for, words, 0, 0, 0, 0)
+        bound(atomics.count_up, words, 0, 0)

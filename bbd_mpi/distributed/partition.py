@@ -4,6 +4,7 @@ It is a pure function of the model, the number of ranks and the user's pins, so 
 out for itself. It decides how fast a run is, and never changes a result.
 """
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
@@ -27,6 +28,13 @@ RANK_0_FRACTIONS = {2: 0.4, 3: 0.15}
 
 With more ranks than these it computes none, since it also runs the body and the senses.
 """
+LEAST_COST = 250_000
+"""A group of maps is dealt out to all the workers if each then gets at least this cost of it."""
+STRIP_COST, THINNEST_STRIP, MOST_STRIPS = 1_000_000, 3, 4
+"""Each rank gets several strips of such a group, if they can have this cost and so many rows.
+
+More strips share the active rows out more evenly, but cut more arbors in two.
+"""
 
 
 def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
@@ -34,8 +42,10 @@ def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
 
     - Rank 0 holds the input areas, since the senses are there.
     - A pinned area is cut evenly among its ranks.
-    - If rank 0 computes too, it takes the first rows of every other area, so that its work does not
-      depend on which areas are active.
+    - A large area is dealt out in strips, like cards. Only active units cost much, and they gather
+      wherever something is in view. So every rank should have some of every region, and of every
+      map. A group's maps are cut alike, which keeps a place in the view on one rank.
+    - If rank 0 computes too, it takes the first rows of every other area.
     - The remaining rows are laid end to end, and cut into runs that level the workers' costs. Each
       worker thus has few areas and few neighbours. Ranks beyond the number of rows stay idle.
     """
@@ -46,23 +56,42 @@ def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
     usual = 1.0 if ranks == 1 else RANK_0_FRACTIONS.get(ranks, 0.0)
     # Give rank 0 a load for the body, such that levelling leaves it its usual fraction of the work.
     load[0] = total * ((1 - usual) / max(ranks - 1, 1) - usual)
-    # First place the pinned areas, then rank 0's rows, and then the workers' rows.
     for name, (first, last) in (pins or {}).items():
         if name in costs:
             cost = costs.pop(name)
             owners[name] = first + np.arange(len(cost)) * (last + 1 - first) // len(cost)
             np.add.at(load, owners[name], cost)
-    work = sum(cost.sum() for cost in costs.values())
-    on_rank_0 = _levelled(load, work)[0] / (work or 1)
-    left = {name: cost[round(on_rank_0 * len(cost)) :] for name, cost in costs.items()}
-    for name, workers in _cut_into_runs(left, load[1:]):
-        owners[name][-len(workers) :] = 1 + workers
+    if work := sum(cost.sum() for cost in costs.values()):
+        shares = _levelled(load, work) / work
+        for name, dealt in list(_dealt_out(model, costs, shares)):
+            owners[name] = dealt
+            np.add.at(load, dealt, costs.pop(name))
+        left = {name: cost[round(shares[0] * len(cost)) :] for name, cost in costs.items()}
+        for name, workers in _cut_into_runs(left, load[1:]):
+            owners[name][-len(workers) :] = 1 + workers
     bands = []
     for name, area in model.areas.items():
-        for rank in np.unique(owners[name]):
-            rows = np.flatnonzero(owners[name] == rank)
-            bands.append(Band(area, range(rows[0], rows[-1] + 1), int(rank)))
+        edges = [0, *(np.flatnonzero(np.diff(owners[name])) + 1).tolist(), area.height]
+        bands += [
+            Band(area, range(a, b), int(owners[name][a])) for a, b in itertools.pairwise(edges)
+        ]
     return bands
+
+
+def _dealt_out(model: Model, costs: dict[str, Array], shares: Array) -> Iterator[tuple[str, Array]]:
+    """Yield each large area's name, and the rank of each of its rows. `shares` is by rank."""
+    takers = np.flatnonzero(shares > 1e-9)
+    groups = dict.fromkeys(model.areas[name].group for name in costs) if len(takers) > 1 else {}
+    for group in groups:
+        names = [area.name for area in model.group(group) if area.name in costs]
+        cost, height = sum(costs[name].sum() for name in names), len(costs[names[0]])
+        cost, rows = cost / len(takers), height / len(takers)
+        if cost < LEAST_COST or rows < 1:
+            continue
+        most = min(MOST_STRIPS, len(takers) - 1, rows // THINNEST_STRIP, cost // STRIP_COST)
+        places = (np.arange(height) + 0.5) * max(most, 1) / height % 1
+        dealt = takers[np.searchsorted(np.cumsum(shares[takers])[:-1], places)]
+        yield from ((name, dealt) for name in names)
 
 
 def row_costs(model: Model) -> dict[str, Array]:

@@ -7,14 +7,14 @@ change during a run.
 """
 
 import bisect
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from bbd_mpi.arrays import Spans
-from bbd_mpi.engine.bands import Band
+from bbd_mpi.engine.bands import Band, by_area
 from bbd_mpi.engine.geometry import source_rows
 from bbd_mpi.model.built import Model
 
@@ -60,27 +60,38 @@ def received_by(
 def needed_by(model: Model, bands: Iterable[Band]) -> list[Span]:
     """Return the units whose state these bands' synapses, rules and equations read."""
     spans, whole = [], []
-    rows_of = {band.area.name: band.rows for band in bands}
+    own = by_area(bands)
     for projection in model.projections:
-        if projection.target.name in rows_of:
+        for band in own.get(projection.target.name, ()):
             source = projection.source
-            for rows in source_rows(projection, rows_of[projection.target.name]):
+            for rows in source_rows(projection, band.rows):
                 first = source.first + rows.start * source.width
                 spans.append((first, first + len(rows) * source.width))
             whole += [source] if source.winners else []  # Only all of it tells who has won.
             whole += [] if projection.value_area is None else [projection.value_area]
-    for area in (model.areas[name] for name in rows_of):
+    for area in (model.areas[name] for name in own):
         whole += [area] if area.winners else []
         whole += [other for name in area.looks_up("mean") for other in model.group(name)]
     return spans + [(area.first, area.stop) for area in whole]
 
 
-def merged(spans: Iterable[Span]) -> Spans:
+def merged(spans: Iterable[Sequence[int]]) -> Spans:
     """Sort spans, join those that touch or overlap, and drop the empty ones."""
     result: list[list[int]] = []
-    for first, stop in sorted(spans):
+    for first, stop in sorted(map(tuple, spans)):
         if result and first <= result[-1][1]:
             result[-1][1] = max(result[-1][1], stop)
         elif first < stop:
             result.append([first, stop])
     return np.array(result, np.uint32).reshape(-1, 2)
+
+
+def without(spans: Spans, holes: Iterable[Span]) -> Spans:
+    """Return the parts of some spans that lie in none of the holes."""
+    edges = [0, *merged(holes).ravel().tolist(), 2**32 - 1]
+    return merged(
+        (max(first, low), min(stop, high))
+        for first, stop in spans.tolist()
+        for low, high in zip(edges[::2], edges[1::2], strict=True)
+        if max(first, low) < min(stop, high)
+    )

@@ -8,11 +8,15 @@ drawing its synapses takes little memory.
 A sector is to a rank what a rank is to the model, so where the cuts fall changes no result.
 """
 
-from collections.abc import Iterable
+import itertools
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
+from bbd_mpi.arrays import Array
 from bbd_mpi.engine.geometry import expected_by_row
 from bbd_mpi.model.built import BuiltArea, Model
 
@@ -41,6 +45,15 @@ class Band:
     def stop(self) -> int:
         return self.area.first + self.rows.stop * self.area.width
 
+    @property
+    def units(self) -> slice:
+        """Its units, counted from the area's first."""
+        return slice(self.rows.start * self.area.width, self.rows.stop * self.area.width)
+
+
+OwnBands: TypeAlias = dict[str, list[Band]]
+"""One rank's bands of each area that it has any of, from the top down."""
+
 
 @dataclass(frozen=True, slots=True)
 class Sector:
@@ -64,21 +77,49 @@ class Sector:
         return self.stop - self.first
 
 
-def sectors(model: Model, bands: Iterable[Band]) -> list[Sector]:
-    """Divide a rank's bands, apart from input areas, into as few sectors as the limits allow."""
-    computed = sorted((b for b in bands if b.rows and not b.area.is_input), key=lambda b: b.first)
-    by_row = {band.area.name: np.zeros(band.area.height) for band in computed}
+def by_area(bands: Iterable[Band]) -> OwnBands:
+    found: OwnBands = {}
+    for band in sorted(bands, key=lambda band: band.first):
+        found.setdefault(band.area.name, []).append(band)
+    return found
+
+
+def sectors(model: Model, bands: Iterable[Band], threads: int = 1) -> list[Sector]:
+    """Divide a rank's bands, apart from input areas, into as few sectors as the limits allow.
+
+    Several threads need several sectors to share out, even if one would hold everything.
+    """
+    computed = by_area(band for band in bands if band.rows and not band.area.is_input)
+    by_row = {name: np.zeros(model.areas[name].height) for name in computed}
     for projection in model.projections:
         if projection.target.name in by_row:
             by_row[projection.target.name] += expected_by_row(projection)
+    total = sum(by_row[name][band.rows].sum() for name, own in computed.items() for band in own)
+    limits = float(SECTOR_SYNAPSES), math.inf
+    if threads > 1:
+        limits = min(SECTOR_SYNAPSES, 1.5 * total / threads), total / (8 * threads)
+    # A sector has one band of an area. So take every area's first band, then their second ones...
+    return [
+        sector
+        for turn in itertools.zip_longest(*computed.values())
+        for sector in _filled([band for band in turn if band], by_row, *limits)
+    ]
+
+
+def _filled(
+    bands: list[Band], by_row: Mapping[str, Array], most: float, enough: float
+) -> list[Sector]:
+    """Fill sectors with up to `most` synapses. One that has `enough` ends where its group does."""
     found: list[dict[str, Band]] = []
     first, synapses = 0, 0.0  # The first unit of the sector that is being filled, and its synapses.
-    for band in computed:
+    group = ""
+    for band in bands:
         area, start = band.area, band.rows.start
         for row in band.rows:
             stop = area.first + (row + 1) * area.width
+            is_done, group = area.group != group and synapses >= enough, area.group
             synapses += by_row[area.name][row]
-            if not found or stop - first > SECTOR_UNITS or synapses > SECTOR_SYNAPSES:
+            if not found or is_done or stop - first > SECTOR_UNITS or synapses > most:
                 # This row starts a new sector. The band's earlier rows stay in the last one.
                 if row > start:
                     found[-1][area.name] = replace(band, rows=range(start, row))

@@ -1,38 +1,39 @@
 """One rank's part of a nervous system, and its step from one cycle to the next.
 
-`Brain.step` is the neural part of a cycle. It calls compiled kernels, which `Brain._bind` has
-bound to their arrays beforehand, so that a cycle runs hardly any Python.
+`Brain.step` is the neural part of a cycle. It runs chains of compiled kernels, which `Brain._bind`
+has bound to their arrays beforehand, so that a cycle runs hardly any Python.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.engine.bands import Band
+from bbd_mpi.engine.bands import Band, by_area
 from bbd_mpi.engine.delays import PastActivity
 from bbd_mpi.engine.divergence import NOTHING, first_diverged
 from bbd_mpi.engine.equations import EquationRules
 from bbd_mpi.engine.overrides import Overrides
-from bbd_mpi.engine.plastic import stored_arrays
 from bbd_mpi.engine.rules import RULES, RuleBinding, bind_normalisation
+from bbd_mpi.engine.saving import Piece, SavedArrays
 from bbd_mpi.engine.state import BoundKernel, State
 from bbd_mpi.engine.synapses import LocalSynapses
-from bbd_mpi.engine.units import UNITS, bind_sums
-from bbd_mpi.model.built import BuiltArea, BuiltProjection, Model
+from bbd_mpi.engine.units import UNITS, Units, bind_sums
+from bbd_mpi.kernels.chain import Chain
+from bbd_mpi.kernels.team import Tasks, Team
+from bbd_mpi.model.built import BuiltProjection, Model
 from bbd_mpi.model.rules import EquationRule
 
 
 class Brain:
-    """The units of some bands, at most one band of each area, and the synapses onto them.
+    """The units of some bands, and the synapses onto them.
 
     `state` has an entry for every unit of the model. The brain writes those of its own bands, and
     the caller keeps the others current: input areas from the senses, the rest from other ranks.
 
     `seed` draws the phases, and the synapses too unless `wiring_seed` is given. The projections
-    that are named in `frozen` do not learn, even with `learning`.
+    that are named in `frozen` do not learn, even with `learning`. A `team` shares the delivery.
     """
 
     def __init__(
@@ -44,18 +45,17 @@ class Brain:
         wiring_seed: int | None = None,
         learning: bool = True,
         frozen: Collection[str] = (),
+        team: Team | None = None,
     ) -> None:
-        self.model = model
+        self.model, self._seed, self._team = model, seed, team or Team()
         self.state = State.silent(model)
-        self._bands = {band.area.name: band for band in bands}
+        self._bands = by_area(bands)
         self._wiring_seed = seed if wiring_seed is None else wiring_seed
         self._learning, self._frozen = learning, frozen
         self.diverged = NOTHING
         """What a user's equations made infinite or NaN in the last step: see `divergence`."""
         self._cycle = np.zeros(1, np.int64)  # An array, so that bound kernels see it change.
-        self.synapses = LocalSynapses(model, self._bands.values(), self._wiring_seed)
-        kinds = {type(b.area.unit) for b in self._bands.values() if not b.area.is_input}
-        self._units = {kind: UNITS[kind](self.state, seed, self._cycle) for kind in kinds}
+        self.synapses = self._draw()
         self._rules = RULES | {EquationRule: RuleBinding(EquationRules(seed, self._cycle).bind)}
         for p in model.projections:
             is_here = p.name in self.synapses.plastic
@@ -63,23 +63,31 @@ class Brain:
                 self.state.memory[p.name] = new_memory(p, model.cycle_seconds)
         self._history = PastActivity(self.state, self._bands, self._cycle)
         self.overrides = Overrides(self.state, self._bands)
-        self.deliver, self.learn, self.update = self._bind()
+        self._units: dict[tuple[int, type], Units] = {}
+        """By the number of the task, and the kind."""
+        self._bind()
 
     def step(self, cycle: int) -> None:
         """Compute this rank's units and weights at `cycle` + 1 from the state at `cycle` alone."""
+        self.start_step(cycle)
+        self.finish_step()
+
+    def start_step(self, cycle: int) -> None:
+        """Begin a step. Other threads may read the state from now until `finish_step`."""
         self._cycle[0] = cycle
         if self.overrides.any:
             self.overrides.settle()
             self.overrides.clamp()  # The senses may have written to a clamped input area.
-        # 1. Send activity along the synapses, and add up each unit's input.
-        for kernel in self.deliver:
-            kernel()
+        # 1. Find the active units, send their activity along the synapses, and add up each input.
+        self.prepare()
+        self._team.start(self.deliver)
+
+    def finish_step(self) -> None:
+        self._team.finish()
         # 2. Change the weights. Delivery has used the old ones, and the activities are still old.
-        for kernel in self.learn:
-            kernel()
+        self.learn()
         # 3. Turn each unit's input into its new activity and phase.
-        for kernel in self.update:
-            kernel()
+        self.update()
         self.diverged = NOTHING
         if self.state.diverged[0]:
             self.state.diverged[0] = False
@@ -89,22 +97,34 @@ class Brain:
         if self.overrides.any:
             self.overrides.after_step()
 
-    def _bind(self) -> tuple[list[BoundKernel], list[BoundKernel], list[BoundKernel]]:
-        """Return the kernels that deliver, that learn and that update, each in their order."""
-        deliver: list[BoundKernel] = [*self._history.kernels]
-        deliver.append(self.synapses.bind_listing(self.state.activity))
+    def _draw(self) -> LocalSynapses:
+        bands = (band for own in self._bands.values() for band in own)
+        return LocalSynapses(self.model, bands, self._wiring_seed, self._team.threads)
+
+    def _bind(self) -> None:
+        """Make the chains of kernels that prepare, deliver, learn and update."""
+        deliver: list[list[BoundKernel]] = []
         update: list[BoundKernel] = []
-        for table in self.synapses.tables:
-            deliver += bind_sums(table, self.state)
-            # The table may be older than the model, whose units' parameters are the ones to use.
-            bands = [replace(b, area=self.model.areas[n]) for n, b in table.sector.bands.items()]
-            for kind, units in self._units.items():
-                if own := [band for band in bands if type(band.area.unit) is kind]:
-                    kernels = units.bind(table, own)
-                    deliver += kernels.deliver
+        for task, tables in enumerate(self.synapses.tasks):
+            deliver.append([])
+            for table in tables:
+                deliver[-1] += bind_sums(table, self.state)
+                # The table may be older than the model, whose parameters are the ones to use.
+                bands = [
+                    replace(b, area=self.model.areas[n]) for n, b in table.sector.bands.items()
+                ]
+                for kind in dict.fromkeys(type(band.area.unit) for band in bands):
+                    if (task, kind) not in self._units:
+                        self._units[task, kind] = UNITS[kind](self.state, self._seed, self._cycle)
+                    own = [band for band in bands if type(band.area.unit) is kind]
+                    kernels = self._units[task, kind].bind(table, own)
+                    deliver[-1] += kernels.deliver
                     update += kernels.update
         self._bound_rules: dict[str, list[BoundKernel]] = {}
-        return deliver, self._learners(), update
+        listing = self.synapses.bind_listing(self.state.activity)
+        self.prepare = Chain([*self._history.kernels, listing])
+        self.deliver = Tasks(map(Chain, deliver))
+        self.learn, self.update = Chain(self._learners()), Chain(update)
 
     def _learners(self) -> list[BoundKernel]:
         """Return the kernels of the projections that learn. Each is bound when it first does."""
@@ -128,7 +148,7 @@ class Brain:
     def set_learning(self, learning: bool, frozen: Collection[str]) -> None:
         """Go on with other projections learning. The rest keep their traces as they are."""
         self._learning, self._frozen = learning, frozen
-        self.learn = self._learners()
+        self.learn = Chain(self._learners())
 
     def retune(self, model: Model) -> None:
         """Go on with a model that differs in its units' or rules' parameters, or in its lesions.
@@ -139,84 +159,34 @@ class Brain:
         pairs = zip(model.projections, self.model.projections, strict=True)
         switched = [new for new, old in pairs if new.cut != old.cut]
         self.model = model
-        self._bands = {n: replace(band, area=model.areas[n]) for n, band in self._bands.items()}
+        for name, own in self._bands.items():
+            own[:] = [replace(band, area=model.areas[name]) for band in own]
         if not all(p.cut and self.synapses.cut(p) for p in switched):
-            plastic = self.synapses.plastic
-            learnt = {(n, v): plastic[n].weights(None, v) for _, n, v in self._synapse_arrays()}
+            learnt = self._saved().learnt()
             # Free the old tables first, as two sets might not fit in memory.
-            del self.deliver, self.learn, self.update, self._bound_rules, self.synapses, plastic
-            self.synapses = LocalSynapses(model, self._bands.values(), self._wiring_seed)
+            del self.deliver, self.learn, self.update, self._bound_rules, self.synapses
+            self.synapses = self._draw()
             for (name, variable), values in learnt.items():
                 self.synapses.plastic[name].set_weights(values, variable)
         self.overrides.retune(model)
-        self.deliver, self.learn, self.update = self._bind()
+        self._bind()
 
     def export(self, reuse: Mapping[str, Array] | None = None) -> dict[str, Array]:
-        """Return a copy of this rank's part of all that changes in a run, for a checkpoint.
+        """Return a copy of this rank's part of all that changes in a run: see `SavedArrays`."""
+        return self._saved().export(reuse)
 
-        Joining all ranks' arrays of each name, in rank order, gives the same for any partition.
-
-        Fresh memory is slow to touch, so an earlier export that is no longer needed may be given as
-        `reuse`. Its arrays are then overwritten from their start, and may be longer than needed.
-        """
-        arrays: dict[str, Array] = {}
-
-        def allocate(key: str, size: int, kind: DTypeLike) -> Array:
-            arrays[key] = reuse[key][:size] if reuse else np.empty(size, kind)
-            return arrays[key]
-
-        for band in self._bands.values():
-            for key, values in self._unit_arrays(band.area).items():
-                own = values[band.first - band.area.first : band.stop - band.area.first]
-                allocate(key, own.size, own.dtype)[:] = own
-        arrays.update(self._history.export())
-        for key, name, variable in self._synapse_arrays():
-            plastic = self.synapses.plastic[name]
-            plastic.weights(allocate(key, plastic.size, np.float32), variable)
-            arrays[f"fan_in/{name}"] = plastic.fan_in
-        for p in self.model.projections:
-            # All the ranks of a target hold the same memory. The one with its first row saves it.
-            if p.name in self.state.memory and self._bands[p.target.name].rows.start == 0:
-                for key, values in self.state.memory[p.name].items():
-                    arrays[f"memory/{p.name}/{key}"] = values.copy()
-        return arrays
+    def pieces(self) -> dict[str, list[Piece]]:
+        """Say which part of each array of `export` belongs to which band."""
+        return self._saved().pieces()
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
         """Take what this rank needs from the joined exports of all ranks, however many they were.
 
         What `arrays` lacks is left as it is, so the weights can be restored alone.
         """
-        for area in self.model.areas.values():
-            for key, values in self._unit_arrays(area).items():
-                if key in arrays:
-                    values[:] = arrays[key]
-        self._history.restore(arrays)
-        for key, name, variable in self._synapse_arrays():
-            if key in arrays:
-                # Weights are listed by target, so this rank's follow those of the earlier units.
-                plastic = self.synapses.plastic[name]
-                band = plastic.blocks[0].band
-                start = int(arrays[f"fan_in/{name}"][: band.first - band.area.first].sum())
-                plastic.set_weights(arrays[key][start : start + plastic.size], variable)
-        for name, memory in self.state.memory.items():
-            for key, values in memory.items():
-                values[:] = arrays.get(f"memory/{name}/{key}", values)
+        self._saved().restore(arrays)
 
-    def _unit_arrays(self, area: BuiltArea) -> dict[str, Array]:
-        """Return a view of each array that an area's units have, by its key in a checkpoint."""
-        units, state = self._units.get(type(area.unit)), self.state
-        by_id: dict[str, Array] = {
-            "activity": state.activity,
-            "phase": state.phase,
-            **(units.memory if units else {}),
-        }
-        arrays = {f"{quantity}/{area.name}": values[area.ids] for quantity, values in by_id.items()}
-        for variable in self.model.variables_of(area):
-            arrays[f"variable/{variable.name}"] = state.activity[variable.ids]
-        return arrays
-
-    def _synapse_arrays(self) -> Iterator[tuple[str, str, str]]:
-        """Yield the key, the projection and the variable of each array that synapses here have."""
-        for p in self.model.projections:
-            if p.name in self.synapses.plastic:
-                yield from ((key, p.name, variable) for key, variable in stored_arrays(p).items())
+    def _saved(self) -> SavedArrays:
+        return SavedArrays(
+            self.model, self.state, self._bands, self.synapses.plastic, self._history
+        )

@@ -1,11 +1,11 @@
 """Delays: the past activity of source areas, and the echoes that projections are delivered from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from bbd_mpi.arrays import Array
-from bbd_mpi.engine.bands import Band
+from bbd_mpi.engine.bands import OwnBands
 from bbd_mpi.engine.state import BoundKernel, State
 from bbd_mpi.kernels.history import recall, remember
 from bbd_mpi.kernels.jit import bound
@@ -18,8 +18,8 @@ class PastActivity:
     takes each unit's past from the rank that computes it.
     """
 
-    def __init__(self, state: State, bands: Mapping[str, Band], cycle: Array) -> None:
-        self._bands, model = bands, state.model
+    def __init__(self, state: State, bands: OwnBands, cycle: Array) -> None:
+        model = state.model
         self.kernels: list[BoundKernel] = []
         """These fill the echoes, and then add the present to the past."""
         self._past: dict[tuple[str, str], Array] = {}
@@ -38,13 +38,8 @@ class PastActivity:
                     self.kernels.append(bound(recall, past, cycle, delay, values[echo.ids]))
                 self.kernels.append(bound(remember, past, cycle, values[area.ids]))
 
-    def export(self) -> Iterator[tuple[str, Array]]:
-        """Yield the past of this rank's units as units × cycles, so that ranks' parts join."""
-        for (quantity, name), past in self._past.items():
-            if (band := self._bands.get(name)) is not None:
-                own = past[:, band.first - band.area.first : band.stop - band.area.first]
-                yield f"past/{name}/{quantity}", own.T.copy()
-
-    def restore(self, arrays: Mapping[str, Array]) -> None:
-        for (quantity, name), past in self._past.items():
-            past[:] = arrays.get(f"past/{name}/{quantity}", past.T).T
+    def of_area(self, name: str) -> Iterator[tuple[str, Array]]:
+        """Yield views of an area's past as units × cycles, each with its key in a checkpoint."""
+        for quantity in ("activity", "phase"):
+            if (past := self._past.get((quantity, name))) is not None:
+                yield f"past/{name}/{quantity}", past.T

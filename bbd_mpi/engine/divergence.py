@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bbd_mpi.engine.bands import Band
+from bbd_mpi.engine.bands import OwnBands
 from bbd_mpi.engine.plastic import PlasticWeights
 from bbd_mpi.engine.state import State
 from bbd_mpi.model.built import BuiltArea, BuiltProjection, Model
@@ -19,15 +19,13 @@ NOTHING = 2**32 - 1
 """The number that says that all is finite. It is greater than any variable's."""
 
 
-def first_diverged(
-    state: State, bands: Mapping[str, Band], plastic: Mapping[str, PlasticWeights]
-) -> int:
+def first_diverged(state: State, bands: OwnBands, plastic: Mapping[str, PlasticWeights]) -> int:
     """Return the number of the first variable that is not finite on this rank."""
     model = state.model
     for number, (owner, variable) in enumerate(_variables(model)):
-        if isinstance(owner, BuiltArea) and (band := bands.get(owner.name)):
+        if isinstance(owner, BuiltArea) and owner.name in bands:
             area = model.variables.get(f"{owner.name}.{variable}", owner)
-            values = state.activity[area.ids][band.first - owner.first : band.stop - owner.first]
+            values = np.concatenate([state.activity[area.ids][b.units] for b in bands[owner.name]])
         elif isinstance(owner, BuiltProjection) and owner.name in plastic:
             values = plastic[owner.name].weights(None, variable)
         else:

@@ -6,7 +6,7 @@ from bbd_mpi.arrays import Array, Floats
 from bbd_mpi.engine.bands import Band
 from bbd_mpi.engine.loops import NOISE, rule_loops, unit_loop
 from bbd_mpi.engine.plastic import PlasticBlock
-from bbd_mpi.engine.state import BoundKernel, Memory, State, UnitKernels
+from bbd_mpi.engine.state import BoundKernel, State, UnitKernels
 from bbd_mpi.engine.synapses import SynapseTable
 from bbd_mpi.kernels.equations import rule_kernel, take_mean, unit_kernel
 from bbd_mpi.kernels.jit import bound
@@ -21,7 +21,6 @@ class EquationUnits:
     """The units of one rank that are written as equations."""
 
     def __init__(self, state: State, seed: int, cycle: Array) -> None:
-        self.memory: Memory = {}  # Their state variables have ids, and so are in `state`.
         self._state, self._seed, self._cycle = state, seed, cycle
 
     def bind(self, table: SynapseTable, bands: list[Band]) -> UnitKernels:

@@ -1,8 +1,8 @@
 """What overrides the activity that units compute: an experimenter's clamps, and `winners`.
 
-An area's winners may lie on several ranks. So each rank first keeps only the k best of its own
-rows, which makes its messages short. Every rank that uses the area receives all of it, and then
-*settles* it: it keeps the k best of those.
+An area's winners may lie on several ranks. So each rank first keeps only the k best of each of
+its bands, which makes its messages short. Every rank that uses the area receives all of it, and
+then *settles* it: it keeps the k best of those.
 
 A clamped unit competes with the value that it is held at, and keeps that value if it loses.
 """
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bbd_mpi.arrays import Array, Bins, Floats
-from bbd_mpi.engine.bands import Band
+from bbd_mpi.engine.bands import OwnBands
 from bbd_mpi.engine.state import BoundKernel, State
 from bbd_mpi.kernels.jit import bound
 from bbd_mpi.kernels.winners import keep_winners
@@ -43,7 +43,7 @@ class Clamps(NamedTuple):
 class Overrides:
     """Applies the clamps and the winners to one rank's state."""
 
-    def __init__(self, state: State, bands: Mapping[str, Band]) -> None:
+    def __init__(self, state: State, bands: OwnBands) -> None:
         self._state, self._bands, self._clamps = state, bands, Clamps()
         self._unsettled = False
         self.retune(state.model)
@@ -52,10 +52,10 @@ class Overrides:
         self.settle()
         self._areas = {name: area for name, area in model.areas.items() if area.winners}
         activity, phase = self._state.activity, self._state.phase
-        whole = {name: area.ids for name, area in self._areas.items()}
-        own = {name: slice(b.first, b.stop) for name, b in self._bands.items() if name in whole}
+        whole = [(name, area.ids) for name, area in self._areas.items()]
+        own = [(n, slice(b.first, b.stop)) for n in self._areas for b in self._bands.get(n, ())]
         self._whole, self._own = (
-            [self._bind(n, activity[ids], phase[ids], parts is whole) for n, ids in parts.items()]
+            [self._bind(n, activity[ids], phase[ids], parts is whole) for n, ids in parts]
             for parts in (whole, own)
         )
         self.set_clamps(self._clamps)
@@ -78,7 +78,7 @@ class Overrides:
 
     def own_rows(self) -> list[tuple[Array, Array]]:
         """Return views of this rank's rows of the areas that have winners, each with a copy."""
-        bands = (band for name, band in self._bands.items() if name in self._areas)
+        bands = (band for name in self._areas for band in self._bands.get(name, ()))
         arrays = self._state.activity, self._state.phase
         views = (values[band.first : band.stop] for band in bands for values in arrays)
         return [(view, view.copy()) for view in views]

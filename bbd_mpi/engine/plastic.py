@@ -73,11 +73,6 @@ class PlasticWeights:
     blocks: list[PlasticBlock]
 
     @property
-    def fan_in(self) -> Ids:
-        """The number of synapses onto each of the rank's target units."""
-        return np.concatenate([block.fan_in for block in self.blocks])
-
-    @property
     def size(self) -> int:
         return sum(block.size for block in self.blocks)
 

@@ -6,7 +6,7 @@ the kernel to a projection. Then list the function in `RULES`, at the end of thi
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -70,7 +70,7 @@ def _phase_bcm(projection: BuiltProjection, blocks: Blocks, state: State) -> lis
     rule = projection.rule
     assert isinstance(rule, PhaseBcm)
     change = (rule.rate * _pairing(_curve(rule))).astype(np.float32)
-    return _by_phase(change, rule, blocks, state)
+    return _by_phase(change, np.ones(1, bool), rule, blocks, state)
 
 
 def _value_phase_bcm(
@@ -83,16 +83,9 @@ def _value_phase_bcm(
     pairing = _pairing(curve)
     change = np.zeros(pairing.shape, np.float32)
     units = slice(value_area.first, value_area.stop)
-    activity, phase = state.activity[units], state.phase[units]
-    fill_table = bound(scale_by_value, pairing, curve, rule.rate, absolute, activity, phase, change)
-    kernels = _by_phase(change, rule, blocks, state)
-
-    def learn_if_there_is_value() -> None:
-        if fill_table():
-            for kernel in kernels:
-                kernel()
-
-    return [learn_if_there_is_value]
+    value, applies = (state.activity[units], state.phase[units]), np.zeros(1, bool)
+    fill_table = bound(scale_by_value, pairing, curve, rule.rate, absolute, *value, change, applies)
+    return [fill_table, *_by_phase(change, applies, rule, blocks, state)]
 
 
 @functools.cache
@@ -101,13 +94,13 @@ def _pairing(curve: BcmCurve) -> Array:
     return np.array([[bcm(agreement, curve) for agreement in row] for row in AGREEMENT.tolist()])
 
 
-def _by_phase(change: Floats, rule: Bcm, blocks: Blocks, state: State) -> list[BoundKernel]:
-    units, bounds = (
-        (state.activity, state.phase),
-        (np.float32(rule.floor), np.float32(rule.ceiling)),
-    )
+def _by_phase(
+    change: Floats, applies: Array, rule: Bcm, blocks: Blocks, state: State
+) -> list[BoundKernel]:
+    units = state.activity, state.phase
+    rest: tuple[Any, ...] = change, applies, np.float32(rule.floor), np.float32(rule.ceiling)
     return [
-        bound(learn_by_phase, fan_out, *units, np.empty_like(fan_out.start), change, *bounds)
+        bound(learn_by_phase, fan_out, *units, np.empty_like(fan_out.start), *rest)
         for fan_out in (block.fan_out for block in blocks)
     ]
 

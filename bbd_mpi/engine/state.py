@@ -1,10 +1,10 @@
 """The activity and phase of every unit, as one rank knows them, and views of them by area."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,12 +13,15 @@ from bbd_mpi.errors import InputError, warn
 from bbd_mpi.model.built import BuiltArea, Model
 from bbd_mpi.model.units import EquationUnit
 
+if TYPE_CHECKING:
+    from bbd_mpi.kernels.jit import Bound
+
 SPARE_UNITS = 32
 """Kernels read activities in whole SIMD vectors, and so up to this many beyond the last unit."""
 
 Memory: TypeAlias = dict[str, Array]
-"""Further state variables of a kind of unit or of a rule, by name. Checkpoints hold them."""
-BoundKernel: TypeAlias = Callable[[], object]
+"""Further state variables of units or of a rule, by name. Checkpoints hold them."""
+BoundKernel: TypeAlias = "Bound[Any]"
 """A kernel together with its arguments, among them the state's arrays."""
 
 
@@ -47,6 +50,8 @@ class State:
 
     Every rank that holds any part of a projection's target has all of that projection's.
     """
+    hidden: Memory = field(default_factory=dict)
+    """The inner state of lag cells, by unit id, if this rank computes any."""
     diverged: Array = field(default_factory=lambda: np.zeros(1, bool))
     """A user's equations set its one entry when they give an infinity or a NaN."""
 

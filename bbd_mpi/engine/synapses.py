@@ -36,14 +36,16 @@ from bbd_mpi.model.built import BuiltProjection, Model
 
 MOST_SYNAPSES = 2**32 - 2**22
 """In one table, whose row pointers have 32 bits. This leaves room for more than are expected."""
+TASKS_FOR_EACH_THREAD = 5
+"""More tasks share out more evenly, but each has scratch arrays of its own."""
 _FORMS = {"sparse": SPARSE, "blocked": BLOCKED, "dense": DENSE}
 
 
 class LocalSynapses:
     """All the synapses onto one rank's units."""
 
-    def __init__(self, model: Model, bands: Iterable[Band], seed: int) -> None:
-        self.tables = [SynapseTable(model, sector, seed) for sector in sectors(model, bands)]
+    def __init__(self, model: Model, bands: Iterable[Band], seed: int, threads: int = 1) -> None:
+        self.tables = [SynapseTable(model, s, seed) for s in sectors(model, bands, threads)]
         self.counts = _totals(table.counts for table in self.tables)
         """The number of synapses of each projection that is not cut."""
         self.checksums = _totals(table.checksums for table in self.tables)
@@ -53,6 +55,9 @@ class LocalSynapses:
         for name in (p.name for p in model.projections):
             if blocks := [t.blocks[name] for t in self.tables if name in t.blocks]:
                 self.plastic[name] = PlasticWeights(blocks)
+        tasks = 1 if threads == 1 else TASKS_FOR_EACH_THREAD * threads + 1
+        self.tasks = [self.tables[task::tasks] for task in range(min(tasks, len(self.tables)))]
+        """The tables in groups, which threads may deliver at the same time."""
         self._share_active_units()
 
     @property
@@ -80,11 +85,13 @@ class LocalSynapses:
         self._is_read = before[:-1] > 0
         read = np.diff(edges)[self._is_read].sum()
         longest = (records["stop"] - records["first"]).max(initial=0)
-        self._active = ActiveUnits(
-            np.empty(read, np.uint32), 0 * before, np.empty(longest, np.uint32)
-        )
+        ids = np.empty(read, np.uint32)
+        self._active = ActiveUnits(ids, np.zeros_like(before), ids[:0])
+        for task in self.tasks:
+            own = self._active._replace(reaching=np.empty(longest, np.uint32))
+            for table in task:
+                table.active = own
         for table in self.tables:
-            table.active = self._active
             for end in ("first", "stop"):
                 table.bundles[f"{end}_edge"] = edges.searchsorted(table.bundles[end])
 

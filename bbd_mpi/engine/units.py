@@ -12,7 +12,7 @@ import numpy as np
 from bbd_mpi.arrays import Array, aligned_zeros
 from bbd_mpi.engine.bands import SECTOR_UNITS, Band
 from bbd_mpi.engine.equations import EquationUnits
-from bbd_mpi.engine.state import BoundKernel, Memory, State, UnitKernels
+from bbd_mpi.engine.state import BoundKernel, State, UnitKernels
 from bbd_mpi.engine.synapses import SynapseTable
 from bbd_mpi.kernels.csr import PADDING
 from bbd_mpi.kernels.delivery import add_sums, deliver_phases, deliver_sums
@@ -35,10 +35,7 @@ from bbd_mpi.model.units import EquationUnit, LagUnit, PhaseUnit, RateUnit
 
 
 class Units(Protocol):
-    """All the units of one kind on one rank."""
-
-    memory: Memory
-    """Any state variables beyond activity and phase, each indexed by unit id."""
+    """The units of one kind in some sectors, which one thread computes one after the other."""
 
     def bind(self, table: SynapseTable, bands: list[Band]) -> UnitKernels:
         """Return the kernels of these bands of a sector. They run after those of `bind_sums`."""
@@ -58,10 +55,9 @@ def bind_sums(table: SynapseTable, state: State) -> list[BoundKernel]:
 
 
 class RateUnits:
-    """The rate units of one rank."""
+    """Units that have a firing rate alone."""
 
     def __init__(self, state: State, seed: int, cycle: Array) -> None:
-        self.memory: Memory = {}
         self._activity = state.activity
 
     def bind(self, table: SynapseTable, bands: list[Band]) -> UnitKernels:
@@ -72,26 +68,27 @@ class RateUnits:
 
 
 class LagUnits:
-    """The lag cells of one rank."""
+    """Lag cells."""
 
     def __init__(self, state: State, seed: int, cycle: Array) -> None:
-        self.memory: Memory = {"inner": np.zeros_like(state.activity)}
-        self._activity = state.activity
+        if "inner" not in state.hidden:
+            state.hidden["inner"] = np.zeros_like(state.activity)
+        self._inner, self._activity = state.hidden["inner"], state.activity
 
     def bind(self, table: SynapseTable, bands: list[Band]) -> UnitKernels:
         records = _band_records(LAG_BAND, table, bands, [band.area.width for band in bands])
-        inner, activity = (a[table.sector.first :] for a in (self.memory["inner"], self._activity))
+        inner, activity = (a[table.sector.first :] for a in (self._inner, self._activity))
         return UnitKernels([], [bound(update_lags, records, table.sums, inner, activity)])
 
 
 class PhaseUnits:
-    """The phase units of one rank. `kernels/phase_units.py` explains the method.
+    """Phase units. `kernels/phase_units.py` explains the method.
 
-    The rank's sectors take turns with one set of histograms, which thus stays in the cache.
+    The sectors that it is bound to take turns with one set of histograms, which thus stays in the
+    cache.
     """
 
     def __init__(self, state: State, seed: int, cycle: Array) -> None:
-        self.memory: Memory = {}
         self._state, self._cycle = state, cycle
         self._key = random_key(seed, "phase")
         areas = state.model.areas.values()

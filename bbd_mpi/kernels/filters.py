@@ -9,16 +9,17 @@ the processor's cache. Two kinds of scratch array make that possible:
   as soon as the rows below it have arrived, so the output lags the input by the filter's reach.
 
 The rows of `frame` and `out` are a whole number of blocks long, and the picture is their first
-`columns` pixels. Every sum has the order that OpenCV's `sepFilter2D` gives it for seven or more
-taps. Changing that order would change the last bits of every run.
+`columns` pixels. Only the rows in `spans` are filled, with the same bits as if all were. Every sum
+has the order that OpenCV's `sepFilter2D` gives it for seven or more taps. Changing that order would
+change the last bits of every run.
 """
 
 from typing import Any
 
 import numpy as np
 
-from bbd_mpi.arrays import Floats, Image
-from bbd_mpi.kernels.jit import kernel
+from bbd_mpi.arrays import Array, Floats, Ids, Image, Spans
+from bbd_mpi.kernels.jit import kernel, signed
 from bbd_mpi.kernels.simd_pixels import (
     BLOCK,
     add,
@@ -47,6 +48,7 @@ two, and at least the number of taps of the longest filter."""
 def find_colours(
     frame: Image,
     columns: int,
+    spans: Spans,
     surround: Floats,
     gain: float,
     threshold: float,
@@ -57,26 +59,30 @@ def find_colours(
     """Fill two maps: red minus the blurred green around it, and green minus the blurred red."""
     rows, stride, _ = frame.shape
     reach = surround.size // 2
-    for row in range(rows + reach):
-        if row < rows:
-            for x in range(0, stride, BLOCK):
-                store(lines[0], reach + x, load_green(frame, row * stride + x))
-                store(lines[1], reach + x, load_red(frame, row * stride + x))
-            _each_across(lines[:2], columns, surround, rings, row)
-        y = row - reach
-        if y >= 0:
-            for x in range(0, stride, BLOCK):
-                at = y * stride + x
-                red = subtract(load_red(frame, at), _down(rings[0], surround, y, rows, x))
-                store(out[0], at, clip(multiply(red, gain), threshold, 1.0))
-                green = subtract(load_green(frame, at), _down(rings[1], surround, y, rows, x))
-                store(out[1], at, clip(multiply(green, gain), threshold, 1.0))
+    for first, stop in spans:
+        for row in range(
+            max(signed(first) - reach, 0), signed(stop) + reach if first < stop else 0
+        ):
+            if row < rows:
+                for x in range(0, stride, BLOCK):
+                    store(lines[0], reach + x, load_green(frame, row * stride + x))
+                    store(lines[1], reach + x, load_red(frame, row * stride + x))
+                _each_across(lines[:2], columns, surround, rings, row)
+            y = row - reach
+            if y >= first:
+                for x in range(0, stride, BLOCK):
+                    at = y * stride + x
+                    red = subtract(load_red(frame, at), _down(rings[0], surround, y, rows, x))
+                    store(out[0], at, clip(multiply(red, gain), threshold, 1.0))
+                    green = subtract(load_green(frame, at), _down(rings[1], surround, y, rows, x))
+                    store(out[1], at, clip(multiply(green, gain), threshold, 1.0))
 
 
 @kernel
 def find_edges(
     frame: Image,
     columns: int,
+    spans: Spans,
     gabors: Floats,
     spread: Floats,
     gain: float,
@@ -93,30 +99,32 @@ def find_edges(
     rows, stride, _ = frame.shape
     reach, pool = gabors.shape[1] // 2, spread.size // 2
     responses, pools = rings[:ORIENTATIONS], rings[ORIENTATIONS:]
-    for row in range(rows + reach + pool):
-        if row < rows:
-            for x in range(0, stride, BLOCK):
-                at = row * stride + x
-                brightness = add(load_red(frame, at), load_green(frame, at))
-                store(lines[0], reach + x, add(brightness, load_blue(frame, at)))
-            _fill_margins(lines[0], reach, columns)
-            for index in range(ORIENTATIONS):
-                _across(lines[0], gabors[index], responses[index], row)
-        y = row - reach
-        if 0 <= y < rows:
-            for x in range(0, stride, BLOCK):
-                store(lines[0], pool + x, magnitude(_down(responses[0], gabors[1], y, rows, x)))
-                store(lines[1], pool + x, magnitude(_down(responses[1], gabors[0], y, rows, x)))
-                # sin(x ± y) = sin x cos y ± cos x sin y, so two filters give both diagonals.
-                first = _down(responses[2], gabors[3], y, rows, x)
-                second = _down(responses[3], gabors[2], y, rows, x)
-                store(lines[2], pool + x, magnitude(subtract(first, second)))
-                store(lines[3], pool + x, magnitude(add(first, second)))
-            _each_across(lines, columns, spread, pools, y)
-        y -= pool
-        if y >= 0:
-            for x in range(0, stride, BLOCK):
-                _keep_strongest(pools, spread, gain, threshold, y, x, out)
+    for first, stop in spans:
+        top, margin = signed(first), reach + pool
+        for row in range(max(top - margin, 0), signed(stop) + margin if first < stop else 0):
+            if row < rows:
+                for x in range(0, stride, BLOCK):
+                    at = row * stride + x
+                    brightness = add(load_red(frame, at), load_green(frame, at))
+                    store(lines[0], reach + x, add(brightness, load_blue(frame, at)))
+                _fill_margins(lines[0], reach, columns)
+                for index in range(ORIENTATIONS):
+                    _across(lines[0], gabors[index], responses[index], row)
+            y = row - reach
+            if max(top - pool, 0) <= y < rows:
+                for x in range(0, stride, BLOCK):
+                    store(lines[0], pool + x, magnitude(_down(responses[0], gabors[1], y, rows, x)))
+                    store(lines[1], pool + x, magnitude(_down(responses[1], gabors[0], y, rows, x)))
+                    # sin(x ± y) = sin x cos y ± cos x sin y, so two filters give both diagonals.
+                    one = _down(responses[2], gabors[3], y, rows, x)
+                    other = _down(responses[3], gabors[2], y, rows, x)
+                    store(lines[2], pool + x, magnitude(subtract(one, other)))
+                    store(lines[3], pool + x, magnitude(add(one, other)))
+                _each_across(lines, columns, spread, pools, y)
+            y -= pool
+            if y >= top:
+                for x in range(0, stride, BLOCK):
+                    _keep_strongest(pools, spread, gain, threshold, y, x, out)
 
 
 @inlined
@@ -186,6 +194,19 @@ def _down(ring: Floats, taps: Floats, row: int, rows: int, x: int) -> Any:
 def _start(ring: Floats, row: int) -> int:
     """Return the flat index at which the ring keeps this row of the picture."""
     return int((row & (len(ring) - 1)) * ring.shape[1])
+
+
+@kernel
+def count_samples(maps: Floats, which: Array, spans: Spans, counts: Ids) -> None:
+    """Count the active units in the even rows and columns of some maps, within spans of rows."""
+    for index in range(which.size):
+        count = 0
+        for first, stop in spans:
+            for row in range(signed(first) + first % 2, signed(stop), 2):
+                units = maps[which[index], row]
+                for column in range(units.size):  # A loop over all is quicker, as it is vectorised.
+                    count += (units[column] != 0) & (column % 2 == 0)
+        counts[index] = count
 
 
 @kernel

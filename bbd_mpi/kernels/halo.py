@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bbd_mpi.arrays import Bins, Floats, Ids, Spans
-from bbd_mpi.kernels.jit import kernel
+from bbd_mpi.kernels.jit import kernel, signed, unsigned
 from bbd_mpi.kernels.simd import list_nonzero
 
-HEADER = 5
+HEADER = 6
 Layout: TypeAlias = NDArray[np.int64]
 """Where several messages lie in one buffer.
 
@@ -27,18 +27,11 @@ Each has a row: its first span, one past its last span, and the word at which it
 
 
 @kernel
-def find_active(activity: Floats, spans: Spans, active: Ids) -> int:
-    """List the units in `spans` whose activity is not 0, and return how many there are."""
-    count = 0
-    for span in range(len(spans)):
-        count = list_nonzero(activity, spans[span, 0], spans[span, 1], active, count)
-    return count
-
-
-@kernel
 def pack(activity: Floats, phase: Bins, spans: Spans, words: Ids) -> int:
     """Write a message's body, which is all but its header, and return its length in words."""
-    count = find_active(activity, spans, words[1:])
+    count = 0
+    for span in range(len(spans)):
+        count = list_nonzero(activity, spans[span, 0], spans[span, 1], words[1:], count)
     words[0] = count
     for index in range(1, count + 1):
         unit = words[index]
@@ -49,30 +42,38 @@ def pack(activity: Floats, phase: Bins, spans: Spans, words: Ids) -> int:
 
 @kernel
 def unpack(words: Ids, spans: Spans, activity: Floats, phase: Bins) -> None:
-    """Set the units in `spans` from a message's body. Those that it leaves out become silent."""
+    """Set the units in `spans` from a message's body. Those that it leaves out become silent.
+
+    The message may hold other units too, for other ranks.
+    """
+    count, index = signed(words[0]), 1
     for span in range(len(spans)):
-        for unit in range(np.uint64(spans[span, 0]), np.uint64(spans[span, 1])):
+        first, stop = spans[span, 0], spans[span, 1]
+        for unit in range(unsigned(first), unsigned(stop)):
             activity[unit] = 0
+        for unit in range(unsigned(first), unsigned(stop)):
             phase[unit] = 0
-    count = np.int64(words[0])
-    for index in range(1, count + 1):
-        unit = words[index] >> 5
-        phase[unit] = words[index] & 31
-        activity[unit] = np.uint32(words[count + index]).view(np.float32)
+        after = count + 1
+        while index < after:  # A binary search for the span's first active unit.
+            middle = (index + after) // 2
+            if words[middle] >> 5 < first:
+                index = middle + 1
+            else:
+                after = middle
+        while index <= count and words[unsigned(index)] >> 5 < stop:
+            word, bits = words[unsigned(index)], words[unsigned(count + index)]
+            phase[unsigned(word >> 5)] = word & 31
+            activity[unsigned(word >> 5)] = np.uint32(bits).view(np.float32)
+            index += 1
 
 
 @kernel
 def pack_all(
     activity: Floats, phase: Bins, spans: Spans, layout: Layout, words: Ids, ends: Ids
 ) -> None:
-    """Pack every message of the layout, and note in `ends` the word after the last of each.
-
-    Each gets a copy of the header that the caller has put at the start of `words`.
-    """
+    """Pack every message of the layout, and note in `ends` the word after the last of each."""
     for message in range(len(layout)):
         first, stop, start = layout[message]
-        for word in range(HEADER):
-            words[start + word] = words[word]
         body = start + HEADER
         ends[message] = body + pack(activity, phase, spans[first:stop], words[body:])
 

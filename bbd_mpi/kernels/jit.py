@@ -67,7 +67,16 @@ def kernel(function: F) -> F:
     """
     if not inspect.isfunction(function):
         raise InputError(f"kernel: {function!r:.80} is not allowed. Give a plain Python function.")
-    folder, compiled = cache_folder(), numba.njit(function, **_OPTIONS)
+    return _compiled(function)
+
+
+def unlocked(function: F) -> F:
+    """Make a `kernel` that lets go of the GIL, so that Python's other threads run meanwhile."""
+    return _compiled(function, nogil=True)
+
+
+def _compiled(function: F, **options: bool) -> F:
+    folder, compiled = cache_folder(), numba.njit(function, **_OPTIONS, **options)
     if numba.config.DISABLE_JIT:
         return cast(F, compiled)
     _explain_failures(compiled)
@@ -86,14 +95,27 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS))
 
 
-def bound(function: Callable[P, R], *arguments: P.args, **_: P.kwargs) -> Callable[[], R]:
+class Bound(functools.partial[R]):
+    """A kernel together with its arguments."""
+
+    kernel: Callable[..., R]
+    compiled: Any
+    """Numba's record of the machine code."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return bound, (self.kernel, *self.args)
+
+
+def bound(function: Callable[P, R], *arguments: P.args, **_: P.kwargs) -> Bound[R]:
     """Compile a kernel for these arguments now, and return a function that calls it with them.
 
     That call skips Numba's look-up of the arguments' types, which takes longer than a small kernel
     does. The arrays are not copied, so each call sees what they hold at the time.
     """
-    compiled = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
-    return functools.partial(compiled, *arguments)
+    dispatcher, kinds = cast(Any, function), tuple(map(numba.typeof, arguments))
+    call: Bound[R] = Bound(dispatcher.compile(kinds), *arguments)
+    call.kernel, call.compiled = function, dispatcher.overloads[kinds]
+    return call
 
 
 @functools.cache

@@ -1,12 +1,22 @@
-"""The kernels of `bbd_mpi.analysis.PhaseHistograms`, which split activity by phase."""
+"""Kernels that measure activity: by phase for `analysis.PhaseHistograms`, and for snapshots."""
 
 import math
 
 import numpy as np
 
 from bbd_mpi.arrays import Array, Bins, Floats
-from bbd_mpi.kernels.jit import kernel
-from bbd_mpi.kernels.simd import BINS, load, lowest_bit, mask_nonzero, without_lowest_bit
+from bbd_mpi.kernels.jit import kernel, signed
+from bbd_mpi.kernels.simd import (
+    BINS,
+    first_bits,
+    load,
+    lowest_bit,
+    mask_nonzero,
+    without_lowest_bit,
+)
+
+_INFINITY = 0x7C00
+"""In float16."""
 
 
 @kernel
@@ -59,6 +69,22 @@ def phase_histograms(activity: Floats, phase: Bins, line: float, left: int, out:
             out[np.uint64(side), phase.flat[unit]] += activity.flat[unit]
     for index in range(out.size):
         out.flat[index] /= np.float32(activity.size)
+
+
+@kernel
+def to_halves(activity: Floats, halves: Array) -> None:
+    """Round activities to float16, as NumPy would but sooner, since most are 0.
+
+    `halves` is a view of a float16 array as uint16.
+    """
+    for unit in range(halves.size):
+        halves[unit] = 0
+    for first in range(0, activity.size, BINS):
+        mask = mask_nonzero(load(activity, first)) & first_bits(activity.size - first)
+        while mask:
+            unit, mask = first + signed(lowest_bit(mask)), mask & mask - 1
+            sign = 0x8000 if activity[unit] < 0 else 0
+            halves[unit] = sign | min(half_bits(abs(activity[unit])), _INFINITY)
 
 
 @kernel

@@ -54,10 +54,16 @@ def learn_by_phase(
     phase: Bins,
     active: Ids,
     change: Floats,
+    applies: Array,
     floor: np.float32,
     ceiling: np.float32,
 ) -> None:
-    """Add s_pre · s_post · change[p_pre, p_post] to each weight. `active` is scratch space."""
+    """Add s_pre · s_post · change[p_pre, p_post] to each weight, if `applies[0]`.
+
+    `active` is scratch space.
+    """
+    if not applies[0]:
+        return
     start, stop, target, weight, first_source, first_target = fan_out
     pre_rates, pre_phases = activity[first_source:], phase[first_source:]
     for row in active[: list_nonzero(pre_rates, 0, start.size, active, 0)]:
@@ -77,8 +83,9 @@ def scale_by_value(
     value_activity: Floats,
     value_phase: Bins,
     change: Floats,
-) -> bool:
-    """Fill the table `change` by eq. 11, or return False if the value area is silent.
+    applies: Array,
+) -> None:
+    """Fill the table `change` by eq. 11. It `applies` unless the value area is silent.
 
     change[p_pre, p_post] = rate · V · pairing[p_pre, p_post] · BCM(agreement of p_post with p_V)
 
@@ -91,8 +98,9 @@ def scale_by_value(
         total += value_activity[unit]
         x += value_activity[unit] * _COSINES[value_phase[unit]]
         y += value_activity[unit] * _SINES[value_phase[unit]]
+    applies[0] = total != 0
     if total == 0:
-        return False
+        return
     scale = rate * total / value_activity.size
     angle = math.atan2(y, x)
     cosine, sine = math.cos(angle), math.sin(angle)
@@ -103,7 +111,6 @@ def scale_by_value(
             both_negative = with_value < 0 and pairing[pre, post] < 0
             term = if_both_negative if both_negative else with_value
             change[pre, post] = scale * pairing[pre, post] * term
-    return True
 
 
 # Darwin IX's rule depends on firing rates and on value (eq. 10).

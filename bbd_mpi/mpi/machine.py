@@ -53,13 +53,32 @@ def this_machine(root: Path = Path("/"), environment: Mapping[str, str] = os.env
     return Machine(identity, name, sorted(cores), limits, status.get("VmRSS", 0))
 
 
-def oversubscribed(machines: Sequence[Machine]) -> list[bool]:
-    """For each rank's machine, return whether it has more ranks than cores for them."""
+def oversubscribed(machines: Sequence[Machine], threads: int = 1) -> list[bool]:
+    """For each rank's machine, return whether its ranks have more threads than it has cores."""
     ranks: dict[str, list[Machine]] = {}
     for machine in machines:
         ranks.setdefault(machine.identity, []).append(machine)
     cores = {key: {core for m in sharing for core in m.cores} for key, sharing in ranks.items()}
-    return [len(ranks[m.identity]) > len(cores[m.identity]) for m in machines]
+    return [threads * len(ranks[m.identity]) > len(cores[m.identity]) for m in machines]
+
+
+def usable_cores(root: Path = Path("/"), environment: Mapping[str, str] = os.environ) -> int:
+    """Return how many cores this process may keep busy, by its affinity, its cgroup and SLURM."""
+    counts = [len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1]
+    if "SLURM_JOB_ID" in environment:
+        granted = environment.get("SLURM_CPUS_PER_TASK", "")
+        counts.append(int(granted) if granted.isdecimal() else 1)
+    for folder in _cgroup_folders(root, {"": "", "cpu": "cpu"}):
+        version_1 = " ".join(_text(folder / f"cpu.cfs_{name}_us") for name in ("quota", "period"))
+        if quota := re.fullmatch(r"(\d+)\s+([1-9]\d*)\s*", _text(folder / "cpu.max") or version_1):
+            counts.append(int(quota[1]) // int(quota[2]))
+    return max(min(counts), 1)
+
+
+def runnable_threads(root: Path = Path("/")) -> int | None:
+    """Return how many threads of all programs want a core at this moment, if that is known."""
+    found = re.search(r" (\d+)/\d+ ", _text(root / "proc/loadavg"))
+    return int(found[1]) if found else None
 
 
 def peak_rss_mb() -> float:
@@ -77,23 +96,25 @@ def _installed(root: Path) -> Limit:
     return Limit("host", "its memory", os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
 
 
-def _cgroups(root: Path) -> Iterator[Limit]:
-    """Yield the limits of this process's cgroup and of each ancestor that is visible."""
+def _cgroup_folders(root: Path, mounts: Mapping[str, str]) -> Iterator[Path]:
+    """Yield this process's cgroups and each visible ancestor. `mounts` is by controller."""
     for line in _text(root / "proc/self/cgroup").splitlines():
         _, controllers, path = line.split(":", 2)
-        for controller in _CGROUP_FILES.keys() & controllers.split(","):
-            mount, limit, use, prefix = _CGROUP_FILES[controller]
-            own = Path(path.lstrip("/"))
-            for folder in (root / "sys/fs/cgroup" / mount / part for part in (own, *own.parents)):
-                with contextlib.suppress(OSError, ValueError):  # Absent, or "max".
-                    room = int(_text(folder / limit)) - int(_text(folder / use))
-                    stats = _sizes(folder / "memory.stat")
-                    # The page cache counts as used, but the kernel gives it up when needed.
-                    room += sum(
-                        stats.get(f"{prefix}{age}_file", 0) for age in ("active", "inactive")
-                    )
-                    pool = f"cgroup {folder.stat().st_ino}"
-                    yield Limit(pool, "the limit of its container or job (cgroup)", room)
+        for controller in mounts.keys() & controllers.split(","):
+            own, top = Path(path.lstrip("/")), root / "sys/fs/cgroup" / mounts[controller]
+            yield from (top / part for part in (own, *own.parents))
+
+
+def _cgroups(root: Path) -> Iterator[Limit]:
+    for controller, (mount, limit, use, prefix) in _CGROUP_FILES.items():
+        for folder in _cgroup_folders(root, {controller: mount}):
+            with contextlib.suppress(OSError, ValueError):  # Absent, or "max".
+                room = int(_text(folder / limit)) - int(_text(folder / use))
+                stats = _sizes(folder / "memory.stat")
+                # The page cache counts as used, but the kernel gives it up when needed.
+                room += sum(stats.get(f"{prefix}{age}_file", 0) for age in ("active", "inactive"))
+                pool = f"cgroup {folder.stat().st_ino}"
+                yield Limit(pool, "the limit of its container or job (cgroup)", room)
 
 
 def _slurm(environment: Mapping[str, str], status: Mapping[str, int]) -> Iterator[Limit]:

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 END_SECONDS = 30.0
 """The time limit for ending MPI."""
 CONTROL, HEARTBEAT, UNITS, ARRAY, WEIGHTS = range(5)
-"""MPI's tags. An empty heartbeat says "I am waiting for a neighbour". Any other holds the cause of
-a worker's failure. UNITS are the messages of a cycle, ARRAY the parts of a checkpoint, and WEIGHTS
-the live view's pictures of the weights."""
+"""MPI's tags. An empty heartbeat says "I am waiting for another rank". Any other holds the cause
+of a worker's failure. UNITS are the messages of a cycle, ARRAY the parts of a checkpoint, and
+WEIGHTS the live view's pictures of the weights."""
 SPARE_POLLS = 3
 """MPICH takes in only one message at each poll. So n requests are polled n times, and this many
 more, before they count as unfinished."""
@@ -65,6 +65,20 @@ class Ranks:
     def start_all(self, requests: list[Any]) -> None:
         self._mpi.Prequest.Startall(requests)
 
+    def broadcast(self, buffer: Any) -> Any:
+        """Send a buffer from rank 0 to all. Every rank must start the same collectives in turn."""
+        return self._world.Ibcast(buffer, 0)
+
+    def gather(self, buffer: Any) -> Any:
+        """Fill each row of rank 0's buffer, but the first, with the buffer of that rank."""
+        buffers = (buffer, None) if self.rank else (self._mpi.IN_PLACE, buffer)
+        return self._world.Igather(*buffers, 0)
+
+    def add_up(self, buffer: Any) -> Any:
+        """Add the other ranks' buffers to rank 0's."""
+        buffers = (buffer, None) if self.rank else (self._mpi.IN_PLACE, buffer)
+        return self._world.Ireduce(*buffers, self._mpi.SUM, 0)
+
     def finished(self, requests: list[Any], spare_polls: int = SPARE_POLLS) -> bool:
         """Poll some requests, and return whether all are complete."""
         polls = len(requests) + spare_polls
@@ -74,14 +88,6 @@ class Ranks:
                 if not polls:
                     return False
         return True
-
-    def newly_finished(self, requests: list[Any]) -> list[int]:
-        """Return the positions of the requests that have finished since the last call."""
-        test, found, spare = self._mpi.Request.Testsome, [], SPARE_POLLS
-        while spare and (positions := test(requests)) is not None:
-            found += positions
-            spare -= not positions
-        return found
 
     def accept(self, sender: int, tag: int) -> tuple[bytearray, Any] | None:
         """Start to receive a message of any length, if one waits. Return its buffer and request."""

@@ -2,16 +2,12 @@
 
 MPI's blocking calls have no time limit, so every wait here polls. But polling takes a core from the
 ranks that have work to do. Yielding hardly helps: MPICH puts each rank in a session of its own, and
-Linux shares time between sessions first. So a waiting rank sleeps on a `WakeupSocket`, and the
-sender wakes it. A wake-up carries no data and only cuts a sleep short, so losing one is harmless.
+Linux shares time between sessions first. So a rank that shares its core sleeps between polls.
 """
 
 import contextlib
 import faulthandler
 import os
-import select
-import socket
-import sys
 import time
 from collections.abc import Callable, Iterator
 
@@ -22,8 +18,6 @@ SPIN_SECONDS = 0.004
 long, and then sleeps between polls."""
 CHECK_SECONDS = 0.05
 """A long wait calls its `check` this often."""
-_SELECT_LIMIT = 1024
-"""`select` cannot wait on a file descriptor with this number or a higher one."""
 
 
 class Stopwatch:
@@ -32,9 +26,9 @@ class Stopwatch:
     A job that is suspended, as by Ctrl-Z, therefore does not time out when it goes on.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, seconds: float = 0.0) -> None:
         self._last = time.monotonic()
-        self._seconds = 0.0
+        self._seconds = seconds
 
     def read(self) -> float:
         """Return the seconds counted. A gap between readings counts as at most half a second."""
@@ -44,13 +38,7 @@ class Stopwatch:
         return self._seconds
 
 
-def wait_until(
-    done: Callable[[], bool],
-    check: Callable[[float], None],
-    *,
-    spin: bool,
-    sleep: Callable[[float], None] = time.sleep,
-) -> None:
+def wait_until(done: Callable[[], bool], check: Callable[[float], None], *, spin: bool) -> None:
     """Poll `done` until it is true. `check` is given the seconds waited, and raises to give up."""
     if done():
         return
@@ -60,7 +48,7 @@ def wait_until(
         if spin and waited < SPIN_SECONDS:
             os.sched_yield()
             continue
-        sleep(min(max(waited / 16, 0.0002), 0.02))
+        time.sleep(min(max(waited / 16, 0.0002), 0.02))
         if waited >= next_check:
             check(waited)
             next_check = waited + CHECK_SECONDS
@@ -74,63 +62,3 @@ def exit_after(seconds: float) -> Iterator[None]:
         yield
     finally:
         faulthandler.cancel_dump_traceback_later()
-
-
-class WakeupSocket:
-    """A socket to sleep on, in Linux's abstract namespace. Elsewhere it is a plain sleep."""
-
-    def __init__(self) -> None:
-        self.address = f"\0bbd-mpi-{os.urandom(12).hex()}"
-        self._sockets: list[socket.socket] = []
-        if (own := _open()) is not None:
-            own.bind(self.address)
-            self._sockets.append(own)
-
-    def sleep(self, seconds: float) -> None:
-        """Sleep for this long, or until woken. A wake-up that came earlier counts too."""
-        if not self._sockets:
-            time.sleep(seconds)
-        elif select.select(self._sockets, (), (), seconds)[0]:
-            self._sockets[0].recv(1)
-
-    def close(self) -> None:
-        while self._sockets:
-            self._sockets.pop().close()
-
-
-class Waker:
-    """Wakes the ranks that sleep on some `WakeupSocket`s. Those on other hosts are left out."""
-
-    def __init__(self, addresses: list[str]) -> None:
-        self._sockets: list[socket.socket] = []
-        for address in addresses:
-            if (peer := _open()) is not None:
-                if peer.connect_ex(address) == 0:
-                    self._sockets.append(peer)
-                else:
-                    peer.close()
-
-    def __len__(self) -> int:
-        return len(self._sockets)
-
-    def wake(self) -> None:
-        for peer in self._sockets:
-            try:  # noqa: SIM105 (a context manager costs as much as the send)
-                peer.send(b"")
-            except OSError:  # It has enough wake-ups waiting, or its rank has gone.
-                pass
-
-    def close(self) -> None:
-        while self._sockets:
-            self._sockets.pop().close()
-
-
-def _open() -> socket.socket | None:
-    """Return a socket for wake-ups, or None where there can be none."""
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError):
-            opened = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
-            if opened.fileno() < _SELECT_LIMIT:
-                return opened
-            opened.close()
-    return None

@@ -1,6 +1,7 @@
 """The brain as senses, motor code and scripts see it: arrays by area."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +38,8 @@ class Areas:
         self._state, self._watched, self._on_view = state, watched, on_view
         self._views: dict[str, tuple[Floats, Bins]] = {}
         self._inputs: dict[str, Floats] = {}
+        self._borrowers: list[Any] = []
+        """The parts of the toolkit that fill an input area: see `_lend`."""
 
     def __setattr__(self, name: str, value: object) -> None:
         # `simulation.learning = False` looks as if it did something. A user's subclass may read
@@ -51,7 +54,7 @@ class Areas:
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out the views. Copies of them would no longer follow the brain."""
-        return vars(self) | {"_views": {}, "_inputs": {}, "_on_view": None}
+        return vars(self) | {"_views": {}, "_inputs": {}, "_on_view": None, "_borrowers": []}
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and composed(name) in self._model.names
@@ -68,11 +71,7 @@ class Areas:
         """Set an input area from one number, a flat row, or an array that broadcasts to it."""
         if name not in self._inputs:
             view = self[name]
-            if (area := self._model.group(composed(name))[0]).owner is not None:
-                raise InputError(f"{name} is a state variable. A Simulation can `clamp` it.")
-            if not area.is_input:
-                inputs = dict.fromkeys(a.group for a in self._model.areas.values() if a.is_input)
-                raise InputError(f"{name} is not an input area. {suggest(name, inputs)}")
+            self._require_input(name)
             self._inputs[name] = view
         view = self._inputs[name]
         try:
@@ -114,6 +113,25 @@ class Areas:
         if self._on_view is not None:
             self._on_view(name)
         return self._state.maps(name, labels)
+
+    def _lend(self, name: str, labels: Sequence[str], borrower: object) -> tuple[str, Floats]:
+        """Return an input area's name and maps, for a `Retina`. This does not count as a view."""
+        name = composed(name)
+        if not self._model.group(name):
+            self.maps(name)  # This raises the usual error.
+        self._require_input(name)
+        self._borrowers.append(borrower)
+        # Only maps that have the filters' names can be in the wrong order.
+        named = {a.name[len(a.group) + 1 :] for a in self._model.group(name)}
+        is_named = len(set(labels)) == len(labels) and not named.isdisjoint(labels)
+        return name, self._state.maps(name, labels if is_named else ())[0]
+
+    def _require_input(self, name: str) -> None:
+        if (area := self._model.group(composed(name))[0]).owner is not None:
+            raise InputError(f"{name} is a state variable. A Simulation can `clamp` it.")
+        if not area.is_input:
+            inputs = dict.fromkeys(a.group for a in self._model.areas.values() if a.is_input)
+            raise InputError(f"{name} is not an input area. {suggest(name, inputs)}")
 
     @property
     def _model(self) -> Model:

@@ -6,7 +6,7 @@ device only the senses write to the brain, and so only their calls are checked.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ class ActivityCheck:
         self._spans: Ids = np.empty((0, 4), np.uint32)
         self._any_out_of_bounds = self._bind()
         self._copies: dict[str, tuple[bytes, bytes]] = {}
+        self._protects_inputs = False
         self._warned: set[tuple[str, str]] = set()
 
     def watch(self, name: str) -> None:
@@ -51,8 +52,12 @@ class ActivityCheck:
                 span = area.first, area.stop, _mask(area), _greatest(area)
                 self._spans = np.vstack([self._spans, np.array(span, np.uint32)])
                 self._any_out_of_bounds = self._bind()
-                if self._distributed and not area.is_input:
+                if self._distributed and (self._protects_inputs or not area.is_input):
                     self._copies[area.name] = self._copy(area)
+
+    @property
+    def watched(self) -> Collection[str]:
+        return self._areas.keys()
 
     def protect(self, *, inputs: bool = False) -> None:
         """Forbid writes to the computed areas, and with `inputs` to all, until `unprotect`.
@@ -60,11 +65,12 @@ class ActivityCheck:
         This keeps a copy of each, with which `check` compares it. On one rank it does nothing.
         """
         if self._distributed:
+            self._protects_inputs = inputs
             areas = (area for area in self._areas.values() if inputs or not area.is_input)
             self._copies = {area.name: self._copy(area) for area in areas}
 
     def unprotect(self) -> None:
-        self._copies = {}
+        self._copies, self._protects_inputs = {}, False
 
     def check(self) -> list[str]:
         """Raise BadValue for a NaN, an infinity or a forbidden write. Return any new warnings.

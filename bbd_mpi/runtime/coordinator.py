@@ -1,35 +1,46 @@
 """Rank 0's side of a distributed brain. It tells the workers what to do, and waits for them.
 
 Outside the loop, it sends every worker the same control message, such as "build" or "restore", and
-each answers. Inside the loop, it sends each a tick with the input areas, and each sends back the
+each answers. Inside the loop, it broadcasts a tick with the input areas, and each sends back the
 activity that rank 0 needs. `worker.py` is the other side of both. With one rank there are no
 workers, and the same code runs.
 """
 
-import time
-from collections.abc import Callable, Mapping
+import operator
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from time import monotonic
 from typing import Any, NamedTuple
 
 import msgspec
 
 from bbd_mpi import npz
 from bbd_mpi.arrays import Array
-from bbd_mpi.distributed.gather import allocate_whole
-from bbd_mpi.distributed.halo import EXPORT, STOP, WEIGH, Tick
+from bbd_mpi.distributed.collectives import CollectiveHub
+from bbd_mpi.distributed.gather import allocate_whole, listing
+from bbd_mpi.distributed.halo import EXPORT, PIXELS, SNAPSHOT, STOP, WEIGH, Hub, Tick
 from bbd_mpi.distributed.local_brain import BrainSpec, LocalBrain, rows_for
 from bbd_mpi.distributed.memory import check_machines, expected_memory
 from bbd_mpi.distributed.partition import partition
+from bbd_mpi.distributed.shared_memory import SharedHub, shared_bytes
 from bbd_mpi.distributed.weight_watch import WeightPass, WeightWatch
 from bbd_mpi.engine import divergence
 from bbd_mpi.engine.overrides import Clamps
-from bbd_mpi.errors import RunError
+from bbd_mpi.kernels.atomics import CAN_SLEEP
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.matrices import Matrices, as_arrays
 from bbd_mpi.mpi.machine import Machine, oversubscribed, peak_rss_mb, this_machine
-from bbd_mpi.mpi.ranks import ARRAY, BULK_POLLS, HEARTBEAT, Ranks, Receiving, Sending
-from bbd_mpi.mpi.waiting import SETUP_SECONDS, Waker, WakeupSocket, wait_until
+from bbd_mpi.mpi.ranks import ARRAY, BULK_POLLS, Ranks, Receiving, Sending
+from bbd_mpi.mpi.sharing import share
 from bbd_mpi.runtime.checks import BadValue
-from bbd_mpi.runtime.worker import WaitPolicy
+from bbd_mpi.runtime.liveness import Liveness
+from bbd_mpi.runtime.sensing import SpreadRetina, can_spread, swap
+from bbd_mpi.runtime.worker import LoopOrder
+from bbd_mpi.senses.retina import Retina
+
+NO_SHARED_MEMORY = "BBD_MPI_NO_SHARED_MEMORY"
+"""If this environment variable is set, ranks on one host exchange MPI's messages too."""
 
 
 class WorkerReports(NamedTuple):
@@ -68,12 +79,15 @@ class Coordinator:
         that the workers choose the winners among the same values as it did."""
         self.state = self._local.brain.state
         """The activity of rank 0's own areas, and of those that the workers send it."""
+        self.team, self._has_begun = self._local.team, False
+        self.spread: SpreadRetina | None = None
+        """The retina whose rows the workers filter, if there is one."""
         self.shows_weights = False
         """Set this before `start`, if any tick may have the flag WEIGH."""
         self.weights: WeightWatch | None = None
         """The live view's pictures of the weights, from `start` on, if `shows_weights`."""
-        for band in self._local.bands:
-            self._liveness.areas.setdefault(band.rank, []).append(band.area.name)
+        for rank, name in dict.fromkeys((b.rank, b.area.name) for b in self._local.bands):
+            self._liveness.areas.setdefault(rank, []).append(name)
         self.peak_rss_mb: list[float] = []
         """Each rank's peak memory, as of the last `export` or `stop`."""
         self.synapses = 0
@@ -94,30 +108,67 @@ class Coordinator:
             self._watch_weights()
         if not self._workers:
             return
-        self._wakeup, self._waker = WakeupSocket(), Waker(self._sleeping_workers)
-        self._tell_workers("run", msgspec.to_builtins(WaitPolicy(self._wakeup.address, self._spin)))
-        self._inbox, self._outbox = self._local.halo_boxes(self._ranks)
-        self._inbox.open()
-        self._inbox.expect()
+        ranks, spread, traffic = self._ranks, self.spread, self._local.traffic()
+        if spread is not None:
+            traffic = replace(
+                traffic, frame_shape=spread.bank.shape, counts=spread.bank.counts.size
+            )
+        may_share = CAN_SLEEP and not os.environ.get(NO_SHARED_MEMORY)
+        memory, key = (may_share and share(shared_bytes(traffic), self._doorways)) or (None, None)
+        order = LoopOrder(key, self._spin, spread.spec if spread else None)
+        self._tell_workers("run", msgspec.to_builtins(order))
+        self._hub: Hub
+        if memory is None:
+            self._hub = CollectiveHub(ranks, self.state, traffic, self._spin[0])
+        else:
+            self._hub = SharedHub(memory, self.state, traffic, self._spin[0])
+        if spread is not None:
+            spread.hub = self._hub
         self._tick = Tick()
+        self._spans_of = self._local.tick_spans(spread.spec.area if spread else None)
         self.finish_cycle()  # Each worker begins by sending its present activity.
-        self._liveness.configure(timeout or self._spec.timeout, self._wakeup.sleep, self._spin[0])
+        self._liveness.configure(timeout or self._spec.timeout, self._spin[0])
 
-    def start_cycle(self, tick: Tick) -> None:
-        """Send each worker the tick, with the activity that it needs of rank 0's areas."""
+    def adopt(self, retinas: Sequence[Retina], viewed: Collection[str]) -> None:
+        """Before `start`, give the retinas this rank's threads, and spread one if that can be done.
+
+        `viewed` names the maps that any part has a view of.
+        """
+        maps = [[area.name for area in self.state.model.group(r._area)] for r in retinas]
+        used = [*viewed, *(name for names in maps for name in names)]
+        for retina, names in zip(retinas, maps, strict=True):
+            retina._bank.team = self.team
+            retina._bank.prepare()
+            is_free = self.spread is None and all(used.count(name) == 1 for name in names)
+            if self._workers and is_free and can_spread(retina, self._local):
+                self.spread = SpreadRetina(retina, self._local, self._check)
+
+    def start_cycle(self, tick: Tick, *, early: bool = False) -> None:
+        """Send each worker the tick, with the activity that it needs of rank 0's areas.
+
+        With `early`, nothing writes to the state until `compute`, so other threads begin at once.
+        """
         if self._workers:
-            self._inbox.expect()
             self._send(tick)
+        self._has_begun = early
+        if early:
+            self._begin(tick)
 
     def compute(self, tick: Tick) -> None:
         """Compute the units that rank 0 holds itself."""
-        self._local.set_conditions(tick.conditions)
-        self._local.brain.step(tick.cycles_done)
-        self._cycle, self._diverged = tick.cycles_done + 1, self._local.brain.diverged
-        if self._workers and self._local.brain.overrides.any:
-            self._unsettled = self._local.brain.overrides.own_rows()
+        brain = self._local.brain
+        if not self._has_begun:
+            self._begin(tick)
+        brain.finish_step()
+        self._cycle, self._diverged = tick.cycles_done + 1, brain.diverged
+        if self._workers and brain.overrides.any:
+            self._unsettled = brain.overrides.own_rows()
         if tick.flags & WEIGH and self.weights is not None:
             self.weights.advance()
+
+    def _begin(self, tick: Tick) -> None:
+        self._local.set_conditions(tick.conditions)
+        self._local.brain.start_step(tick.cycles_done)
 
     def finish_cycle(self) -> WorkerReports:
         """Wait for every worker's message, and copy the activity in them into `state`.
@@ -133,27 +184,24 @@ class Coordinator:
         return reports
 
     def _receive(self) -> WorkerReports:
-        ranks, inbox = self._ranks, self._inbox
-        missing, latest = set(range(self.size - 1)), [0]  # Worker r has position r - 1.
-
-        def all_arrived() -> bool:
-            if arrived := ranks.newly_finished(inbox.requests):
-                latest[:] = arrived
-                missing.difference_update(arrived)
-            return not missing
-
-        self._liveness.wait(all_arrived, lambda: [position + 1 for position in sorted(missing)])
+        ranks, began = self._ranks, monotonic()
+        reports = self._hub.receive(self._tick.gather, self._check)
+        busy, idle, intervals, signals, diverged, _ = zip(*reports, strict=True)
+        if self.spread is not None:
+            self.spread.balance(monotonic() - began, min(idle) / 1e6)
         if self.weights is not None and (sums := self.weights.requests):
             self._liveness.wait(
                 lambda: ranks.finished(sums, BULK_POLLS),
                 lambda: [w for w in self._workers if not ranks.finished([sums[w - 1]])],
             )
-        inbox.unpack(self._tick.gather)
-        headers = map(inbox.header, range(self.size - 1))
-        microseconds, signals, diverged, *_ = zip(*headers, strict=True)
         self._diverged = min(self._diverged, *diverged)
-        slowest = self._liveness.suspect or 1 + max(latest, key=microseconds.__getitem__)
-        return WorkerReports(tuple([us / 1e6 for us in microseconds]), slowest, max(signals))
+        # The slowest worker either worked longest, or was held up and so reported later than usual.
+        delays = list(map(operator.add, busy, intervals))
+        slowest = self._liveness.suspect or 1 + delays.index(max(delays))
+        return WorkerReports(tuple([us / 1e6 for us in busy]), slowest, max(signals))
+
+    def _check(self, waited: float) -> None:
+        self._liveness.check(waited, self._hub.late())
 
     def gather(self, reuse: Mapping[str, Array] | None = None) -> dict[str, Array]:
         """Return the whole brain's activity and weights, after a tick with the flag EXPORT.
@@ -168,7 +216,8 @@ class Coordinator:
         ranks, own = self._ranks, self._local.brain.export(reuse)
         answers = self._answers()
         self._worker_memory = [memory for memory, _ in answers]
-        whole, buffers = allocate_whole(own, [listing for _, listing in answers], reuse or {})
+        listings = [listing(own, self._local.brain.pieces()), *(theirs for _, theirs in answers)]
+        whole, buffers = allocate_whole(own, listings, reuse or {})
         by_worker = {
             worker: [ranks.receive(buffer, worker, ARRAY) for buffer in theirs]
             for worker, theirs in zip(self._workers, buffers, strict=True)
@@ -236,8 +285,7 @@ class Coordinator:
     def _leave_loop(self) -> None:
         if self._workers:
             self._liveness.configure()
-            for part in (self._inbox, self._wakeup, self._waker):
-                part.close()
+            self._hub.close()
 
     def _answers_and_rest(self) -> None:
         if self._workers:
@@ -255,19 +303,25 @@ class Coordinator:
         check_machines(model, list(expected_memory(model, self.size, spec.pins)), machines)
         # Spinning is the quickest way to wait, but it takes a core. A rank sleeps instead if it
         # shares its core, or if the run is in real time and so waits most of the time.
-        self._spin = [not (spec.paced or shares) for shares in oversubscribed(machines)]
-        workers = zip(answers, self._spin[1:], strict=True)
-        self._sleeping_workers = [address for (_, address), spins in workers if not spins]
+        self._spin = [
+            not (spec.paced or shares) for shares in oversubscribed(machines, spec.threads)
+        ]
+        self._doorways = [address for _, address in answers]
 
     def _send(self, tick: Tick) -> None:
-        self._tick, self._liveness.suspect = tick, 0
-        _swap(self._unsettled)
-        self._outbox.pack(tick)
-        _swap(self._unsettled)
+        self._liveness.suspect = 0
+        if (spread := self.spread) is not None:
+            spread.settle()
+            if tick.flags & STOP:
+                spread.make_whole()
+            is_kept = tick.gather > SNAPSHOT or (tick.gather and spread.is_in_snapshots)
+            flag = PIXELS * spread.open(needs_all=bool(is_kept or tick.flags & (EXPORT | STOP)))
+            tick = tick._replace(flags=tick.flags | flag, rows_sent=spread.rows_sent)
+        self._tick = tick
+        swap(self._unsettled)
+        self._hub.send_tick(tick, self._spans_of(tick.rows_sent), self._check)
+        swap(self._unsettled)
         self._unsettled = []
-        sent = self._outbox.send()
-        self._waker.wake()
-        self._liveness.wait_for_sends(sent)
 
     def _tell_workers(self, order: str, details: Any = None, arrays: Any = None) -> None:
         """Send every worker the same control message. `Worker.handle` lists the orders."""
@@ -291,78 +345,3 @@ class Coordinator:
         self._ranks.idle = True
         self.peak_rss_mb = [peak_rss_mb(), *self._worker_memory]
         return brain
-
-
-def _swap(pairs: list[tuple[Array, Array]]) -> None:
-    for one, other in pairs:
-        one[:], other[:] = other, one.copy()
-
-
-class Liveness:
-    """Waits for workers, and raises a RunError that names one which has failed or is silent.
-
-    One stalled worker holds up its neighbours, so several may be late at once. A worker that is
-    only waiting sends heartbeats. The one to blame is therefore late and sends none.
-    """
-
-    def __init__(self, ranks: Ranks) -> None:
-        self._ranks, self._workers = ranks, range(1, ranks.size)
-        self._last_heartbeat: dict[int, float] = {}
-        self.areas: dict[int, list[str]] = {}
-        """The areas that each rank computes, for messages to the user."""
-        self.suspect = 0
-        """The worker that held up the last long wait, or 0."""
-        self.configure()
-
-    def configure(
-        self,
-        timeout: float = SETUP_SECONDS,
-        sleep: Callable[[float], None] = time.sleep,
-        spin: bool = False,
-    ) -> None:
-        """Set the time limit, and how to wait: see `wait_until`. The defaults are for set-up."""
-        self._timeout, self._sleep, self._spin = timeout, sleep, spin
-
-    def wait(self, done: Callable[[], bool], missing: Callable[[], list[int]]) -> None:
-        """Wait until `done`. `missing` lists the workers that are still being waited for."""
-
-        def check(waited: float) -> None:
-            self._receive_heartbeats()
-            late = missing() or list(self._workers)
-            lately = time.monotonic() - max(waited / 2, 0.15)
-            silent = [w for w in late if self._last_heartbeat.get(w, 0) < lately] or late
-            self.suspect = silent[0]
-            if waited > self._timeout:
-                names = " and ".join(self._describe(worker) for worker in silent)
-                raise RunError(f"{names} did not answer for {waited:.1f} s, so the job ends.")
-
-        wait_until(done, check, spin=self._spin, sleep=self._sleep)
-
-    def wait_for_sends(self, sent: list[Any]) -> None:
-        """Wait until a message to each worker has gone.
-
-        MPI may move a long message only while its sender polls. If rank 0 went on to its own work
-        first, the workers would sit idle meanwhile.
-        """
-        finished = self._ranks.finished
-        if not finished(sent):
-            self.wait(
-                lambda: finished(sent),
-                lambda: [worker for worker in self._workers if not finished([sent[worker - 1]])],
-            )
-
-    def _receive_heartbeats(self) -> None:
-        """Note which workers are alive. A heartbeat with text in it reports a failure."""
-        for worker in self._workers:
-            while heartbeat := self._ranks.accept(worker, HEARTBEAT):
-                self._last_heartbeat[worker] = time.monotonic()
-                failure, request = heartbeat
-                self._ranks.finished([request])  # It is so short that one poll completes it.
-                if failure:
-                    cause = failure.decode(errors="replace")
-                    raise RunError(f"{self._describe(worker)} failed: {cause}")
-
-    def _describe(self, worker: int) -> str:
-        hosts = [member.host for member in self._ranks.rank_infos]
-        where = f" on {hosts[worker]}" if len(set(hosts)) > 1 else ""
-        return f"rank {worker} ({', '.join(self.areas.get(worker, ['no areas']))}){where}"

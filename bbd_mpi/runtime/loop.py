@@ -5,7 +5,7 @@ through `coordinator.py`. The other ranks' side is in `worker.py`, the messages 
 in `distributed/halo.py`, and the units and synapses are computed in `engine/brain.py`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from math import nan
 from time import monotonic
 from typing import NamedTuple, Protocol
@@ -84,6 +84,11 @@ class Loop:
         self._plan, self._coordinator, self._rig, self._viewer = plan, coordinator, rig, viewer
         self.recorder = Recorder(plan, coordinator.state, rig)
         coordinator.shows_weights = viewer is not None
+        coordinator.adopt(rig.retinas, rig.activity.watched)
+        rig.follow(coordinator.spread)
+        self._starts_early = plan.trusted and coordinator.size == 1
+        self.now_and_then: Callable[[], None] = lambda: None
+        """This is called between cycles, about once a second or more often."""
         self.cycles_done = 0
         self.signal = 0
         """A signal to stop, such as SIGINT, that any rank has received."""
@@ -118,6 +123,7 @@ class Loop:
             checkpoint = self.cycle(saving, writer.cycle)
             watchdog.cycle = self.cycles_done
             if saving or recorder.full or now > written + WRITE_SECONDS:
+                self.now_and_then()
                 writer.write(recorder.take(), checkpoint)
                 written, saved, checkpoint = now, now if saving else saved, None
                 display.show(self._stage, self.cycles_done, int(min(last, rig.cycles)))
@@ -147,8 +153,9 @@ class Loop:
         rig.command = call(rig.motor, "act", rig.readings)
         acted = monotonic()
 
-        # 3. The workers get the tick and the input areas, and begin to compute their units.
-        coordinator.start_cycle(tick)
+        # 3. The workers get the tick and the input areas, and begin to compute their units. So do
+        #    this rank's other threads, unless a user's body might yet write to an area.
+        coordinator.start_cycle(tick, early=self._starts_early)
         sent = monotonic()
 
         # 4. Meanwhile the body carries out the command, and returns new readings. The areas have
@@ -162,22 +169,24 @@ class Loop:
         moved = monotonic()
 
         # 5. Rank 0 computes its own units. Without workers, that is the whole brain.
-        coordinator.compute(tick)
-        computed = monotonic()
-
         # 6. Rank 0 waits for the workers' activity. The senses set the input areas for the next
         #    cycle, and the experiment moves on. A built-in device's senses and experiment read no
         #    computed area, so they run before the wait, while the workers are still computing.
+        #    Workers that wait for the frame get it sooner still.
+        spread, ahead = coordinator.spread, False
+        if spread is not None and (ahead := spread.is_open and rig.senses_early):
+            spread.sense_ahead(rig.sense)
+            moved = monotonic()
+        coordinator.compute(tick)
+        computed = monotonic()
         if rig.senses_early:
-            call(rig.senses, "sense", rig.readings)
-            events += call(rig.experiment, "advance")
+            events += self._sense(ahead)
         waiting = monotonic()
         reports = coordinator.finish_cycle()
         received = monotonic()
         rig.activity.protect()  # From here on, parts may write only to the input areas.
         if not rig.senses_early:
-            call(rig.senses, "sense", rig.readings)
-            events += call(rig.experiment, "advance")
+            events += self._sense(False)
         sensed = monotonic()
 
         # 7. The probes measure, and the cycle is recorded. A checkpoint comes last of all, since
@@ -228,6 +237,20 @@ class Loop:
         )
         matrices = as_arrays(plan.model.matrices)
         return Checkpoint(facts, brain, self._initial_weights, saved.arrays, matrices=matrices)
+
+    def _sense(self, has_sensed: bool) -> list[Event]:
+        """Set the input areas for the next cycle, and move the experiment on."""
+        rig, spread = self._rig, self._coordinator.spread
+        if spread is None:
+            rig.sense()
+        else:
+            if has_sensed:
+                spread.take_inputs()
+            else:
+                spread.sense(rig.sense)
+            spread.filter_own_rows()
+        events: list[Event] = rig.call(rig.experiment, "advance")
+        return events
 
     def _follow_experiment(self) -> list[Event]:
         """Take up the experiment's stage and conditions. Return an event if a stage begins."""

@@ -16,6 +16,9 @@ from bbd_mpi.distributed.memory import expected_synapses
 from bbd_mpi.engine.state import State
 from bbd_mpi.errors import listed, warn
 from bbd_mpi.hardware.replay import as_row
+from bbd_mpi.kernels.chain import Chain
+from bbd_mpi.kernels.jit import bound
+from bbd_mpi.kernels.measures import to_halves
 from bbd_mpi.parts.frames import as_frame
 from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.rig import Rig
@@ -68,11 +71,13 @@ class Recorder:
         self._events: list[tuple[int, bytes, bytes]] = []
         # Half precision suits activities up to 1. A user's equations may go beyond its range.
         short = {f"areas/{n}/activity" for n, a in plan.model.areas.items() if not a.has_equations}
-        example = {
-            path: np.asarray(value, np.float16 if path in short else None)
-            for path, value in self._snapshot_row(0).items()
-        }
-        self._snapshots = Rows(example, "snapshots/")
+        halved = {path: values for path, values in self._snapshot_areas.items() if path in short}
+        self._snapshot_areas |= {path: np.zeros(v.shape, np.float16) for path, v in halved.items()}
+        self._halve = Chain(
+            bound(to_halves, values.reshape(-1), self._snapshot_areas[path].reshape(-1).view("u2"))
+            for path, values in halved.items()
+        )
+        self._snapshots = Rows(self._snapshot_row(0), "snapshots/")
         self._complete = 0, 0
         """How many snapshots and events belong to finished cycles. Those of a cycle that fails
         half way are dropped."""
@@ -97,6 +102,7 @@ class Recorder:
         for rows, read in self._sources:
             rows.add(read())
         if snapshot:
+            self._halve()
             self._snapshots.add(self._snapshot_row(cycle))
             self.full = self._snapshots.count == self._snapshots.capacity
         if events:

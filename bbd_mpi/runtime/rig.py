@@ -6,6 +6,7 @@ saves the parts' states for a checkpoint, and restores them.
 """
 
 import contextlib
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 from inspect import ismethod
@@ -25,6 +26,8 @@ from bbd_mpi.storage.serialization.serializer import Serializer, Unserializable,
 
 if TYPE_CHECKING:
     from bbd_mpi.hardware.footage import Footage
+    from bbd_mpi.runtime.sensing import SpreadRetina
+    from bbd_mpi.senses.retina import Retina
 
 REHEARSAL_CYCLES = 200
 """A rehearsal lasts this long because some kernels are first called only once the body has moved,
@@ -64,7 +67,8 @@ class Rig:
         device, setup = plan.device, plan.setup
         self._warn, self._trusted = warn, plan.trusted
         self.activity = ActivityCheck(state, distributed=ranks > 1 and not self._trusted)
-        brain = Areas(state, plan.watched, self.activity.watch)
+        self._model, self._spread = state.model, cast("SpreadRetina | None", None)
+        brain = Areas(state, plan.watched, self._take_view)
         self.world = device.make_world(setup) if body is None else None
         driven = self.world if body is None else body
         assert driven is not None
@@ -74,6 +78,7 @@ class Rig:
         self.motor = device.motor(setup.build, brain)
         self.experiment = device.experiment(setup, self.world)
         self.probes = device.probes(setup, brain, self.world, self.motor)
+        self.retinas: list[Retina] = [*brain._borrowers]
         self.readings = Readings()
         self.command = Command()
         self.cycle = 0
@@ -125,6 +130,25 @@ class Rig:
         except ActivityError as error:
             raise InputError(f"{self._who(part, method)} failed to set {error}") from None
         return result
+
+    def sense(self) -> None:
+        self.call(self.senses, "sense", self.readings)
+
+    def follow(self, spread: "SpreadRetina | None") -> None:
+        """Take note of which retina is spread over the ranks. Any other is checked as a view is."""
+        self._spread = spread
+        for retina in self.retinas:
+            if spread is not None and retina._bank is spread.bank:
+                spread.on_stray_frame = functools.partial(self._take_view, retina._area)
+            elif not self._trusted:
+                self.activity.watch(retina._area)
+
+    def _take_view(self, name: str) -> None:
+        """A part is about to read or write this area."""
+        spread = self._spread
+        if spread is not None and any(a.name in spread.names for a in self._model.group(name)):
+            spread.make_whole(for_good=True)
+        self.activity.watch(name)
 
     def check_new_parts(self) -> None:
         """Check what the parts wrote to the brain as they were made."""
@@ -181,7 +205,7 @@ class Rig:
                 _expect(self.command, Command, self.motor, "act")
                 self.readings = self.call(self.body, "step", self.command)
                 _expect(self.readings, Readings, self.body, "step")
-                self.call(self.senses, "sense", self.readings)
+                self.sense()
                 list(self.call(self.experiment, "advance"))  # It may be a generator.
                 self.call(self.probes, "measure")
                 if self.experiment.finished:

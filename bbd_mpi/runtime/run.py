@@ -41,6 +41,7 @@ from bbd_mpi.runtime.plan import Plan
 from bbd_mpi.runtime.realtime import Watchdog
 from bbd_mpi.runtime.recorder import Recorder
 from bbd_mpi.runtime.rig import Rig
+from bbd_mpi.runtime.threads import Courtesy, threads_for
 from bbd_mpi.runtime.warm_start import WarmStart
 from bbd_mpi.storage import folder as folders
 from bbd_mpi.storage.checkpoint import NAME, Checkpoint
@@ -78,6 +79,9 @@ class RunOptions:
     Python's `warnings`, and on one rank the watchdog never ends the process."""
     overwrite: bool = False
     """Whether a new run replaces one that its folder holds."""
+    threads: int | None = None
+    """On each rank. By default a run chooses, up to `most_threads`."""
+    most_threads: int = 1
 
 
 class Runner:
@@ -148,10 +152,14 @@ class Runner:
             spare.save_states()  # If a checkpoint cannot hold them, the user hears of it now.
         elif plan.device.world is not None:
             self._make_rig(silent, simulated=True).rehearse()
-        spec = msgspec.structs.replace(plan.brain_spec, pins=pins)
+        threads = self._options.threads or threads_for(plan, ranks.size, self._options.most_threads)
+        spec = msgspec.structs.replace(plan.brain_spec, pins=pins, threads=threads)
         self._coordinator = Coordinator(ranks, spec, plan.model.matrices)
+        self._stack.callback(self._coordinator.team.close)
         self._rig = self._make_rig(self._coordinator.state, ranks=ranks.size)
         self._loop = Loop(plan, self._coordinator, self._rig, self._options.viewer)
+        if threads > 1 and self._options.threads is None:
+            self._loop.now_and_then = Courtesy(self._coordinator.team).look
 
     def _make_rig(self, state: State, *, simulated: bool = False, ranks: int = 1) -> Rig:
         body = None if simulated else self._body
@@ -215,6 +223,7 @@ class Runner:
                 loop.run(self._last, writer, watchdog, stop, self._display)
             self._halt()
             brain = coordinator.stop()
+            coordinator.team.close()
             last = loop.checkpoint(brain)
             writer.write(loop.recorder.take(), last)
         except BadValue as error:
@@ -252,6 +261,7 @@ class Runner:
                 score=score,
                 digest=digest,
                 ranks=coordinator.size,
+                threads=coordinator.team.threads,
                 synapses=coordinator.synapses,
                 peak_rss_mb=coordinator.peak_rss_mb,
             )

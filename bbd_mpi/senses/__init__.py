@@ -8,6 +8,7 @@ Pictures:
 - `LightAdaptation`: what stands out in it, whatever the light
 - `ColourFilter`: red–green opponent cells
 - `EdgeFilter`: cells tuned to edges of four orientations
+- `Retina`: those two filters for an input area, shared among a run's threads or ranks
 - `OpticFlow`: cells tuned to four directions of motion
 
 Other signals:
@@ -20,13 +21,14 @@ For example, in the `sense` method of your senses:
 
     self.brain["Colour"] = resize(ColourFilter(gain=2).apply(readings.frame), (15, 20))
 
-Each class is a `Description`: frozen, checked parameters. So it can also be read from the device
-file, as in `build.part("edges", EdgeFilter)`. None of them remembers anything from one call to the
-next, so a checkpoint needs nothing of them. docs/senses.md has more.
+Each class but `Retina` is a `Description`: frozen, checked parameters. So it can also be read from
+the device file, as in `build.part("edges", EdgeFilter)`. None of them remembers anything from one
+call to the next, so a checkpoint needs nothing of them. docs/senses.md has more.
 """
 
 from bbd_mpi.senses.adaptation import LightAdaptation
 from bbd_mpi.senses.codes import Cochlea, PopulationCode, onset
+from bbd_mpi.senses.retina import Retina
 from bbd_mpi.senses.vision import ColourFilter, EdgeFilter, OpticFlow, as_frame, as_grey, resize
 
 __all__ = [
@@ -36,6 +38,7 @@ __all__ = [
     "LightAdaptation",
     "OpticFlow",
     "PopulationCode",
+    "Retina",
     "as_frame",
     "as_grey",
     "onset",

@@ -13,7 +13,7 @@ import numpy as np
 from msgspec import Meta
 from numpy.typing import ArrayLike
 
-from bbd_mpi.arrays import Array, Floats, Image, aligned_zeros
+from bbd_mpi.arrays import Array, Floats, Image, Spans, aligned_zeros
 from bbd_mpi.errors import InputError
 from bbd_mpi.kernels.filters import LINES, RINGS, find_colours, find_edges, find_motion
 from bbd_mpi.kernels.simd_pixels import BLOCK
@@ -199,13 +199,21 @@ class _SimdFilter:
             out[:] = wide_out[..., :columns]
         return out
 
+    def call(self, frame: Image, columns: int, spans: Spans, out: Floats) -> list[Any]:
+        """Return the kernel and its arguments, with scratch arrays of their own."""
+        scratch = self._new_scratch(frame.shape[1])
+        return [self._kernel, frame, columns, spans, *self._arguments, *scratch, out]
+
     def _run(self, frame: Image, columns: int, out: Floats) -> None:
-        stride = frame.shape[1]
+        rows, stride, _ = frame.shape
         if stride not in self._scratch:
-            lines = aligned_zeros(LINES, stride + self._ring_rows)
-            self._scratch[stride] = lines, aligned_zeros(RINGS, self._ring_rows, stride)
-        frame = frame if frame.flags.carray else frame.copy()
-        self._kernel(frame, columns, *self._arguments, *self._scratch[stride], out)
+            self._scratch[stride] = self._new_scratch(stride)
+        frame, spans = frame if frame.flags.carray else frame.copy(), np.array([[0, rows]], "u4")
+        self._kernel(frame, columns, spans, *self._arguments, *self._scratch[stride], out)
+
+    def _new_scratch(self, stride: int) -> tuple[Floats, Floats]:
+        lines = aligned_zeros(LINES, stride + self._ring_rows)
+        return lines, aligned_zeros(RINGS, self._ring_rows, stride)
 
 
 def _output(out: Floats | None, shape: tuple[int, ...]) -> Floats:

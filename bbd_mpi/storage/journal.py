@@ -4,13 +4,15 @@ The file is a signature and a format version, then records: each is a length, an
 of rows as an .npz archive, compressed with zlib.
 """
 
+import collections
 import io
+import itertools
 import os
 import struct
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias, cast
 
 from bbd_mpi import npz
 from bbd_mpi.arrays import Array
@@ -23,7 +25,14 @@ MOST_INFLATION = 2**28
 _SIGNATURE = b"bbd-mpi journal\n"
 _VERSION = struct.Struct("<I")
 _LENGTH = struct.Struct("<Q")
+_STORED_BLOCK = struct.Struct("<?HH")
+"""The head of one of deflate's uncompressed blocks: whether it is the last, its length, and the
+length's complement."""
 _PIECE = 2**13
+_MOST_PARTS = 512
+"""In one call of `writev`."""
+
+Buffer: TypeAlias = bytes | memoryview
 
 
 class Journal:
@@ -38,13 +47,14 @@ class Journal:
 
     def append(self, block: Mapping[str, Array]) -> None:
         """Add a block. Only recorded areas, which are large and mostly zero, are compressed."""
-        content = npz.encode(None, block)
-        has_areas = any(path.startswith("areas/") for path in block)
-        level = int(has_areas and len(content) <= MOST_INFLATION)
-        packer = zlib.compressobj(level, strategy=zlib.Z_RLE)
-        body, tail = packer.compress(content), packer.flush()
-        for part in (_LENGTH.pack(len(body) + len(tail)), body, tail):
-            self._write(part)
+        content = _Parts()
+        npz.write(cast(BinaryIO, content), None, block)
+        if any(path.startswith("areas/") for path in block) and content.tell() <= MOST_INFLATION:
+            packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
+            parts: list[Buffer] = [*map(packer.compress, content.parts), packer.flush()]
+        else:
+            parts = list(_stored(content.parts))
+        self._write(_LENGTH.pack(sum(map(len, parts))), *parts)
 
     def sync(self) -> int:
         """Put everything on the disk, and return its length."""
@@ -54,10 +64,45 @@ class Journal:
     def close(self) -> None:
         self._file.close()
 
-    def _write(self, content: bytes) -> None:
-        rest = memoryview(content)
-        while rest:
-            rest = rest[self._file.write(rest) :]
+    def _write(self, *parts: Buffer) -> None:
+        left = collections.deque(part for part in parts if len(part))
+        while left:
+            written = os.writev(self._file.fileno(), list(itertools.islice(left, _MOST_PARTS)))
+            while left and written >= len(left[0]):
+                written -= len(left.popleft())
+            if written:
+                left[0] = memoryview(left[0])[written:]
+
+
+class _Parts:
+    """A stream that keeps what is written to it without a copy. Fresh memory is slow to touch."""
+
+    def __init__(self) -> None:
+        self.parts: list[Buffer] = []
+        self._length = 0
+
+    def write(self, content: Buffer) -> int:
+        self.parts.append(content)
+        self._length += len(content)
+        return len(content)
+
+    def tell(self) -> int:
+        return self._length
+
+    def flush(self) -> None:
+        """Do nothing. `zipfile` needs this method."""
+
+
+def _stored(parts: Iterable[Buffer]) -> Iterator[Buffer]:
+    """Frame some bytes as a zlib stream without compression (RFC 1950 and 1951), and no copy."""
+    checksum = zlib.adler32(b"")
+    yield b"\x78\x01"
+    for part in (memoryview(part) for part in parts):
+        checksum = zlib.adler32(part, checksum)
+        for start in range(0, len(part), 0xFFFF):
+            piece = part[start : start + 0xFFFF]
+            yield from (_STORED_BLOCK.pack(False, len(piece), 0xFFFF - len(piece)), piece)
+    yield _STORED_BLOCK.pack(True, 0, 0xFFFF) + checksum.to_bytes(4, "big")
 
 
 def read_journal(path: Path, valid_bytes: int, *, beyond: bool) -> Iterator[dict[str, Array]]:

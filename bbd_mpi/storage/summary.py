@@ -29,6 +29,7 @@ def summarise(
     score: Mapping[str, float | int | None],
     digest: str | None,
     ranks: int,
+    threads: int,
     synapses: int,
     peak_rss_mb: list[float],
 ) -> dict[str, Any]:
@@ -41,6 +42,7 @@ def summarise(
         "revision": revision_of(spec.parameters),
         "seed": spec.settings.seed,
         "ranks": ranks,
+        "threads": threads,
         "cycles": recording.cycles,
         "units": spec.model.units,
         "synapses": synapses,

@@ -60,7 +60,8 @@ class SubjectProcess:
                     stdin=subprocess.PIPE if device else subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,
-                    env=without_launcher(os.environ),
+                    # The subjects fill the cores, so none is to take a second one.
+                    env={"OMP_NUM_THREADS": "1", **without_launcher(os.environ)},
                     pass_fds=[] if lock is None else [lock.fileno()],
                     preexec_fn=_stop_with_parent(),
                     # mpirun kills a rank's whole process group, which would leave no time to save.

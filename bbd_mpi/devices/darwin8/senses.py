@@ -7,11 +7,10 @@ import math
 from typing import Annotated
 
 import msgspec
-import numpy as np
 from msgspec import Meta
 
 from bbd_mpi import Areas, Build, Description, InputError, NonNegative, Readings, Share
-from bbd_mpi.senses import ColourFilter, EdgeFilter, LightAdaptation, as_frame, resize
+from bbd_mpi.senses import ColourFilter, EdgeFilter, LightAdaptation, Retina, as_frame
 
 FEATURES = ColourFilter.maps + EdgeFilter.maps
 """The labels of V1's maps, in order."""
@@ -60,44 +59,34 @@ class Senses:
         self._hearing = build.part("hearing", Hearing)
         self._shape = build.frame_shape
         vision = build.part("vision", Vision)
-        self._colours = ColourFilter(
+        colours = ColourFilter(
             gain=vision.colour_gain, surround=vision.surround, threshold=vision.threshold
         )
-        self._edges = EdgeFilter(
+        edges = EdgeFilter(
             gain=vision.edge_gain,
             width=vision.edge_width,
             wavelength=vision.edge_wavelength,
             spread=vision.edge_spread,
             threshold=vision.threshold,
         )
-        self._adaptation, self._crowding = vision.adaptation, vision.crowding
-        self._v1 = brain.maps("V1", FEATURES)[0]
+        self._adaptation = vision.adaptation
+        self._retina = Retina(
+            brain, "V1", [colours, edges], crowding=vision.crowding, shape=self._shape
+        )
         self._microphones = brain.maps("Mic", ("left", "right"))[0]
-        for name, maps, count in (("V1", self._v1, len(FEATURES)), ("Mic", self._microphones, 2)):
-            if len(maps) != count:
-                raise InputError(f"{name}.maps: the senses fill {count} maps, not {len(maps)}.")
-        # The filters write straight into V1, unless its size is not the camera's.
-        self._features = self._v1
-        if self._v1.shape[1:] != self._shape:
-            self._features = np.zeros((len(FEATURES), *self._shape), np.float32)
+        if len(self._microphones) != 2:
+            raise InputError(f"Mic.maps: the senses fill 2 maps, not {len(self._microphones)}.")
 
     def sense(self, readings: Readings) -> None:
         self._see(readings)
         self._hear(readings)
 
     def _see(self, readings: Readings) -> None:
-        if readings.frame is None:
-            self._v1.fill(0)
-            return
-        frame, colours = as_frame(readings.frame, self._shape), len(ColourFilter.maps)
-        if self._adaptation is not None:
+        frame = readings.frame
+        if frame is not None and self._adaptation is not None:
+            frame = as_frame(frame, self._shape)
             frame, self.state.peak = self._adaptation.apply(frame, self.state.peak)
-        self._colours.apply(frame, out=self._features[:colours])
-        self._edges.apply(frame, out=self._features[colours:])
-        if self._crowding < 1:
-            _thin_out(self._features[colours:], self._crowding)
-        if self._features is not self._v1:
-            self._v1[:] = resize(self._features, self._v1.shape[1:], average=False)
+        self._retina.see(frame)
 
     def _hear(self, readings: Readings) -> None:
         left, right = readings.microphones
@@ -112,12 +101,3 @@ class Senses:
             levels.append(level if level > 1e-6 else 0.0)
         self.state.levels = tuple(levels)
         self._microphones[0], self._microphones[1] = levels
-
-
-def _thin_out(maps: np.ndarray, crowding: float) -> None:
-    """Lower each crowded map as a whole, so that only its strongest responses are left."""
-    for activity in maps:
-        sample = activity[::2, ::2]
-        if np.count_nonzero(sample) > (most := int(crowding * sample.size)):
-            activity -= np.partition(sample, -most - 1, axis=None)[-most - 1]
-            np.maximum(activity, 0, out=activity)
