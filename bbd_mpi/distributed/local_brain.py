@@ -60,7 +60,7 @@ class LocalBrain:
     def __init__(
         self, spec: BrainSpec, rank: int, size: int, matrices: Matrices | None = None
     ) -> None:
-        self.spec, self.rank, self._size, self._conditions = spec, rank, size, 0
+        self.spec, self.rank, self._size, self.conditions = spec, rank, size, 0
         model = build_model(spec.parameters, spec.scale, matrices=matrices)
         self.bands = partition(model, size, spec.pins)
         """The bands of all ranks."""
@@ -129,8 +129,8 @@ class LocalBrain:
 
     def set_conditions(self, bits: int) -> None:
         """Switch to the conditions, such as a lesion, that a tick names, if they have changed."""
-        if bits != self._conditions:
-            self._conditions, spec = bits, self.spec
+        if bits != self.conditions:
+            self.conditions, spec = bits, self.spec
             names = condition_names(spec.parameters, bits)
             matrices = self.brain.model.matrices
             self.brain.retune(build_model(spec.parameters, spec.scale, names, matrices))

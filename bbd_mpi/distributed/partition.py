@@ -23,10 +23,10 @@ Pins: TypeAlias = dict[str, tuple[int, int]]
 
 UNIT_COST = 40.0
 """Updating a unit costs about as much as this many of its synapses."""
-RANK_0_FRACTIONS = {2: 0.4, 3: 0.15}
-"""The fraction of each area's rows that rank 0 computes, by the number of ranks.
+RANK_0_FRACTIONS = {2: 0.36, 3: 0.15}
+"""The fraction of the work that rank 0 should do, by the number of ranks.
 
-With more ranks than these it computes none, since it also runs the body and the senses.
+With more ranks than these it does none, since it also runs the body and the senses.
 """
 LEAST_COST = 250_000
 """A group of maps is dealt out to all the workers if each then gets at least this cost of it."""
@@ -45,7 +45,7 @@ def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
     - A large area is dealt out in strips, like cards. Only active units cost much, and they gather
       wherever something is in view. So every rank should have some of every region, and of every
       map. A group's maps are cut alike, which keeps a place in the view on one rank.
-    - If rank 0 computes too, it takes the first rows of every other area.
+    - If rank 0 computes too, it takes some rows of every area.
     - The remaining rows are laid end to end, and cut into runs that level the workers' costs. Each
       worker thus has few areas and few neighbours. Ranks beyond the number of rows stay idle.
     """
@@ -61,14 +61,17 @@ def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
             cost = costs.pop(name)
             owners[name] = first + np.arange(len(cost)) * (last + 1 - first) // len(cost)
             np.add.at(load, owners[name], cost)
-    if work := sum(cost.sum() for cost in costs.values()):
-        shares = _levelled(load, work) / work
-        for name, dealt in list(_dealt_out(model, costs, shares)):
+    work = sum(cost.sum() for cost in costs.values())
+    on_rank_0 = _levelled(load, work)[0] / (work or 1)
+    for names in _large_groups(model, costs, ranks):
+        room = _levelled(load, sum(cost.sum() for cost in costs.values()))
+        dealt = _dealt_out(sum(costs[name] for name in names), on_rank_0, room)
+        for name in names:
             owners[name] = dealt
             np.add.at(load, dealt, costs.pop(name))
-        left = {name: cost[round(shares[0] * len(cost)) :] for name, cost in costs.items()}
-        for name, workers in _cut_into_runs(left, load[1:]):
-            owners[name][-len(workers) :] = 1 + workers
+    left = {name: cost[round(on_rank_0 * len(cost)) :] for name, cost in costs.items()}
+    for name, workers in _cut_into_runs(left, load[1:]):
+        owners[name][-len(workers) :] = 1 + workers
     bands = []
     for name, area in model.areas.items():
         edges = [0, *(np.flatnonzero(np.diff(owners[name])) + 1).tolist(), area.height]
@@ -78,20 +81,34 @@ def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
     return bands
 
 
-def _dealt_out(model: Model, costs: dict[str, Array], shares: Array) -> Iterator[tuple[str, Array]]:
-    """Yield each large area's name, and the rank of each of its rows. `shares` is by rank."""
-    takers = np.flatnonzero(shares > 1e-9)
-    groups = dict.fromkeys(model.areas[name].group for name in costs) if len(takers) > 1 else {}
-    for group in groups:
-        names = [area.name for area in model.group(group) if area.name in costs]
-        cost, height = sum(costs[name].sum() for name in names), len(costs[names[0]])
-        cost, rows = cost / len(takers), height / len(takers)
-        if cost < LEAST_COST or rows < 1:
-            continue
-        most = min(MOST_STRIPS, len(takers) - 1, rows // THINNEST_STRIP, cost // STRIP_COST)
-        places = (np.arange(height) + 0.5) * max(most, 1) / height % 1
-        dealt = takers[np.searchsorted(np.cumsum(shares[takers])[:-1], places)]
-        yield from ((name, dealt) for name in names)
+def _large_groups(model: Model, costs: dict[str, Array], ranks: int) -> list[list[str]]:
+    """Return the maps of each group that is to be dealt out."""
+    groups: dict[str, list[str]] = {}
+    for name in costs if ranks > 1 else ():
+        groups.setdefault(model.areas[name].group, []).append(name)
+    return [
+        names
+        for names in groups.values()
+        if sum(costs[name].sum() for name in names) >= LEAST_COST * ranks
+        if len(costs[names[0]]) >= ranks
+    ]
+
+
+def _dealt_out(cost: Array, on_rank_0: float, room: Array) -> Array:
+    """Return the rank of each row of a group. `room` is the work that each rank has yet to get."""
+    height, own = len(cost), round(on_rank_0 * len(cost))
+    owners, rest = np.zeros(height, int), np.ones(height, bool)
+    # Two ranks meet at the middle row, about which activity is often symmetric. Every further cut
+    # through the active rows would cost more than it evens out.
+    top = max(height // 2 - own, 0) if len(room) == 2 else 0
+    rest[top : top + own] = False
+    if rows := height - own:
+        workers = len(room) - 1
+        thick, costly = rows / workers // THINNEST_STRIP, cost.sum() / workers // STRIP_COST
+        strips = max(min(MOST_STRIPS, thick, costly), 1)
+        places = (np.arange(rows) + 0.5) * strips / rows % 1
+        owners[rest] = 1 + np.searchsorted(np.cumsum(room[1:] / room[1:].sum())[:-1], places)
+    return owners
 
 
 def row_costs(model: Model) -> dict[str, Array]:

@@ -72,6 +72,17 @@ class Brain:
         self.start_step(cycle)
         self.finish_step()
 
+    @property
+    def frees_inputs_early(self) -> bool:
+        """Whether `start_step` copies all that a step needs of the input areas."""
+        model = self.model
+        learning = [p for p in model.projections if p.rule is not None]
+        read = [area for p in learning for area in (p.sender, p.value_area) if area is not None]
+        read += [
+            a for b in model.areas.values() for n in b.looks_up("mean") for a in model.group(n)
+        ]
+        return not any(area.is_input for area in read)
+
     def start_step(self, cycle: int) -> None:
         """Begin a step. Other threads may read the state from now until `finish_step`."""
         self._cycle[0] = cycle
@@ -108,7 +119,7 @@ class Brain:
         for task, tables in enumerate(self.synapses.tasks):
             deliver.append([])
             for table in tables:
-                deliver[-1] += bind_sums(table, self.state)
+                deliver[-1] += bind_sums(table)
                 # The table may be older than the model, whose parameters are the ones to use.
                 bands = [
                     replace(b, area=self.model.areas[n]) for n, b in table.sector.bands.items()
@@ -121,7 +132,7 @@ class Brain:
                     deliver[-1] += kernels.deliver
                     update += kernels.update
         self._bound_rules: dict[str, list[BoundKernel]] = {}
-        listing = self.synapses.bind_listing(self.state.activity)
+        listing = self.synapses.bind_listing(self.state)
         self.prepare = Chain([*self._history.kernels, listing])
         self.deliver = Tasks(map(Chain, deliver))
         self.learn, self.update = Chain(self._learners()), Chain(update)

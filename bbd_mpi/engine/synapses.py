@@ -14,7 +14,7 @@ from bbd_mpi.engine.bands import Band, Sector, sectors
 from bbd_mpi.engine.bundles import Bundle, Role, always_updated, bundles
 from bbd_mpi.engine.geometry import expected_by_row, source_rows
 from bbd_mpi.engine.plastic import PlasticBlock, PlasticWeights
-from bbd_mpi.engine.state import BoundKernel
+from bbd_mpi.engine.state import BoundKernel, State
 from bbd_mpi.engine.wiring import Drawn, draw
 from bbd_mpi.errors import RunError
 from bbd_mpi.kernels.csr import (
@@ -65,9 +65,11 @@ class LocalSynapses:
         """The number of synapses that are stored."""
         return sum(table.size for table in self.tables)
 
-    def bind_listing(self, activity: Floats) -> BoundKernel:
+    def bind_listing(self, state: State) -> BoundKernel:
         """Return the kernel that lists the active sources, once for all the tables."""
-        return bound(list_active, activity, self._edges, self._is_read, self._active)
+        return bound(
+            list_active, state.activity, state.phase, self._edges, self._is_read, self._active
+        )
 
     def cut(self, projection: BuiltProjection) -> bool:
         """Lesion a projection in place, or return False if the tables must be built again."""
@@ -85,8 +87,8 @@ class LocalSynapses:
         self._is_read = before[:-1] > 0
         read = np.diff(edges)[self._is_read].sum()
         longest = (records["stop"] - records["first"]).max(initial=0)
-        ids = np.empty(read, np.uint32)
-        self._active = ActiveUnits(ids, np.zeros_like(before), ids[:0])
+        ids, rates, phases = np.empty(read, np.uint32), np.empty(read, "f4"), np.empty(read, "u1")
+        self._active = ActiveUnits(ids, rates, phases, np.zeros_like(before), ids[:0])
         for task in self.tasks:
             own = self._active._replace(reaching=np.empty(longest, np.uint32))
             for table in task:
@@ -292,6 +294,8 @@ class SynapseTable:
             record["starts"] = row - record["first"]  # Kernels add a source's id to this.
             record["stops"] = self._excitatory_stops[index] = record["starts"] + 1
             record["weights"] = place - (LANES * entry if bundle.form == "blocked" else 0)
+            filled = ends[bundle.excitatory - 1] if cut_short[index] else own.rows[1:]
+            record["gappy"] = np.count_nonzero(filled - own.rows[:-1]) < 0.9 * filled.size
             row += own.rows.size
             if cut_short[index]:
                 self.csr.rows[row : row + own.rows.size - 1] = ends[bundle.excitatory - 1] + entry

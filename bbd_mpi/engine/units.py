@@ -41,14 +41,13 @@ class Units(Protocol):
         """Return the kernels of these bands of a sector. They run after those of `bind_sums`."""
 
 
-def bind_sums(table: SynapseTable, state: State) -> list[BoundKernel]:
+def bind_sums(table: SynapseTable) -> list[BoundKernel]:
     """Return the kernels that fill `table.sums`, for every kind of unit, and `table.taps`."""
     kernels: list[BoundKernel] = []
     for tap, sums in [(None, table.sums), *table.taps.items()]:
         bundles = table.records("summed", tap)
         if bundles.size or table.taps:
-            sources = state.activity, table.active
-            kernels.append(bound(deliver_sums, bundles, table.csr, *sources, sums))
+            kernels.append(bound(deliver_sums, bundles, table.csr, table.active, sums))
         if tap is not None:
             kernels.append(bound(add_sums, sums, table.sums))
     return kernels
@@ -119,14 +118,13 @@ class PhaseUnits:
         slot, histograms = self._slot[: 2 * table.sector.size], self._histograms
         excitatory, phased = table.excitatory_records(), table.records("phased")
         active, excitation = table.active, self._excitation[: table.sums.size]
-        sources = state.activity, state.phase, active
         random = self._key, first, self._cycle
         deliver: list[BoundKernel] = [
             # Find the units that might fire, from an upper bound on their input.
-            bound(deliver_sums, excitatory, csr, state.activity, active, excitation),
+            bound(deliver_sums, excitatory, csr, active, excitation),
             bound(select_candidates, records, activity, table.sums, excitation, slot, candidates),
             # Add up their input by phase, and draw their new phases from it.
-            bound(deliver_phases, phased, csr, *sources, candidates.ends, slot, histograms),
+            bound(deliver_phases, phased, csr, active, candidates.ends, slot, histograms),
             bound(draw_phases, candidates, slot, histograms, self._tuning, *random),
         ]
         update: list[BoundKernel] = [bound(fire, records, candidates, activity, phase)]

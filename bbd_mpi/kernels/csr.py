@@ -47,7 +47,7 @@ BUNDLE = np.dtype(
         (name, np.int64)
         for name in (
             *("form", "first", "stop", "first_edge", "stop_edge"),
-            *("starts", "stops", "weights", "first_target", "targets"),
+            *("starts", "stops", "gappy", "weights", "first_target", "targets"),
         )
     ]
 )
@@ -55,7 +55,7 @@ BUNDLE = np.dtype(
 
 - `first_edge` and `stop_edge` say where the active ones are in `delivery.ActiveUnits`.
 - Unless it is `DENSE`, unit j's entries of `target` lie from `rows[starts + j]` up to
-  `rows[stops + j]`.
+  `rows[stops + j]`. It is `gappy` if many of those rows are empty.
 - If it is `BLOCKED`, the weights of entry k start at `weights + 8 * k`.
 - If it is `DENSE`, each row has `targets` weights, onto the units from `first_target` on. The rows
   follow each other from `weights` on.

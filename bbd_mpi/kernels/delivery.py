@@ -40,26 +40,31 @@ class ActiveUnits(NamedTuple):
     """
 
     ids: Ids
+    rates: Floats
+    phases: Bins
+    """Copies of their state, so that delivery reads nothing else, and nothing far apart."""
     before: Array
     """For each edge, how many of `ids` lie before it."""
     reaching: Ids
-    """Scratch space for those sources of one bundle whose rows are not empty."""
+    """Scratch space: the places in this list of the sources whose row in a bundle is not empty."""
 
 
 @kernel
-def list_active(activity: Floats, edges: Array, is_read: Array, active: ActiveUnits) -> None:
+def list_active(
+    activity: Floats, phase: Bins, edges: Array, is_read: Array, active: ActiveUnits
+) -> None:
     """Fill `active`. The units between two edges are left out unless they are read."""
-    count = 0
+    ids, count = active.ids, 0
     for edge in range(is_read.size):
         if is_read[edge]:
-            count = list_nonzero(activity, edges[edge], edges[edge + 1], active.ids, count)
+            before, count = count, list_nonzero(activity, edges[edge], edges[edge + 1], ids, count)
+            for place in range(unsigned(before), unsigned(count)):
+                active.rates[place], active.phases[place] = activity[ids[place]], phase[ids[place]]
         active.before[edge + 1] = count
 
 
 @kernel
-def deliver_sums(
-    bundles: Array, synapses: CsrArrays, activity: Floats, active: ActiveUnits, sums: Floats
-) -> None:
+def deliver_sums(bundles: Array, synapses: CsrArrays, active: ActiveUnits, sums: Floats) -> None:
     """Set each target's entry of `sums` to Σ c·s over these bundles (Darwin VIII, eq. 5).
 
     The memory after `sums` must reach to any target in `synapses`, since 0 may be added there.
@@ -67,11 +72,10 @@ def deliver_sums(
     for unit in range(sums.size):
         sums[unit] = 0
     for bundle in bundles:
-        sources = active.ids[active.before[bundle.first_edge] : active.before[bundle.stop_edge]]
         if bundle.form == DENSE:
-            _add_matrix(bundle, synapses.weight, sources, activity, sums)
+            _add_matrix(bundle, synapses.weight, active, sums)
         else:
-            _add_rows(bundle, synapses, sources, active.reaching, activity, None, None, sums)
+            _add_rows(bundle, synapses, active, None, sums)
 
 
 @kernel
@@ -85,8 +89,6 @@ def add_sums(part: Floats, sums: Floats) -> None:
 def deliver_phases(
     bundles: Array,
     synapses: CsrArrays,
-    activity: Floats,
-    phase: Bins,
     active: ActiveUnits,
     candidates: Array,
     slot: Ids,
@@ -101,13 +103,12 @@ def deliver_phases(
     if not candidates[-1]:
         return
     for bundle in bundles:
-        sources = active.ids[active.before[bundle.first_edge] : active.before[bundle.stop_edge]]
         if bundle.form != DENSE:
-            _add_rows(bundle, synapses, sources, active.reaching, activity, phase, slot, histograms)
+            _add_rows(bundle, synapses, active, slot, histograms)
             continue
-        for source in sources:
-            row = bundle.weights + (source - bundle.first) * bundle.targets
-            rate, in_bin = activity[source], signed(phase[source]) * LANES
+        for source in range(active.before[bundle.first_edge], active.before[bundle.stop_edge]):
+            row, rate = _dense_row(bundle, active, source)
+            in_bin = _at(active.phases, source) * LANES
             for done in range(0, bundle.targets, LANES):
                 amounts = load_lanes(synapses.weight, row + done) * rate
                 place = in_bin + slot[unsigned(bundle.first_target + done)]
@@ -116,29 +117,25 @@ def deliver_phases(
 
 @inlined
 def _add_rows(
-    bundle: Any,
-    synapses: CsrArrays,
-    sources: Ids,
-    reaching: Ids,
-    activity: Floats,
-    phase: Any,
-    slot: Any,
-    sums: Floats,
+    bundle: Any, synapses: CsrArrays, active: ActiveUnits, slot: Any, sums: Floats
 ) -> None:
-    """Add sparse or blocked rows to histograms, or if `phase` and `slot` are None, to sums."""
-    rows, target, weight = synapses
+    """Add sparse or blocked rows to histograms, or if `slot` is None, to plain sums."""
+    (rows, target, weight), (ids, rates, phases, before, reaching) = synapses, active
     starts, stops, weights = bundle.starts, bundle.stops, bundle.weights
-    is_blocked = bundle.form == BLOCKED
-    # In a large brain most rows are empty. Without a branch, many are looked up at once.
-    count = 0
-    for source in sources:
-        reaching[unsigned(count)] = source
-        count += _at(rows, starts + source) != _at(rows, stops + source)
+    is_blocked, is_gappy = bundle.form == BLOCKED, bundle.gappy
+    first, count = before[bundle.first_edge], before[bundle.stop_edge] - before[bundle.first_edge]
+    if is_gappy:  # Leave out the empty rows first. Without a branch, many are looked up at once.
+        places, count = range(first, first + count), 0
+        for place in places:
+            reaching[unsigned(count)], source = place, _at(ids, place)
+            count += _at(rows, starts + source) != _at(rows, stops + source)
     for turn in range(count):
-        source, later = reaching[unsigned(turn)], reaching[unsigned(min(turn + AHEAD, count - 1))]
-        start, stop = _at(rows, starts + source), _at(rows, stops + source)
-        rate, ahead = activity[source], _at(rows, starts + later)
-        in_bin = 0 if phase is None else signed(phase[source]) * LANES
+        later = min(turn + AHEAD, count - 1)
+        now = _at(reaching, turn) if is_gappy else first + turn
+        later = _at(reaching, later) if is_gappy else first + later
+        start, stop = _at(rows, starts + _at(ids, now)), _at(rows, stops + _at(ids, now))
+        rate, ahead = rates[unsigned(now)], _at(rows, starts + _at(ids, later))
+        in_bin = 0 if slot is None else _at(phases, now) * LANES
         prefetch(target, ahead)
         if is_blocked:
             prefetch(weight, weights + ahead * LANES)
@@ -148,9 +145,10 @@ def _add_rows(
             continue
         prefetch(weight, ahead)
         prefetch(weight, ahead + 16)
-        if stop - start == 1:
-            place = unsigned(in_bin + _slot_of(slot, _at(target, start)))
-            sums[place] += weight[unsigned(start)] * rate
+        if stop - start <= 1:
+            if start < stop:
+                own = unsigned(in_bin + _slot_of(slot, _at(target, start)))
+                sums[own] += weight[unsigned(start)] * rate
             continue
         while start + LANES < stop:
             _scatter_add(sums, in_bin, slot, target, start, load_lanes(weight, start) * rate)
@@ -200,16 +198,16 @@ def _add_lanes(sums: Floats, place: int, amounts: Any) -> None:
 
 
 @inlined
-def _add_matrix(bundle: Any, weight: Floats, sources: Ids, activity: Floats, sums: Floats) -> None:
-    """Add the dense rows of these sources, four at a time, which saves loads and stores of sums."""
+def _add_matrix(bundle: Any, weight: Floats, active: ActiveUnits, sums: Floats) -> None:
+    """Add dense rows, four at a time, which saves loads and stores of the sums."""
     first, length = bundle.first_target, bundle.targets
     whole = length // BINS * BINS
-    for turn in range(0, sources.size, 4):
+    for source in range(active.before[bundle.first_edge], active.before[bundle.stop_edge], 4):
         rows = (
-            _dense_row(bundle, sources, turn, activity),
-            _dense_row(bundle, sources, turn + 1, activity),
-            _dense_row(bundle, sources, turn + 2, activity),
-            _dense_row(bundle, sources, turn + 3, activity),
+            _dense_row(bundle, active, source),
+            _dense_row(bundle, active, source + 1),
+            _dense_row(bundle, active, source + 2),
+            _dense_row(bundle, active, source + 3),
         )
         for done in range(0, whole, BINS):
             total = load(sums, first + done)
@@ -223,8 +221,10 @@ def _add_matrix(bundle: Any, weight: Floats, sources: Ids, activity: Floats, sum
 
 
 @inlined
-def _dense_row(bundle: Any, sources: Ids, turn: int, activity: Floats) -> tuple[int, Any]:
-    """Return where a source's weights start, and its activity, which is 0 after the last source."""
-    source = sources[unsigned(min(turn, sources.size - 1))]
-    rate = activity[source] if turn < sources.size else _ZERO
-    return bundle.weights + (source - bundle.first) * bundle.targets, rate
+def _dense_row(bundle: Any, active: ActiveUnits, place: int) -> tuple[int, Any]:
+    """Return where an active source's weights start, and its rate, which is 0 after the last."""
+    last = active.before[bundle.stop_edge] - 1
+    rate = active.rates[unsigned(place)] if place <= last else _ZERO
+    return bundle.weights + (
+        _at(active.ids, min(place, last)) - bundle.first
+    ) * bundle.targets, rate

@@ -13,6 +13,7 @@ from bbd_mpi.kernels.jit import inlined, kernel
 from bbd_mpi.kernels.simd import (
     BINS,
     append_bits,
+    are_zero,
     first_bits,
     load,
     lowest_bit,
@@ -51,8 +52,10 @@ def update_rates(
         least_drive = np.float32(math.atanh(min(threshold, 0.99)) - 1e-3)
         count = 0
         for block in range(np.int64(band.first), np.int64(band.stop), BINS):
-            before = load(activity, block)
-            roughly = (load(inputs, block) + before * persistence) * gain
+            before, summed = load(activity, block), load(inputs, block)
+            if are_zero(before, summed):
+                continue
+            roughly = (summed + before * persistence) * gain
             chosen = mask_of(roughly >= least_drive) & mask_nonzero(roughly)
             if chosen | mask_nonzero(before):
                 inside = first_bits(band.stop - block)

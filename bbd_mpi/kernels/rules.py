@@ -211,14 +211,15 @@ def learn_by_rate(
     """
     start, stop, target, weight, first_source, first_target = fan_out
     pre_rates, post_rates = activity[first_source:], activity[first_post:]
+    rows = active[: list_nonzero(pre_rates, 0, start.size, active, 0)]
     scale, any_term = rate * clock[VALUE], False
-    for unit in range(terms.size):
+    for unit in range(terms.size if rows.size else 0):
         terms[unit] = scale * bcm(np.float64(post_rates[unit]), curve)
         any_term |= terms[unit] != 0
     if not any_term:
         return
     shift = first_target - first_post
-    for row in active[: list_nonzero(pre_rates, 0, start.size, active, 0)]:
+    for row in rows:
         pre = pre_rates[row]
         for synapse in range(np.uint64(start[row]), np.uint64(stop[row])):
             grown = weight[synapse] + pre * terms[np.uint64(target[synapse] + shift)]

@@ -187,6 +187,15 @@ def mask_nonzero(builder: Any, values: Any) -> Any:
     return builder.bitcast(builder.fcmp_unordered("!=", values, zeros), WORD)
 
 
+@operation(types.boolean)
+def are_zero(builder: Any, one: Any, other: Any) -> Any:
+    """Return whether no bit is set in either of two vectors. It is quicker than a mask."""
+    words = ir.VectorType(WORD, one.type.count)
+    bits = builder.or_(builder.bitcast(one, words), builder.bitcast(other, words))
+    whole = builder.bitcast(_reduced(builder, bits, LANES, builder.or_), ir.IntType(32 * LANES))
+    return builder.icmp_unsigned("==", whole, whole.type(0))
+
+
 @operation(types.int64)
 def mask_of(builder: Any, condition: Any) -> Any:
     """Return a mask in which bit k is set if a comparison holds in lane k."""
@@ -249,9 +258,9 @@ def list_nonzero(values: Floats, first: int, stop: int, found: Ids, count: int) 
     first, stop = signed(first), signed(stop)
     tail = stop - (stop - first) % BINS
     for block in range(first, tail, BINS):
-        mask = mask_nonzero(load(values, block))
-        if mask:
-            count = append_bits(found, count, block, mask)
+        own = load(values, block)
+        if not are_zero(own, own):
+            count = append_bits(found, count, block, mask_nonzero(own))
     for index in range(tail, stop):
         found[np.uint64(count)] = index
         count += int(values[np.uint64(index)] != 0)

@@ -3,11 +3,14 @@
 The caller posts some *tasks*, may do other work, and then takes those that the *helper* threads
 have left. It never waits for a helper that has not begun one. A cycle may last a quarter of a
 millisecond, so helpers poll for work, in machine code. One that long finds none goes to sleep.
+
+Each thread starts at its own place among the tasks. So it does much the same ones in every cycle,
+and finds their data in its own core's cache.
 """
 
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -18,18 +21,21 @@ from bbd_mpi.kernels.jit import bound, inlined, kernel, unlocked
 
 POLLS = 20_000
 """A helper goes to sleep after so many polls in vain, which take about ten milliseconds."""
-_UNCLAIMED, _UNFINISHED, _TASKS, _FAILURES, _RESTING = range(0, 40, 8)
-"""The entries of the *board* that the threads share, each in a cache line of its own. `_TASKS` is
-the address of the tasks' addresses."""
+_ROUND, _UNFINISHED, _TASKS, _COUNT, _FAILURES, _RESTING = 0, 8, 16, 17, 18, 19
+"""The entries of the *board* that the threads share. `_ROUND` counts the times that tasks have been
+posted, and `_TASKS` is the address of the present ones' addresses."""
+_CLAIMS, MOST_TASKS = 24, 4096
+"""After those the board has an entry for each task, which is 1 until a thread claims the task."""
 
 
 class Tasks:
-    """Chains that may run at the same time. They are begun in this order."""
+    """Chains that may run at the same time."""
 
     def __init__(self, chains: Iterable[Chain]) -> None:
         self.chains = list(chains)
-        self._addresses = np.array([chain.address for chain in self.chains[::-1]], np.int64)
-        self.address = self._addresses.ctypes.data if self._addresses.all() else 0
+        self._addresses = np.array([chain.address for chain in self.chains], np.int64)
+        can_share = self._addresses.all() and len(self.chains) <= MOST_TASKS
+        self.address = self._addresses.ctypes.data if can_share else 0
 
 
 class Team:
@@ -38,15 +44,16 @@ class Team:
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads
         self._tasks: Tasks | None = None
-        self._board = np.zeros(_RESTING + 1, np.int64)
+        self._board = np.zeros(_CLAIMS + MOST_TASKS, np.int64)
         self._asleep: list[threading.Event] = []
         self._helpers: list[threading.Thread] = []
         self._closed = False
         if threads > 1:
-            self._finish, self._help = bound(_finish, self._board), bound(_help, self._board)
+            self._finish = bound(_finish, self._board, (threads - 1) / threads)
             self._post = bound(_post, self._board, 0, 0).func
-        for _ in range(threads - 1):
-            self._helpers.append(threading.Thread(target=self._serve, name="helper", daemon=True))
+        for helper in range(threads - 1):
+            work = bound(_help, self._board, helper / threads)
+            self._helpers.append(threading.Thread(None, self._serve, "helper", [work], daemon=True))
             self._helpers[-1].start()
 
     @property
@@ -94,45 +101,49 @@ class Team:
             self._asleep.pop().set()
         time.sleep(0)  # A helper needs the GIL to get going.
 
-    def _serve(self) -> None:
+    def _serve(self, work: Callable[[], None]) -> None:
         while not self._closed:
             self._asleep.append(woken := threading.Event())
             woken.wait()
-            self._help()
+            work()
 
 
 @kernel
 def _post(board: Array, address: int, count: int) -> None:
-    board[_TASKS] = address
+    board[_TASKS], board[_COUNT] = address, count
     fetch_add(board, _UNFINISHED, count)
-    fetch_add(board, _UNCLAIMED, count)
+    for task in range(count):
+        fetch_add(board, _CLAIMS + task, 1)
+    fetch_add(board, _ROUND, 1)
 
 
 @inlined
-def _take_task(board: Array) -> bool:
-    """Do a task, or return False if none is left."""
-    left = peek(board, _UNCLAIMED)
-    if not left:
-        return False
-    if replace_if(board, _UNCLAIMED, left, left - 1):  # Else another thread was quicker.
-        if not follow(word_at(peek(board, _TASKS) + 8 * (left - 1))):
-            fetch_add(board, _FAILURES, 1)
-        fetch_add(board, _UNFINISHED, -1)
-    return True
+def _take_tasks(board: Array, start: float) -> None:
+    """Do every task that no other thread has claimed, beginning this share of the way along."""
+    count = peek(board, _COUNT)
+    for turn in range(count):
+        task = (int(start * count) + turn) % count
+        if peek(board, _CLAIMS + task) and replace_if(board, _CLAIMS + task, 1, 0):
+            if not follow(word_at(peek(board, _TASKS) + 8 * task)):
+                fetch_add(board, _FAILURES, 1)
+            fetch_add(board, _UNFINISHED, -1)
 
 
 @unlocked
-def _finish(board: Array) -> bool:
+def _finish(board: Array, start: float) -> bool:
+    _take_tasks(board, start)
     while peek(board, _UNFINISHED):
-        if not _take_task(board):
-            yield_core()
+        yield_core()
     return not peek(board, _FAILURES)
 
 
 @unlocked
-def _help(board: Array) -> None:
-    polls = 0
+def _help(board: Array, start: float) -> None:
+    polls, seen = 0, -1
     while polls < POLLS and not peek(board, _RESTING):
-        polls = 0 if _take_task(board) else polls + 1
-        if polls:
+        if peek(board, _ROUND) == seen:
+            polls += 1
             yield_core()
+        else:
+            polls, seen = 0, peek(board, _ROUND)
+            _take_tasks(board, start)

@@ -28,6 +28,7 @@ from bbd_mpi.distributed.weight_watch import WeightPass, WeightWatch
 from bbd_mpi.engine import divergence
 from bbd_mpi.engine.overrides import Clamps
 from bbd_mpi.kernels.atomics import CAN_SLEEP
+from bbd_mpi.kernels.team import Team
 from bbd_mpi.model.build import build_model
 from bbd_mpi.model.matrices import Matrices, as_arrays
 from bbd_mpi.mpi.machine import Machine, oversubscribed, peak_rss_mb, this_machine
@@ -35,7 +36,7 @@ from bbd_mpi.mpi.ranks import ARRAY, BULK_POLLS, Ranks, Receiving, Sending
 from bbd_mpi.mpi.sharing import share
 from bbd_mpi.runtime.checks import BadValue
 from bbd_mpi.runtime.liveness import Liveness
-from bbd_mpi.runtime.sensing import SpreadRetina, can_spread, swap
+from bbd_mpi.runtime.sensing import SpreadRetina, can_spread
 from bbd_mpi.runtime.worker import LoopOrder
 from bbd_mpi.senses.retina import Retina
 
@@ -80,6 +81,9 @@ class Coordinator:
         self.state = self._local.brain.state
         """The activity of rank 0's own areas, and of those that the workers send it."""
         self.team, self._has_begun = self._local.team, False
+        self.may_sense_first = self._local.brain.frees_inputs_early and spec.threads <= 2
+        """Whether the input areas may be set after `start_computing`, while a helper thread
+        delivers. With more helpers than one, it is better that they filter too, afterwards."""
         self.spread: SpreadRetina | None = None
         """The retina whose rows the workers filter, if there is one."""
         self.shows_weights = False
@@ -137,38 +141,45 @@ class Coordinator:
         maps = [[area.name for area in self.state.model.group(r._area)] for r in retinas]
         used = [*viewed, *(name for names in maps for name in names)]
         for retina, names in zip(retinas, maps, strict=True):
-            retina._bank.team = self.team
+            retina._bank.team = Team() if self.may_sense_first else self.team
             retina._bank.prepare()
             is_free = self.spread is None and all(used.count(name) == 1 for name in names)
             if self._workers and is_free and can_spread(retina, self._local):
                 self.spread = SpreadRetina(retina, self._local, self._check)
 
-    def start_cycle(self, tick: Tick, *, early: bool = False) -> None:
-        """Send each worker the tick, with the activity that it needs of rank 0's areas.
-
-        With `early`, nothing writes to the state until `compute`, so other threads begin at once.
-        """
+    def start_cycle(self, tick: Tick) -> None:
+        """Send each worker the tick, with the activity that it needs of rank 0's areas."""
         if self._workers:
             self._send(tick)
-        self._has_begun = early
-        if early:
-            self._begin(tick)
+
+    def look_ahead(self) -> None:
+        """Let this rank's other threads begin the next step, in case there is one.
+
+        Nothing may write to the state until the next cycle's `start_computing`. Delivery changes
+        nothing, so it does no harm if the run ends here, or if new conditions call for it again.
+        """
+        self._local.brain.start_step(self._cycle)
+        self._has_begun = True
+
+    def start_computing(self, tick: Tick) -> None:
+        """Note which units are active, and let this rank's other threads deliver their output."""
+        if not self._has_begun or tick.conditions != self._local.conditions:
+            self.team.finish()
+            self._local.set_conditions(tick.conditions)
+            self._local.brain.start_step(tick.cycles_done)
+        self._has_begun = True
 
     def compute(self, tick: Tick) -> None:
         """Compute the units that rank 0 holds itself."""
         brain = self._local.brain
-        if not self._has_begun:
-            self._begin(tick)
+        self.start_computing(tick)
+        self._has_begun = False
         brain.finish_step()
         self._cycle, self._diverged = tick.cycles_done + 1, brain.diverged
         if self._workers and brain.overrides.any:
             self._unsettled = brain.overrides.own_rows()
         if tick.flags & WEIGH and self.weights is not None:
             self.weights.advance()
-
-    def _begin(self, tick: Tick) -> None:
-        self._local.set_conditions(tick.conditions)
-        self._local.brain.start_step(tick.cycles_done)
 
     def finish_cycle(self) -> WorkerReports:
         """Wait for every worker's message, and copy the activity in them into `state`.
@@ -318,9 +329,9 @@ class Coordinator:
             flag = PIXELS * spread.open(needs_all=bool(is_kept or tick.flags & (EXPORT | STOP)))
             tick = tick._replace(flags=tick.flags | flag, rows_sent=spread.rows_sent)
         self._tick = tick
-        swap(self._unsettled)
+        _swap(self._unsettled)
         self._hub.send_tick(tick, self._spans_of(tick.rows_sent), self._check)
-        swap(self._unsettled)
+        _swap(self._unsettled)
         self._unsettled = []
 
     def _tell_workers(self, order: str, details: Any = None, arrays: Any = None) -> None:
@@ -345,3 +356,8 @@ class Coordinator:
         self._ranks.idle = True
         self.peak_rss_mb = [peak_rss_mb(), *self._worker_memory]
         return brain
+
+
+def _swap(pairs: list[tuple[Array, Array]]) -> None:
+    for one, other in pairs:
+        one[:], other[:] = other, one.copy()

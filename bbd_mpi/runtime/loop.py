@@ -86,7 +86,10 @@ class Loop:
         coordinator.shows_weights = viewer is not None
         coordinator.adopt(rig.retinas, rig.activity.watched)
         rig.follow(coordinator.spread)
-        self._starts_early = plan.trusted and coordinator.size == 1
+        self._senses_first = rig.senses_early and coordinator.may_sense_first
+        # A user's parts may write to an area at any time, and a delay's memory would be too new.
+        is_alone = coordinator.size == 1 and coordinator.team.threads > 1
+        self._looks_ahead = is_alone and plan.trusted and not plan.model.echoes
         self.now_and_then: Callable[[], None] = lambda: None
         """This is called between cycles, about once a second or more often."""
         self.cycles_done = 0
@@ -153,9 +156,8 @@ class Loop:
         rig.command = call(rig.motor, "act", rig.readings)
         acted = monotonic()
 
-        # 3. The workers get the tick and the input areas, and begin to compute their units. So do
-        #    this rank's other threads, unless a user's body might yet write to an area.
-        coordinator.start_cycle(tick, early=self._starts_early)
+        # 3. The workers get the tick and the input areas, and begin to compute their units.
+        coordinator.start_cycle(tick)
         sent = monotonic()
 
         # 4. Meanwhile the body carries out the command, and returns new readings. The areas have
@@ -169,25 +171,24 @@ class Loop:
         moved = monotonic()
 
         # 5. Rank 0 computes its own units. Without workers, that is the whole brain.
-        # 6. Rank 0 waits for the workers' activity. The senses set the input areas for the next
-        #    cycle, and the experiment moves on. A built-in device's senses and experiment read no
-        #    computed area, so they run before the wait, while the workers are still computing.
-        #    Workers that wait for the frame get it sooner still.
-        spread, ahead = coordinator.spread, False
-        if spread is not None and (ahead := spread.is_open and rig.senses_early):
-            spread.sense_ahead(rig.sense)
-            moved = monotonic()
+        # 6. The senses set the input areas for the next cycle, the experiment moves on, and rank 0
+        #    waits for the workers' activity. A user's senses may read that, and so come after the
+        #    wait. A built-in device's do not, and come as early as they can, so that other ranks
+        #    and threads compute meanwhile.
+        sensing = 0.0
+        if self._senses_first:
+            coordinator.start_computing(tick)
+            sensing = self._sense(events)
         coordinator.compute(tick)
-        computed = monotonic()
-        if rig.senses_early:
-            events += self._sense(ahead)
+        if rig.senses_early and not self._senses_first:
+            sensing = self._sense(events)
         waiting = monotonic()
         reports = coordinator.finish_cycle()
         received = monotonic()
         rig.activity.protect()  # From here on, parts may write only to the input areas.
-        if not rig.senses_early:
-            events += self._sense(False)
-        sensed = monotonic()
+        late_sensing = 0.0 if rig.senses_early else self._sense(events)
+        if self._looks_ahead:
+            coordinator.look_ahead()
 
         # 7. The probes measure, and the cycle is recorded. A checkpoint comes last of all, since
         #    measuring may change a part's state.
@@ -195,8 +196,8 @@ class Loop:
         self.recorder.add(cycle, events, snapshot)  # This calls the probes' `measure`.
         self.cycles_done, self.signal = cycle, reports.signal
         checkpoint = self._gather_checkpoint(cycles_on_disk) if saving else None
-        moments = began, acted, sent, moved, computed, waiting, received, sensed
-        self._end_row(moments, reports, viewed)
+        moments = began, acted, sent, moved, waiting, received
+        self._end_row(moments, sensing, late_sensing, reports, viewed)
         return checkpoint
 
     def start_from(self, weights: Mapping[str, Array]) -> None:
@@ -238,19 +239,15 @@ class Loop:
         matrices = as_arrays(plan.model.matrices)
         return Checkpoint(facts, brain, self._initial_weights, saved.arrays, matrices=matrices)
 
-    def _sense(self, has_sensed: bool) -> list[Event]:
-        """Set the input areas for the next cycle, and move the experiment on."""
-        rig, spread = self._rig, self._coordinator.spread
+    def _sense(self, events: list[Event]) -> float:
+        """Call the senses and the experiment, add any events, and return the seconds it took."""
+        rig, spread, began = self._rig, self._coordinator.spread, monotonic()
         if spread is None:
             rig.sense()
         else:
-            if has_sensed:
-                spread.take_inputs()
-            else:
-                spread.sense(rig.sense)
-            spread.filter_own_rows()
-        events: list[Event] = rig.call(rig.experiment, "advance")
-        return events
+            spread.sense(rig.sense)
+        events += rig.call(rig.experiment, "advance")
+        return monotonic() - began
 
     def _follow_experiment(self) -> list[Event]:
         """Take up the experiment's stage and conditions. Return an event if a stage begins."""
@@ -291,13 +288,21 @@ class Loop:
         reusable = brain if cycles_on_disk >= cycle else None  # Else it is still being written.
         return self.checkpoint(self._coordinator.gather(reusable))
 
-    def _end_row(self, moments: tuple[float, ...], reports: WorkerReports, viewed: bool) -> None:
+    def _end_row(
+        self,
+        moments: tuple[float, ...],
+        sensing: float,
+        late_sensing: float,
+        reports: WorkerReports,
+        viewed: bool,
+    ) -> None:
         """Record the command, the pose, and the time spent on senses, brain and messages."""
-        began, acted, sent, moved, computed, waiting, received, sensed = moments
+        began, acted, sent, moved, waiting, received = moments
         now = monotonic()
         whole, self._cycle_began = now - self._cycle_began, now
-        sense = (acted - began) + (moved - sent) + (waiting - computed) + (sensed - received)
-        compute, exchange, slowest = computed - moved, (sent - acted) + (received - waiting), 0
+        sense = (acted - began) + (moved - sent) + sensing + late_sensing
+        compute = own = waiting - moved - sensing
+        exchange, slowest = (sent - acted) + (received - waiting), 0
         if reports.seconds:
             longest = max(reports.seconds)
             slowest = reports.slowest if exchange > whole / 2 else 0
@@ -308,7 +313,7 @@ class Loop:
         cycle, stage = self.cycles_done, self._stage_numbers[self._stage]
         self.recorder.end_row(cycle, stage, slowest, sense, compute, exchange, slack, whole)
         if viewed and self._viewer is not None:
-            busy, state = [sense + computed - moved, *reports.seconds], self._coordinator.state
+            busy, state = [sense + own, *reports.seconds], self._coordinator.state
             weights = watch.take() if (watch := self._coordinator.weights) else None
             self._viewer.show(CycleView(cycle, self._stage, state, self._rig, busy, whole, weights))
 

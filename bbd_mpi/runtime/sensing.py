@@ -16,7 +16,7 @@ from time import monotonic
 
 import numpy as np
 
-from bbd_mpi.arrays import Array, Image
+from bbd_mpi.arrays import Image
 from bbd_mpi.distributed.halo import NO_FRAME, Check, Hub
 from bbd_mpi.distributed.local_brain import LocalBrain
 from bbd_mpi.distributed.routes import merged
@@ -42,7 +42,7 @@ class SpreadRetina:
     """Rank 0's side.
 
     In a cycle, `open` decides whether a frame is to be sent. The senses then call `show`, through
-    the retina, within `sense`. `filter_own_rows` does rank 0's share, and `settle` comes last.
+    the retina, within `sense`. `settle` comes last.
     """
 
     hub: Hub
@@ -61,11 +61,6 @@ class SpreadRetina:
         rest = [(row, row + 1) for row in np.flatnonzero(~theirs).tolist()]
         self._own = [*local.rows_needed(retina._area, 0).tolist(), *rest]
         self._rows = functools.cache(lambda taken: merged([*self._own, (0, taken)]))
-        state = local.brain.state
-        others = [a for a in state.model.areas.values() if a.is_input and a.name not in self.names]
-        spans = merged((area.first, area.stop) for area in others)
-        views = (values[a:b] for a, b in spans for values in (state.activity, state.phase))
-        self._inputs: list[tuple[Array, Array]] = [(view, view.copy()) for view in views]
         self._computes = bool(local.brain.synapses.tables)
         self._taken = 0
         """The rows at the top that rank 0 is to filter for the workers."""
@@ -74,7 +69,7 @@ class SpreadRetina:
         self.is_open = False
         """Whether the workers are waiting for a frame."""
         self._calm_in = self._waited = 0.0
-        self._is_showing = self._is_sent = self._is_unfiltered = False
+        self._is_showing = self._is_sent = False
         self.on_stray_frame: Callable[[], None] = lambda: None
         """This is called if a frame is shown by any part but the senses."""
 
@@ -94,47 +89,25 @@ class SpreadRetina:
         if not was_open:
             self.make_whole()  # Even if the senses have shown no new frame.
 
-    def sense_ahead(self, call_senses: Callable[[], object]) -> None:
-        """Do the same before rank 0 has computed its units, so that the frame leaves sooner.
-
-        Those units must see the old inputs. So the new ones are put aside until `take_inputs`.
-        """
-        for view, aside in self._inputs:
-            aside[:] = view
-        self.sense(call_senses)
-        swap(self._inputs)
-
-    def take_inputs(self) -> None:
-        for view, aside in self._inputs:
-            view[:] = aside
-
     def show(self, frame: Image | None) -> None:
         if not self._is_showing:
             self.on_stray_frame()
         self.bank.hold(frame)
         if self.is_open and self._calm_in < 0 and frame is not None:
-            self.is_open, self._is_sent = False, True
+            self.is_open, self._is_sent, self.rows_sent = False, True, self._taken
             self.hub.send_frame(frame, self._taken)
-            self.rows_sent = self._taken
+            self.bank.filter_rows(self._rows(self._taken))
         else:
-            self.rows_sent = NO_FRAME
-        self._is_unfiltered = True
-        if self._calm_in == math.inf:  # A part has a view, which it may be about to read.
-            self.filter_own_rows()
+            self._filter_all()
 
-    def filter_own_rows(self) -> None:
-        if not self._is_unfiltered:
-            return
-        self._is_unfiltered = False
-        if self.rows_sent != NO_FRAME:
-            self.bank.filter_rows(self._rows(self.rows_sent))
-        elif self.bank.filter_all():
+    def _filter_all(self) -> None:
+        self.rows_sent = NO_FRAME
+        if self.bank.filter_all():
             self._calm_in = max(self._calm_in, CALM_CYCLES)
 
     def settle(self) -> None:
         """Before the next tick, see that the workers' rows can stand: that no map is crowded."""
         self.hub.flush(self._check)
-        self.filter_own_rows()
         was_sent, self._is_sent = self._is_sent, False
         if was_sent and self.bank.counts.size:
             began = monotonic()
@@ -150,8 +123,7 @@ class SpreadRetina:
         if for_good:
             self._calm_in = math.inf
         if self.rows_sent != NO_FRAME:
-            self.rows_sent, self._is_unfiltered = NO_FRAME, True
-        self.filter_own_rows()
+            self._filter_all()
 
     def balance(self, waited: float, workers_waited: float) -> None:
         """Take more rows or fewer, given how long this rank and the busiest worker last waited."""
@@ -159,11 +131,6 @@ class SpreadRetina:
             is_idler = waited + self._waited > workers_waited
             step = math.ceil(self._height / STEPS) * (1 if is_idler else -1)
             self._taken = min(max(self._taken + step, 0), self._height)
-
-
-def swap(pairs: list[tuple[Array, Array]]) -> None:
-    for one, other in pairs:
-        one[:], other[:] = other, one.copy()
 
 
 class RetinaRows:

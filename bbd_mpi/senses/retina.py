@@ -121,6 +121,7 @@ class FilterBank:
         """The active units among every second row and column of each map that can be crowded, in
         the rows that were last filtered."""
         self._whole: Spans = np.array([[0, rows]], np.uint32)
+        self._last: Spans | None = None
         self._bound: dict[int, tuple[Spans, Tasks]] = {}
         """By the number of spans: the array that the kernels read them from, and the kernels."""
 
@@ -153,10 +154,11 @@ class FilterBank:
     def filter_rows(self, spans: Spans) -> None:
         """Fill these spans of rows as if no map were crowded, and count their active units."""
         shares, tasks = self._bound.get(len(spans)) or self.prepare(len(spans))
-        if shares[0, :, 0].tobytes() + shares[-1, :, 1].tobytes() != spans.T.tobytes():
+        if spans is not self._last:
             # Each thread gets an equal part of every span.
-            edges = np.linspace(spans[:, 0], spans[:, 1], len(shares) + 1).round()
-            shares[..., 0], shares[..., 1] = edges[:-1], edges[1:]
+            parts = np.arange(len(shares) + 1)[:, None]
+            edges = spans[:, 0] + (spans[:, 1] - spans[:, 0]) * parts // len(shares)
+            shares[..., 0], shares[..., 1], self._last = edges[:-1], edges[1:], spans
         self.team.start(tasks)
         self.team.finish()
         if self._wide_out is not self.out:
@@ -170,13 +172,14 @@ class FilterBank:
 
     def prepare(self, spans: int = 1) -> tuple[Spans, Tasks]:
         """Bind the kernels for so many spans of rows, and for the present team."""
+        self._last = None
         bound(count_samples, self.out, self._crowdable, self._whole, self.counts)
-        shares, chains, first = np.zeros((self.team.threads, spans, 2), np.uint32), [], 0
-        for each in self._filters:
-            out, first = self._wide_out[first : first + len(each.maps)], first + len(each.maps)
-            for rows in shares:
+        shares, chains = np.zeros((self.team.threads, spans, 2), np.uint32), []
+        for rows in shares:
+            first = 0
+            for each in self._filters:
+                out, first = self._wide_out[first : first + len(each.maps)], first + len(each.maps)
                 kernel, *arguments = each._filter.call(self._wide, self.shape[1], rows, out)
-                chains.append((-len(out), Chain([bound(kernel, *arguments)])))
-        # The longest tasks begin first, so that the threads end together.
-        self._bound[spans] = shares, Tasks(c for _, c in sorted(chains, key=lambda pair: pair[0]))
+                chains.append(Chain([bound(kernel, *arguments)]))
+        self._bound[spans] = shares, Tasks(chains)
         return self._bound[spans]

@@ -135,6 +135,11 @@ class GrowingDataset:
         shape = self._shape = example.shape[1:]
         row_bytes = example.itemsize * int(np.prod(shape))
         chunk = max(CHUNK_BYTES // row_bytes, 1), *shape
+        self._strip = 0
+        """If each row is a large map: the height of its chunks. Silent ones are not stored."""
+        if len(shape) == 2 and row_bytes > 2 * CHUNK_BYTES:
+            self._strip = max(CHUNK_BYTES * shape[0] // row_bytes, 1)
+            chunk = 1, self._strip, shape[1]
         dataset = file.create_dataset(
             path, (0, *shape), example.dtype, maxshape=(None, *shape), chunks=chunk
         )
@@ -145,20 +150,33 @@ class GrowingDataset:
 
     def extend(self, rows: Array) -> None:
         if len(rows):
+            if rows.shape[1:] != self._shape:
+                raise ValueError(f"Rows of shape {rows.shape[1:]} do not fit {self._shape}.")
             first, self._length = self._length, self._length + len(rows)
             self._id.set_extent((self._length, *self._shape))
-            self._write(first, rows)
+            if self._strip:
+                self._write_maps(first, rows)
+            else:
+                self._write(first, rows)
 
     def replace(self, rows: Array) -> None:
-        if len(rows) != self._length:
-            raise ValueError(f"{len(rows):,} rows cannot replace {self._length:,}.")
+        if rows.shape != (self._length, *self._shape):
+            raise ValueError(f"Rows of shape {rows.shape} cannot replace {self._length:,}.")
         self._write(0, rows)
 
     def _write(self, first: int, rows: Array) -> None:
-        if rows.shape[1:] != self._shape:
-            raise ValueError(f"Rows of shape {rows.shape[1:]} do not fit {self._shape}.")
         space = self._id.get_space()
         for start in range(0, len(rows), self._piece):
             piece = np.ascontiguousarray(rows[start : start + self._piece], self._dtype)
             space.select_hyperslab((first + start, *(0 for _ in self._shape)), piece.shape)
             self._id.write(h5py.h5s.create_simple(piece.shape), space, piece, self._type)
+
+    def _write_maps(self, first: int, maps: Array) -> None:
+        """Write the chunks of each map from its first that is not all zeros to its last."""
+        space, strip = self._id.get_space(), self._strip
+        for row, values in enumerate(np.ascontiguousarray(maps, self._dtype), first):
+            if (filled := np.flatnonzero(values.view(np.uint8).max(axis=1))).size:
+                top = filled[0] // strip * strip
+                piece = values[None, top : (filled[-1] // strip + 1) * strip]
+                space.select_hyperslab((row, top, 0), piece.shape)
+                self._id.write(h5py.h5s.create_simple(piece.shape), space, piece, self._type)

@@ -5,6 +5,7 @@ of rows as an .npz archive, compressed with zlib.
 """
 
 import collections
+import functools
 import io
 import itertools
 import os
@@ -13,6 +14,8 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO, TypeAlias, cast
+
+import numpy as np
 
 from bbd_mpi import npz
 from bbd_mpi.arrays import Array
@@ -28,7 +31,7 @@ _LENGTH = struct.Struct("<Q")
 _STORED_BLOCK = struct.Struct("<?HH")
 """The head of one of deflate's uncompressed blocks: whether it is the last, its length, and the
 length's complement."""
-_PIECE = 2**13
+_PIECE = _ZEROS = 2**13
 _MOST_PARTS = 512
 """In one call of `writev`."""
 
@@ -46,14 +49,15 @@ class Journal:
             self._write(_SIGNATURE + _VERSION.pack(FORMAT_VERSION))
 
     def append(self, block: Mapping[str, Array]) -> None:
-        """Add a block. Only recorded areas, which are large and mostly zero, are compressed."""
+        """Add a block. Only one with recorded areas, which are large, is fully compressed."""
         content = _Parts()
         npz.write(cast(BinaryIO, content), None, block)
-        if any(path.startswith("areas/") for path in block) and content.tell() <= MOST_INFLATION:
+        may_shrink = content.tell() <= MOST_INFLATION
+        if may_shrink and any(path.startswith("areas/") for path in block):
             packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
             parts: list[Buffer] = [*map(packer.compress, content.parts), packer.flush()]
         else:
-            parts = list(_stored(content.parts))
+            parts = list(_stored(content.parts, may_shrink))
         self._write(_LENGTH.pack(sum(map(len, parts))), *parts)
 
     def sync(self) -> int:
@@ -93,16 +97,34 @@ class _Parts:
         """Do nothing. `zipfile` needs this method."""
 
 
-def _stored(parts: Iterable[Buffer]) -> Iterator[Buffer]:
-    """Frame some bytes as a zlib stream without compression (RFC 1950 and 1951), and no copy."""
+def _stored(parts: Iterable[Buffer], may_shrink: bool) -> Iterator[Buffer]:
+    """Frame some bytes as a zlib stream (RFC 1950 and 1951), without copying them.
+
+    zlib would take too long over a large snapshot. Most of one is silence, so stretches of zeros
+    are replaced by a ready-made compressed block, and the rest is stored as it is.
+    """
     checksum = zlib.adler32(b"")
     yield b"\x78\x01"
     for part in (memoryview(part) for part in parts):
         checksum = zlib.adler32(part, checksum)
-        for start in range(0, len(part), 0xFFFF):
-            piece = part[start : start + 0xFFFF]
-            yield from (_STORED_BLOCK.pack(False, len(piece), 0xFFFF - len(piece)), piece)
+        count, done = len(part) // _ZEROS if may_shrink else 0, 0
+        words = np.frombuffer(part[: count * _ZEROS], np.uint64).reshape(count, _ZEROS // 8)
+        blanks = (np.flatnonzero(words.max(axis=1) == 0) * _ZEROS).tolist() if count else []
+        for blank in (*blanks, len(part)):
+            for start in range(done, blank, 0xFFFF):
+                piece = part[start : min(start + 0xFFFF, blank)]
+                yield from (_STORED_BLOCK.pack(False, len(piece), 0xFFFF - len(piece)), piece)
+            if blank < len(part):
+                yield _compressed_zeros()
+            done = blank + _ZEROS
     yield _STORED_BLOCK.pack(True, 0, 0xFFFF) + checksum.to_bytes(4, "big")
+
+
+@functools.cache
+def _compressed_zeros() -> bytes:
+    """Return deflate's blocks for `_ZEROS` zeros. They refer to nothing before them."""
+    packer = zlib.compressobj(wbits=-zlib.MAX_WBITS)
+    return packer.compress(bytes(_ZEROS)) + packer.flush(zlib.Z_FULL_FLUSH)
 
 
 def read_journal(path: Path, valid_bytes: int, *, beyond: bool) -> Iterator[dict[str, Array]]:

@@ -32,7 +32,7 @@ class Receptors(Description, frozen=True):
         return np.where(activity < self.fire_threshold, 0, activity).astype(np.float32)
 
 
-class Retina(Receptors, frozen=True):
+class RetinaSettings(Receptors, frozen=True):
     """`[body.retina]`."""
 
     adaptation: LightAdaptation | None = None
@@ -80,7 +80,7 @@ class Senses:
         self._hair_cells = build.part("cochlea", HairCells)
         self._taste = build.part("taste", TasteCells)
         # R has no persistence, so its response to each of the 256 grey levels is worked out once.
-        retina = build.part("retina", Retina)
+        retina = build.part("retina", RetinaSettings)
         self._by_brightness = retina.respond(np.arange(256) / 255)
         self._adaptation, self._block_cover = retina.adaptation, retina.block_cover
         self._shape = build.frame_shape
