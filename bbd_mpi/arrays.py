@@ -1,6 +1,8 @@
-"""Names for the array types, a constant and an allocator, which all layers share."""
+"""Names for the array types, a few constants and an allocator, which all layers share."""
 
+import contextlib
 import math
+import mmap
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -16,6 +18,8 @@ Image: TypeAlias = NDArray[np.uint8]
 """Height × width × (red, green, blue)."""
 Spans: TypeAlias = NDArray[np.uint32]
 """Rows of (first, stop): sorted, disjoint ranges of unit ids."""
+CACHE_LINE, HUGE_PAGE = 64, 2**21
+"""In bytes."""
 
 
 class _EmptyMapping(Mapping[str, Any]):
@@ -40,6 +44,16 @@ NO_EXTRA: Mapping[str, Any] = _EmptyMapping()
 
 def aligned_zeros(*shape: int) -> Floats:
     """Return zeros that start on a cache line. A vector that straddles two loads half as fast."""
-    size = math.prod(shape)
-    room = np.zeros(size + 16, np.float32)
-    return room[-room.ctypes.data % 64 // 4 :][:size].reshape(shape)
+    size = 4 * math.prod(shape)
+    if size < HUGE_PAGE or not hasattr(mmap, "MADV_HUGEPAGE"):
+        room, unit = np.zeros(size + CACHE_LINE, np.uint8), CACHE_LINE
+    else:
+        # Scattered reads of a large array are quicker from huge pages, which must be aligned too.
+        try:
+            memory = mmap.mmap(-1, size + HUGE_PAGE, mmap.MAP_PRIVATE)
+        except OSError:
+            raise MemoryError(f"Unable to allocate {size:,} bytes.") from None
+        room, unit = np.frombuffer(memory, np.uint8), HUGE_PAGE
+        with contextlib.suppress(OSError):  # The kernel may have none.
+            memory.madvise(mmap.MADV_HUGEPAGE, -room.ctypes.data % unit, size // unit * unit)
+    return room[-room.ctypes.data % unit :][:size].view(np.float32).reshape(shape)

@@ -5,6 +5,8 @@ stderr that is closed or broken is made harmless.
 """
 
 import codecs
+import contextlib
+import ctypes
 import errno
 import io
 import os
@@ -104,3 +106,16 @@ def _printable(error: Any) -> tuple[str | bytes, int]:
         return codecs.lookup_error("surrogateescape")(error)
     except UnicodeError:
         return codecs.replace_errors(error)
+
+
+def lower_thread_priority(niceness: int) -> None:
+    """Add to the calling thread's niceness. Only on Linux has each thread its own."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.nice(niceness)
+
+
+def release_free_memory() -> None:
+    """Hand back to the system what glibc keeps of arrays that were freed."""
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)

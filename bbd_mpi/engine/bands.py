@@ -22,7 +22,7 @@ from bbd_mpi.model.built import BuiltArea, Model
 
 SECTOR_UNITS = 2**15
 """The most units in a sector. Each takes two of the 2¹⁶ indices: one is for its VD synapses."""
-SECTOR_SYNAPSES = 2**22
+SECTOR_SYNAPSES = 2**23
 """The most synapses to expect in a sector. One that is a single row may exceed both limits."""
 
 

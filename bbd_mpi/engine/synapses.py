@@ -33,6 +33,7 @@ from bbd_mpi.kernels.delivery import ActiveUnits, list_active
 from bbd_mpi.kernels.jit import bound
 from bbd_mpi.kernels.simd import LANES
 from bbd_mpi.model.built import BuiltProjection, Model
+from bbd_mpi.process import release_free_memory
 
 MOST_SYNAPSES = 2**32 - 2**22
 """In one table, whose row pointers have 32 bits. This leaves room for more than are expected."""
@@ -59,6 +60,7 @@ class LocalSynapses:
         self.tasks = [self.tables[task::tasks] for task in range(min(tasks, len(self.tables)))]
         """The tables in groups, which threads may deliver at the same time."""
         self._share_active_units()
+        release_free_memory()  # Drawing the synapses took some hundreds of megabytes.
 
     @property
     def size(self) -> int:
@@ -277,9 +279,11 @@ class SynapseTable:
         weights = 2 * PADDING + sum(one.arrays.weight.size + LANES for one in built)
         cut_short = [0 < b.excitatory < len(b.projections) for b in self._bundles]
         rows = sum(o.arrays.rows.size * (1 + c) for o, c in zip(built, cut_short, strict=True))
-        self.csr = CsrArrays(
-            np.zeros(rows, np.uint32), np.zeros(targets, self._id_type), aligned_zeros(weights)
+        words = -(-targets * np.dtype(self._id_type).itemsize // 4)
+        weight, target, pointers = np.split(
+            aligned_zeros(weights + words + rows), [weights, weights + words]
         )
+        self.csr = CsrArrays(pointers.view(np.uint32), target.view(self._id_type), weight)
         self._places = [slice(0)] * len(built)
         """Where each bundle's weights are."""
         row, entry, place = 0, PADDING, PADDING

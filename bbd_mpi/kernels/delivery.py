@@ -131,6 +131,8 @@ def _add_rows(
             count += _at(rows, starts + source) != _at(rows, stops + source)
     for turn in range(count):
         later = min(turn + AHEAD, count - 1)
+        if not is_gappy:
+            prefetch(rows, starts + _at(ids, first + min(turn + 3 * AHEAD, count - 1)))
         now = _at(reaching, turn) if is_gappy else first + turn
         later = _at(reaching, later) if is_gappy else first + later
         start, stop = _at(rows, starts + _at(ids, now)), _at(rows, stops + _at(ids, now))
@@ -145,6 +147,8 @@ def _add_rows(
             continue
         prefetch(weight, ahead)
         prefetch(weight, ahead + 16)
+        prefetch(target, ahead + 32)
+        prefetch(weight, ahead + 32)
         if stop - start <= 1:
             if start < stop:
                 own = unsigned(in_bin + _slot_of(slot, _at(target, start)))

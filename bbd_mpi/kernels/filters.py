@@ -14,15 +14,16 @@ has the order that OpenCV's `sepFilter2D` gives it for seven or more taps. Chang
 change the last bits of every run.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bbd_mpi.arrays import Array, Floats, Ids, Image, Spans
-from bbd_mpi.kernels.jit import kernel, signed
+from bbd_mpi.kernels.jit import kernel, signed, unsigned
 from bbd_mpi.kernels.simd_pixels import (
     BLOCK,
     add,
+    any_set,
     clip,
     inlined,
     larger,
@@ -39,9 +40,20 @@ from bbd_mpi.kernels.simd_pixels import (
 )
 
 ORIENTATIONS = 4
-LINES, RINGS = ORIENTATIONS, 2 * ORIENTATIONS
+LINES, RINGS = 4, 2 * ORIENTATIONS
 """How many scratch lines and rings the kernels need. A ring's number of rows must be a power of
-two, and at least the number of taps of the longest filter."""
+two, and more than the taps of the longest filter. A line is longer than a row by that number."""
+_SAFETY = 1.001
+"""A bound is raised by this factor, which is far more than rounding can add to a sum."""
+
+
+class Scratch(NamedTuple):
+    lines: Floats
+    rings: Floats
+    strengths: Floats
+    """For each orientation, a ring of lines."""
+    marks: Array
+    """Two rows of integers, each with an entry for every block and for every row of a ring."""
 
 
 @kernel
@@ -52,30 +64,46 @@ def find_colours(
     surround: Floats,
     gain: float,
     threshold: float,
-    lines: Floats,
-    rings: Floats,
+    scratch: Scratch,
     out: Floats,
 ) -> None:
-    """Fill two maps: red minus the blurred green around it, and green minus the blurred red."""
-    rows, stride, _ = frame.shape
-    reach = surround.size // 2
+    """Fill two maps: red minus the blurred green around it, and green minus the blurred red.
+
+    A row is silent for certain if its greatest level is too near the least in the rows around it.
+    """
+    (rows, stride, _), (lines, rings, _, (least, greatest)) = frame.shape, scratch
+    reach, wrap = surround.size // 2, rings.shape[1] - 1
     for first, stop in spans:
-        for row in range(
-            max(signed(first) - reach, 0), signed(stop) + reach if first < stop else 0
-        ):
-            if row < rows:
+        measured = blurred = 0  # The first rows of which that has yet to be done.
+        for y in range(signed(first), signed(stop)):
+            top, bottom = max(y - reach, 0), min(y + reach + 1, rows)
+            for row in range(max(measured, top), bottom):
+                least[row & wrap], greatest[row & wrap] = _extremes(frame, row, columns)
+            measured, lowest = bottom, 255
+            for row in range(top, bottom):
+                lowest = min(lowest, least[row & wrap])
+            if (greatest[y & wrap] - lowest / _SAFETY) * gain * _SAFETY <= threshold:
+                for x in range(0, stride, BLOCK):
+                    _silence(out, y * stride + x)
+                continue
+            for row in range(max(blurred, top), bottom):
                 for x in range(0, stride, BLOCK):
                     store(lines[0], reach + x, load_green(frame, row * stride + x))
                     store(lines[1], reach + x, load_red(frame, row * stride + x))
-                _each_across(lines[:2], columns, surround, rings, row)
-            y = row - reach
-            if y >= first:
-                for x in range(0, stride, BLOCK):
-                    at = y * stride + x
-                    red = subtract(load_red(frame, at), _down(rings[0], surround, y, rows, x))
-                    store(out[0], at, clip(multiply(red, gain), threshold, 1.0))
-                    green = subtract(load_green(frame, at), _down(rings[1], surround, y, rows, x))
-                    store(out[1], at, clip(multiply(green, gain), threshold, 1.0))
+                # The processor stalls if it loads a vector just after part of it was stored. So
+                # fill both margins first, which gives those stores time to finish.
+                for index in range(2):
+                    _fill_margins(lines[index], reach, columns)
+                for index in range(2):
+                    for x in range(0, stride, BLOCK):
+                        _across(lines[index], surround, rings[index], row, x)
+            blurred = bottom
+            for x in range(0, stride, BLOCK):
+                at = y * stride + x
+                red = subtract(load_red(frame, at), _down(rings[0], surround, y, rows, x))
+                store(out[0], at, clip(multiply(red, gain), threshold, 1.0))
+                green = subtract(load_green(frame, at), _down(rings[1], surround, y, rows, x))
+                store(out[1], at, clip(multiply(green, gain), threshold, 1.0))
 
 
 @kernel
@@ -87,20 +115,22 @@ def find_edges(
     spread: Floats,
     gain: float,
     threshold: float,
-    lines: Floats,
-    rings: Floats,
+    scratch: Scratch,
     out: Floats,
 ) -> None:
     """Fill four maps with the pooled strength of edges, keeping only the strongest orientation.
 
     `gabors` holds four rows of taps: an odd Gabor filter and its Gaussian envelope, which together
     find upright edges, then the odd and the even filter that together find diagonal ones.
+
+    Pooling takes a mean. So it is left out for a block near which no strength passes the threshold.
     """
-    rows, stride, _ = frame.shape
-    reach, pool = gabors.shape[1] // 2, spread.size // 2
+    (rows, stride, _), (lines, rings, strengths, (active_until, pooled)) = frame.shape, scratch
+    reach, pool, wrap = gabors.shape[1] // 2, spread.size // 2, rings.shape[1] - 1
     responses, pools = rings[:ORIENTATIONS], rings[ORIENTATIONS:]
     for first, stop in spans:
         top, margin = signed(first), reach + pool
+        active_until[:], pooled[:] = -1, 0
         for row in range(max(top - margin, 0), signed(stop) + margin if first < stop else 0):
             if row < rows:
                 for x in range(0, stride, BLOCK):
@@ -109,22 +139,64 @@ def find_edges(
                     store(lines[0], reach + x, add(brightness, load_blue(frame, at)))
                 _fill_margins(lines[0], reach, columns)
                 for index in range(ORIENTATIONS):
-                    _across(lines[0], gabors[index], responses[index], row)
+                    for x in range(0, stride, BLOCK):
+                        _across(lines[0], gabors[index], responses[index], row, x)
             y = row - reach
             if max(top - pool, 0) <= y < rows:
                 for x in range(0, stride, BLOCK):
-                    store(lines[0], pool + x, magnitude(_down(responses[0], gabors[1], y, rows, x)))
-                    store(lines[1], pool + x, magnitude(_down(responses[1], gabors[0], y, rows, x)))
-                    # sin(x ± y) = sin x cos y ± cos x sin y, so two filters give both diagonals.
-                    one = _down(responses[2], gabors[3], y, rows, x)
-                    other = _down(responses[3], gabors[2], y, rows, x)
-                    store(lines[2], pool + x, magnitude(subtract(one, other)))
-                    store(lines[3], pool + x, magnitude(add(one, other)))
-                _each_across(lines, columns, spread, pools, y)
-            y -= pool
-            if y >= top:
+                    _strengths(responses, gabors, y, rows, x, strengths[y & wrap], lines[1], pool)
+                for index in range(ORIENTATIONS):
+                    _fill_margins(strengths[y & wrap, index], pool, columns)
                 for x in range(0, stride, BLOCK):
-                    _keep_strongest(pools, spread, gain, threshold, y, x, out)
+                    most = larger(load(lines[1], x), load(lines[1], x + pool))
+                    most = multiply(larger(most, load(lines[1], x + 2 * pool)), gain * _SAFETY)
+                    if any_set(clip(most, threshold, 1.0)):
+                        active_until[x // BLOCK] = y + pool
+            y -= pool
+            for x in range(0, stride if y >= top else 0, BLOCK):
+                if active_until[x // BLOCK] < y:
+                    _silence(out, y * stride + x)
+                    continue
+                for near in range(max(pooled[x // BLOCK], y - pool), min(y + pool + 1, rows)):
+                    for index in range(ORIENTATIONS):
+                        _across(strengths[near & wrap, index], spread, pools[index], near, x)
+                pooled[x // BLOCK] = y + pool + 1
+                _keep_strongest(pools, spread, gain, threshold, y, x, out)
+
+
+@inlined
+def _extremes(frame: Image, row: int, columns: int) -> tuple[np.uint8, np.uint8]:
+    """Return the least and the greatest level of any colour in a row."""
+    least, greatest, start = np.uint8(255), np.uint8(0), 3 * row * frame.shape[1]
+    for at in range(unsigned(start), unsigned(start + 3 * columns)):
+        least, greatest = min(least, frame.flat[at]), max(greatest, frame.flat[at])
+    return least, greatest
+
+
+@inlined
+def _silence(out: Floats, at: int) -> None:
+    """Set a block of each map to 0. Most are so already, and reading is cheaper than writing."""
+    for index in range(len(out)):
+        block = load(out[index], at)
+        if any_set(block):
+            store(out[index], at, clip(block, np.inf, 1.0))
+
+
+@inlined
+def _strengths(
+    responses: Floats, gabors: Floats, y: int, rows: int, x: int, out: Floats, most: Floats, at: int
+) -> None:
+    """Filter one block down. Write each orientation's strength, and the greatest, from `at` on."""
+    at += x
+    store(out[0], at, magnitude(_down(responses[0], gabors[1], y, rows, x)))
+    store(out[1], at, magnitude(_down(responses[1], gabors[0], y, rows, x)))
+    # sin(x ± y) = sin x cos y ± cos x sin y, so two filters give both diagonals.
+    one = _down(responses[2], gabors[3], y, rows, x)
+    other = _down(responses[3], gabors[2], y, rows, x)
+    left, right = magnitude(subtract(one, other)), magnitude(add(one, other))
+    store(out[2], at, left)
+    store(out[3], at, right)
+    store(most, at, larger(larger(load(out[0], at), load(out[1], at)), larger(left, right)))
 
 
 @inlined
@@ -145,17 +217,6 @@ def _keep_strongest(
 
 
 @inlined
-def _each_across(lines: Floats, columns: int, taps: Floats, rings: Floats, row: int) -> None:
-    """Filter each line across, into its own ring."""
-    # The processor stalls if it loads a vector just after part of it was stored. So fill all the
-    # margins first, which gives those stores time to finish.
-    for index in range(len(lines)):
-        _fill_margins(lines[index], taps.size // 2, columns)
-    for index in range(len(lines)):
-        _across(lines[index], taps, rings[index], row)
-
-
-@inlined
 def _fill_margins(line: Floats, margin: int, columns: int) -> None:
     """Repeat a row's first and last pixel, so that the picture's border is not seen as an edge."""
     left, right = line[margin], line[margin + columns - 1]
@@ -164,13 +225,12 @@ def _fill_margins(line: Floats, margin: int, columns: int) -> None:
 
 
 @inlined
-def _across(line: Floats, taps: Floats, ring: Floats, row: int) -> None:
-    """Filter a line across, and store it as this row of the ring."""
-    for x in range(0, ring.shape[1], BLOCK):
-        total = multiply(load(line, x), taps[0])
-        for tap in range(1, taps.size):
-            total = multiply_add(load(line, x + tap), taps[tap], total)
-        store(ring, _start(ring, row) + x, total)
+def _across(line: Floats, taps: Floats, ring: Floats, row: int, x: int) -> None:
+    """Filter one block of a line across, and store it in this row of the ring."""
+    total = multiply(load(line, x), taps[0])
+    for tap in range(1, taps.size):
+        total = multiply_add(load(line, x + tap), taps[tap], total)
+    store(ring, _start(ring, row) + x, total)
 
 
 @inlined

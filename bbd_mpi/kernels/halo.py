@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bbd_mpi.arrays import Bins, Floats, Ids, Spans
-from bbd_mpi.kernels.jit import kernel, signed, unsigned
-from bbd_mpi.kernels.simd import list_nonzero
+from bbd_mpi.kernels.jit import inlined, kernel, signed, unsigned
+from bbd_mpi.kernels.simd import BINS, are_zero, list_nonzero, load
 
 HEADER = 6
 Layout: TypeAlias = NDArray[np.int64]
@@ -49,10 +49,7 @@ def unpack(words: Ids, spans: Spans, activity: Floats, phase: Bins) -> None:
     count, index = signed(words[0]), 1
     for span in range(len(spans)):
         first, stop = spans[span, 0], spans[span, 1]
-        for unit in range(unsigned(first), unsigned(stop)):
-            activity[unit] = 0
-        for unit in range(unsigned(first), unsigned(stop)):
-            phase[unit] = 0
+        _silence(activity, phase, signed(first), signed(stop))
         after = count + 1
         while index < after:  # A binary search for the span's first active unit.
             middle = (index + after) // 2
@@ -65,6 +62,21 @@ def unpack(words: Ids, spans: Spans, activity: Floats, phase: Bins) -> None:
             phase[unsigned(word >> 5)] = word & 31
             activity[unsigned(word >> 5)] = np.uint32(bits).view(np.float32)
             index += 1
+
+
+@inlined
+def _silence(activity: Floats, phase: Bins, first: int, stop: int) -> None:
+    """Most units are silent already, and so have phase 0. Reading is cheaper than writing."""
+    tail = stop - (stop - first) % BINS
+    for block in range(first, tail, BINS):
+        own = load(activity, block)
+        if not are_zero(own, own):
+            for unit in range(BINS):
+                activity[unsigned(block + unit)] = 0
+            for unit in range(BINS):
+                phase[unsigned(block + unit)] = 0
+    for unit in range(tail, stop):
+        activity[unsigned(unit)], phase[unsigned(unit)] = 0, 0
 
 
 @kernel

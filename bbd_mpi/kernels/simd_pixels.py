@@ -8,6 +8,7 @@ A block is five vectors of 16 floats, which is one row of the standard camera. F
 filter's sum must wait for its own last step, and five independent sums keep the processor busy.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -171,3 +172,17 @@ def clip(builder: Any, _: int, values: Any, threshold: Any, ceiling: Any) -> Any
     """Return 0 up to and at the threshold, and otherwise the value, but at most the ceiling."""
     capped = builder.select(builder.fcmp_ordered("<", values, ceiling), values, ceiling)
     return builder.select(builder.fcmp_ordered(">", values, threshold), capped, _ZEROS)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def any_set(typing: Any, block: Any) -> Any:
+    """Return whether any bit of a block is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = (
+            builder.bitcast(builder.extract_value(arguments[0], n), _INDICES) for n in _VECTORS
+        )
+        bits = builder.bitcast(functools.reduce(builder.or_, parts), ir.IntType(32 * _WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(block), generate

@@ -174,19 +174,19 @@ class Rows:
         self.row_bytes = sum(value.nbytes for value in values.values())
         self.capacity = min(max(BLOCK_BYTES // max(self.row_bytes, 1), 1), MOST_ROWS)
         self.count, self._prefix = 0, prefix
-        self._buffers = [
-            (name, np.zeros((self.capacity, *value.shape), value.dtype))
+        self._buffers = {
+            name: np.zeros((self.capacity, *value.shape), value.dtype)
             for name, value in values.items()
-        ]
+        }
         self._width = len(values)
-        self._integers = [(name, rows) for name, rows in self._buffers if rows.dtype.kind in "biu"]
+        self._integers = [name for name, value in values.items() if value.dtype.kind in "biu"]
         """The datasets of whole numbers, which would silently truncate a float. Each leaves this
         list once the user has been warned of that."""
 
     def add(self, row: Mapping[str, Any]) -> None:
         """Append a row. Warn of a value that its dataset cannot hold, and of a new name."""
         count = self.count
-        for name, buffer in self._buffers:
+        for name, buffer in self._buffers.items():
             try:
                 buffer[count] = row[name]
             except (ValueError, OverflowError):
@@ -194,25 +194,30 @@ class Rows:
                     raise
                 buffer[count] = np.nan_to_num(value, posinf=0, neginf=0)  # It is warned of below.
         self.count = count + 1
-        for name, buffer in self._integers:
-            value = row[name]
+        for name in self._integers:
+            value, buffer = row[name], self._buffers[name]
             if type(value) is int and buffer.itemsize == 8:
                 continue
             if getattr(value, "dtype", None) is not buffer.dtype and (buffer[count] != value).any():
-                self._integers = [entry for entry in self._integers if entry[0] != name]
+                self._integers = [other for other in self._integers if other != name]
                 warn(
                     f"{self._prefix}{name} began as {buffer.dtype}, so {value!s:.40} is recorded "
                     f"as {buffer[count]!s:.40}. Give it as a float from the start."
                 )
         if len(row) > self._width:
-            self._width, known = len(row), dict(self._buffers)
-            new = listed(self._prefix + name for name in row if name not in known)
+            self._width = len(row)
+            new = listed(self._prefix + name for name in row if name not in self._buffers)
             warn(f"{new} will not be recorded. Give every name from the start.")
 
     def take(self) -> dict[str, Array]:
         """Return the rows added since the last call."""
         count, self.count = self.count, 0
-        return {self._prefix + name: buffer[:count].copy() for name, buffer in self._buffers}
+        taken = {}
+        for name, buffer in self._buffers.items():
+            if count == self.capacity:  # A large snapshot is handed over without a copy.
+                self._buffers[name] = np.empty_like(buffer)
+            taken[self._prefix + name] = buffer if count == self.capacity else buffer[:count].copy()
+        return taken
 
 
 def _views(state: State, names: list[str]) -> dict[str, Array]:

@@ -15,7 +15,15 @@ from numpy.typing import ArrayLike
 
 from bbd_mpi.arrays import Array, Floats, Image, Spans, aligned_zeros
 from bbd_mpi.errors import InputError
-from bbd_mpi.kernels.filters import LINES, RINGS, find_colours, find_edges, find_motion
+from bbd_mpi.kernels.filters import (
+    LINES,
+    ORIENTATIONS,
+    RINGS,
+    Scratch,
+    find_colours,
+    find_edges,
+    find_motion,
+)
 from bbd_mpi.kernels.simd_pixels import BLOCK
 from bbd_mpi.model.validation import NonNegative, Share
 from bbd_mpi.parts.frames import as_rgb, opencv, resized
@@ -184,7 +192,7 @@ class _SimdFilter:
     ) -> None:
         self._kernel, self._arguments, self._maps = kernel, arguments, maps
         self._ring_rows = 1 << taps.bit_length()
-        self._scratch: dict[int, tuple[Floats, Floats]] = {}
+        self._scratch: dict[int, Scratch] = {}
 
     def __call__(self, picture: ArrayLike, out: Floats | None) -> Floats:
         frame = as_rgb(picture)
@@ -202,18 +210,23 @@ class _SimdFilter:
     def call(self, frame: Image, columns: int, spans: Spans, out: Floats) -> list[Any]:
         """Return the kernel and its arguments, with scratch arrays of their own."""
         scratch = self._new_scratch(frame.shape[1])
-        return [self._kernel, frame, columns, spans, *self._arguments, *scratch, out]
+        return [self._kernel, frame, columns, spans, *self._arguments, scratch, out]
 
     def _run(self, frame: Image, columns: int, out: Floats) -> None:
         rows, stride, _ = frame.shape
         if stride not in self._scratch:
             self._scratch[stride] = self._new_scratch(stride)
         frame, spans = frame if frame.flags.carray else frame.copy(), np.array([[0, rows]], "u4")
-        self._kernel(frame, columns, spans, *self._arguments, *self._scratch[stride], out)
+        self._kernel(frame, columns, spans, *self._arguments, self._scratch[stride], out)
 
-    def _new_scratch(self, stride: int) -> tuple[Floats, Floats]:
-        lines = aligned_zeros(LINES, stride + self._ring_rows)
-        return lines, aligned_zeros(RINGS, self._ring_rows, stride)
+    def _new_scratch(self, stride: int) -> Scratch:
+        rows, line = self._ring_rows, stride + self._ring_rows
+        return Scratch(
+            lines=aligned_zeros(LINES, line),
+            rings=aligned_zeros(RINGS, rows, stride),
+            strengths=aligned_zeros(rows, ORIENTATIONS, line),
+            marks=np.zeros((2, max(rows, stride // BLOCK)), np.int64),
+        )
 
 
 def _output(out: Floats | None, shape: tuple[int, ...]) -> Floats:

@@ -17,6 +17,7 @@ from pathlib import Path
 from bbd_mpi.arrays import Array
 from bbd_mpi.errors import RunError, cause_of
 from bbd_mpi.files import sync, write_atomically
+from bbd_mpi.process import lower_thread_priority
 from bbd_mpi.storage.checkpoint import Checkpoint
 from bbd_mpi.storage.episodes import GYM
 from bbd_mpi.storage.folder import FORMAT_VERSION, JOURNAL, PROGRESS, RECORDING, SUMMARY
@@ -26,6 +27,9 @@ from bbd_mpi.storage.settings import RunSpec
 
 BACKLOG = 8
 """With this many blocks unwritten the loop waits, which bounds the memory used."""
+NICENESS = 5
+"""If the writer has to share a core with the loop, it gets a quarter. A large snapshot then delays
+several cycles a little, and not one a lot."""
 
 
 class Writer:
@@ -104,6 +108,7 @@ class Writer:
         self._write_progress()
 
     def _work(self) -> None:
+        lower_thread_priority(NICENESS)
         try:
             with self.explaining_failures():
                 while (item := self._queue.get()) is not None:
