@@ -1,4 +1,4 @@
-"""Protect a run from signals, and from standard streams that do not work.
+"""Protect a run from signals and from streams that do not work, and go easy on the machine.
 
 A signal to stop, such as Ctrl-C, is noted so that the run can be saved first. A stdin, stdout or
 stderr that is closed or broken is made harmless.

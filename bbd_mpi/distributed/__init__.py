@@ -2,7 +2,8 @@
 
 - `partition` gives each rank bands of rows, and `routes` lists the units that each needs of others.
 - `local_brain` builds one rank's part from those two.
-- `halo` exchanges the activity in every cycle, and `gather` collects the parts for a checkpoint.
+- `halo` says what the ranks exchange in every cycle. `shared_memory` and `collectives` carry it.
+- `gather` collects the parts for a checkpoint.
 - `weight_watch` joins the ranks' pictures of their weights, for the live view.
 - `memory` estimates what each rank needs, and refuses a brain that does not fit.
 """

@@ -15,6 +15,7 @@ from bbd_mpi.distributed.routes import merged, needed_by, received_by, routes, w
 from bbd_mpi.engine.bands import Band, by_area
 from bbd_mpi.engine.brain import Brain
 from bbd_mpi.engine.overrides import Clamps
+from bbd_mpi.engine.state import State
 from bbd_mpi.errors import InputError, suggest
 from bbd_mpi.kernels import atomics, halo
 from bbd_mpi.kernels.jit import bound
@@ -182,10 +183,15 @@ def warm_up(model: Model, *, exchange: bool = True) -> None:
     brain = Brain(model, bands, seed=0)
     brain.step(0)
     if exchange:
-        units, words = (brain.state.activity, brain.state.phase), np.zeros(1, np.uint32)
-        bound(halo.pack, *units, NO_UNITS, words)
-        bound(halo.unpack, words, NO_UNITS, *units)
-        bound(halo.pack_all, *units, *lay_out([], []), words, words)
-        bound(halo.unpack_all, *units, *lay_out([], []), words)
-        bound(atomics.wait_for, words, 0, 0, 0, 0)
-        bound(atomics.count_up, words, 0, 0)
+        load_exchange(brain.state)
+
+
+def load_exchange(state: State) -> None:
+    """Compile or load the kernels of the exchange, so that the first cycle need not."""
+    units, words = (state.activity, state.phase), np.zeros(1, np.uint32)
+    bound(halo.pack, *units, NO_UNITS, words)
+    bound(halo.unpack, words, NO_UNITS, *units)
+    bound(halo.pack_all, *units, *lay_out([], []), words, words)
+    bound(halo.unpack_all, *units, *lay_out([], []), words)
+    bound(atomics.wait_for, words, 0, 0, 0, 0)
+    bound(atomics.count_up, words, 0, 0)

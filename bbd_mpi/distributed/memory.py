@@ -9,6 +9,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.distributed.partition import Pins, partition
+from bbd_mpi.engine.bundles import storage
 from bbd_mpi.engine.geometry import expected_by_row
 from bbd_mpi.engine.plastic import stored_arrays
 from bbd_mpi.errors import InputError
@@ -17,8 +18,6 @@ from bbd_mpi.mpi.machine import Limit, Machine, this_machine
 
 COORDINATOR_BYTES, WORKER_BYTES = 185e6, 150e6
 """What rank 0 and a worker need for Python and the libraries, with the kernels loaded."""
-SYNAPSE_BYTES = 6
-"""For a fixed synapse: its target and its weight."""
 PLASTIC_BYTES = 24
 """For a plastic synapse, with the copies of its weight that a checkpoint makes."""
 SAVED_BYTES = 16
@@ -52,7 +51,7 @@ def expected_memory(model: Model, ranks: int, pins: Pins | None = None) -> Array
     for p in model.projections:
         synapses = expected_by_row(p)
         arrays = len(stored_arrays(p))  # The weights if they are plastic, and any state variables.
-        by_row[p.target.name] += synapses * (PLASTIC_BYTES * arrays or SYNAPSE_BYTES)
+        by_row[p.target.name] += synapses * (PLASTIC_BYTES * arrays or storage(p)[1])
         needed[0] += SAVED_BYTES * arrays * synapses.sum()
     for band in partition(model, ranks, pins):
         needed[band.rank] += by_row[band.area.name][band.rows.start : band.rows.stop].sum()

@@ -5,11 +5,12 @@ Nothing here knows of MPI or of any device. Start with `brain`, which uses the r
 - `state`: every unit's activity and phase.
 - `bands`: the rows of areas that a rank computes, and the sectors that it divides them into.
 - `geometry`: where arbors reach. `wiring`: drawing their synapses from the seed.
-- `synapses`: the tables that hold them. `plastic`: reading and writing the weights that learn.
+- `bundles`: which are stored together, and how. `synapses`: the tables that hold them.
+- `plastic`: reading and writing the weights that learn. `saving`: a checkpoint's arrays.
 - `units` and `rules`: which kernels compute each kind of unit and each learning rule.
 - `equations`: the same for users' own units and rules, whose `loops` are made from their text.
 - `delays`: past activity. `overrides`: clamps, and k-winners-take-all.
 - `weight_maps`: small pictures of the plastic weights, for the live view.
 
-`state`, `bands` and `geometry` do not import Numba, so that planning a run stays quick.
+`state`, `bands`, `bundles` and `geometry` do not import Numba, so that planning stays quick.
 """

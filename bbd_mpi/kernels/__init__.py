@@ -9,6 +9,8 @@ Kernels know nothing of areas, projections or ranks: `engine` binds them to a mo
 - Building a brain: `wiring` draws the synapses, and `csr` stores them by source.
 - Tools: `jit` and `cache` compile kernels and keep them on disk, `random` gives random numbers,
   and `simd` and `tanh` work on several numbers at once.
+- Running them: `chain` calls several in machine code, `team` shares chains among threads, and
+  `atomics` lets threads and processes wait for each other.
 - For the toolkit: `filters` and `simd_pixels` filter pictures, and `measures` serves the probes.
 
 Equations are numbered as in the papers: Darwin VII is Krichmar and Edelman (2002), Darwin VIII and

@@ -42,12 +42,15 @@ class ActivityCheck:
         self._any_out_of_bounds = self._bind()
         self._copies: dict[str, tuple[bytes, bytes]] = {}
         self._protects_inputs = False
+        self.on_watch: Callable[[str], None] = lambda name: None
+        """This is told of each map, before the first view of it is given out."""
         self._warned: set[tuple[str, str]] = set()
 
     def watch(self, name: str) -> None:
         """From now on check this area or group, since a part is being given a view of it."""
         for area in self._state.model.group(name):
             if area.name not in self._areas:
+                self.on_watch(area.name)
                 self._areas[area.name] = area
                 span = area.first, area.stop, _mask(area), _greatest(area)
                 self._spans = np.vstack([self._spans, np.array(span, np.uint32)])

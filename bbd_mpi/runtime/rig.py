@@ -67,8 +67,7 @@ class Rig:
         device, setup = plan.device, plan.setup
         self._warn, self._trusted = warn, plan.trusted
         self.activity = ActivityCheck(state, distributed=ranks > 1 and not self._trusted)
-        self._model, self._spread = state.model, cast("SpreadRetina | None", None)
-        brain = Areas(state, plan.watched, self._take_view)
+        brain = Areas(state, plan.watched, self.activity.watch)
         self.world = device.make_world(setup) if body is None else None
         driven = self.world if body is None else body
         assert driven is not None
@@ -136,19 +135,12 @@ class Rig:
 
     def follow(self, spread: "SpreadRetina | None") -> None:
         """Take note of which retina is spread over the ranks. Any other is checked as a view is."""
-        self._spread = spread
         for retina in self.retinas:
             if spread is not None and retina._bank is spread.bank:
-                spread.on_stray_frame = functools.partial(self._take_view, retina._area)
+                self.activity.on_watch = spread.notice_view
+                spread.on_stray_frame = functools.partial(self.activity.watch, retina._area)
             elif not self._trusted:
                 self.activity.watch(retina._area)
-
-    def _take_view(self, name: str) -> None:
-        """A part is about to read or write this area."""
-        spread = self._spread
-        if spread is not None and any(a.name in spread.names for a in self._model.group(name)):
-            spread.make_whole(for_good=True)
-        self.activity.watch(name)
 
     def check_new_parts(self) -> None:
         """Check what the parts wrote to the brain as they were made."""

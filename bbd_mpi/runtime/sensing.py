@@ -118,10 +118,14 @@ class SpreadRetina:
                 self._calm_in = max(self._calm_in, CALM_CYCLES)
                 self.make_whole()
 
-    def make_whole(self, *, for_good: bool = False) -> None:
-        """Fill the whole area on rank 0, from the last frame."""
-        if for_good:
+    def notice_view(self, name: str) -> None:
+        """A part may read or write this map from now on. If it is the retina's, stop spreading."""
+        if name in self.names:
             self._calm_in = math.inf
+            self.make_whole()
+
+    def make_whole(self) -> None:
+        """Fill the whole area on rank 0, from the last frame."""
         if self.rows_sent != NO_FRAME:
             self._filter_all()
 

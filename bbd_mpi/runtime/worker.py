@@ -27,7 +27,7 @@ from bbd_mpi.distributed.halo import (
     Tick,
     WorkerReport,
 )
-from bbd_mpi.distributed.local_brain import BrainSpec, LocalBrain
+from bbd_mpi.distributed.local_brain import BrainSpec, LocalBrain, load_exchange
 from bbd_mpi.distributed.shared_memory import SharedSpoke
 from bbd_mpi.distributed.weight_watch import WeightPass
 from bbd_mpi.engine.divergence import NOTHING
@@ -85,6 +85,7 @@ class Worker:
             self._local = LocalBrain(
                 self._spec, self._ranks.rank, self._ranks.size, from_arrays(arrays)
             )
+            load_exchange(self._local.brain.state)
             self._answer(self._local.wiring())
         elif order == "restore":
             self._local.brain.restore(arrays)
