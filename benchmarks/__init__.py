@@ -5,18 +5,13 @@ and `measure(cycles)`, which yields `Figure`s.
 """
 
 DEFAULT = (
-    "speed",
-    "peers",
-    "equations",
-    "delivery",
-    "loop",
-    "start",
-    "darwin9",
-    "ranks",
-    "scale",
-    "large",
-    "memory",
+    *("speed", "peers", "dense", "equations", "delivery", "loop", "start", "darwin9"),
+    *("ranks", "two_ranks", "scale", "large", "memory"),
 )
-NAMES = (*DEFAULT, "first_use", "realtime", "live", "hosts", "footage", "binding", "physics")
-"""Those that are not in `DEFAULT` take minutes of real time, or need root, a real clip or
-MuJoCo, and run when named."""
+NAMES = (
+    *DEFAULT,
+    *("first_use", "billion", "realtime", "live", "hosts", "cost_model"),
+    *("footage", "binding", "physics"),
+)
+"""Those that are not in `DEFAULT` take minutes of real time, or need root, much memory, a real clip
+or MuJoCo, and run when named."""

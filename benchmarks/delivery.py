@@ -2,7 +2,8 @@
 
 import functools
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import cast
 
 import numba
 import numpy as np
@@ -10,8 +11,10 @@ import numpy as np
 from bbd_mpi.arrays import Array, Floats
 from bbd_mpi.engine.brain import Brain
 from bbd_mpi.engine.state import BoundKernel
+from bbd_mpi.kernels.csr import BLOCKED, DENSE
+from bbd_mpi.kernels.simd import LANES
 from benchmarks.figure import Figure
-from benchmarks.runs import stages
+from benchmarks.runs import REVISION, stages
 from benchmarks.states import ClosedLoop
 
 CYCLES = 5000
@@ -19,19 +22,19 @@ CYCLES = 5000
 
 def measure(cycles: int) -> Iterator[Figure]:
     train, test = stages(cycles)
-    loop = ClosedLoop("darwin8", train=train, test=test)
+    loop = ClosedLoop("darwin8", options={"revision": REVISION}, train=train, test=test)
     brain, seconds, synapses = loop.brain, {"delivery": 0.0, "rest": 0.0, "bare": 0.0}, 0
 
-    def timed(part: str, kernel: BoundKernel) -> None:
+    def timed(part: str, kernel: Callable[[], object]) -> None:
         started = time.perf_counter()
         kernel()
         seconds[part] += time.perf_counter() - started
 
-    for kernels in (brain.deliver, brain.learn, brain.update):
-        kernels[:] = [
-            functools.partial(timed, "delivery" if _delivers(kernel) else "rest", kernel)
-            for kernel in kernels
-        ]
+    for chain in (brain.prepare, *brain.deliver.chains, brain.learn, brain.update):
+        parts = [("delivery" if _delivers(k) else "rest", k) for k in chain.kernels]
+        # Without an address, a chain has Python call its kernels.
+        chain.address = 0
+        chain.kernels = [cast(BoundKernel, functools.partial(timed, *part)) for part in parts]
     _, target, weight = (array.copy() for array in brain.synapses.tables[0].csr)
     sums = np.zeros(2**16, np.float32)
     _scatter_add(target, weight, 0, sums)
@@ -53,11 +56,11 @@ def _share(seconds: dict[str, float]) -> float:
 
 def _delivers(kernel: BoundKernel) -> bool:
     """Tell the kernels that traverse synapses from those that only select units or draw phases."""
-    return isinstance(kernel, functools.partial) and kernel.func.__name__.startswith("deliver")
+    return kernel.kernel.__name__.startswith(("deliver", "list_active"))
 
 
 def _synapses_in_use(brain: Brain) -> int:
-    """Count the synapses of active sources, twice if they also bound a phase unit's input."""
+    """Count the weights of active sources, twice if they also bound a phase unit's input."""
     count = 0
     for table in brain.synapses.tables:
         rows = table.csr.rows
@@ -66,9 +69,13 @@ def _synapses_in_use(brain: Brain) -> int:
             table.records("phased"),
             table.excitatory_records(),
         ):
-            for first, stop, starts, stops, *_ in bundles.tolist():
-                sources = first + np.flatnonzero(brain.state.activity[first:stop])
-                count += int((rows[stops + sources] - rows[starts + sources]).sum())
+            for b in bundles:
+                sources = b["first"] + np.flatnonzero(brain.state.activity[b["first"] : b["stop"]])
+                if b["form"] == DENSE:
+                    count += sources.size * int(b["targets"])
+                    continue
+                entries = int((rows[b["stops"] + sources] - rows[b["starts"] + sources]).sum())
+                count += entries * (LANES if b["form"] == BLOCKED else 1)
     return count
 
 

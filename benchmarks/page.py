@@ -6,13 +6,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from benchmarks import plot, store
-from benchmarks.large import HOSTS
-from benchmarks.prediction import predict, workers_ms
+from benchmarks.large import HOSTS, saved_load
+from benchmarks.prediction import ETHERNET, enlarged, predict
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = ("performance.md", "footage.md", "mujoco.md")
 _BLOCK = re.compile(r"(<!-- figures: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-_PLOTTED = ("ranks", "scale", "large")
+_PLOTTED = ("speed", "ranks", "two_ranks", "scale", "large", "billion")
+TEN_BILLION = 1e10
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -33,7 +34,7 @@ def filled(page: str, results: Mapping[str, store.Result]) -> str:
     """Replace each marked block. That of a benchmark without a result stays as it is."""
     blocks = {name: _figures(result) for name, result in results.items()}
     blocks["machine"] = "; ".join(sorted({result.machine for result in results.values()})) + ".\n"
-    if all(name in results for name in _PLOTTED):
+    if "large" in results:
         blocks["prediction"] = _prediction(results)
     return with_blocks(page, blocks)
 
@@ -58,19 +59,22 @@ def _figures(result: store.Result) -> str:
 
 
 def _prediction(results: Mapping[str, store.Result]) -> str:
-    rows: dict[str, list[str]] = {}
+    large, rows = results["large"], dict[str, list[str]]()
     for hosts in HOSTS:
-        for figure in results["large"].figures:
-            if figure.name.startswith(prefix := f"{hosts} ranks: "):
-                cell = f"{figure.number} {figure.unit}".strip()
-                rows.setdefault(figure.name.removeprefix(prefix), []).append(cell)
-        parts = predict(results, hosts)
+        load = saved_load(large, hosts)
+        parts, huge = predict(load, hosts), enlarged(load, TEN_BILLION / large["synapses"])
+        given = predict(huge._replace(body=0), hosts, ETHERNET._replace(kb_per_ms=12_500))
         cells = {
-            "predicted: ticks": f"{parts.ticks:.1f} ms",
-            "predicted: workers": f"{workers_ms(results, hosts):.1f} ms",
-            "predicted: gathering": f"{parts.gathering:.1f} ms",
-            "**predicted cycle**": f"**{sum(parts):.1f} ms**",
+            "busiest rank's share of the work": f"{load.share:.1f} %",
+            "its step": f"{load.brain:.2f} ms",
+            "its filters": f"{load.filters:.2f} ms",
+            "most halos to and from a rank": f"{load.halos:,.0f}",
+            "most halo data to and from a rank": f"{load.halo_kb:,.0f} kB",
+            "**predicted cycle at scale 9**": f"**{sum(parts):.1f} ms**",
             "its largest part": parts.limit,
+            "**with ten billion synapses**": f"**{sum(predict(huge, hosts)):,.0f} ms**",
+            "the largest part then": predict(huge, hosts).limit,
+            "the same with 100 Gbit/s, and frames that need no rendering": f"{sum(given):,.0f} ms",
         }
         for name, cell in cells.items():
             rows.setdefault(name, []).append(cell)

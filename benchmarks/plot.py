@@ -7,32 +7,36 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bbd_mpi.analysis import PALETTE, new_figure
-from benchmarks.large import HOSTS
+from benchmarks.large import HOSTS, saved_load
 from benchmarks.prediction import Prediction, predict
 from benchmarks.store import Result
 
 
 def draw(results: Mapping[str, Result], path: Path) -> None:
     figure, (size, memory, hosts) = new_figure(1, 3, width=11, height=3.5)
-    _size(size, results["scale"], results["large"])
+    _size(size, results)
     _memory(memory, results["scale"])
-    _hosts(hosts, results)
+    _hosts(hosts, results["large"])
     figure.savefig(path, dpi=110, metadata={"Software": None})
 
 
-def _size(axes: Axes, scale: Result, large: Result) -> None:
-    counts = [scale["synapses at scale 1"], scale["synapses at scale 3"], large["synapses"]]
-    millions = np.divide(counts, 1e6)
-    whole = sum(large[f"one rank: {part}"] for part in ("body and senses", "brain", "probes"))
-    one = [scale["cycle at scale 1"], scale["cycle at scale 3"], whole]
-    two = [scale["cycle at scale 3 on two ranks"], large["mean work in a cycle"]]
-    axes.loglog(millions, one, "o-", label="one rank")
-    axes.loglog(millions[1:], two, "s-", label="two ranks")
+def _size(axes: Axes, results: Mapping[str, Result]) -> None:
+    scale, speed, two = results["scale"], results["speed"], results["two_ranks"]
+    counts = [scale[f"synapses at scale {size}"] for size in (1, 3)]
+    millions = np.divide([*counts, *(results[n]["synapses"] for n in ("large", "billion"))], 1e6)
+    one, threads, ranks = (
+        [two[f"scale {size}: {way}"] for size in (3, 9)]
+        for way in ("one rank with one thread", "one rank with two threads", "two ranks")
+    )
+    small = speed["closed loop: body, senses, brain and recording"]
+    axes.loglog(millions[:3], [speed["the same with one thread"], *one], "o-", label="one thread")
+    axes.loglog(millions[:3], [small, *threads], "^-", label="two threads")
+    axes.loglog(millions[1:], [*ranks, results["billion"]["mean cycle"]], "s-", label="two ranks")
     axes.axhline(100, color=PALETTE.grey, linestyle="--", linewidth=1, label="real time")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.set(
-        xlabel="synapses (millions), at scales 1, 3 and 9", ylabel="cycle (ms)", ylim=(0.1, 200)
+        xlabel="synapses (millions), at scales 1, 3, 9 and 23", ylabel="cycle (ms)", ylim=(0.1, 200)
     )
     axes.set_title("Measured: time", loc="left", fontsize=11)
     axes.legend(frameon=False, fontsize=9, loc="lower right")
@@ -45,8 +49,8 @@ def _memory(axes: Axes, scale: Result) -> None:
     axes.set_title("Measured: memory", loc="left", fontsize=11)
 
 
-def _hosts(axes: Axes, results: Mapping[str, Result]) -> None:
-    parts = np.array([predict(results, hosts) for hosts in HOSTS]).T
+def _hosts(axes: Axes, large: Result) -> None:
+    parts = np.array([predict(saved_load(large, hosts), hosts) for hosts in HOSTS]).T
     labels, below = [f"{hosts:,}" for hosts in HOSTS], np.zeros(len(HOSTS))
     for name, times in zip(Prediction._fields, parts, strict=True):
         if times.any():

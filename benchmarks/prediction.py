@@ -1,58 +1,60 @@
-"""Predict a cycle at --scale 9 on many hosts, one rank each, from measured work and traffic."""
+"""The cost model: predict a cycle on many hosts, one rank each, from measured work and traffic."""
 
-from collections.abc import Mapping
+import math
 from typing import NamedTuple
 
-from benchmarks.store import Result
+from benchmarks.loads import Load
 
-LATENCY_MS = 0.05
-KILOBYTES_PER_MS = 1250.0
-"""10 Gbit/s Ethernet."""
-CORES = 2
-"""The cores of the machine on which the bare exchange was measured."""
+
+class Cluster(NamedTuple):
+    latency_ms: float
+    """From one rank's sending a short message to the other's having it."""
+    kb_per_ms: float
+    cores: float = math.inf
+    """In all. Namespace hosts share those of one machine."""
+
+
+ETHERNET = Cluster(latency_ms=0.05, kb_per_ms=1250)
+"""10 Gbit/s."""
+MESSAGE_MS = 0.01
+"""The processor time that a halo is assumed to take at each end."""
 
 
 class Prediction(NamedTuple):
-    """The milliseconds of each part of a cycle. They add up to it."""
+    """The milliseconds of each part of a cycle, in their order. They add up to it."""
 
-    ticks: float
-    """Rank 0 sends the inputs to one worker after another."""
-    senses: float
-    """The body and the senses, if they take longer than the workers."""
-    workers: float
-    """The busiest one's work and halos, if they take longer than the senses."""
-    gathering: float
-    """Rank 0 takes in one worker's units after another's."""
-    probes: float
+    tick: float
+    body: float
+    """Rank 0's world and camera, if they take longer than the workers."""
+    brain: float
+    """The busiest worker's step and halos, if they take longer than the body."""
+    reports: float
+    frame: float
+    filters: float
+    """The busiest worker's, or rank 0's probes if those take longer."""
 
     @property
     def limit(self) -> str:
         return max(self._fields, key=lambda part: getattr(self, part))
 
 
-def workers_ms(results: Mapping[str, Result], hosts: int) -> float:
-    """Return the busiest worker's time, from the tick's leaving to its answer's arriving."""
-    large, name = results["large"], f"{hosts} ranks: "
-    compute = large["one rank: brain"] * large[name + "busiest rank's share of the work"] / 100
-    halos = large[name + "most halos to and from a rank"] * _message_ms(results)
-    data = large[name + "most halo data to and from a rank"] / KILOBYTES_PER_MS
-    return 2 * LATENCY_MS + compute + halos + data
-
-
-def predict(results: Mapping[str, Result], hosts: int) -> Prediction:
-    large, name = results["large"], f"{hosts} ranks: "
-    messages = (hosts - 1) * _message_ms(results)
-    senses, workers = large["one rank: body and senses"], workers_ms(results, hosts)
+def predict(load: Load, hosts: int, cluster: Cluster = ETHERNET) -> Prediction:
+    # A collective goes down or up a binary tree. Hosts that share cores also share the copying.
+    tree = math.ceil(math.log2(hosts)) * cluster.latency_ms
+    per_kb = max(hosts / cluster.cores / 2, 1) / cluster.kb_per_ms
+    brain = max(load.brain, (load.all_brains + load.body) / cluster.cores)
+    brain += load.halos * MESSAGE_MS + load.halo_kb * per_kb
     return Prediction(
-        ticks=messages + large[name + "sent by rank 0"] / KILOBYTES_PER_MS,
-        senses=senses if senses >= workers else 0.0,
-        workers=workers if workers > senses else 0.0,
-        gathering=messages + large[name + "sent to rank 0"] / KILOBYTES_PER_MS,
-        probes=large["one rank: probes"],
+        tick=tree,
+        body=load.body if load.body > brain else 0.0,
+        brain=0.0 if load.body > brain else brain,
+        reports=tree + load.reports_kb / cluster.kb_per_ms,
+        frame=2 * (tree + load.frame_kb * per_kb),  # It is scattered, and then gathered by all.
+        filters=max(load.filters, load.probes, load.all_filters / cluster.cores),
     )
 
 
-def _message_ms(results: Mapping[str, Result]) -> float:
-    """Return the processor time that one message takes at each of its two ends."""
-    ranks = results["ranks"]
-    return CORES * ranks["bare exchange, with wakeups"] / ranks["messages in a cycle"] / 2
+def enlarged(load: Load, times: float) -> Load:
+    """Return the load of a view with so many times the pixels, and a brain to match."""
+    grown = Load(*(value * times for value in load))
+    return grown._replace(share=load.share, halos=load.halos)

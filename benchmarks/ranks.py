@@ -1,39 +1,23 @@
-"""Darwin VIII on twelve ranks, beside one rank and a bare exchange of the same messages."""
+"""Darwin VIII on twelve ranks, beside one rank and beside release 0.2."""
 
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
-from statistics import median
+from functools import partial
 
-import numpy as np
-
-from benchmarks.bare_loop import bare_loop
 from benchmarks.figure import Figure
-from benchmarks.runs import ROUNDS, check_same, output_of, python_on, run_darwin8
-from benchmarks.traffic import messages
+from benchmarks.runs import in_turns, median_ms, run_darwin8
 
 CYCLES = 3000
 RANKS = 12
 
 
 def measure(cycles: int) -> Iterator[Figure]:
-    bare = bare_loop(cycles, count_active=True)
-    pairs, lengths = messages(bare.plan.model, RANKS, bare.plan.brain_spec.watched, bare.active)
-    rounds = []
-    with tempfile.TemporaryDirectory() as scratch:
-        np.savez(file := Path(scratch, "messages.npz"), pairs=pairs, lengths=lengths)
-        exchange = [*python_on(RANKS), "-m", "benchmarks.bare_exchange", file]
-        for _ in range(ROUNDS):
-            alone, together = run_darwin8(cycles), run_darwin8(cycles, ranks=RANKS)
-            check_same([bare.digest, alone.digest, together.digest])
-            ways = output_of(exchange, timeout=60 + cycles / 20).split()
-            rounds.append((alone.cycle_ms, together.cycle_ms, *map(float, ways)))
-    one, twelve, blocking, with_wakeups = map(median, zip(*rounds, strict=True))
-    yield Figure("cycle on one rank", one, "ms")
+    runs = in_turns(
+        partial(run_darwin8, cycles, "--threads", 1),
+        partial(run_darwin8, cycles, ranks=RANKS),
+        partial(run_darwin8, cycles, ranks=RANKS, release=True),
+    )
+    one, twelve, released = map(median_ms, runs)
+    yield Figure("cycle on one rank with one thread", one, "ms")
     yield Figure("cycle on twelve ranks", twelve, "ms")
-    yield Figure("messages in a cycle", len(pairs))
-    yield Figure("their size in all", lengths.sum(axis=1).mean() / 1000, "kB")
-    yield Figure("bare exchange, with blocking waits", blocking, "ms")
-    yield Figure("bare exchange, with wakeups", with_wakeups, "ms")
-    floor = one + min(blocking, with_wakeups)
-    yield Figure("twelve / (one + the faster exchange)", twelve / floor, "×", at_most=1.5)
+    yield Figure("the same in the release", released, "ms")
+    yield Figure("the release / now", released / twelve, "×", at_least=1.5)

@@ -9,11 +9,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from statistics import median
 from typing import Any, NamedTuple
 
+from benchmarks.release import COMMIT, ROOT, release_folder
+
 SEED = 1
+REVISION = 1
+"""Darwin VIII's. It is that of release 0.2, so the two can be compared bit for bit."""
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 ROUNDS = 3
 """Runs that are compared take turns this many times, so a drift in speed affects them all."""
@@ -45,21 +50,40 @@ class Run(NamedTuple):
 
 
 def run(
-    device: str, *options: object, ranks: int = 1, first_use: bool = False, timeout: float = 3600
+    device: str,
+    *options: object,
+    ranks: int = 1,
+    report: bool = False,
+    cold: bool = False,
+    release: bool = False,
+    timeout: float = 3600,
 ) -> Run:
-    """Run one subject. One rank runs without `mpirun`.
-
-    Only a `first_use` compiles the kernels afresh and writes the report.
-    """
+    """Run one subject. One rank runs without `mpirun`. A `cold` run compiles the kernels afresh."""
     command = [*python_on(ranks), "-m", "bbd_mpi", device, "--seed", SEED, *options]
+    if (home := release_folder() if release else ROOT) is None:
+        raise RunFailed(f"The release is taken from git's history, and this clone lacks {COMMIT}.")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "run")
-        command += ["--out", folder, *([] if first_use else ["--no-report"])]
-        environment = {"NUMBA_CACHE_DIR": scratch} if first_use else {}
+        command += ["--out", folder, *([] if report else ["--no-report"])]
+        # The path also leads the run's child processes to the right package.
+        environment = {"PYTHONPATH": str(home)} | ({"NUMBA_CACHE_DIR": scratch} if cold else {})
         started, cpu_before = time.monotonic(), _cpu_seconds()
-        output_of(command, timeout=timeout, environment=environment)
+        output_of(command, timeout=timeout, environment=environment, folder=home)
         spent = time.monotonic() - started, _cpu_seconds() - cpu_before
         return Run(json.loads((folder / "summary.json").read_bytes()), *spent)
+
+
+def in_turns(*ways: Callable[[], Run], rounds: int = ROUNDS) -> list[list[Run]]:
+    """Return the runs of each way of running the same subject, with Darwin VIII's kernels warm."""
+    for release in (False, True):
+        run_darwin8(10, ranks=2, release=release)
+    turns = [[way() for way in ways] for _ in range(rounds)]
+    check_same(run.digest for turn in turns for run in turn)
+    return [list(runs) for runs in zip(*turns, strict=True)]
+
+
+def median_ms(runs: Iterable[Run]) -> float:
+    return median(run.cycle_ms for run in runs)
 
 
 def python_on(ranks: int) -> list[object]:
@@ -81,17 +105,22 @@ def stages(cycles: int) -> tuple[int, int]:
 def run_darwin8(cycles: int, *options: object, **how: Any) -> Run:
     train, test = stages(cycles)
     lengths = "--train", train, "--test", test
-    return run("darwin8", *lengths, *options, timeout=600 + cycles / 5, **how)
+    revision = () if how.get("release") else ("--revision", REVISION)
+    return run("darwin8", *lengths, *revision, *options, timeout=900 + cycles / 2, **how)
 
 
 def output_of(
-    command: list[Any], *, timeout: float, environment: Mapping[str, str] | None = None
+    command: list[Any],
+    *,
+    timeout: float,
+    environment: Mapping[str, str] | None = None,
+    folder: Path = ROOT,
 ) -> str:
-    """Run a command from the project's root, and return what it prints."""
+    """Run a command, by default from the project's root, and return what it prints."""
     words = [str(word) for word in command]
     with subprocess.Popen(
         words,
-        cwd=Path(__file__).parents[1],
+        cwd=folder,
         env={**os.environ, **(environment or {})},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 from statistics import median
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from benchmarks.figure import Figure
 from benchmarks.runs import (
     ONE_THREAD,
+    REVISION,
     ROUNDS,
     SEED,
     RunFailed,
+    in_turns,
     output_of,
     python_on,
     run_darwin8,
@@ -28,22 +31,31 @@ MOST_DIFFERENT = 1e-4
 
 
 def measure(cycles: int) -> Iterator[Figure]:
-    rounds = [(run_darwin8(cycles).cycle_ms, *_in_one_thread(cycles)) for _ in range(ROUNDS)]
-    loop, engine, scipy, different = map(median, zip(*rounds, strict=True))
+    rounds = []
+    for _ in range(ROUNDS):
+        run = partial(run_darwin8, cycles)
+        ways = run, partial(run, "--threads", 1), partial(run, release=True)
+        runs = [only for (only,) in in_turns(*ways, rounds=1)]
+        rounds.append((*(each.cycle_ms for each in runs), *_in_one_thread(cycles)))
+    loop, one_thread, released, engine, scipy, different = map(median, zip(*rounds, strict=True))
     if different > MOST_DIFFERENT:
         raise RunFailed(f"SciPy and the engine differ in {different:.2%} of the active units.")
     yield Figure("active units that differ, in a million", 1e6 * different)
+    yield Figure("threads that the command takes", runs[0].summary["threads"])
     yield Figure("closed loop: body, senses, brain and recording", loop, "ms")
-    yield Figure("brain alone", engine, "ms")
+    yield Figure("the same with one thread", one_thread, "ms")
+    yield Figure("the same in the release", released, "ms")
+    yield Figure("brain alone, with one thread", engine, "ms")
     yield Figure("brain alone, in SciPy", scipy, "ms")
-    yield Figure("SciPy's brain / brain", scipy / engine, "×")
-    yield Figure("SciPy's brain / closed loop", scipy / loop, "×", at_least=5)
+    yield Figure("the release / closed loop", released / loop, "×")
+    yield Figure("SciPy's brain / closed loop with one thread", scipy / one_thread, "×")
+    yield Figure("SciPy's brain / closed loop", scipy / loop, "×", at_least=8)
 
 
 def brains(cycles: int) -> tuple[float, float, float]:
     """Return the engine's and SciPy's milliseconds a step, and the share of units that differ."""
     train, test = stages(cycles)
-    loop = ClosedLoop("darwin8", train=train, test=test)
+    loop = ClosedLoop("darwin8", options={"revision": REVISION}, train=train, test=test)
     engine, baseline = loop.brain, ScipyBrain(loop.model, SEED)
     ours, theirs = engine.state, baseline.state
     seconds, different, active, block = [0.0, 0.0], 0, 0, []

@@ -36,13 +36,13 @@ def deliveries(model: Model, active: Array) -> Array:
     return work
 
 
-def busiest_share(model: Model, ranks: int, work: Array) -> float:
-    """Return the share of all `deliveries` that falls to whichever rank has most in each cycle."""
-    starts, before, by_rank = row_starts(model), _before(work), np.zeros((ranks, len(work)))
+def by_rank(model: Model, ranks: int, work: Array) -> Array:
+    """Return ranks × cycles: the `deliveries` that fall to each rank."""
+    starts, before, totals = row_starts(model), _before(work), np.zeros((ranks, len(work)))
     for band in partition(model, ranks):
         first, stop = starts.searchsorted([band.first, band.stop])
-        by_rank[band.rank] += before[:, stop] - before[:, first]
-    return float(by_rank.max(axis=0).sum() / work.sum())
+        totals[band.rank] += before[:, stop] - before[:, first]
+    return totals
 
 
 def _before(by_row: Array) -> Array:

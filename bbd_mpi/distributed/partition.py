@@ -65,7 +65,7 @@ def partition(model: Model, ranks: int, pins: Pins | None = None) -> list[Band]:
     on_rank_0 = _levelled(load, work)[0] / (work or 1)
     for names in _large_groups(model, costs, ranks):
         room = _levelled(load, sum(cost.sum() for cost in costs.values()))
-        dealt = _dealt_out(sum(costs[name] for name in names), on_rank_0, room)
+        dealt = _dealt_out(np.sum([costs[name] for name in names], axis=0), on_rank_0, room)
         for name in names:
             owners[name] = dealt
             np.add.at(load, dealt, costs.pop(name))
@@ -107,7 +107,7 @@ def _dealt_out(cost: Array, on_rank_0: float, room: Array) -> Array:
         thick, costly = rows / workers // THINNEST_STRIP, cost.sum() / workers // STRIP_COST
         strips = max(min(MOST_STRIPS, thick, costly), 1)
         places = (np.arange(rows) + 0.5) * strips / rows % 1
-        owners[rest] = 1 + np.searchsorted(np.cumsum(room[1:] / room[1:].sum())[:-1], places)
+        owners[rest] = 1 + np.searchsorted(np.cumsum(room[1:] / (room[1:].sum() or 1))[:-1], places)
     return owners
 
 

@@ -280,10 +280,10 @@ class SynapseTable:
         cut_short = [0 < b.excitatory < len(b.projections) for b in self._bundles]
         rows = sum(o.arrays.rows.size * (1 + c) for o, c in zip(built, cut_short, strict=True))
         words = -(-targets * np.dtype(self._id_type).itemsize // 4)
-        weight, target, pointers = np.split(
+        weight, target, starts = np.split(
             aligned_zeros(weights + words + rows), [weights, weights + words]
         )
-        self.csr = CsrArrays(pointers.view(np.uint32), target.view(self._id_type), weight)
+        self.csr = CsrArrays(starts.view(np.uint32), target.view(self._id_type), weight)
         self._places = [slice(0)] * len(built)
         """Where each bundle's weights are."""
         row, entry, place = 0, PADDING, PADDING

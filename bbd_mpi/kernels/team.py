@@ -11,6 +11,7 @@ and finds their data in its own core's cache.
 import threading
 import time
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,9 @@ class Tasks:
         self._addresses = np.array([chain.address for chain in self.chains], np.int64)
         can_share = self._addresses.all() and len(self.chains) <= MOST_TASKS
         self.address = self._addresses.ctypes.data if can_share else 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tasks, (self.chains,)
 
 
 class Team:

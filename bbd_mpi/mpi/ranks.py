@@ -89,6 +89,10 @@ class Ranks:
                     return False
         return True
 
+    def make_progress(self) -> None:
+        """Let MPI pass on what it still holds of messages that it has called sent."""
+        self._world.Iprobe(0, HEARTBEAT)
+
     def accept(self, sender: int, tag: int) -> tuple[bytearray, Any] | None:
         """Start to receive a message of any length, if one waits. Return its buffer and request."""
         status = self._mpi.Status()

@@ -38,8 +38,8 @@ class Areas:
         self._state, self._watched, self._on_view = state, watched, on_view
         self._views: dict[str, tuple[Floats, Bins]] = {}
         self._inputs: dict[str, Floats] = {}
-        self._borrowers: list[Any] = []
-        """The parts of the toolkit that fill an input area: see `_lend`."""
+        self._borrowers: list[Any] | None = []
+        """The retinas that fill an input area, until a run takes them over: see `_lend`."""
 
     def __setattr__(self, name: str, value: object) -> None:
         # `simulation.learning = False` looks as if it did something. A user's subclass may read
@@ -54,7 +54,7 @@ class Areas:
 
     def __getstate__(self) -> dict[str, object]:
         """Leave out the views. Copies of them would no longer follow the brain."""
-        return vars(self) | {"_views": {}, "_inputs": {}, "_on_view": None, "_borrowers": []}
+        return vars(self) | {"_views": {}, "_inputs": {}, "_on_view": None, "_borrowers": None}
 
     def __contains__(self, name: object) -> bool:
         return isinstance(name, str) and composed(name) in self._model.names
@@ -114,13 +114,17 @@ class Areas:
             self._on_view(name)
         return self._state.maps(name, labels)
 
-    def _lend(self, name: str, labels: Sequence[str], borrower: object) -> tuple[str, Floats]:
-        """Return an input area's name and maps, for a `Retina`. This does not count as a view."""
+    def _lend(self, name: str, labels: Sequence[str]) -> tuple[str, Floats]:
+        """Return an input area's name and maps, for a `Retina`.
+
+        That does not count as a view, unless it is too late for the run to know of the retina.
+        """
         name = composed(name)
         if not self._model.group(name):
             self.maps(name)  # This raises the usual error.
         self._require_input(name)
-        self._borrowers.append(borrower)
+        if self._borrowers is None and self._on_view is not None:
+            self._on_view(name)
         # Only maps that have the filters' names can be in the wrong order.
         named = {a.name[len(a.group) + 1 :] for a in self._model.group(name)}
         is_named = len(set(labels)) == len(labels) and not named.isdisjoint(labels)

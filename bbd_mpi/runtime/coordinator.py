@@ -333,6 +333,8 @@ class Coordinator:
         self._hub.send_tick(tick, self._spans_of(tick.rows_sent), self._check)
         _swap(self._unsettled)
         self._unsettled = []
+        if tick.flags & STOP:  # A worker does not leave its loop with a heartbeat unread.
+            self._liveness.receive_heartbeats()
 
     def _tell_workers(self, order: str, details: Any = None, arrays: Any = None) -> None:
         """Send every worker the same control message. `Worker.handle` lists the orders."""

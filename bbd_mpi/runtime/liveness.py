@@ -35,7 +35,7 @@ class Liveness:
 
     def check(self, waited: float, late: list[int]) -> None:
         """Call this now and then in a long wait for these workers."""
-        self._receive_heartbeats()
+        self.receive_heartbeats()
         late, lately = late or list(self._workers), time.monotonic() - max(waited / 2, 0.15)
         silent = [w for w in late if self._last_heartbeat.get(w, 0) < lately] or late
         self.suspect = silent[0] if len(silent) == 1 else 0
@@ -51,7 +51,7 @@ class Liveness:
             lambda: [worker for worker in self._workers if not finished([sent[worker - 1]])],
         )
 
-    def _receive_heartbeats(self) -> None:
+    def receive_heartbeats(self) -> None:
         """Note which workers are alive. A heartbeat with text in it reports a failure."""
         for worker in self._workers:
             while heartbeat := self._ranks.accept(worker, HEARTBEAT):

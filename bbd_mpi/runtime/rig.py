@@ -77,7 +77,8 @@ class Rig:
         self.motor = device.motor(setup.build, brain)
         self.experiment = device.experiment(setup, self.world)
         self.probes = device.probes(setup, brain, self.world, self.motor)
-        self.retinas: list[Retina] = [*brain._borrowers]
+        self.retinas: list[Retina] = brain._borrowers or []
+        brain._borrowers = None
         self.readings = Readings()
         self.command = Command()
         self.cycle = 0

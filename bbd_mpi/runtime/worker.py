@@ -67,6 +67,8 @@ class Worker:
         self._timeout, self._spin = SETUP_SECONDS, False
         self._heartbeat: list[Any] = []
         """MPI's request for the last heartbeat that was sent, if there was one."""
+        self._check: Check = self._check_rank_0
+        """What it does now and then in a long wait."""
         self._doorway = Doorway()
         self._weights: WeightPass | None = None
 
@@ -115,15 +117,17 @@ class Worker:
             )
         spoke: Spoke
         if order.memory_key is None:
-            spoke, check = CollectiveSpoke(ranks, state, traffic, self._spin), self._send_heartbeat
+            spoke = CollectiveSpoke(ranks, state, traffic, self._spin)
+            self._check = self._send_heartbeat
         else:
-            memory, check = self._doorway.take(order.memory_key), self._check_rank_0
+            memory = self._doorway.take(order.memory_key)
             spoke = SharedSpoke(memory, state, traffic, self._spin, ranks.rank)
         # Hide the objects of start-up from the collector. Going through them would delay a cycle.
         gc.freeze()
         spans_of = local.tick_spans(order.retina.area if order.retina else None)
-        last = self.loop(spoke, spans_of, retina, check)
+        last = self.loop(spoke, spans_of, retina)
         spoke.close()
+        self._check = self._check_rank_0
         self._wait(self._heartbeat)  # MPI cannot end with a message unread.
         local.brain.overrides.settle()
         if last.flags & EXPORT:
@@ -133,17 +137,13 @@ class Worker:
         self._timeout, self._spin = SETUP_SECONDS, False
 
     def loop(
-        self,
-        spoke: Spoke,
-        spans_of: Callable[[int], Spans],
-        retina: RetinaRows | None,
-        check: Check,
+        self, spoke: Spoke, spans_of: Callable[[int], Spans], retina: RetinaRows | None
     ) -> Tick:
         """Send, wait and compute, until a tick says to stop. Return that tick.
 
         Sending comes first, so the first message tells rank 0 that this worker is ready.
         """
-        local, brain, tick = self._local, self._local.brain, Tick()
+        local, brain, check, tick = self._local, self._local.brain, self._check, Tick()
         busy, idle, reported, diverged = 0.0, 0.0, monotonic(), NOTHING
         while True:
             # 1. Send this rank's activity to the workers that need it, and to rank 0.
@@ -192,15 +192,16 @@ class Worker:
         listed = listing(arrays, self._local.brain.pieces())
         self._answer((peak_rss_mb(), listed))
         sent = [ranks.send(message, 0, ARRAY) for message in as_messages(arrays, listed)]
-        wait_until(lambda: ranks.finished(sent, BULK_POLLS), self._check_rank_0, spin=self._spin)
+        wait_until(lambda: ranks.finished(sent, BULK_POLLS), self._check, spin=self._spin)
 
     def _answer(self, values: Any, arrays: dict[str, Array] | None = None) -> None:
         self._wait([Sending(self._ranks, npz.encode(values, arrays), 0)])
 
     def _wait(self, requests: list[Any]) -> None:
-        wait_until(lambda: self._ranks.finished(requests), self._check_rank_0, spin=self._spin)
+        wait_until(lambda: self._ranks.finished(requests), self._check, spin=self._spin)
 
     def _check_rank_0(self, waited: float) -> None:
+        self._ranks.make_progress()
         if waited > self._timeout:
             raise RunError(
                 f"rank 0 (the body and the senses) was silent for {waited:.1f} s, so rank "

@@ -48,7 +48,7 @@ class Retina:
         crowding: float = 1.0,
         shape: tuple[int, int] | None = None,
     ) -> None:
-        if not isinstance(brain, Areas) or not isinstance(area, str):
+        if not hasattr(brain, "maps") or not isinstance(area, str):
             raise InputError("Retina takes the brain that your senses get, and an area's name.")
         is_list = isinstance(filters, Sequence) and len(filters) > 0
         if not (is_list and all(type(each) in _FILTERS.values() for each in filters)):
@@ -59,7 +59,10 @@ class Retina:
         crowding = checked(crowding, Share, "Retina.crowding")
         shape = None if shape is None else rows_and_columns(shape, "Retina")
         labels = [label for each in filters for label in each.maps]
-        self._area, self._maps = brain._lend(area, labels, self)
+        # Code that wraps the brain, to stand between it and the senses, may look at the maps.
+        is_plain = isinstance(brain, Areas) and type(brain).maps is Areas.maps
+        lent = brain._lend(area, labels) if is_plain else (area, brain.maps(area, labels)[0])
+        self._area, self._maps = lent
         if len(self._maps) != len(labels):
             raise InputError(
                 f"{area}.maps: the senses fill {len(labels)} maps, not {len(self._maps)}."
@@ -69,9 +72,15 @@ class Retina:
         self._bank = FilterBank(filters, out, crowding)
         self._show: Callable[[Image | None], object] | None = None
         """What a run puts in the place of filtering here and now."""
+        if is_plain and brain._borrowers is not None:
+            brain._borrowers.append(self)
+
+    def __copy__(self) -> "Retina":
+        """A shallow copy would fill the same area, and a run must know of all that do."""
+        return self
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy belongs to no run."""
+        """A deep copy belongs to no run."""
         return vars(self) | {"_show": None}
 
     def see(self, frame: ArrayLike | None) -> None:

@@ -6,13 +6,10 @@ import pytest
 
 from benchmarks import NAMES, page
 from benchmarks.figure import Figure
-from benchmarks.prediction import predict
+from benchmarks.loads import Load
+from benchmarks.prediction import ETHERNET, predict
 from benchmarks.store import Result
 from benchmarks.tolerance.study import STUDIES
-
-
-def result(figures):
-    return Result("a machine", 10, [Figure(name, value) for name, value in figures.items()])
 
 
 def test_a_block_is_replaced_and_one_without_a_result_is_kept():
@@ -32,20 +29,20 @@ def test_the_pages_have_one_block_for_each_benchmark():
     assert sorted(blocks) == sorted([*NAMES, *learning, "machine", "prediction"])
 
 
-@pytest.mark.parametrize(("senses", "cycle", "limit"), [(1, 10.4, "workers"), (9, 13.2, "senses")])
-def test_the_senses_and_the_workers_overlap_in_a_prediction(senses, cycle, limit):
-    traffic = {
-        "busiest rank's share of the work": 10,
-        "sent by rank 0": 1250,
-        "sent to rank 0": 2500,
-        "most halos to and from a rank": 10,
-        "most halo data to and from a rank": 1250,
-    }
-    times = {"one rank: brain": 50, "one rank: body and senses": senses, "one rank: probes": 1}
-    results = {
-        "large": result(times | {f"11 ranks: {name}": value for name, value in traffic.items()}),
-        "ranks": result({"bare exchange, with wakeups": 1, "messages in a cycle": 100}),
-    }
-    # Ticks 0.1 + 1, gathering 0.1 + 2 and probes 1, beside workers' 0.1 + 5 + 0.1 + 1.
-    predicted = predict(results, 11)
+LOAD = Load(
+    share=10, brain=5, filters=2, all_brains=40, all_filters=3, halos=10, halo_kb=1250,
+    reports_kb=2500, frame_kb=625, body=1, probes=1,
+)  # fmt: skip
+
+
+@pytest.mark.parametrize(("body", "cycle", "limit"), [(1, 11.9, "brain"), (9, 14.8, "body")])
+def test_the_body_and_the_workers_overlap_in_a_prediction(body, cycle, limit):
+    # Sixteen hosts are 4 hops deep. The tick takes 0.2, the reports 0.2 + 2, the frame 0.4 + 1 and
+    # the filters 2, beside a worker's 5 + 0.1 + 1.
+    predicted = predict(LOAD._replace(body=body), 16)
     assert (sum(predicted), predicted.limit) == (pytest.approx(cycle), limit)
+
+
+def test_hosts_that_share_cores_take_turns_in_a_prediction():
+    # Two cores share 40 + 1 of work, and each copies for four of the sixteen hosts.
+    assert predict(LOAD, 16, ETHERNET._replace(cores=2)).brain == pytest.approx(20.5 + 0.1 + 4)

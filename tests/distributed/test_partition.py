@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from bbd_mpi.distributed.partition import partition, row_costs
-from bbd_mpi.distributed.routes import merged, routes
+from bbd_mpi.distributed.routes import merged, routes, without
+from bbd_mpi.runtime.plan import Plan, make_settings
 from tests.engine.networks import drawn, network, phase_area, row, small
 
 MODEL = small({"Value-Out.source": "High"}, scale=3)
@@ -81,3 +82,23 @@ def test_ranges_that_touch_or_overlap_are_merged_and_empty_ones_dropped():
     spans = [(9, 12), (0, 4), (7, 7), (4, 6), (10, 11)]
     assert merged(spans).tolist() == [[0, 6], [9, 12]]
     assert merged([]).shape == (0, 2)
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 12, 100])
+def test_a_large_brains_active_middle_is_shared_among_the_ranks(ranks):
+    model = Plan.resolved(make_settings("darwin8", options={"scale": 9})).model
+    bands, costs, load = partition(model, ranks), row_costs(model), np.zeros(ranks)
+    assert sum(band.stop - band.first for band in bands) == model.units
+    for band in (band for band in bands if band.area.name == "V2-red"):
+        load[band.rank] += len({*band.rows} & {*range(95, 175)}) / 80
+    assert load.max() <= {2: 0.5, 3: 2 / 3, 12: 0.16, 100: 0.04}[ranks]
+    work = np.bincount(
+        [band.rank for band in bands if not band.area.is_input],
+        [costs[band.area.name][band.rows].sum() for band in bands if not band.area.is_input],
+    )
+    assert work[1:].max() < 1.3 * work[1:].mean()
+
+
+def test_holes_are_cut_out_of_ranges():
+    spans = np.uint32([[0, 10], [20, 30]])
+    assert without(spans, [(8, 22), (3, 3), (25, 26)]).tolist() == [[0, 8], [22, 25], [26, 30]]

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bbd_mpi.distributed.gather import allocate_whole, as_messages, listing
 from bbd_mpi.distributed.partition import partition
 from bbd_mpi.distributed.routes import routes
 from bbd_mpi.engine.brain import Brain
@@ -58,8 +59,8 @@ def stimulate(state, cycle):
 class Cluster:
     """One Brain for each rank, joined by halo messages as the runtime joins them."""
 
-    def __init__(self, model, ranks, seed=1, watched=(), **options):
-        bands = partition(model, ranks)
+    def __init__(self, model, ranks, seed=1, watched=(), bands=None, **options):
+        bands = bands or partition(model, ranks)
         self.routes = routes(model, bands, watched)
         self.brains = [
             Brain(model, [band for band in bands if band.rank == rank], seed, **options)
@@ -89,11 +90,13 @@ class Cluster:
         return self
 
     def export(self):
-        parts = {}
-        for brain in self.brains:
-            for name, values in brain.export().items():
-                parts.setdefault(name, []).append(values)
-        return {name: np.concatenate(values) for name, values in parts.items()}
+        own, *others = exports = [brain.export() for brain in self.brains]
+        lists = [listing(e, brain.pieces()) for e, brain in zip(exports, self.brains, strict=True)]
+        whole, places = allocate_whole(own, lists, {})
+        for arrays, listed, theirs in zip(others, lists[1:], places, strict=True):
+            for message, place in zip(as_messages(arrays, listed), theirs, strict=True):
+                place[:] = message
+        return whole
 
     def bits(self):
         return {name: values.tobytes() for name, values in self.export().items()}

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 
-from bbd_mpi.kernels.measures import half_bits, phase_histograms
+from bbd_mpi.kernels.measures import half_bits, phase_histograms, to_halves
 
 ACTIVITY = np.float32([[[1, 0.5, 0.25, 0]], [[0, 0.125, 1, 0]]])
 PHASE = np.uint8([[[3, 31, 3, 0]], [[0, 31, 4, 0]]])
@@ -29,3 +29,12 @@ def test_every_float16_up_to_1_and_every_tie_between_two_round_as_in_numpy():
     ties = (halves[:-1] + halves[1:]) / 2
     values = np.concatenate((halves, ties, np.nextafter(ties, 0), np.nextafter(ties, 1)))
     assert list(map(half_bits, values)) == values.astype(np.float16).view(np.uint16).tolist()
+
+
+def test_a_snapshot_rounds_activity_of_any_size_and_sign_as_numpy_does():
+    random = np.random.default_rng(1)
+    values = np.float32(random.choice([-1, 0, 1], 5000) * 2.0 ** random.uniform(-30, 20, 5000))
+    halves = np.ones(4003, np.float16)
+    to_halves(values[:4003], halves.view(np.uint16))
+    with np.errstate(over="ignore"):
+        assert np.array_equal(halves, values[:4003].astype(np.float16))

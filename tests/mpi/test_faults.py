@@ -28,12 +28,12 @@ SABOTAGE = """
 import os, time
 if (os.environ.get("PMI_RANK") or os.environ.get("OMPI_COMM_WORLD_RANK", "0")) == "{rank}":
     from bbd_mpi.engine.brain import Brain
-    step = Brain.step
+    step = Brain.start_step
     def faulty(self, cycle):
         if cycle == {cycle}:
             {fault}
         step(self, cycle)
-    Brain.step = faulty
+    Brain.start_step = faulty
 """
 
 
@@ -52,7 +52,11 @@ def running(folder, *options, ranks=4):
         wait_for(lambda: not any(map(is_alive, pids.values())), timeout=10)
 
 
-def test_a_stopped_worker_is_named_with_its_areas_and_its_neighbours_are_not(tmp_path):
+@pytest.mark.parametrize("no_shared_memory", ["", "1"])
+def test_a_stopped_worker_is_named_with_its_areas_and_its_neighbours_are_not(
+    no_shared_memory, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("BBD_MPI_NO_SHARED_MEMORY", no_shared_memory)
     with running(tmp_path, "--watchdog", 3) as (job, pids):
         os.kill(pids[2], signal.SIGSTOP)
         _, errors = job.communicate(timeout=60)
@@ -104,7 +108,9 @@ def test_a_single_rank_that_hangs_is_ended(tmp_path):
     assert result.returncode == 1 and "rank 0 (the body" in result.stderr
 
 
-def test_an_overrun_is_charged_to_the_late_rank(tmp_path):
+@pytest.mark.parametrize("no_shared_memory", ["", "1"])
+def test_an_overrun_is_charged_to_the_late_rank(no_shared_memory, tmp_path, monkeypatch):
+    monkeypatch.setenv("BBD_MPI_NO_SHARED_MEMORY", no_shared_memory)
     env, folder = sabotaged(tmp_path, 2, 9, "time.sleep(1)"), tmp_path / "run"
     run_cli(*ENDLESS, "--out", folder, "--realtime", "--cycles", 15, ranks=4, env=env)
     assert summary(folder)["overruns_by_rank"]["2"] >= 1

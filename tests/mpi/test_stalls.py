@@ -12,12 +12,12 @@ import sys, time
 from bbd_mpi.cli.main import main
 from bbd_mpi.mpi.launcher import launch
 from bbd_mpi.engine.brain import Brain
-step = Brain.step
+step = Brain.start_step
 def stalling(self, cycle):
     if (launch().rank, cycle) in ((2, 30), (1, 59), (3, 119)):
         time.sleep(0.6)
     step(self, cycle)
-Brain.step = stalling
+Brain.start_step = stalling
 sys.exit(main())
 """
 """In a plain cycle, in one that is saved, and in the last."""

@@ -36,3 +36,12 @@ def test_numpy_reads_a_bundle_of_any_layout(tmp_path):
     with np.load(tmp_path / "bundle.npz") as file:
         for name, values in arrays.items():
             assert_array_equal(file[name], values, strict=True)
+
+
+def test_the_silent_rows_of_a_large_map_read_as_zeros_and_take_no_room(tmp_path):
+    maps = np.zeros((4, 301, 400), np.float16)
+    maps[0, 150, 3], maps[2, 300, 399], maps[3, 40:42] = 1, 2, -3
+    with h5py.File(tmp_path / "file.h5", "w") as file:
+        hdf5.GrowingDataset(file, "maps", maps[:0], {}).extend(maps)
+        assert_array_equal(file["maps"][:], maps, strict=True)
+    assert (tmp_path / "file.h5").stat().st_size < maps.nbytes / 8

@@ -1,3 +1,4 @@
+import os
 import tracemalloc
 
 import numpy as np
@@ -67,3 +68,18 @@ def test_a_record_that_unpacks_past_the_limit_is_refused_and_none_is_written(tmp
     (stored,) = written(tmp_path / "stored", {"areas/A/activity": np.zeros(2**21, np.uint8)})
     (block,) = read_journal(tmp_path / "stored", stored, beyond=False)
     assert block["areas/A/activity"].size == 2**21
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=30)
+@given(st.lists(st.tuples(st.booleans(), st.integers(0, 70_000)), max_size=6), st.integers(1, 9000))
+def test_silence_of_any_length_comes_back_whole_even_if_writes_are_cut_short(
+    tmp_path_factory, runs, most
+):
+    path = tmp_path_factory.mktemp("journal") / "run.journal"
+    values = np.repeat(*np.reshape(runs, (-1, 2)).T.astype(int)).astype(np.uint8)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "writev", lambda file, parts: os.write(file, b"".join(parts)[:most]))
+        (end,) = written(path, {"snapshots/a": values})
+    (block,) = read_journal(path, end, beyond=False)
+    assert block["snapshots/a"].tobytes() == values.tobytes()
+    assert end < 1000 + values.sum() + 2**14 * len(runs) + values.size / 100
