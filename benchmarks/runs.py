@@ -76,7 +76,7 @@ def run(
 def in_turns(*ways: Callable[[], Run], rounds: int = ROUNDS) -> list[list[Run]]:
     """Return the runs of each way of running the same subject, with Darwin VIII's kernels warm."""
     for release in (False, True):
-        run_darwin8(10, ranks=2, release=release)
+        run_darwin8(10, ranks=2, release=release, report=True)
     turns = [[way() for way in ways] for _ in range(rounds)]
     check_same(run.digest for turn in turns for run in turn)
     return [list(runs) for runs in zip(*turns, strict=True)]

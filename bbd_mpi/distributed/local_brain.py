@@ -11,6 +11,7 @@ import numpy as np
 from bbd_mpi.arrays import Spans
 from bbd_mpi.distributed.halo import NO_UNITS, Traffic, lay_out
 from bbd_mpi.distributed.partition import Pins, partition
+from bbd_mpi.distributed.plain_cycles import PLACES, run_plain_cycles
 from bbd_mpi.distributed.routes import merged, needed_by, received_by, routes, without
 from bbd_mpi.engine.bands import Band, by_area
 from bbd_mpi.engine.brain import Brain
@@ -193,5 +194,8 @@ def load_exchange(state: State) -> None:
     bound(halo.unpack, words, NO_UNITS, *units)
     bound(halo.pack_all, *units, *lay_out([], []), words, words)
     bound(halo.unpack_all, *units, *lay_out([], []), words)
-    bound(atomics.wait_for, words, 0, 0, 0, 0)
-    bound(atomics.count_up, words, 0, 0)
+    if atomics.CAN_SLEEP:
+        numbers = np.zeros(2, np.int64)
+        bound(atomics.wait_for, words, 0, 0, 0, 0)
+        bound(atomics.count_up, words, 0, 0)
+        bound(run_plain_cycles, words, np.zeros(1, PLACES), 0, numbers, 0, 0, numbers)

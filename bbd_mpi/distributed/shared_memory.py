@@ -26,9 +26,12 @@ from bbd_mpi.distributed.halo import (
     lay_out,
     longest_message,
 )
+from bbd_mpi.distributed.local_brain import LocalBrain
+from bbd_mpi.distributed.plain_cycles import PLACES, run_plain_cycles
 from bbd_mpi.distributed.routes import merged
 from bbd_mpi.engine.state import State
 from bbd_mpi.kernels.atomics import count_up, wait_for
+from bbd_mpi.kernels.chain import Chain
 from bbd_mpi.kernels.halo import HEADER, pack, unpack, unpack_all
 from bbd_mpi.kernels.jit import Bound, bound
 from bbd_mpi.mpi.waiting import CHECK_SECONDS, Stopwatch
@@ -147,6 +150,33 @@ class SharedSpoke(_SharedEnd):
             for spans in traffic.to_rank_0
         ]
         self._tick_body = self._words[self._messages[0][0] + HEADER :]
+        self._note = int(_starts(traffic)[rank])
+
+    def plain_cycles(self, local: LocalBrain) -> Callable[[int, float], float]:
+        """Return a function that runs this rank's cycles in machine code, while they are plain.
+
+        It takes any stop signal and the time of the last report, and returns that time afterwards.
+        """
+        from_rank_0 = bound(unpack, self._tick_body, local.tick_spans(None)(NO_FRAME), *self._units)
+        unpacking = [Chain([from_rank_0, kernel]) for kernel in self._unpack]
+        packing = [[Chain([kernel]) for kernel in pair] for pair in self._pack]
+        self._chains = unpacking, packing  # Their addresses last only as long as they do.
+        counters = TICKS, REPORTS, self._workers, self._polls, self._messages[0][0], self._note
+        addresses = [c.address for c in unpacking], [[c.address for c in p] for p in packing]
+        places = np.array([(*counters, self._messages[self._rank], *addresses)], PLACES)
+        brain, sent = local.brain, np.zeros(2, np.int64)
+
+        def run(signal: int, reported: float) -> float:
+            if not (step := brain.as_chain()):
+                return reported
+            sent[:] = self._reports, reported * 1e6
+            known = step.address, brain.cycle, local.conditions, signal
+            if not run_plain_cycles(self._words, places, *known, sent):
+                raise step.failure()
+            self._reports = int(sent[0])
+            return int(sent[1]) / 1e6
+
+        return run
 
     def send_report(self, report: WorkerReport, gather: int, check: Check) -> None:
         self._reports += 1

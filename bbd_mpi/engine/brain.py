@@ -54,15 +54,18 @@ class Brain:
         self._learning, self._frozen = learning, frozen
         self.diverged = NOTHING
         """What a user's equations made infinite or NaN in the last step: see `divergence`."""
-        self._cycle = np.zeros(1, np.int64)  # An array, so that bound kernels see it change.
+        self.cycle = np.zeros(1, np.int64)  # An array, so that bound kernels see it change.
         self.synapses = self._draw()
-        self._rules = RULES | {EquationRule: RuleBinding(EquationRules(seed, self._cycle).bind)}
+        self._rules = RULES | {EquationRule: RuleBinding(EquationRules(seed, self.cycle).bind)}
         for p in model.projections:
             is_here = p.name in self.synapses.plastic
             if is_here and (new_memory := self._rules[type(p.rule)].new_memory):
                 self.state.memory[p.name] = new_memory(p, model.cycle_seconds)
-        self._history = PastActivity(self.state, self._bands, self._cycle)
+        self._history = PastActivity(self.state, self._bands, self.cycle)
         self.overrides = Overrides(self.state, self._bands)
+        self._may_diverge = any(area.has_equations for area in model.areas.values()) or any(
+            isinstance(p.rule, EquationRule) for p in model.projections
+        )
         self._units: dict[tuple[int, type], Units] = {}
         """By the number of the task, and the kind."""
         self._bind()
@@ -85,7 +88,7 @@ class Brain:
 
     def start_step(self, cycle: int) -> None:
         """Begin a step. Other threads may read the state from now until `finish_step`."""
-        self._cycle[0] = cycle
+        self.cycle[0] = cycle
         if self.overrides.any:
             self.overrides.settle()
             self.overrides.clamp()  # The senses may have written to a clamped input area.
@@ -108,6 +111,15 @@ class Brain:
         if self.overrides.any:
             self.overrides.after_step()
 
+    def as_chain(self) -> Chain | None:
+        """Return one chain that does all of `step` but set `cycle`, unless that takes Python."""
+        if self.overrides.any or self._team.threads > 1 or self._may_diverge:
+            return None
+        if self._whole is None:
+            parts = self.prepare, *self.deliver.chains, self.learn, self.update
+            self._whole = Chain(kernel for part in parts for kernel in part.kernels)
+        return self._whole if self._whole.address else None
+
     def _draw(self) -> LocalSynapses:
         bands = (band for own in self._bands.values() for band in own)
         return LocalSynapses(self.model, bands, self._wiring_seed, self._team.threads)
@@ -126,11 +138,12 @@ class Brain:
                 ]
                 for kind in dict.fromkeys(type(band.area.unit) for band in bands):
                     if (task, kind) not in self._units:
-                        self._units[task, kind] = UNITS[kind](self.state, self._seed, self._cycle)
+                        self._units[task, kind] = UNITS[kind](self.state, self._seed, self.cycle)
                     own = [band for band in bands if type(band.area.unit) is kind]
                     kernels = self._units[task, kind].bind(table, own)
                     deliver[-1] += kernels.deliver
                     update += kernels.update
+        self._whole: Chain | None = None
         self._bound_rules: dict[str, list[BoundKernel]] = {}
         listing = self.synapses.bind_listing(self.state)
         self.prepare = Chain([*self._history.kernels, listing])
@@ -159,7 +172,7 @@ class Brain:
     def set_learning(self, learning: bool, frozen: Collection[str]) -> None:
         """Go on with other projections learning. The rest keep their traces as they are."""
         self._learning, self._frozen = learning, frozen
-        self.learn = Chain(self._learners())
+        self.learn, self._whole = Chain(self._learners()), None
 
     def retune(self, model: Model) -> None:
         """Go on with a model that differs in its units' or rules' parameters, or in its lesions.
@@ -176,6 +189,7 @@ class Brain:
             learnt = self._saved().learnt()
             # Free the old tables first, as two sets might not fit in memory.
             del self.deliver, self.learn, self.update, self._bound_rules, self.synapses
+            self._whole = None
             self.synapses = self._draw()
             for (name, variable), values in learnt.items():
                 self.synapses.plastic[name].set_weights(values, variable)

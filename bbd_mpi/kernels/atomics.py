@@ -20,6 +20,7 @@ _FUTEX_CALLS = {"x86_64": 202, "aarch64": 98, "ppc64le": 221}
 _FUTEX = _FUTEX_CALLS.get(platform.machine(), 0) if sys.platform == "linux" else 0
 """The number of Linux's system call that sleeps on a word of memory, or wakes those who do."""
 _WAIT, _WAKE, _EVERYONE = 0, 1, 2**31 - 1
+_MONOTONIC = 1
 CAN_SLEEP = bool(_FUTEX)
 """Whether `wait_for` and `count_up` work on this machine."""
 
@@ -59,6 +60,17 @@ def yield_core(builder: Any) -> None:
     """Let any other thread that is waiting for this core run."""
     kind = ir.FunctionType(WORD, [])
     builder.call(cgutils.get_or_insert_function(builder.module, kind, "sched_yield"), [])
+
+
+@operation(types.int64)
+def microseconds(builder: Any) -> Any:
+    """Read the clock of `time.monotonic`, on Linux."""
+    time = cgutils.alloca_once(builder, LONG, size=2)
+    kind = ir.FunctionType(WORD, [WORD, time.type])
+    read = cgutils.get_or_insert_function(builder.module, kind, "clock_gettime")
+    builder.call(read, [WORD(_MONOTONIC), time])
+    seconds, nanoseconds = (builder.load(builder.gep(time, [LONG(part)])) for part in (0, 1))
+    return builder.add(builder.mul(seconds, LONG(10**6)), builder.sdiv(nanoseconds, LONG(1000)))
 
 
 @operation(types.void)

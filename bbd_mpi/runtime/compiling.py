@@ -17,7 +17,7 @@ import msgspec
 import numpy as np
 
 from bbd_mpi.child import python_module
-from bbd_mpi.distributed.local_brain import warm_up
+from bbd_mpi.distributed.local_brain import load_exchange, warm_up
 from bbd_mpi.engine.state import State
 from bbd_mpi.kernels.jit import bound, cache_folder
 from bbd_mpi.kernels.measures import to_halves
@@ -78,9 +78,10 @@ def _compile(settings: Settings, parameters: Parameters, parts: list[str]) -> No
     plan = Plan.stored(settings, parameters, wiring_seed=0, matrices=blank_matrices(parameters))
     state = State.silent(plan.model)
     if "brain" in parts:
-        warm_up(plan.model)
-        Team(2).close()
+        warm_up(plan.model, exchange=False)
     if "rest" in parts:
+        load_exchange(state)
+        Team(2).close()
         bound(to_halves, state.activity, np.zeros(0, np.uint16))
         # A built-in device's senses and world have kernels too. A user's code is not run here.
         if plan.trusted:

@@ -88,6 +88,7 @@ class Worker:
                 self._spec, self._ranks.rank, self._ranks.size, from_arrays(arrays)
             )
             load_exchange(self._local.brain.state)
+            self._local.brain.as_chain()  # So that no cycle has to make it.
             self._answer(self._local.wiring())
         elif order == "restore":
             self._local.brain.restore(arrays)
@@ -116,18 +117,20 @@ class Worker:
                 traffic, frame_shape=retina.bank.shape, counts=retina.bank.counts.size
             )
         spoke: Spoke
+        self._plain_cycles: Callable[[int, float], float] | None = None
         if order.memory_key is None:
             spoke = CollectiveSpoke(ranks, state, traffic, self._spin)
             self._check = self._send_heartbeat
         else:
             memory = self._doorway.take(order.memory_key)
             spoke = SharedSpoke(memory, state, traffic, self._spin, ranks.rank)
+            self._plain_cycles = spoke.plain_cycles(local) if retina is None else None
         # Hide the objects of start-up from the collector. Going through them would delay a cycle.
         gc.freeze()
         spans_of = local.tick_spans(order.retina.area if order.retina else None)
         last = self.loop(spoke, spans_of, retina)
         spoke.close()
-        self._check = self._check_rank_0
+        self._check, self._plain_cycles = self._check_rank_0, None
         self._wait(self._heartbeat)  # MPI cannot end with a message unread.
         local.brain.overrides.settle()
         if last.flags & EXPORT:
@@ -145,6 +148,7 @@ class Worker:
         """
         local, brain, check, tick = self._local, self._local.brain, self._check, Tick()
         busy, idle, reported, diverged = 0.0, 0.0, monotonic(), NOTHING
+        plain_cycles = None
         while True:
             # 1. Send this rank's activity to the workers that need it, and to rank 0.
             now = monotonic()
@@ -167,7 +171,10 @@ class Worker:
                     if retina.bank.counts.size:
                         spoke.send_counts(retina.bank.counts, check)
 
-            # 3. Wait for the neighbours' activity, and for the next tick.
+            # 3. Wait for the neighbours' activity, and for the next tick. After the first cycle,
+            #    machine code takes over steps 3, 4 and 1 while the ticks ask for nothing else.
+            if plain_cycles is not None:
+                reported = plain_cycles(self._stop.signal, reported)
             tick = spoke.receive_tick(spans_of, check)
             began, self._timeout = monotonic(), self._spec.timeout + EXTRA_TIMEOUT
             if tick.flags & STOP:
@@ -177,7 +184,7 @@ class Worker:
             local.set_conditions(tick.conditions)
             brain.step(tick.cycles_done)
             busy, idle = filtering + monotonic() - began, began - reported - filtering
-            diverged = brain.diverged
+            diverged, plain_cycles = brain.diverged, self._plain_cycles
 
     def _weigh(self) -> None:
         """Add up a slice of the weights. If that ends a pass, send rank 0 the sums."""

@@ -33,7 +33,7 @@ if (os.environ.get("PMI_RANK") or os.environ.get("OMPI_COMM_WORLD_RANK", "0")) =
         if cycle == {cycle}:
             {fault}
         step(self, cycle)
-    Brain.start_step = faulty
+    Brain.start_step, Brain.as_chain = faulty, lambda self: None
 """
 
 

@@ -17,7 +17,7 @@ def stalling(self, cycle):
     if (launch().rank, cycle) in ((2, 30), (1, 59), (3, 119)):
         time.sleep(0.6)
     step(self, cycle)
-Brain.start_step = stalling
+Brain.start_step, Brain.as_chain = stalling, lambda self: None
 sys.exit(main())
 """
 """In a plain cycle, in one that is saved, and in the last."""
