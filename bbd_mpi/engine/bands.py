@@ -17,13 +17,17 @@ from typing import TypeAlias
 import numpy as np
 
 from bbd_mpi.arrays import Array
+from bbd_mpi.engine.bundles import storage
 from bbd_mpi.engine.geometry import expected_by_row
 from bbd_mpi.model.built import BuiltArea, Model
 
 SECTOR_UNITS = 2**15
 """The most units in a sector. Each takes two of the 2¹⁶ indices: one is for its VD synapses."""
 SECTOR_SYNAPSES = 2**23
-"""The most synapses to expect in a sector. One that is a single row may exceed both limits."""
+"""The most synapses to expect in a sector. One that is a single row may exceed both limits.
+
+A dense projection's count half, since they are read faster in long rows.
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +97,8 @@ def sectors(model: Model, bands: Iterable[Band], threads: int = 1) -> list[Secto
     by_row = {name: np.zeros(model.areas[name].height) for name in computed}
     for projection in model.projections:
         if projection.target.name in by_row:
-            by_row[projection.target.name] += expected_by_row(projection)
+            share = 0.5 if storage(projection)[0] == "dense" else 1
+            by_row[projection.target.name] += share * expected_by_row(projection)
     total = sum(by_row[name][band.rows].sum() for name, own in computed.items() for band in own)
     limits = float(SECTOR_SYNAPSES), math.inf
     if threads > 1:

@@ -16,12 +16,10 @@ from bbd_mpi.arrays import Array, Bins, Floats, Ids
 from bbd_mpi.kernels.csr import BLOCKED, DENSE, CsrArrays
 from bbd_mpi.kernels.jit import inlined, kernel, signed, unsigned
 from bbd_mpi.kernels.simd import (
-    BINS,
     LANES,
     WORD,
     keep_lanes,
     list_nonzero,
-    load,
     load_lanes,
     operation,
     prefetch,
@@ -203,25 +201,30 @@ def _add_lanes(sums: Floats, place: int, amounts: Any) -> None:
 
 @inlined
 def _add_matrix(bundle: Any, weight: Floats, active: ActiveUnits, sums: Floats) -> None:
-    """Add dense rows, four at a time, which saves loads and stores of the sums."""
+    """Add dense rows, eight at a time. Memory is read faster in several streams than in one."""
     first, length = bundle.first_target, bundle.targets
-    whole = length // BINS * BINS
-    for source in range(active.before[bundle.first_edge], active.before[bundle.stop_edge], 4):
-        rows = (
-            _dense_row(bundle, active, source),
-            _dense_row(bundle, active, source + 1),
-            _dense_row(bundle, active, source + 2),
-            _dense_row(bundle, active, source + 3),
-        )
-        for done in range(0, whole, BINS):
-            total = load(sums, first + done)
+    whole = length // LANES * LANES
+    for source in range(active.before[bundle.first_edge], active.before[bundle.stop_edge], 8):
+        rows = _four_rows(bundle, active, source) + _four_rows(bundle, active, source + 4)
+        for done in range(0, whole, LANES):
+            total = load_lanes(sums, first + done)
             for start, rate in rows:
-                total = total + load(weight, start + done) * rate
+                total = total + load_lanes(weight, start + done) * rate
             store(sums, first + done, total)
-        for done in range(whole, length, LANES):
+        if whole < length:
             for start, rate in rows:
-                amounts = load_lanes(weight, start + done) * rate
-                _add_lanes(sums, first + done, keep_lanes(amounts, 0, length - done))
+                amounts = load_lanes(weight, start + whole) * rate
+                _add_lanes(sums, first + whole, keep_lanes(amounts, 0, length - whole))
+
+
+@inlined
+def _four_rows(bundle: Any, active: ActiveUnits, place: int) -> tuple[tuple[int, Any], ...]:
+    return (
+        _dense_row(bundle, active, place),
+        _dense_row(bundle, active, place + 1),
+        _dense_row(bundle, active, place + 2),
+        _dense_row(bundle, active, place + 3),
+    )
 
 
 @inlined
