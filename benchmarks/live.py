@@ -35,7 +35,7 @@ def measure(cycles: int) -> Iterator[Figure]:
     """Compare mean cycle times, each the least of a few runs that are taken in turns."""
     plain, watched = [], {name: list[float]() for name in AUDIENCES}
     for _ in range(ROUNDS):
-        plain.append(run_darwin8(cycles).summary["cycle_ms"]["mean"])
+        plain.append(run_darwin8(cycles, "--threads", 1).cycle_ms)
         for name, viewers in AUDIENCES.items():
             watched[name].append(_watched(cycles, viewers))
     yield Figure("cycle without --live", min(plain), "ms")
@@ -60,7 +60,7 @@ def _watched(cycles: int, viewers: list[Viewer]) -> float:
     for viewer in viewers:
         threading.Thread(target=watch, args=(viewer,), daemon=True).start()
     try:
-        done = run_darwin8(cycles, "--live-address", f"127.0.0.1:{port}")
+        done = run_darwin8(cycles, "--threads", 1, "--live-address", f"127.0.0.1:{port}")
     finally:
         over.set()
     return float(done.summary["cycle_ms"]["mean"])

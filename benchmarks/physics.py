@@ -12,7 +12,7 @@ TARGETS = {"darwin7": 10, "darwin8": 10, "darwin9": 10, "segway": 5}
 
 def measure(cycles: int) -> Iterator[Figure]:
     for device, target in TARGETS.items():
-        cycle_ms = run(device, "--world", "mujoco", "--cycles", cycles).cycle_ms
+        cycle_ms = run(device, "--world", "mujoco", "--threads", 1, "--cycles", cycles).cycle_ms
         real_ms = 1000 * anatomy_of(device).parameters["cycle_seconds"]
         yield Figure(f"{device}: a cycle", cycle_ms, "ms")
         yield Figure(f"{device}: real time / a cycle", real_ms / cycle_ms, "×", at_least=target)

@@ -152,7 +152,10 @@ class Runner:
             spare.save_states()  # If a checkpoint cannot hold them, the user hears of it now.
         elif plan.device.world is not None:
             self._make_rig(silent, simulated=True).rehearse()
-        threads = self._options.threads or threads_for(plan, ranks.size, self._options.most_threads)
+        most, is_watched = self._options.most_threads, self._options.viewer is not None
+        threads = self._options.threads or threads_for(
+            plan, ranks.size, most, is_watched=is_watched
+        )
         spec = msgspec.structs.replace(plan.brain_spec, pins=pins, threads=threads)
         self._coordinator = Coordinator(ranks, spec, plan.model.matrices)
         self._stack.callback(self._coordinator.team.close)

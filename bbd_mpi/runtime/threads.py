@@ -13,13 +13,16 @@ THREADS_BY_SYNAPSES = {1e6: 2, 1e7: 4, 1e8: 8}
 """The most threads that a brain of at least so many synapses takes unasked."""
 
 
-def threads_for(plan: Plan, ranks: int, most: int) -> int:
-    """Return the threads for a run whose user has allowed up to `most`, and asked for no number."""
+def threads_for(plan: Plan, ranks: int, most: int, *, is_watched: bool = False) -> int:
+    """Return the threads for a run whose user has allowed up to `most`, and asked for no number.
+
+    A run that `is_watched` leaves a core to the live view's server.
+    """
     if ranks > 1 or plan.settings.paced or runnable_threads() is None:
         return 1
     synapses = sum(map(expected_synapses, plan.model.projections))
     useful = [count for least, count in THREADS_BY_SYNAPSES.items() if synapses >= least]
-    return min(max(useful, default=1), usable_cores(), most)
+    return min(max(useful, default=1), max(usable_cores() - is_watched, 1), most)
 
 
 class Courtesy:

@@ -30,6 +30,7 @@ def test_only_a_lone_rank_with_a_large_brain_and_no_pace_takes_threads(
     monkeypatch.setattr(threads, "runnable_threads", lambda: 1)
     plan = Plan.resolved(make_settings(device, **chosen))
     assert threads.threads_for(plan, ranks, most) == expected
+    assert threads.threads_for(plan, ranks, most, is_watched=True) == min(expected, 5)
 
 
 @pytest.mark.parametrize("name", ["OMP_NUM_THREADS", "NUMBA_NUM_THREADS"])
