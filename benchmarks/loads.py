@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bbd_mpi.distributed.collectives import FEW_RANKS
 from bbd_mpi.distributed.local_brain import LocalBrain
 from bbd_mpi.runtime.rig import Rig
-from bbd_mpi.runtime.sensing import RetinaRows
+from bbd_mpi.runtime.sensing import RetinaRows, traffic_with
 from benchmarks.bare_loop import BareLoop
 from benchmarks.traffic import by_rank, deliveries, messages
 
@@ -30,8 +31,8 @@ class Load(NamedTuple):
     halo_kb: float
     """The most messages, and the most data, to and from any worker."""
     reports_kb: float
-    """The room that the reports take, which is that of the longest for each rank."""
     frame_kb: float
+    """These two pass through rank 0's link. A broadcast sends a frame about twice."""
     body: float
     probes: float
     """These two are rank 0's."""
@@ -55,11 +56,21 @@ def load_of(alone: BareLoop, ranks: int) -> Load:
         all_filters=filters.sum(axis=0).mean(),
         halos=int(np.bincount(ends).max()),
         halo_kb=np.bincount(ends, sizes).max(),
-        reports_kb=1.25 * ranks * kilobytes[:, receiver == 0].max(axis=1).mean(),
-        frame_kb=alone.samples[0].frame.nbytes / 1000,
+        reports_kb=1.25 * kilobytes[:, receiver == 0].sum(axis=1).mean(),
+        frame_kb=_frame_bytes(alone, ranks) / 1000,
         body=alone.body_ms,
         probes=alone.probe_ms,
     )
+
+
+def _frame_bytes(alone: BareLoop, ranks: int) -> int:
+    frame = alone.samples[0].frame
+    if ranks > FEW_RANKS:
+        return 2 * frame.nbytes
+    local = LocalBrain(alone.plan.brain_spec, 0, ranks)
+    (retina,) = Rig(alone.plan, local.brain.state).retinas
+    rows = traffic_with(retina._bank, retina._area, local).frame_rows
+    return int(frame[0].nbytes * sum(np.diff(rows(rank)).sum() for rank in range(1, ranks)))
 
 
 def _times(alone: BareLoop, rank: int, ranks: int) -> list[tuple[float, float]]:

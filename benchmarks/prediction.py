@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from bbd_mpi.distributed.collectives import FEW_RANKS
 from benchmarks.loads import Load
 
 
@@ -17,7 +18,7 @@ class Cluster(NamedTuple):
 ETHERNET = Cluster(latency_ms=0.05, kb_per_ms=1250)
 """10 Gbit/s."""
 MESSAGE_MS = 0.01
-"""The processor time that a halo is assumed to take at each end."""
+"""The processor time that a message is assumed to take at each end."""
 
 
 class Prediction(NamedTuple):
@@ -39,17 +40,20 @@ class Prediction(NamedTuple):
 
 
 def predict(load: Load, hosts: int, cluster: Cluster = ETHERNET) -> Prediction:
-    # A collective goes down or up a binary tree. Hosts that share cores also share the copying.
-    tree = math.ceil(math.log2(hosts)) * cluster.latency_ms
-    per_kb = max(hosts / cluster.cores / 2, 1) / cluster.kb_per_ms
+    # Rank 0 sends to a few hosts itself, and to more through a binary tree. It receives from each.
+    to_each = cluster.latency_ms + (hosts - 1) * MESSAGE_MS
+    to_all = to_each if hosts <= FEW_RANKS else math.ceil(math.log2(hosts)) * cluster.latency_ms
+    # Hosts that share cores take turns to compute, and to copy their halos.
+    sharing = max(hosts / cluster.cores / 2, 1)
     brain = max(load.brain, (load.all_brains + load.body) / cluster.cores)
-    brain += load.halos * MESSAGE_MS + load.halo_kb * per_kb
+    brain += sharing * (load.halos * MESSAGE_MS + load.halo_kb / cluster.kb_per_ms)
     return Prediction(
-        tick=tree,
+        tick=to_all,
         body=load.body if load.body > brain else 0.0,
         brain=0.0 if load.body > brain else brain,
-        reports=tree + load.reports_kb / cluster.kb_per_ms,
-        frame=2 * (tree + load.frame_kb * per_kb),  # It is scattered, and then gathered by all.
+        reports=to_each + load.reports_kb / cluster.kb_per_ms,
+        # A long message waits for the receiver's word, which takes a round trip more.
+        frame=3 * to_all + load.frame_kb / cluster.kb_per_ms,
         filters=max(load.filters, load.probes, load.all_filters / cluster.cores),
     )
 

@@ -1,12 +1,12 @@
 """The exchange between ranks on several hosts, in MPI's messages.
 
-Rank 0 speaks to no worker in particular. It broadcasts the tick and the frame, and gathers the
-reports, in *collectives*, which MPI passes along a tree. Halos go straight from one worker to the
-next, into persistent receives. Nothing blocks, so that every wait has a time limit.
+Rank 0 hands MPI one *collective* for all the workers: for the tick, the reports and the frame.
+Halos go straight from one worker to the next, into persistent receives. Nothing blocks, so that
+every wait has a time limit.
 
-A collective's length must be agreed beforehand, but a message's depends on how many units are
+A collective's lengths must be agreed beforehand, but a message's depends on how many units are
 active. So each gets some *room*, and whatever does not fit follows in a second message. The room
-for reports follows the longest of the last cycle.
+for a worker's report follows from the length of its last.
 """
 
 import math
@@ -36,6 +36,11 @@ from bbd_mpi.mpi.waiting import wait_until
 
 LEAST_ROOM = 128
 """In words. It is the room for a tick, and the least for a report."""
+LONG = 2048
+"""A message of more words may come in fragments, and so needs more polls."""
+FEW_RANKS = 32
+"""Up to so many, rank 0 scatters the tick and the frame, which reach each worker in one hop, and
+each gets only its own rows. To more it broadcasts them, which MPI passes along a tree."""
 WAKE_EARLY = 0.003
 """In real time, a worker wakes this many seconds before the next tick is due."""
 
@@ -46,13 +51,29 @@ class _MessageEnd:
     def __init__(self, ranks: Ranks, state: State, traffic: Traffic, spins: bool) -> None:
         self._ranks, self._spins, self._traffic = ranks, spins, traffic
         self._units = state.activity, state.phase
-        self._tick = _buffer(1 + longest_message(traffic.computed[0]))
-        """The room for the next reports, and then rank 0's message."""
-        self._room = LEAST_ROOM
-        self._longest_report = max(longest_message(max(traffic.computed[1:])), LEAST_ROOM)
+        self._tick = _buffer(longest_message(traffic.computed[0]))
+        self._are_few = ranks.size <= FEW_RANKS
         self._pixels = np.zeros(4 + 3 * math.prod(traffic.frame_shape), np.uint8)
         self._first_row = self._pixels[:4].view(np.uint32)
         self._frame = self._pixels[4:].reshape(*traffic.frame_shape, 3)
+
+    def _to_all(self, words: Ids) -> Any:
+        """Start to pass some words from rank 0 to every worker."""
+        ranks = self._ranks
+        if not self._are_few:
+            return ranks.broadcast(words)
+        if ranks.rank:
+            return ranks.scatter(words)
+        return ranks.scatter(np.tile(words, ranks.size - 1), [0] + [words.size] * (ranks.size - 1))
+
+    def _frame_parts(self, rank: int) -> list[Array]:
+        """Return views of the bytes that a worker needs of the frame's message."""
+        rows = self._traffic.frame_rows(rank)
+        return [self._pixels[:4], *(self._frame[first:stop].reshape(-1) for first, stop in rows)]
+
+    def _next_room(self, lengths: Any, ranks: Any) -> Any:
+        longest = longest_message(np.asarray(self._traffic.computed)[ranks])
+        return np.maximum(np.minimum(lengths + lengths // 4, longest), LEAST_ROOM)
 
     def _wait(self, requests: list[Any], check: Check, *, is_long: bool = False) -> None:
         finished = self._ranks.finished
@@ -60,24 +81,27 @@ class _MessageEnd:
         wait_until(done, check, spin=self._spins)
 
     def _rest_of_tick(self) -> list[Any]:
-        length = 1 + longest_message(int(self._tick[1 + HEADER]))
-        return [self._ranks.broadcast(self._tick[LEAST_ROOM:length])] if length > LEAST_ROOM else []
+        length = longest_message(int(self._tick[HEADER]))
+        return [self._to_all(self._tick[LEAST_ROOM:length])] if length > LEAST_ROOM else []
 
 
 class CollectiveHub(_MessageEnd):
     def __init__(self, ranks: Ranks, state: State, traffic: Traffic, spins: bool) -> None:
         super().__init__(ranks, state, traffic, spins)
+        workers = self._workers = np.arange(1, ranks.size)
         self._layouts = [
-            lay_out([table.get(rank, NO_UNITS) for rank in range(ranks.size)], range(ranks.size))
+            lay_out([table.get(worker, NO_UNITS) for worker in workers.tolist()], workers)
             for table in traffic.incoming
         ]
+        self._parts = [self._frame_parts(worker) for worker in workers.tolist() if self._are_few]
+        self._rooms = np.full(len(workers), LEAST_ROOM)
         self._sending: list[Any] = []
         self._expect_reports()
 
     def send_tick(self, tick: Tick, spans: Spans, check: Check) -> None:
-        self._tick[: 1 + HEADER] = self._room, *tick
-        pack(*self._units, spans, self._tick[1 + HEADER :])
-        first, rest = self._ranks.broadcast(self._tick[:LEAST_ROOM]), self._rest_of_tick()
+        self._tick[:HEADER] = tick
+        pack(*self._units, spans, self._tick[HEADER:])
+        first, rest = self._to_all(self._tick[:LEAST_ROOM]), self._rest_of_tick()
         if not tick.flags & STOP:
             self._expect_reports()
         # MPI may move a long message only while its sender polls. If rank 0 went on to its own
@@ -85,24 +109,37 @@ class CollectiveHub(_MessageEnd):
         self._wait([first, *rest], check, is_long=bool(rest))
 
     def receive(self, gather: int, check: Check) -> Sequence[Sequence[int]]:
-        self._wait([self._gathering], check)
-        reports, lengths = self._reports, longest_message(self._reports[:, HEADER].astype(int))
-        room, longest = reports.shape[1], int(lengths.max())
-        if longest > room:
-            reports = np.pad(reports, ((0, 0), (0, longest - room)))
-            rest = [(reports[w, room : lengths[w]], int(w)) for w in np.flatnonzero(lengths > room)]
-            self._wait([self._ranks.receive(*each, UNITS) for each in rest], check, is_long=True)
+        self._wait([self._gathering], check, is_long=self._rooms.max() > LONG)
+        words, rooms = self._reports, self._rooms
+        starts = rooms.cumsum() - rooms
+        lengths = longest_message(words[starts + HEADER].astype(int))
+        if (too_long := np.flatnonzero(lengths > rooms)).size:
+            # Move each such report to the end, where there is room for the rest of it.
+            end, rest = words.size, []
+            words = np.pad(words, (0, lengths[too_long].sum()))
+            for index in too_long.tolist():
+                whole, room = words[end : end + lengths[index]], rooms[index]
+                whole[:room] = words[starts[index] : starts[index] + room]
+                rest.append(self._ranks.receive(whole[room:], index + 1, UNITS))
+                starts[index], end = end, end + whole.size
+            self._wait(rest, check, is_long=True)
         spans, layout = self._layouts[gather]
-        unpack_all(*self._units, spans, layout * (1, 1, reports.shape[1]), reports.reshape(-1))
-        self._room = min(max(longest + longest // 4, LEAST_ROOM), self._longest_report)
-        headers: list[list[int]] = reports[1:, :HEADER].tolist()
+        layout[:, 2] = starts
+        unpack_all(*self._units, spans, layout, words)
+        self._rooms = self._next_room(lengths, self._workers)
+        headers: list[list[int]] = words[np.add.outer(starts, np.arange(HEADER))].tolist()
         return headers
 
     def send_frame(self, frame: Image | None, first_row: int) -> None:
         self._first_row[0] = NO_FRAME if frame is None else first_row
         if frame is not None:
             self._frame[:] = frame
-        self._sending = [self._ranks.broadcast(self._pixels)]
+        if self._are_few:
+            joined = np.concatenate([part for parts in self._parts for part in parts])
+            lengths = [0, *(sum(map(len, parts)) for parts in self._parts)]
+            self._sending = [self._ranks.scatter(joined, lengths)]
+        else:
+            self._sending = [self._ranks.broadcast(self._pixels)]
 
     def flush(self, check: Check) -> None:
         self._wait(self._sending, check, is_long=True)
@@ -119,14 +156,15 @@ class CollectiveHub(_MessageEnd):
         """Do nothing: every collective has ended with the last tick."""
 
     def _expect_reports(self) -> None:
-        self._reports = np.zeros((self._ranks.size, self._room), np.uint32)
-        self._gathering = self._ranks.gather(self._reports)
+        self._reports = np.zeros(self._rooms.sum(), np.uint32)
+        self._gathering = self._ranks.gather(self._reports, [0, *self._rooms.tolist()])
 
 
 class CollectiveSpoke(_MessageEnd):
     def __init__(self, ranks: Ranks, state: State, traffic: Traffic, spins: bool) -> None:
         super().__init__(ranks, state, traffic, spins)
-        self._report = _buffer(self._longest_report)
+        self._report = _buffer(longest_message(traffic.computed[ranks.rank]))
+        self._room, self._parts = LEAST_ROOM, self._frame_parts(ranks.rank)
         self._wake_at = 0.0
 
         # Workers that need the same units are sent the same buffer.
@@ -156,7 +194,8 @@ class CollectiveSpoke(_MessageEnd):
         sent = [ranks.gather(self._report[: self._room])]
         if length > self._room:
             sent.append(ranks.send(self._report[self._room : length], 0, UNITS))
-        self._wait(sent, check, is_long=length > self._room)  # It may have to pass others' on.
+        self._wait(sent, check, is_long=length > LONG)
+        self._room = int(self._next_room(length, ranks.rank))
 
     def receive_tick(self, spans_of: Callable[[int], Spans], check: Check) -> Tick:
         self._wait(self._receives + self._sent, check)
@@ -164,12 +203,11 @@ class CollectiveSpoke(_MessageEnd):
         if self._wake_at:
             time.sleep(max(self._wake_at - time.monotonic(), 0))
         ready = time.monotonic()
-        self._wait([self._ranks.broadcast(self._tick[:LEAST_ROOM])], check)
+        self._wait([self._to_all(self._tick[:LEAST_ROOM])], check)
         came = time.monotonic()
         self._wait(self._rest_of_tick(), check, is_long=True)
-        self._room, *header = self._tick[: 1 + HEADER].tolist()
-        tick = Tick._make(header)
-        unpack(self._tick[1 + HEADER :], spans_of(tick.rows_sent), *self._units)
+        tick = Tick._make(self._tick[:HEADER].tolist())
+        unpack(self._tick[HEADER:], spans_of(tick.rows_sent), *self._units)
         # In real time, the tick says how long it is until the next. But if the tick was already
         # there when this rank looked, its age is unknown, and sleeping that long would keep this
         # rank late for good. It then polls for the next tick instead.
@@ -178,7 +216,14 @@ class CollectiveSpoke(_MessageEnd):
         return tick
 
     def receive_frame(self, check: Check) -> tuple[Image, int]:
-        self._wait([self._ranks.broadcast(self._pixels)], check, is_long=True)
+        if self._are_few:
+            ends = np.cumsum([len(part) for part in self._parts])
+            joined = np.empty(ends[-1], np.uint8)
+            self._wait([self._ranks.scatter(joined)], check, is_long=True)
+            for part, received in zip(self._parts, np.split(joined, ends[:-1]), strict=True):
+                part[:] = received
+        else:
+            self._wait([self._ranks.broadcast(self._pixels)], check, is_long=True)
         return self._frame, int(self._first_row[0])
 
     def send_counts(self, counts: Ids, check: Check) -> None:

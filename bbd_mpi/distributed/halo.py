@@ -81,6 +81,8 @@ class Traffic:
     computed: list[int]
     """How many units and variables each rank has, which bounds the length of its messages."""
     frame_shape: tuple[int, int] = (0, 0)
+    frame_rows: Callable[[int], Spans] = lambda rank: NO_UNITS
+    """Gives the rows of the frame that a rank's filters read."""
     counts: int = 0
     """The number of maps that can be crowded."""
 

@@ -66,6 +66,7 @@ class Brain:
         self._may_diverge = any(area.has_equations for area in model.areas.values()) or any(
             isinstance(p.rule, EquationRule) for p in model.projections
         )
+        self._whole: Chain | None = None
         self._units: dict[tuple[int, type], Units] = {}
         """By the number of the task, and the kind."""
         self._bind()
@@ -143,7 +144,7 @@ class Brain:
                     kernels = self._units[task, kind].bind(table, own)
                     deliver[-1] += kernels.deliver
                     update += kernels.update
-        self._whole: Chain | None = None
+        self._whole = None
         self._bound_rules: dict[str, list[BoundKernel]] = {}
         listing = self.synapses.bind_listing(self.state)
         self.prepare = Chain([*self._history.kernels, listing])

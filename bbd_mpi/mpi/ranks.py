@@ -8,7 +8,7 @@ import contextlib
 import os
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from bbd_mpi.mpi import supervision
@@ -69,10 +69,15 @@ class Ranks:
         """Send a buffer from rank 0 to all. Every rank must start the same collectives in turn."""
         return self._world.Ibcast(buffer, 0)
 
-    def gather(self, buffer: Any) -> Any:
-        """Fill each row of rank 0's buffer, but the first, with the buffer of that rank."""
-        buffers = (buffer, None) if self.rank else (self._mpi.IN_PLACE, buffer)
-        return self._world.Igather(*buffers, 0)
+    def scatter(self, buffer: Any, lengths: Sequence[int] = ()) -> Any:
+        """Send each worker its part of rank 0's buffer. Rank 0 gives the `lengths`, by rank."""
+        buffers = (None, buffer) if self.rank else ([buffer, lengths], self._mpi.IN_PLACE)
+        return self._world.Iscatterv(*buffers, 0)
+
+    def gather(self, buffer: Any, lengths: Sequence[int] = ()) -> Any:
+        """Do the reverse."""
+        buffers = (buffer, None) if self.rank else (self._mpi.IN_PLACE, [buffer, lengths])
+        return self._world.Igatherv(*buffers, 0)
 
     def add_up(self, buffer: Any) -> Any:
         """Add the other ranks' buffers to rank 0's."""

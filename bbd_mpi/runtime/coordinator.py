@@ -9,7 +9,6 @@ workers, and the same code runs.
 import operator
 import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -36,7 +35,7 @@ from bbd_mpi.mpi.ranks import ARRAY, BULK_POLLS, Ranks, Receiving, Sending
 from bbd_mpi.mpi.sharing import share
 from bbd_mpi.runtime.checks import BadValue
 from bbd_mpi.runtime.liveness import Liveness
-from bbd_mpi.runtime.sensing import SpreadRetina, can_spread
+from bbd_mpi.runtime.sensing import SpreadRetina, can_spread, traffic_with
 from bbd_mpi.runtime.worker import LoopOrder
 from bbd_mpi.senses.retina import Retina
 
@@ -114,9 +113,7 @@ class Coordinator:
             return
         ranks, spread, traffic = self._ranks, self.spread, self._local.traffic()
         if spread is not None:
-            traffic = replace(
-                traffic, frame_shape=spread.bank.shape, counts=spread.bank.counts.size
-            )
+            traffic = traffic_with(spread.bank, spread.spec.area, self._local)
         may_share = CAN_SLEEP and not os.environ.get(NO_SHARED_MEMORY)
         memory, key = (may_share and share(shared_bytes(traffic), self._doorways)) or (None, None)
         order = LoopOrder(key, self._spin, spread.spec if spread else None)

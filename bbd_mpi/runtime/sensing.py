@@ -12,12 +12,13 @@ while it waits longer than they do, which evens out the cost of the body and of 
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from time import monotonic
 
 import numpy as np
 
-from bbd_mpi.arrays import Image
-from bbd_mpi.distributed.halo import NO_FRAME, Check, Hub
+from bbd_mpi.arrays import Image, Spans
+from bbd_mpi.distributed.halo import NO_FRAME, Check, Hub, Traffic
 from bbd_mpi.distributed.local_brain import LocalBrain
 from bbd_mpi.distributed.routes import merged
 from bbd_mpi.senses.retina import BankSpec, FilterBank, Retina
@@ -36,6 +37,18 @@ def can_spread(retina: Retina, local: LocalBrain) -> bool:
     names = {area.name for area in model.group(retina._area)}
     is_kept = not names.isdisjoint([*local.spec.watched, *(name for name, _ in model.echoes)])
     return maps[0].size >= LEAST_PIXELS and not (is_kept or retina._is_resized)
+
+
+def traffic_with(bank: FilterBank, area: str, local: LocalBrain) -> Traffic:
+    """Return a rank's traffic, with the frames and the counts of a retina."""
+
+    def frame_rows(rank: int) -> Spans:
+        needed, reach = local.rows_needed(area, rank).tolist(), bank.reach
+        return merged((max(a - reach, 0), min(b + reach, bank.shape[0])) for a, b in needed)
+
+    return replace(
+        local.traffic(), frame_shape=bank.shape, frame_rows=frame_rows, counts=bank.counts.size
+    )
 
 
 class SpreadRetina:

@@ -6,7 +6,6 @@ It does what the control messages from `coordinator.py` say. `Worker.loop` is it
 import contextlib
 import gc
 from collections.abc import Callable
-from dataclasses import replace
 from time import monotonic
 from typing import Any
 
@@ -39,7 +38,7 @@ from bbd_mpi.mpi.ranks import ARRAY, BULK_POLLS, HEARTBEAT, WEIGHTS, Ranks, Send
 from bbd_mpi.mpi.sharing import Doorway
 from bbd_mpi.mpi.waiting import SETUP_SECONDS, wait_until
 from bbd_mpi.process import StopRequest
-from bbd_mpi.runtime.sensing import RetinaRows
+from bbd_mpi.runtime.sensing import RetinaRows, traffic_with
 from bbd_mpi.senses.retina import BankSpec
 
 EXTRA_TIMEOUT = 2.5
@@ -113,9 +112,7 @@ class Worker:
         traffic, state, self._spin = local.traffic(), local.brain.state, order.spin[ranks.rank]
         if order.retina is not None:
             retina = RetinaRows(order.retina, local)
-            traffic = replace(
-                traffic, frame_shape=retina.bank.shape, counts=retina.bank.counts.size
-            )
+            traffic = traffic_with(retina.bank, order.retina.area, local)
         spoke: Spoke
         self._plain_cycles: Callable[[int, float], float] | None = None
         if order.memory_key is None:

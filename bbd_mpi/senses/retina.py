@@ -117,6 +117,7 @@ class FilterBank:
         _, rows, columns = out.shape
         self.shape = rows, columns
         self.team = Team()
+        self.reach = max(each._filter.reach for each in filters)
         # The kernels read and write whole SIMD blocks, and so may need wider arrays.
         self._wide = np.zeros((rows, columns + -columns % BLOCK, 3), np.uint8)
         self._wide_out = out

@@ -103,7 +103,7 @@ class ColourFilter(SenseDescription, frozen=True, kw_only=True):
     def _filter(self) -> "_SimdFilter":
         surround = _gaussian(self.surround)
         arguments = surround, self.gain / 255, self.threshold
-        return _SimdFilter(find_colours, arguments, len(self.maps), surround.size)
+        return _SimdFilter(find_colours, arguments, len(self.maps), [surround.size])
 
 
 class EdgeFilter(SenseDescription, frozen=True, kw_only=True):
@@ -145,7 +145,7 @@ class EdgeFilter(SenseDescription, frozen=True, kw_only=True):
         # white and whose negative ones see black gives `gain`.
         gain = self.gain * float(2 / np.abs(odd).sum()) / (3 * 255)
         arguments = gabors, pooling, gain, self.threshold
-        return _SimdFilter(find_edges, arguments, len(self.maps), max(envelope.size, pooling.size))
+        return _SimdFilter(find_edges, arguments, len(self.maps), [envelope.size, pooling.size])
 
 
 class OpticFlow(SenseDescription, frozen=True, kw_only=True):
@@ -188,10 +188,12 @@ class _SimdFilter:
     """Runs the colour or the edge kernel on a picture of any size, and holds its scratch arrays."""
 
     def __init__(
-        self, kernel: Callable[..., None], arguments: tuple[Any, ...], maps: int, taps: int
+        self, kernel: Callable[..., None], arguments: tuple[Any, ...], maps: int, taps: list[int]
     ) -> None:
         self._kernel, self._arguments, self._maps = kernel, arguments, maps
-        self._ring_rows = 1 << taps.bit_length()
+        self._ring_rows = 1 << max(taps).bit_length()
+        self.reach = sum(count // 2 for count in taps)
+        """How far away a pixel can change a unit. `taps` has an entry for each stage."""
         self._scratch: dict[int, Scratch] = {}
 
     def __call__(self, picture: ArrayLike, out: Floats | None) -> Floats:

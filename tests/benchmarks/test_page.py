@@ -35,14 +35,14 @@ LOAD = Load(
 )  # fmt: skip
 
 
-@pytest.mark.parametrize(("body", "cycle", "limit"), [(1, 11.9, "brain"), (9, 14.8, "body")])
+@pytest.mark.parametrize(("body", "cycle", "limit"), [(1, 11.6, "brain"), (9, 14.5, "body")])
 def test_the_body_and_the_workers_overlap_in_a_prediction(body, cycle, limit):
-    # Sixteen hosts are 4 hops deep. The tick takes 0.2, the reports 0.2 + 2, the frame 0.4 + 1 and
-    # the filters 2, beside a worker's 5 + 0.1 + 1.
+    # Fifteen messages and a hop take 0.2, as does the tick. The reports take 0.2 + 2, the frame
+    # 0.6 + 0.5 and the filters 2, beside a worker's 5 + 0.1 + 1.
     predicted = predict(LOAD._replace(body=body), 16)
     assert (sum(predicted), predicted.limit) == (pytest.approx(cycle), limit)
 
 
 def test_hosts_that_share_cores_take_turns_in_a_prediction():
     # Two cores share 40 + 1 of work, and each copies for four of the sixteen hosts.
-    assert predict(LOAD, 16, ETHERNET._replace(cores=2)).brain == pytest.approx(20.5 + 0.1 + 4)
+    assert predict(LOAD, 16, ETHERNET._replace(cores=2)).brain == pytest.approx(20.5 + 4 * 1.1)

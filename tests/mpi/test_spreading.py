@@ -1,5 +1,6 @@
 """The senses spread over ranks, in shared memory and in MPI's messages, against one thread."""
 
+import re
 import shutil
 import sys
 
@@ -12,12 +13,15 @@ LARGE = ("darwin8", "--scale", 2, "--seed", 5, "--train", 70, "--test", 20, "--l
 LARGE += (*EARLY_TONE, "--no-report", "--set", "vision.crowding=0.0317")
 """Its frames are large enough to be spread. An edge map is crowded from about the fiftieth on."""
 MESSAGES = {"BBD_MPI_NO_SHARED_MEMORY": "1"}
+TREE = MESSAGES | {"FEW_RANKS": "4"}
 COUNTING = """
-import atexit, sys
+import os, sys
+from bbd_mpi.distributed import collectives
 from bbd_mpi.cli.main import main
 from bbd_mpi.mpi.launcher import launch
 from bbd_mpi.runtime.sensing import RetinaRows
 from bbd_mpi.senses.retina import FilterBank
+collectives.FEW_RANKS = int(os.environ.get("FEW_RANKS", collectives.FEW_RANKS))
 frames, crowded, filter, filter_all = [], [], RetinaRows.filter, FilterBank.filter_all
 RetinaRows.filter = lambda *given: frames.append(filter(*given))
 FilterBank.filter_all = lambda self: crowded.append(filter_all(self)) or crowded[-1]
@@ -86,8 +90,9 @@ weight = [0.001, 0.01]
 def counted(*args, ranks, env=None):
     """Return how many frames each worker filtered, and whether rank 0 found one crowded."""
     done = run_cli(*args, program=(sys.executable, "-c", COUNTING), ranks=ranks, env=env)
-    lines = sorted(line.split() for line in done.stdout.splitlines() if line.startswith("rank "))
-    return [int(line[2]) for line in lines[1:]], lines[0][-1] == "True"
+    # The ranks' lines may come in the middle of each other's.
+    rank_0, *workers = sorted(re.findall(r"rank (\d): (\d+) frames, crowded (\w+)", done.stdout))
+    return [int(frames) for _, frames, _ in workers], rank_0[2] == "True"
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +102,9 @@ def alone(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize(("ranks", "env"), [(2, None), (2, MESSAGES), (5, None), (5, MESSAGES)])
+@pytest.mark.parametrize(
+    ("ranks", "env"), [(2, None), (2, MESSAGES), (5, None), (5, MESSAGES), (5, TREE)]
+)
 def test_workers_filter_the_frames_and_no_bit_changes(ranks, env, alone, tmp_path):
     options = "--checkpoint-every", 11, "--out", tmp_path
     frames, was_crowded = counted(*LARGE, *options, ranks=ranks, env=env)
