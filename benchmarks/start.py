@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from statistics import median
 
 from benchmarks.figure import Figure
-from benchmarks.runs import ONE_THREAD, SEED, output_of, python_on
+from benchmarks.runs import ONE_THREAD, REVISION, SEED, output_of, python_on
 
 CYCLES = 10
 ROUNDS = 7
@@ -40,8 +40,8 @@ def measure(cycles: int) -> Iterator[Figure]:
 
 def _start(cycles: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        options = ["--seed", SEED, "--cycles", cycles, "--no-report", "--out", folder]
-        return _seconds_to_stamp(_RUN, "darwin8", *options)
+        options = ["--seed", SEED, "--revision", REVISION, "--cycles", cycles, "--no-report"]
+        return _seconds_to_stamp(_RUN, "darwin8", *options, "--out", folder)
 
 
 def _imports(modules: str) -> float:

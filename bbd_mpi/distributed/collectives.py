@@ -29,6 +29,7 @@ from bbd_mpi.distributed.halo import (
     lay_out,
     longest_message,
 )
+from bbd_mpi.distributed.routes import without
 from bbd_mpi.engine.state import State
 from bbd_mpi.kernels.halo import HEADER, Layout, pack, pack_all, unpack, unpack_all
 from bbd_mpi.mpi.ranks import BULK_POLLS, UNITS, Ranks
@@ -40,7 +41,7 @@ LONG = 2048
 """A message of more words may come in fragments, and so needs more polls."""
 FEW_RANKS = 32
 """Up to so many, rank 0 scatters the tick and the frame, which reach each worker in one hop, and
-each gets only its own rows. To more it broadcasts them, which MPI passes along a tree."""
+each gets only what it needs. To more it broadcasts them, which MPI passes along a tree."""
 WAKE_EARLY = 0.003
 """In real time, a worker wakes this many seconds before the next tick is due."""
 
@@ -57,15 +58,6 @@ class _MessageEnd:
         self._first_row = self._pixels[:4].view(np.uint32)
         self._frame = self._pixels[4:].reshape(*traffic.frame_shape, 3)
 
-    def _to_all(self, words: Ids) -> Any:
-        """Start to pass some words from rank 0 to every worker."""
-        ranks = self._ranks
-        if not self._are_few:
-            return ranks.broadcast(words)
-        if ranks.rank:
-            return ranks.scatter(words)
-        return ranks.scatter(np.tile(words, ranks.size - 1), [0] + [words.size] * (ranks.size - 1))
-
     def _frame_parts(self, rank: int) -> list[Array]:
         """Return views of the bytes that a worker needs of the frame's message."""
         rows = self._traffic.frame_rows(rank)
@@ -80,9 +72,9 @@ class _MessageEnd:
         done = (lambda: finished(requests, BULK_POLLS)) if is_long else (lambda: finished(requests))
         wait_until(done, check, spin=self._spins)
 
-    def _rest_of_tick(self) -> list[Any]:
-        length = longest_message(int(self._tick[HEADER]))
-        return [self._to_all(self._tick[LEAST_ROOM:length])] if length > LEAST_ROOM else []
+    def _rest_of_tick(self) -> Ids:
+        """Return what does not fit into the tick's room, which is often nothing."""
+        return self._tick[LEAST_ROOM : longest_message(int(self._tick[HEADER]))]
 
 
 class CollectiveHub(_MessageEnd):
@@ -96,17 +88,35 @@ class CollectiveHub(_MessageEnd):
         self._parts = [self._frame_parts(worker) for worker in workers.tolist() if self._are_few]
         self._rooms = np.full(len(workers), LEAST_ROOM)
         self._sending: list[Any] = []
+        self._needs: dict[bytes, list[Spans]] = {}
         self._expect_reports()
 
     def send_tick(self, tick: Tick, spans: Spans, check: Check) -> None:
         self._tick[:HEADER] = tick
-        pack(*self._units, spans, self._tick[HEADER:])
-        first, rest = self._to_all(self._tick[:LEAST_ROOM]), self._rest_of_tick()
+        sent = self._scatter_tick(spans) if self._are_few else self._broadcast_tick(spans)
         if not tick.flags & STOP:
             self._expect_reports()
         # MPI may move a long message only while its sender polls. If rank 0 went on to its own
         # work first, the workers would sit idle meanwhile.
-        self._wait([first, *rest], check, is_long=bool(rest))
+        self._wait(sent, check, is_long=True)
+
+    def _broadcast_tick(self, spans: Spans) -> list[Any]:
+        pack(*self._units, spans, self._tick[HEADER:])
+        parts = self._tick[:LEAST_ROOM], self._rest_of_tick()
+        return [self._ranks.broadcast(part) for part in parts if part.size]
+
+    def _scatter_tick(self, spans: Spans) -> list[Any]:
+        """Send each worker only those of the units that it needs."""
+        if (key := spans.tobytes()) not in self._needs:
+            others = without(np.array([[0, 2**32 - 1]], np.uint32), spans.tolist()).tolist()
+            wanted = (self._traffic.to_workers.get(w, NO_UNITS) for w in self._workers.tolist())
+            self._needs[key] = [without(own, others) for own in wanted]
+        firsts, rests = [self._tick[:0]], [self._tick[:0]]
+        for own in self._needs[key]:
+            pack(*self._units, own, self._tick[HEADER:])
+            firsts.append(self._tick[:LEAST_ROOM].copy())
+            rests.append(self._rest_of_tick().copy())
+        return [self._ranks.scatter(np.concatenate(p), [*map(len, p)]) for p in (firsts, rests)]
 
     def receive(self, gather: int, check: Check) -> Sequence[Sequence[int]]:
         self._wait([self._gathering], check, is_long=self._rooms.max() > LONG)
@@ -203,9 +213,11 @@ class CollectiveSpoke(_MessageEnd):
         if self._wake_at:
             time.sleep(max(self._wake_at - time.monotonic(), 0))
         ready = time.monotonic()
-        self._wait([self._to_all(self._tick[:LEAST_ROOM])], check)
+        take = self._ranks.scatter if self._are_few else self._ranks.broadcast
+        self._wait([take(self._tick[:LEAST_ROOM])], check)
         came = time.monotonic()
-        self._wait(self._rest_of_tick(), check, is_long=True)
+        if (rest := self._rest_of_tick()).size or self._are_few:
+            self._wait([take(rest)], check, is_long=True)
         tick = Tick._make(self._tick[:HEADER].tolist())
         unpack(self._tick[HEADER:], spans_of(tick.rows_sent), *self._units)
         # In real time, the tick says how long it is until the next. But if the tick was already
