@@ -111,8 +111,10 @@ class Coordinator:
             self._watch_weights()
         if not self._workers:
             return
-        ranks, spread, traffic = self._ranks, self.spread, self._local.traffic()
-        if spread is not None:
+        ranks, spread = self._ranks, self.spread
+        if spread is None:
+            traffic = self._local.traffic()
+        else:
             traffic = traffic_with(spread.bank, spread.spec.area, self._local)
         may_share = CAN_SLEEP and not os.environ.get(NO_SHARED_MEMORY)
         memory, key = (may_share and share(shared_bytes(traffic), self._doorways)) or (None, None)

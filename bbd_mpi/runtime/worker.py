@@ -109,8 +109,10 @@ class Worker:
 
     def _run(self, order: LoopOrder) -> None:
         ranks, local, retina = self._ranks, self._local, None
-        traffic, state, self._spin = local.traffic(), local.brain.state, order.spin[ranks.rank]
-        if order.retina is not None:
+        state, self._spin = local.brain.state, order.spin[ranks.rank]
+        if order.retina is None:
+            traffic = local.traffic()
+        else:
             retina = RetinaRows(order.retina, local)
             traffic = traffic_with(retina.bank, order.retina.area, local)
         spoke: Spoke
