@@ -20,7 +20,7 @@ import numpy as np
 from bbd_mpi.arrays import Image, Spans
 from bbd_mpi.distributed.halo import NO_FRAME, Check, Hub, Traffic
 from bbd_mpi.distributed.local_brain import LocalBrain
-from bbd_mpi.distributed.routes import merged
+from bbd_mpi.distributed.routes import merged, without
 from bbd_mpi.senses.retina import BankSpec, FilterBank, Retina
 
 LEAST_PIXELS = 10_000
@@ -68,10 +68,8 @@ class SpreadRetina:
         retina._show = self.show
         # Rows that no worker filters may still count towards crowding.
         ranks = {band.rank for band in local.bands}
-        theirs = np.zeros(self._height, bool)
-        for first, stop in (s for r in ranks - {0} for s in local.rows_needed(retina._area, r)):
-            theirs[first:stop] = True
-        rest = [(row, row + 1) for row in np.flatnonzero(~theirs).tolist()]
+        theirs = (s for r in ranks - {0} for s in local.rows_needed(retina._area, r).tolist())
+        rest = without(merged([(0, self._height)]), theirs).tolist()
         self._own = [*local.rows_needed(retina._area, 0).tolist(), *rest]
         self._rows = functools.cache(lambda taken: merged([*self._own, (0, taken)]))
         self._computes = bool(local.brain.synapses.tables)
