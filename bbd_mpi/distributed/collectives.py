@@ -162,9 +162,6 @@ class CollectiveHub(_MessageEnd):
     def late(self) -> list[int]:
         return list(range(1, self._ranks.size))  # A collective does not tell whom it waits for.
 
-    def close(self) -> None:
-        """Do nothing: every collective has ended with the last tick."""
-
     def _expect_reports(self) -> None:
         self._reports = np.zeros(self._rooms.sum(), np.uint32)
         self._gathering = self._ranks.gather(self._reports, [0, *self._rooms.tolist()])

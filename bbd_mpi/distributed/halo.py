@@ -108,8 +108,6 @@ class Hub(Protocol):
     def late(self) -> list[int]:
         """Return the workers that the present wait may be for."""
 
-    def close(self) -> None: ...
-
 
 class Spoke(Protocol):
     """A worker's end."""

@@ -295,7 +295,6 @@ class Coordinator:
     def _leave_loop(self) -> None:
         if self._workers:
             self._liveness.configure()
-            self._hub.close()
 
     def _answers_and_rest(self) -> None:
         if self._workers:
