@@ -20,6 +20,7 @@ from bbd_mpi.arrays import Array
 from bbd_mpi.engine.bundles import storage
 from bbd_mpi.engine.geometry import expected_by_row
 from bbd_mpi.model.built import BuiltArea, Model
+from bbd_mpi.model.units import PhaseUnit
 
 SECTOR_UNITS = 2**15
 """The most units in a sector. Each takes two of the 2¹⁶ indices: one is for its VD synapses."""
@@ -80,6 +81,10 @@ class Sector:
     def size(self) -> int:
         return self.stop - self.first
 
+    @property
+    def has_only_phase_units(self) -> bool:
+        return all(isinstance(band.area.unit, PhaseUnit) for band in self.bands.values())
+
 
 def by_area(bands: Iterable[Band]) -> OwnBands:
     found: OwnBands = {}
@@ -89,7 +94,7 @@ def by_area(bands: Iterable[Band]) -> OwnBands:
 
 
 def sectors(model: Model, bands: Iterable[Band], threads: int = 1) -> list[Sector]:
-    """Divide a rank's bands, apart from input areas, into as few sectors as the limits allow.
+    """Divide a rank's bands, apart from input areas, into sectors that keep to the limits.
 
     Several threads need several sectors to share out, even if one would hold everything.
     """
@@ -120,6 +125,10 @@ def _filled(
     group = ""
     for band in bands:
         area, start = band.area, band.rows.start
+        # A band that does not fit starts a new sector. One with the last rows of a map and the
+        # first of the next would have to look through all the sources of both.
+        if band.stop - first > SECTOR_UNITS or synapses + by_row[area.name][band.rows].sum() > most:
+            synapses = math.inf
         for row in band.rows:
             stop = area.first + (row + 1) * area.width
             is_done, group = area.group != group and synapses >= enough, area.group

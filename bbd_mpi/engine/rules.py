@@ -14,7 +14,7 @@ from bbd_mpi.arrays import Array, Floats
 from bbd_mpi.engine.plastic import PlasticBlock
 from bbd_mpi.engine.state import BoundKernel, Memory, State
 from bbd_mpi.kernels.jit import bound
-from bbd_mpi.kernels.phase_units import AGREEMENT
+from bbd_mpi.kernels.phase_draw import AGREEMENT
 from bbd_mpi.kernels.rules import (
     TRACE_RULE,
     BcmCurve,

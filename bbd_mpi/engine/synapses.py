@@ -4,6 +4,7 @@ A rank has one `SynapseTable` for each of its sectors. A table stores synapses b
 formats of `kernels/csr.py`. Most take six bytes: a 16-bit target and a 32-bit weight.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -21,6 +22,8 @@ from bbd_mpi.kernels.csr import (
     BLOCKED,
     BUNDLE,
     DENSE,
+    MASK_BITS,
+    MASKED,
     PADDING,
     SPARSE,
     CsrArrays,
@@ -29,9 +32,9 @@ from bbd_mpi.kernels.csr import (
     count_units,
     pack_into_blocks,
 )
-from bbd_mpi.kernels.delivery import ActiveUnits, list_active
+from bbd_mpi.kernels.delivery import ROW, ActiveUnits, list_active
 from bbd_mpi.kernels.jit import bound
-from bbd_mpi.kernels.simd import LANES
+from bbd_mpi.kernels.simd import HAS_AVX512, LANES, WIDE
 from bbd_mpi.model.built import BuiltProjection, Model
 from bbd_mpi.process import release_free_memory
 
@@ -60,6 +63,7 @@ class LocalSynapses:
         self.tasks = [self.tables[task::tasks] for task in range(min(tasks, len(self.tables)))]
         """The tables in groups, which threads may deliver at the same time."""
         self._share_active_units()
+        self._share_sums()
         release_free_memory()  # Drawing the synapses took some hundreds of megabytes.
 
     @property
@@ -83,21 +87,31 @@ class LocalSynapses:
     def _share_active_units(self) -> None:
         records = np.concatenate([np.empty(0, BUNDLE), *(table.bundles for table in self.tables)])
         edges = self._edges = np.union1d(records["first"], records["stop"])
-        before = np.zeros(edges.size, np.int64)
+        self._is_read = np.zeros(edges.size, bool)[:-1]
         for record in records:
-            before[slice(*edges.searchsorted([record["first"], record["stop"]]))] = 1
-        self._is_read = before[:-1] > 0
+            self._is_read[slice(*edges.searchsorted([record["first"], record["stop"]]))] = True
         read = np.diff(edges)[self._is_read].sum()
         longest = (records["stop"] - records["first"]).max(initial=0)
         ids, rates, phases = np.empty(read, np.uint32), np.empty(read, "f4"), np.empty(read, "u1")
-        self._active = ActiveUnits(ids, rates, phases, np.zeros_like(before), ids[:0])
+        self._active = ActiveUnits(ids, rates, phases, np.zeros(edges.size, np.int64), ids[:0])
         for task in self.tasks:
-            own = self._active._replace(reaching=np.empty(longest, np.uint32))
+            own = self._active._replace(rows=np.empty(longest, ROW))
             for table in task:
                 table.active = own
         for table in self.tables:
             for end in ("first", "stop"):
                 table.bundles[f"{end}_edge"] = edges.searchsorted(table.bundles[end])
+
+    def _share_sums(self) -> None:
+        """Let a task's sectors of phase units take turns with one array, which stays in the cache.
+
+        They can, since they have used their input by the end of delivery.
+        """
+        for task in self.tasks:
+            if tables := [table for table in task if table.sector.has_only_phase_units]:
+                shared = max((table.sums for table in tables), key=len)
+                for table in tables:
+                    table.sums = shared[: table.sums.size]
 
 
 def _totals(parts: Iterable[dict[str, int]]) -> dict[str, int]:
@@ -136,10 +150,10 @@ class SynapseTable:
         self.checksums: dict[str, int] = {}
         self.blocks: dict[str, PlasticBlock] = {}
         """This table's part of each plastic projection."""
-        self.sums = self.new_sums()
+        self.sums = self._new_sums()
         """Each unit's input through the "summed" bundles, in the present cycle."""
         projections = [p for p in model.projections if p.target.name in sector.bands]
-        self.taps = {p.row: self.new_sums() for p in projections if p.tapped}
+        self.taps = {p.row: self._new_sums() for p in projections if p.tapped}
         """The part of that input which comes through each projection that `input_from` names."""
         self.always_updated = always_updated(projections)
         """The areas whose phase units are updated in every cycle, whatever their input."""
@@ -156,7 +170,7 @@ class SynapseTable:
         self._check_size()
         self._join([self._build(*pair) for pair in zip(self._bundles, self.bundles, strict=True)])
 
-    def new_sums(self) -> Floats:
+    def _new_sums(self) -> Floats:
         """Return an array for `deliver_sums`, with the memory after it that a VD target needs."""
         return aligned_zeros(2 * self.sector.size + PADDING)[: self.sector.size + PADDING]
 
@@ -238,8 +252,14 @@ class SynapseTable:
         built = self._sorted(bundle, first - p.sender.first, stop - first)
         if bundle.form == "sparse" or p.rule is not None:  # Full sparse rows are dense as they are.
             return built
-        padded = _in_blocks if bundle.form == "blocked" else _in_matrix
-        return _Built(padded(built.arrays, targets), [], {})
+        if bundle.form == "blocked":
+            return _Built(_in_blocks(built.arrays, targets), [], {})
+        weight = built.arrays.weight
+        is_uniform = weight.size > 0 and weight.min() == weight.max() != 0
+        if is_uniform and bundle.role == "summed" and HAS_AVX512:  # Only that has masked adds.
+            record["form"] = MASKED
+            return _Built(_in_masks(built.arrays, targets), [], {})
+        return _Built(_in_matrix(built.arrays, targets), [], {})
 
     def _sorted(self, bundle: Bundle, first_pre: int, sources: int) -> _Built:
         """Draw synapses, and sort them by source into sparse rows: a counting sort."""
@@ -276,7 +296,7 @@ class SynapseTable:
         # Sparse rows come first, since their targets and weights must have the same indices.
         order = sorted(range(len(built)), key=lambda index: not built[index].ends)
         targets = 2 * PADDING + sum(one.arrays.target.size for one in built)
-        weights = 2 * PADDING + sum(one.arrays.weight.size + LANES for one in built)
+        weights = 2 * PADDING + sum(one.arrays.weight.size + WIDE for one in built)
         cut_short = [0 < b.excitatory < len(b.projections) for b in self._bundles]
         rows = sum(o.arrays.rows.size * (1 + c) for o, c in zip(built, cut_short, strict=True))
         words = -(-targets * np.dtype(self._id_type).itemsize // 4)
@@ -289,7 +309,7 @@ class SynapseTable:
         row, entry, place = 0, PADDING, PADDING
         for index in order:
             bundle, record, (own, ends, _) = self._bundles[index], self.bundles[index], built[index]
-            place += 0 if ends else -place % LANES
+            place += 0 if ends else -place % WIDE
             pointers = self.csr.rows[row : row + own.rows.size]
             pointers[:] = own.rows + entry
             self.csr.target[entry : entry + own.target.size] = own.target
@@ -298,8 +318,8 @@ class SynapseTable:
             record["starts"] = row - record["first"]  # Kernels add a source's id to this.
             record["stops"] = self._excitatory_stops[index] = record["starts"] + 1
             record["weights"] = place - (LANES * entry if bundle.form == "blocked" else 0)
-            filled = ends[bundle.excitatory - 1] if cut_short[index] else own.rows[1:]
-            record["gappy"] = np.count_nonzero(filled - own.rows[:-1]) < 0.9 * filled.size
+            reaching = max(np.count_nonzero(np.diff(own.rows)), 1)
+            record["length"] = math.ceil(own.weight.size / reaching)
             row += own.rows.size
             if cut_short[index]:
                 self.csr.rows[row : row + own.rows.size - 1] = ends[bundle.excitatory - 1] + entry
@@ -345,3 +365,11 @@ def _in_matrix(rows: CsrArrays, targets: range) -> CsrArrays:
         starts = np.arange(sources) * len(targets) - targets.start
         weight[starts.repeat(np.diff(rows.rows)) + rows.target] = rows.weight
     return CsrArrays(rows.rows[:0], rows.target[:0], weight)
+
+
+def _in_masks(rows: CsrArrays, targets: range) -> CsrArrays:
+    matrix = _in_matrix(rows, targets)
+    exists = matrix.weight.reshape(-1, len(targets)) != 0
+    exists = np.pad(exists, [(0, 0), (0, -len(targets) % MASK_BITS)])
+    masks = np.packbits(exists, bitorder="little").view(np.float32)
+    return matrix._replace(weight=np.concatenate([np.full(WIDE, rows.weight[0]), masks]))

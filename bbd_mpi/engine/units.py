@@ -17,11 +17,11 @@ from bbd_mpi.engine.synapses import SynapseTable
 from bbd_mpi.kernels.csr import PADDING
 from bbd_mpi.kernels.delivery import add_sums, deliver_phases, deliver_sums
 from bbd_mpi.kernels.jit import bound
+from bbd_mpi.kernels.phase_draw import TUNING
 from bbd_mpi.kernels.phase_units import (
     DUMMY_SLOTS,
     FIRST_GROUP,
     PHASE_BAND,
-    TUNING,
     Candidates,
     draw_phases,
     fire,
@@ -46,7 +46,7 @@ def bind_sums(table: SynapseTable) -> list[BoundKernel]:
     kernels: list[BoundKernel] = []
     for tap, sums in [(None, table.sums), *table.taps.items()]:
         bundles = table.records("summed", tap)
-        if bundles.size or table.taps:
+        if bundles.size or table.taps or table.sector.has_only_phase_units:
             kernels.append(bound(deliver_sums, bundles, table.csr, table.active, sums))
         if tap is not None:
             kernels.append(bound(add_sums, sums, table.sums))

@@ -17,7 +17,9 @@ from bbd_mpi.kernels.jit import kernel, signed, unsigned
 from bbd_mpi.kernels.random import splitmix64
 from bbd_mpi.kernels.simd import LANES, prefetch
 
-PADDING = 4 * LANES
+MASK_BITS = 64
+"""A `MASKED` row is a multiple of this long."""
+PADDING = MASK_BITS
 """Unused entries at the ends of the arrays of synapses and sums, as loops access whole vectors."""
 
 
@@ -31,15 +33,17 @@ class CsrArrays(NamedTuple):
     weight: Floats
 
 
-SPARSE, BLOCKED, DENSE = range(3)
+SPARSE, BLOCKED, DENSE, MASKED = range(4)
 """The forms of a bundle, each with its own loop of delivery.
 
 - `SPARSE` rows list a target and a weight for each synapse.
 - `BLOCKED` rows list *blocks*: eight weights onto consecutive targets, of which the first is named.
   A weight is 0 where there is no synapse. One SIMD instruction adds a whole block.
 - `DENSE` rows all have a weight for each of the same consecutive targets, and so list no targets.
+- `MASKED` rows are dense ones whose synapses all have the same weight. So they hold only a bit for
+  each target, which says whether there is a synapse.
 
-Adding 0 changes no sum, so all three forms give the same bits.
+Adding 0 changes no sum, so all the forms give the same bits.
 """
 
 BUNDLE = np.dtype(
@@ -47,18 +51,19 @@ BUNDLE = np.dtype(
         (name, np.int64)
         for name in (
             *("form", "first", "stop", "first_edge", "stop_edge"),
-            *("starts", "stops", "gappy", "weights", "first_target", "targets"),
+            *("starts", "stops", "length", "weights", "first_target", "targets"),
         )
     ]
 )
 """Where to find one bundle's rows, which are those of the source units in `range(first, stop)`.
 
 - `first_edge` and `stop_edge` say where the active ones are in `delivery.ActiveUnits`.
-- Unless it is `DENSE`, unit j's entries of `target` lie from `rows[starts + j]` up to
-  `rows[stops + j]`. It is `gappy` if many of those rows are empty.
+- If it is `SPARSE` or `BLOCKED`, unit j's entries of `target` lie from `rows[starts + j]` up to
+  `rows[stops + j]`. The rows that are not empty have a mean of `length` weights, rounded up.
 - If it is `BLOCKED`, the weights of entry k start at `weights + 8 * k`.
 - If it is `DENSE`, each row has `targets` weights, onto the units from `first_target` on. The rows
   follow each other from `weights` on.
+- If it is `MASKED`, its one weight is at `weights`, and the rows start 16 floats later.
 """
 
 
@@ -133,7 +138,7 @@ def transpose(fan_out: FanOut, cursor: Ids, first: int, canonical: Floats, write
         for synapse in range(unsigned(start[row]), unsigned(stop[row])):
             post = unsigned(target[synapse] + first_target - first)
             # The accesses to `canonical` are scattered and miss the cache, so ask for one ahead.
-            later = unsigned(target[synapse + unsigned(PADDING)] + first_target - first)
+            later = unsigned(target[synapse + unsigned(4 * LANES)] + first_target - first)
             prefetch(canonical, cursor[min(later, unsigned(cursor.size - 1))])
             if write:
                 weight[synapse] = canonical[cursor[post]]

@@ -10,24 +10,36 @@ The kernels come first, and then their inner loops, one for each form of bundle 
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 
 from bbd_mpi.arrays import Array, Bins, Floats, Ids
-from bbd_mpi.kernels.csr import BLOCKED, DENSE, CsrArrays
+from bbd_mpi.kernels.csr import BLOCKED, DENSE, MASK_BITS, MASKED, CsrArrays
 from bbd_mpi.kernels.jit import inlined, kernel, signed, unsigned
 from bbd_mpi.kernels.simd import (
+    BIT,
     LANES,
+    WIDE,
     WORD,
+    SimdVector,
     keep_lanes,
     list_nonzero,
     load_lanes,
+    load_wide,
+    loader,
+    opaque,
     operation,
     prefetch,
     store,
+    vector_at,
+    where,
 )
 
-AHEAD = 4
-"""A row is prefetched this many rows before it is needed."""
+LINES_AHEAD = 48
+"""Rows are prefetched so early that about this many cache lines of weights are on their way."""
+ROW = np.dtype([(name, np.uint32) for name in ("start", "stop", "place")], align=True)
+"""Where a source's synapses start and stop, and its place among the active units."""
+_load_masked_targets = loader(MASK_BITS)
 _ZERO = np.float32(0)
 
 
@@ -43,8 +55,8 @@ class ActiveUnits(NamedTuple):
     """Copies of their state, so that delivery reads nothing else, and nothing far apart."""
     before: Array
     """For each edge, how many of `ids` lie before it."""
-    reaching: Ids
-    """Scratch space: the places in this list of the sources whose row in a bundle is not empty."""
+    rows: Array
+    """Scratch space, for a `ROW` of each active source of one bundle."""
 
 
 @kernel
@@ -72,6 +84,8 @@ def deliver_sums(bundles: Array, synapses: CsrArrays, active: ActiveUnits, sums:
     for bundle in bundles:
         if bundle.form == DENSE:
             _add_matrix(bundle, synapses.weight, active, sums)
+        elif bundle.form == MASKED:
+            _add_masks(bundle, synapses.weight, active, sums)
         else:
             _add_rows(bundle, synapses, active, None, sums)
 
@@ -118,46 +132,70 @@ def _add_rows(
     bundle: Any, synapses: CsrArrays, active: ActiveUnits, slot: Any, sums: Floats
 ) -> None:
     """Add sparse or blocked rows to histograms, or if `slot` is None, to plain sums."""
-    (rows, target, weight), (ids, rates, phases, before, reaching) = synapses, active
-    starts, stops, weights = bundle.starts, bundle.stops, bundle.weights
-    is_blocked, is_gappy = bundle.form == BLOCKED, bundle.gappy
-    first, count = before[bundle.first_edge], before[bundle.stop_edge] - before[bundle.first_edge]
-    if is_gappy:  # Leave out the empty rows first. Without a branch, many are looked up at once.
-        places, count = range(first, first + count), 0
-        for place in places:
-            reaching[unsigned(count)], source = place, _at(ids, place)
-            count += _at(rows, starts + source) != _at(rows, stops + source)
+    count = _list_rows(bundle, synapses.rows, active)
+    (_, target, weight), (_, rates, phases, _, listed) = synapses, active
+    weights, is_blocked = bundle.weights, bundle.form == BLOCKED
+    if bundle.length == 1:  # Each row is one synapse, as in a projection from one unit to one.
+        for row in listed[:count]:
+            in_bin = 0 if slot is None else signed(phases[row.place]) * LANES
+            own = unsigned(in_bin + _slot_of(slot, _at(target, row.start)))
+            sums[own] += weight[row.start] * rates[row.place]
+        return
+    span = 2 * bundle.length  # So many weights of each row are prefetched. Few rows are longer.
+    distance = LINES_AHEAD * WIDE // (span + WIDE) + 1
     for turn in range(count):
-        later = min(turn + AHEAD, count - 1)
-        if not is_gappy:
-            prefetch(rows, starts + _at(ids, first + min(turn + 3 * AHEAD, count - 1)))
-        now = _at(reaching, turn) if is_gappy else first + turn
-        later = _at(reaching, later) if is_gappy else first + later
-        start, stop = _at(rows, starts + _at(ids, now)), _at(rows, stops + _at(ids, now))
-        rate, ahead = rates[unsigned(now)], _at(rows, starts + _at(ids, later))
-        in_bin = 0 if slot is None else _at(phases, now) * LANES
-        prefetch(target, ahead)
+        row, ahead = (
+            listed[unsigned(turn)],
+            signed(listed[unsigned(min(turn + distance, count - 1))].start),
+        )
+        start, stop, rate = signed(row.start), signed(row.stop), rates[row.place]
+        in_bin = 0 if slot is None else signed(phases[row.place]) * LANES
         if is_blocked:
-            prefetch(weight, weights + ahead * LANES)
-            for block in range(start, stop):
-                amounts = load_lanes(weight, weights + block * LANES) * rate
-                _add_lanes(sums, in_bin + _slot_of(slot, _at(target, block)), amounts)
+            prefetch(target, ahead)
+            ahead = weights + ahead * LANES
+            end = ahead + span
+            while ahead < end:
+                prefetch(weight, ahead)
+                prefetch(weight, ahead + WIDE)
+                ahead = opaque(ahead + 2 * WIDE)
+            while start < stop:
+                amounts = load_lanes(weight, weights + start * LANES) * rate
+                _add_lanes(sums, in_bin + _slot_of(slot, _at(target, start)), amounts)
+                start = opaque(start + 1)
             continue
-        prefetch(weight, ahead)
-        prefetch(weight, ahead + 16)
-        prefetch(target, ahead + 32)
-        prefetch(weight, ahead + 32)
-        if stop - start <= 1:
-            if start < stop:
-                own = unsigned(in_bin + _slot_of(slot, _at(target, start)))
-                sums[own] += weight[unsigned(start)] * rate
+        end = ahead + span
+        while ahead < end:
+            prefetch(target, ahead)
+            prefetch(weight, ahead)
+            prefetch(weight, ahead + WIDE)
+            ahead = opaque(ahead + 2 * WIDE)
+        if stop - start == 1:
+            own = unsigned(in_bin + _slot_of(slot, _at(target, start)))
+            sums[own] += weight[unsigned(start)] * rate
             continue
         while start + LANES < stop:
             _scatter_add(sums, in_bin, slot, target, start, load_lanes(weight, start) * rate)
-            start += LANES
+            start = opaque(start + LANES)
         # The last batch may reach into the next row, whose synapses add 0.
         last = keep_lanes(load_lanes(weight, start) * rate, 0, stop - start)
         _scatter_add(sums, in_bin, slot, target, start, last)
+
+
+@inlined
+def _list_rows(bundle: Any, rows: Ids, active: ActiveUnits) -> int:
+    """List the active sources' rows in `active.rows`, but for the empty ones. Return how many.
+
+    The loop has no branch to mispredict, so the processor looks many of them up at once.
+    """
+    starts, stops, ids, count = bundle.starts, bundle.stops, active.ids, 0
+    end = _at(active.before, bundle.stop_edge)
+    for place in range(_at(active.before, bundle.first_edge), end):
+        prefetch(rows, starts + _at(ids, min(place + LINES_AHEAD, end - 1)))
+        start, stop = _at(rows, starts + _at(ids, place)), _at(rows, stops + _at(ids, place))
+        row = active.rows[unsigned(count)]
+        row.start, row.stop, row.place = start, stop, place
+        count += start != stop
+    return count
 
 
 @inlined
@@ -203,18 +241,54 @@ def _add_lanes(sums: Floats, place: int, amounts: Any) -> None:
 def _add_matrix(bundle: Any, weight: Floats, active: ActiveUnits, sums: Floats) -> None:
     """Add dense rows, eight at a time. Memory is read faster in several streams than in one."""
     first, length = bundle.first_target, bundle.targets
-    whole = length // LANES * LANES
+    whole = length // WIDE * WIDE
     for source in range(active.before[bundle.first_edge], active.before[bundle.stop_edge], 8):
         rows = _four_rows(bundle, active, source) + _four_rows(bundle, active, source + 4)
-        for done in range(0, whole, LANES):
-            total = load_lanes(sums, first + done)
+        for done in range(0, whole, WIDE):
+            total = load_wide(sums, first + done)
             for start, rate in rows:
-                total = total + load_lanes(weight, start + done) * rate
+                total = total + load_wide(weight, start + done) * rate
             store(sums, first + done, total)
         if whole < length:
+            total = load_wide(sums, first + whole)
             for start, rate in rows:
-                amounts = load_lanes(weight, start + whole) * rate
-                _add_lanes(sums, first + whole, keep_lanes(amounts, 0, length - whole))
+                amounts = load_wide(weight, start + whole) * rate
+                total = total + keep_lanes(amounts, 0, length - whole)
+            store(sums, first + whole, total)
+
+
+@inlined
+def _add_masks(bundle: Any, weight: Floats, active: ActiveUnits, sums: Floats) -> None:
+    """Add masked rows, to 64 targets at a time. Their sums stay in registers meanwhile."""
+    first, stop = _at(active.before, bundle.first_edge), _at(active.before, bundle.stop_edge)
+    common, words = weight[unsigned(bundle.weights)], -(-bundle.targets // MASK_BITS) * 2
+    masks = bundle.weights + WIDE - bundle.first * words
+    for word in range(0, words if first < stop else 0, 2):
+        at = bundle.first_target + word * 32
+        total = _load_masked_targets(sums, at)
+        for place in range(unsigned(first), unsigned(stop)):
+            has_synapse = _load_mask(weight, masks + _at(active.ids, place) * words + word)
+            total = where(has_synapse, total + common * active.rates[place], total)
+        store(sums, at, total)
+
+
+@operation(SimdVector(MASK_BITS, BIT))
+def _load_mask(builder: Any, words: Any, start: Any) -> Any:
+    parts = [
+        builder.load(
+            builder.gep(vector_at(builder, words, start, ir.IntType(16)), [WORD(n)]), align=2
+        )
+        for n in range(MASK_BITS // 16)
+    ]
+    parts = [builder.bitcast(part, ir.VectorType(BIT, 16)) for part in parts]
+    while len(parts) > 1:
+        count = 2 * parts[0].type.count
+        lanes = ir.Constant(ir.VectorType(WORD, count), list(range(count)))
+        parts = [
+            builder.shuffle_vector(a, b, lanes)
+            for a, b in zip(parts[::2], parts[1::2], strict=True)
+        ]
+    return parts[0]
 
 
 @inlined

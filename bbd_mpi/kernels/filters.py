@@ -20,6 +20,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array, Floats, Ids, Image, Spans
 from bbd_mpi.kernels.jit import kernel, signed, unsigned
+from bbd_mpi.kernels.simd import HAS_AVX512
 from bbd_mpi.kernels.simd_pixels import (
     BLOCK,
     add,
@@ -123,7 +124,8 @@ def find_edges(
     `gabors` holds four rows of taps: an odd Gabor filter and its Gaussian envelope, which together
     find upright edges, then the odd and the even filter that together find diagonal ones.
 
-    Pooling takes a mean. So it is left out for a block near which no strength passes the threshold.
+    Pooling takes a mean. So it is left out for a block that no row near it can lift over the
+    threshold.
     """
     (rows, stride, _), (lines, rings, strengths, (active_until, pooled)) = frame.shape, scratch
     reach, pool, wrap = gabors.shape[1] // 2, spread.size // 2, rings.shape[1] - 1
@@ -138,19 +140,16 @@ def find_edges(
                     brightness = add(load_red(frame, at), load_green(frame, at))
                     store(lines[0], reach + x, add(brightness, load_blue(frame, at)))
                 _fill_margins(lines[0], reach, columns)
-                for index in range(ORIENTATIONS):
-                    for x in range(0, stride, BLOCK):
-                        _across(lines[0], gabors[index], responses[index], row, x)
+                _all_across(lines[0], gabors, responses, row)
             y = row - reach
             if max(top - pool, 0) <= y < rows:
                 for x in range(0, stride, BLOCK):
                     _strengths(responses, gabors, y, rows, x, strengths[y & wrap], lines[1], pool)
                 for index in range(ORIENTATIONS):
                     _fill_margins(strengths[y & wrap, index], pool, columns)
+                _fill_margins(lines[1], pool, columns)
                 for x in range(0, stride, BLOCK):
-                    most = larger(load(lines[1], x), load(lines[1], x + pool))
-                    most = multiply(larger(most, load(lines[1], x + 2 * pool)), gain * _SAFETY)
-                    if any_set(clip(most, threshold, 1.0)):
+                    if _may_pass(lines[1], spread, gain * _SAFETY, threshold, x):
                         active_until[x // BLOCK] = y + pool
             y -= pool
             for x in range(0, stride if y >= top else 0, BLOCK):
@@ -200,6 +199,19 @@ def _strengths(
 
 
 @inlined
+def _may_pass(greatest: Floats, spread: Floats, gain: float, threshold: float, x: int) -> bool:
+    """Return whether a block of a line of greatest strengths passes the threshold, pooled across.
+
+    The first test is cheap, and the second is seldom fooled by the camera's noise.
+    """
+    pool = spread.size // 2
+    most = larger(larger(load(greatest, x), load(greatest, x + pool)), load(greatest, x + 2 * pool))
+    if not any_set(clip(multiply(most, gain), threshold, 1.0)):
+        return False
+    return bool(any_set(clip(multiply(_filtered(greatest, spread, x), gain), threshold, 1.0)))
+
+
+@inlined
 def _keep_strongest(
     pools: Floats, spread: Floats, gain: float, threshold: float, y: int, x: int, out: Floats
 ) -> None:
@@ -225,12 +237,43 @@ def _fill_margins(line: Floats, margin: int, columns: int) -> None:
 
 
 @inlined
-def _across(line: Floats, taps: Floats, ring: Floats, row: int, x: int) -> None:
-    """Filter one block of a line across, and store it in this row of the ring."""
+def _filtered(line: Floats, taps: Floats, x: int) -> Any:
+    """Return one block of a line, filtered across."""
     total = multiply(load(line, x), taps[0])
     for tap in range(1, taps.size):
         total = multiply_add(load(line, x + tap), taps[tap], total)
-    store(ring, _start(ring, row) + x, total)
+    return total
+
+
+@inlined
+def _across(line: Floats, taps: Floats, ring: Floats, row: int, x: int) -> None:
+    """Filter one block of a line across, and store it in this row of the ring."""
+    store(ring, _start(ring, row) + x, _filtered(line, taps, x))
+
+
+@inlined
+def _all_across(line: Floats, taps: Floats, rings: Floats, row: int) -> None:
+    """Filter a whole line across with each of four filters, into their rings."""
+    for x in range(0, rings.shape[2], BLOCK):
+        if not HAS_AVX512:
+            for index in range(ORIENTATIONS):
+                _across(line, taps[index], rings[index], row, x)
+            continue
+        # There are registers for all four sums, so the pixels are loaded only once.
+        pixels = load(line, x)
+        first, second = multiply(pixels, taps[0, 0]), multiply(pixels, taps[1, 0])
+        third, fourth = multiply(pixels, taps[2, 0]), multiply(pixels, taps[3, 0])
+        for tap in range(1, taps.shape[1]):
+            pixels = load(line, x + tap)
+            first = multiply_add(pixels, taps[0, tap], first)
+            second = multiply_add(pixels, taps[1, tap], second)
+            third = multiply_add(pixels, taps[2, tap], third)
+            fourth = multiply_add(pixels, taps[3, tap], fourth)
+        at = _start(rings[0], row) + x
+        store(rings[0], at, first)
+        store(rings[1], at, second)
+        store(rings[2], at, third)
+        store(rings[3], at, fourth)
 
 
 @inlined

@@ -23,6 +23,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array, Bins, Floats, Ids
 from bbd_mpi.kernels.jit import inlined, kernel, signed, unsigned
+from bbd_mpi.kernels.phase_draw import as_bin, draw_group
 from bbd_mpi.kernels.random import low_fraction, splitmix64
 from bbd_mpi.kernels.simd import (
     BINS,
@@ -31,29 +32,10 @@ from bbd_mpi.kernels.simd import (
     LANES,
     append_bits,
     first_bits,
-    in_every_bin,
-    in_every_lane,
     load,
-    load_histograms,
-    load_lanes,
-    lowest_bit,
     mask_of,
-    occupied_bins,
-    store,
-    where,
 )
 from bbd_mpi.kernels.tanh import UNSURE, estimate_tanh
-
-TUNING_WIDTH = 10
-"""The power to which `AGREEMENT` is raised in the tuning curve. The higher, the narrower."""
-_OFFSETS = np.subtract.outer(np.arange(BINS), np.arange(BINS))
-AGREEMENT = (np.cos(2 * np.pi * _OFFSETS / BINS) + 1) / 2
-"""How well two phases agree, from 0 (opposite) to 1 (equal)."""
-TUNING = np.tile(AGREEMENT[0] ** TUNING_WIDTH, 2).astype(np.float32).repeat(LANES)
-"""The tuning curve around phase 0 (eq. 2), over two periods and for eight units.
-
-Any other phase's curve is a slice of it.
-"""
 
 DUMMY_SLOTS = 512
 """Input to units that are not candidates goes to this many slots, which nobody reads.
@@ -82,8 +64,6 @@ If `grouped`, each eight units are candidates together, and make up one group of
 """
 
 _ZERO, _BINS, _EACH_BIN = np.float32(0), np.float32(BINS), np.float32(1 / BINS)
-_SUMS = HISTOGRAMS
-"""Where `_draw_bins` keeps its running sums, among the dummy slots."""
 
 
 class Candidates(NamedTuple):
@@ -169,18 +149,10 @@ def draw_phases(
     for unit in candidates.unit[:count]:
         slot[unit], slot[units + unit] = unit % dummies, (units + unit) % dummies
     for index in range(0, count, LANES):
-        vi = FIRST_GROUP + index // LANES * GROUP_STRIDE
-        vd = vi + HISTOGRAMS
-        # The total is formed at the start of `histograms`, in the dummy slots, which are free now.
-        store(histograms, 0, in_every_bin(load_lanes(candidates.drive, index)))
-        _add_tuned(histograms, vi, tuning)
-        threshold = load_lanes(candidates.voltage_threshold, index)
-        for at in range(0, HISTOGRAMS, LANES):
-            direct = load_lanes(histograms, at)
-            gate = where(direct >= threshold, direct, _ZERO)
-            store(histograms, vd + at, gate * load_lanes(histograms, vd + at))
-        _add_tuned(histograms, vd, tuning)
-        _draw_bins(candidates, index, histograms)
+        # The dummy slots are free now, and serve as its scratch space.
+        draw_group(
+            candidates, index, histograms, FIRST_GROUP + index // LANES * GROUP_STRIDE, tuning
+        )
 
 
 @kernel
@@ -210,7 +182,7 @@ def fire(bands: Array, candidates: Candidates, activity: Floats, phase: Bins) ->
             fires = np.float32((rate >= threshold) & (rate > 0))
             activity[units[index]], phase[units[index]] = (
                 rate * fires,
-                _as_bin(drawn[index] * fires),
+                as_bin(drawn[index] * fires),
             )
 
 
@@ -232,105 +204,3 @@ def _whole_groups(mask: int) -> int:
     for shift in (4, 2, 1):
         mask |= mask >> shift
     return (mask & 0x01010101) * 255
-
-
-@inlined
-def _add_tuned(histograms: Floats, start: int, tuning: Floats) -> None:
-    """Add to the total a tuning curve for each bin of the histograms at `start`. Empty those.
-
-    The total does not fit in the registers. So four curves are added to a bin between its load and
-    its store. If fewer are left, the last bin is taken again, and is empty by then.
-    """
-    occupied = signed(occupied_bins(load_histograms(histograms, start)))
-    while occupied:
-        occupied, first, first_curve = _take_bin(occupied, histograms, start)
-        occupied, second, second_curve = _take_bin(occupied, histograms, start)
-        occupied, third, third_curve = _take_bin(occupied, histograms, start)
-        occupied, fourth, fourth_curve = _take_bin(occupied, histograms, start)
-        for at in range(0, HISTOGRAMS, LANES):
-            total = load_lanes(histograms, at) + load_lanes(tuning, first_curve + at) * first
-            total = total + load_lanes(tuning, second_curve + at) * second
-            total = total + load_lanes(tuning, third_curve + at) * third
-            store(histograms, at, total + load_lanes(tuning, fourth_curve + at) * fourth)
-
-
-@inlined
-def _take_bin(occupied: int, histograms: Floats, start: int) -> tuple[int, Any, int]:
-    """Empty the first occupied bin. Return the bins left, its content, and its curve's place."""
-    phase = signed(lowest_bit(occupied | 1 << BINS - 1))
-    content = load_lanes(histograms, start + phase * LANES)
-    store(histograms, start + phase * LANES, in_every_lane(_ZERO))
-    return occupied & occupied - 1, content, HISTOGRAMS - phase * LANES
-
-
-@inlined
-def _draw_bins(candidates: Candidates, index: int, total: Floats) -> None:
-    """Draw a bin for each of eight units, in proportion to the input above the threshold.
-
-    That is the first bin at which the running sum exceeds a random share of the whole. If no bin is
-    above the threshold, all are equally likely. The sums are kept in `total`, after its bins.
-
-    The running sum is that of Hillis and Steele (1986): five times over, each bin adds the one that
-    is 1, 2, 4, 8 and then 16 before it. Another order would round differently.
-    """
-    threshold, zero = load_lanes(candidates.phase_threshold, index), in_every_lane(_ZERO)
-    one, twos, fours = zero, (zero, zero), (zero, zero, zero, zero)
-    for at in range(0, HISTOGRAMS, LANES):
-        excess = load_lanes(total, at) - threshold
-        excess = where(excess > _ZERO, excess, _ZERO)
-        two = excess + one
-        four = two + twos[0]
-        store(total, _SUMS + at, four + fours[0])
-        one, twos, fours = excess, (twos[1], two), (fours[1], fours[2], fours[3], four)
-    whole = _running_sums(total, LANES - 1)[3]
-    chance = load_lanes(candidates.drawn, index)
-    share, best = chance * whole, in_every_lane(_BINS)
-    for place in range(LANES):
-        own = in_every_lane(_BINS)
-        sums = _running_sums(total, place)
-        for quarter in range(3, -1, -1):
-            store(total, _SUMS + (quarter * LANES + place) * LANES, sums[quarter])
-            own = where(sums[quarter] > share, np.float32(quarter * LANES + place), own)
-        best = where(own < best, own, best)
-    store(candidates.drawn, index, where(whole > _ZERO, best, chance * _BINS))
-    store(candidates.voltage_threshold, index, share)  # The thresholds have been used.
-    some_excess = mask_of(whole > _ZERO)
-    for lane in range(LANES):
-        unit = unsigned(index + lane)
-        drawn = candidates.drawn[unit]
-        drive = total[_as_bin(drawn) * unsigned(LANES) + unsigned(lane)]
-        has_excess = (drive > candidates.phase_threshold[unit]) & (drawn < _BINS)
-        if some_excess >> lane & 1 > has_excess:
-            drawn = candidates.drawn[unit] = _draw_carefully(candidates, index, lane, total)
-            drive = total[_as_bin(drawn) * unsigned(LANES) + unsigned(lane)]
-        candidates.drive[unit] = drive
-
-
-@inlined
-def _running_sums(total: Floats, place: int) -> tuple[Any, Any, Any, Any]:
-    """Finish the running sums of bins `place`, + 8, + 16 and + 24, from their last eight."""
-    at, step = _SUMS + place * LANES, LANES * LANES
-    first, second = load_lanes(total, at), load_lanes(total, at + step)
-    third, fourth = load_lanes(total, at + 2 * step), load_lanes(total, at + 3 * step)
-    half = second + first
-    return first, half, third + second + first, fourth + third + half
-
-
-@inlined
-def _draw_carefully(candidates: Candidates, index: int, lane: int, total: Floats) -> np.float32:
-    """Draw again for a unit that rounding has given a bin with no input above the threshold.
-
-    Only bins that have some count. If the sums of all those fall short, the first one wins.
-    """
-    share, drawn = candidates.voltage_threshold[index + lane], -1
-    for phase in range(BINS):
-        if total[phase * LANES + lane] > candidates.phase_threshold[index + lane]:
-            if total[_SUMS + phase * LANES + lane] > share:
-                return np.float32(phase)
-            drawn = phase if drawn < 0 else drawn
-    return np.float32(drawn)
-
-
-@inlined
-def _as_bin(drawn: Any) -> Any:
-    return unsigned(np.int32(drawn) & BINS - 1)

@@ -16,9 +16,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from bbd_mpi.arrays import Floats, Ids
@@ -28,8 +30,14 @@ BINS = 32
 """The number of phases that a unit can have, and the lanes that `load` reads."""
 LANES = 8
 """The floats in one AVX2 register. Phase units are computed in groups of this many."""
+WIDE = 16
+"""The floats in one AVX-512 register, and in a cache line."""
 
-_FLOAT, _BIT, WORD = ir.FloatType(), ir.IntType(1), ir.IntType(32)
+_FEATURES = numba.config.CPU_FEATURES
+HAS_AVX512 = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(",")
+"""Whether the processor has 32 registers of 16 floats. A group's histograms then fit in them."""
+
+_FLOAT, BIT, WORD = ir.FloatType(), ir.IntType(1), ir.IntType(32)
 
 
 class SimdVector(types.Type):  # type: ignore[misc]
@@ -123,9 +131,9 @@ def _define_operator(symbol: Any, element: Any, emit: Callable[..., Any]) -> Non
 _define_operator(operator.add, _FLOAT, ir.IRBuilder.fadd)
 _define_operator(operator.sub, _FLOAT, ir.IRBuilder.fsub)
 _define_operator(operator.mul, _FLOAT, ir.IRBuilder.fmul)
-_define_operator(operator.gt, _BIT, lambda builder, *both: builder.fcmp_ordered(">", *both))
-_define_operator(operator.ge, _BIT, lambda builder, *both: builder.fcmp_ordered(">=", *both))
-_define_operator(operator.lt, _BIT, lambda builder, *both: builder.fcmp_ordered("<", *both))
+_define_operator(operator.gt, BIT, lambda builder, *both: builder.fcmp_ordered(">", *both))
+_define_operator(operator.ge, BIT, lambda builder, *both: builder.fcmp_ordered(">=", *both))
+_define_operator(operator.lt, BIT, lambda builder, *both: builder.fcmp_ordered("<", *both))
 
 
 def loader(count: int) -> Any:
@@ -137,7 +145,7 @@ def loader(count: int) -> Any:
     return operation(SimdVector(count))(load)
 
 
-load, load_lanes = loader(BINS), loader(LANES)
+load, load_wide, load_lanes = loader(BINS), loader(WIDE), loader(LANES)
 
 
 @operation(SimdVector(LANES))
@@ -158,6 +166,16 @@ def prefetch(builder: Any, data: Any, index: Any) -> None:
     kind = ir.FunctionType(ir.VoidType(), [address.type, WORD, WORD, WORD])
     function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
     builder.call(function, [address, WORD(0), WORD(3), WORD(1)])
+
+
+@operation(types.int64)
+def opaque(builder: Any, number: Any) -> Any:
+    """Return a number, but hide it from the optimiser.
+
+    A loop that counts with it is not unrolled. That would slow one that runs only a few times.
+    """
+    kind = ir.FunctionType(number.type, [number.type])
+    return builder.asm(kind, "", "=r,0", [number], side_effect=False)
 
 
 @operation(lambda condition, *_: SimdVector(condition.count))
@@ -213,7 +231,7 @@ def first_bits(count: int) -> int:
 @operation(types.uint32)
 def lowest_bit(builder: Any, mask: Any) -> Any:
     """Return the position of the lowest set bit of a mask, which must have one."""
-    return builder.cttz(builder.trunc(mask, WORD), _BIT(1))
+    return builder.cttz(builder.trunc(mask, WORD), BIT(1))
 
 
 @operation(types.uint32)
@@ -297,6 +315,33 @@ def occupied_bins(builder: Any, histograms: Any) -> Any:
     own_bit = ir.Constant(words, [1 << lane // LANES for lane in range(HISTOGRAMS)])
     bits = builder.select(filled, own_bit, ir.Constant(words, None))
     return builder.extract_element(_reduced(builder, bits, 1, builder.or_), words.element(0))
+
+
+@operation(SimdVector(HISTOGRAMS))
+def running_sums(builder: Any, histograms: Any) -> Any:
+    """Return in bin k the sum of bins 0 to k, in the order of Hillis and Steele (1986).
+
+    Five times over, each bin adds the one that is 1, 2, 4, 8 and then 16 before it.
+    """
+    for shift in (LANES << power for power in range(5)):
+        earlier = [*[HISTOGRAMS] * shift, *range(HISTOGRAMS - shift)]
+        histograms = builder.fadd(histograms, _shuffled(builder, histograms, earlier))
+    return histograms
+
+
+@operation(SimdVector(LANES))
+def last_bin(builder: Any, histograms: Any) -> Any:
+    return _shuffled(builder, histograms, range(HISTOGRAMS - LANES, HISTOGRAMS))
+
+
+@operation(SimdVector(LANES))
+def least_bin(builder: Any, histograms: Any) -> Any:
+    """Return the least value in each unit's histogram."""
+
+    def lesser(one: Any, other: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", one, other), one, other)
+
+    return _reduced(builder, histograms, LANES, lesser)
 
 
 def _reduced(builder: Any, values: Any, lanes: int, combine: Callable[[Any, Any], Any]) -> Any:
