@@ -98,9 +98,10 @@ class Brain:
         self._team.start(self.deliver)
 
     def finish_step(self) -> None:
-        self._team.finish()
-        # 2. Change the weights. Delivery has used the old ones, and the activities are still old.
+        # 2. Change the weights, once delivery has used the old ones. The activities are still old.
+        self._team.finish(self.synapses.plastic_tasks)
         self.learn()
+        self._team.finish()
         # 3. Turn each unit's input into its new activity and phase.
         self.update()
         self.diverged = NOTHING

@@ -31,7 +31,10 @@ BLOCK, BLOCK_BYTES = 8, 34
 MOST_BYTES = 9
 """Padding with zeros may make a synapse take this much memory."""
 SMALL, MOST_BYTES_IF_SMALL = 2**18, 17
-"""A projection with so few synapses stays in the cache, so it may be padded more."""
+"""A projection with so few synapses stays in the cache, so it may be padded more.
+
+That does not hold for input by phase, whose padding makes silent units be updated too.
+"""
 LARGE_AREA = 1024
 ALWAYS_UPDATED_FAN_IN = 128
 """From this many excitatory synapses per unit on, always update a phase unit.
@@ -102,7 +105,8 @@ def storage(projection: BuiltProjection) -> tuple[Form, float]:
         is_full = isinstance(arbor, Matrix) and arbor.content and arbor.content.is_full
         is_full = is_full or (arbor == Anywhere() and projection.probability == 1)
         return "dense" if is_full else "sparse", SYNAPSE_BYTES
-    most = MOST_BYTES_IF_SMALL if synapses <= SMALL else MOST_BYTES
+    is_cheap = synapses <= SMALL and projection.kind not in ("VI", "VD")
+    most = MOST_BYTES_IF_SMALL if is_cheap else MOST_BYTES
     if isinstance(arbor, Matrix) or arbor == Anywhere():
         form: Form = "dense"
         padded = WEIGHT_BYTES / filled

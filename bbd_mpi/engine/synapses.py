@@ -60,8 +60,11 @@ class LocalSynapses:
             if blocks := [t.blocks[name] for t in self.tables if name in t.blocks]:
                 self.plastic[name] = PlasticWeights(blocks)
         tasks = 1 if threads == 1 else TASKS_FOR_EACH_THREAD * threads + 1
-        self.tasks = [self.tables[task::tasks] for task in range(min(tasks, len(self.tables)))]
+        tables = sorted(self.tables, key=lambda table: not table.blocks)
+        self.tasks = [tables[task::tasks] for task in range(min(tasks, len(tables)))]
         """The tables in groups, which threads may deliver at the same time."""
+        self.plastic_tasks = sum(bool(task[0].blocks) for task in self.tasks)
+        """So many groups, which come first, have plastic synapses."""
         self._share_active_units()
         self._share_sums()
         release_free_memory()  # Drawing the synapses took some hundreds of megabytes.

@@ -24,6 +24,7 @@ from bbd_mpi.kernels.phase_units import (
     PHASE_BAND,
     Candidates,
     draw_phases,
+    find_rates,
     fire,
     lock_phases,
     select_candidates,
@@ -126,6 +127,7 @@ class PhaseUnits:
             # Add up their input by phase, and draw their new phases from it.
             bound(deliver_phases, phased, csr, active, candidates.ends, slot, histograms),
             bound(draw_phases, candidates, slot, histograms, self._tuning, *random),
+            bound(find_rates, records, candidates, activity),
         ]
         update: list[BoundKernel] = [bound(fire, records, candidates, activity, phase)]
         for band in bands:

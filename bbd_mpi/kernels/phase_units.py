@@ -13,7 +13,8 @@ Two things make this fast:
 - Most units cannot fire in a given cycle. Only the *candidates*, which might, get a *slot* for
   their histograms. The slots in use are few and adjacent, so they stay in the processor's cache.
 
-In a cycle the order is `select_candidates`, `delivery.deliver_phases`, `draw_phases` and `fire`.
+In a cycle the order is `select_candidates`, `delivery.deliver_phases`, `draw_phases`, `find_rates`
+and `fire`. Only the last changes the units' state.
 """
 
 import math
@@ -73,7 +74,8 @@ class Candidates(NamedTuple):
     """For each band, the number of candidates in it and in the bands before it."""
     unit: Ids
     drive: Floats
-    """Before `draw_phases`, the PI input to each bin. After it, all input at the drawn phase."""
+    """Before `draw_phases`, the PI input to each bin. After it, all input at the drawn phase.
+    After `find_rates`, the new activity."""
     drawn: Floats
     """The drawn phase, modulo 32. Within `draw_phases`, first the random number that draws it."""
     voltage_threshold: Floats
@@ -156,10 +158,10 @@ def draw_phases(
 
 
 @kernel
-def fire(bands: Array, candidates: Candidates, activity: Floats, phase: Bins) -> None:
-    """Give the candidates their new activity and phase (eq. 8). The other units stay silent.
+def find_rates(bands: Array, candidates: Candidates, activity: Floats) -> None:
+    """Replace each candidate's `drive` by its new activity (eq. 8).
 
-    s becomes tanh(gain · (input at the drawn phase + persistence · s)). If that is below the firing
+    That is tanh(gain · (input at the drawn phase + persistence · s)). If it is below the firing
     threshold, both activity and phase become 0.
     """
     # The array of voltage thresholds is no longer needed, and is reused for the rates.
@@ -171,19 +173,27 @@ def fire(bands: Array, candidates: Candidates, activity: Floats, phase: Bins) ->
         least_drive = np.float32(max(threshold - 1e-3, 0))
         for index in range(first, stop):
             drives[index] = gain * (drives[index] + persistence * activity[units[index]])
+        unsure = False
         for index in range(first, stop):
             rate = estimate_tanh(np.float64(drives[index]))
-            rates[index] = rate if drives[index] > least_drive else _ZERO
+            rates[index] = rate = rate if drives[index] > least_drive else _ZERO
+            unsure |= rate == UNSURE
+        for index in range(first, stop if unsure else first):
+            if rates[index] == UNSURE:
+                rates[index] = 1.0 - 2.0 / (math.exp(2.0 * min(drives[index], 20.0)) + 1.0)
         for index in range(first, stop):
-            rate = rates[index]
-            if rate == UNSURE:
-                rate = np.float32(1.0 - 2.0 / (math.exp(2.0 * min(drives[index], 20.0)) + 1.0))
-            # A factor of 0 or 1, since the processor would often mispredict a branch here.
-            fires = np.float32((rate >= threshold) & (rate > 0))
-            activity[units[index]], phase[units[index]] = (
-                rate * fires,
-                as_bin(drawn[index] * fires),
-            )
+            fires = np.float32((rates[index] >= threshold) & (rates[index] > 0))
+            drives[index], drawn[index] = rates[index] * fires, drawn[index] * fires
+
+
+@kernel
+def fire(bands: Array, candidates: Candidates, activity: Floats, phase: Bins) -> None:
+    """Give the candidates their new activity and phase. The other units stay silent."""
+    (ends, units, rates, drawn, _, _), stop = candidates, unsigned(0)
+    for number, band in enumerate(bands):
+        first, stop = unsigned(_first_candidate(band, signed(stop))), unsigned(ends[number])
+        for index in range(first, stop):
+            activity[units[index]], phase[units[index]] = rates[index], as_bin(drawn[index])
 
 
 @kernel

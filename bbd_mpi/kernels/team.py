@@ -4,8 +4,8 @@ The caller posts some *tasks*, may do other work, and then takes those that the 
 have left. It never waits for a helper that has not begun one. A cycle may last a quarter of a
 millisecond, so helpers poll for work, in machine code. One that long finds none goes to sleep.
 
-Each thread starts at its own place among the tasks. So it does much the same ones in every cycle,
-and finds their data in its own core's cache.
+The caller starts with the first task, and each helper goes backwards from a place of its own. So
+each does much the same ones in every cycle, and finds their data in its own core's cache.
 """
 
 import threading
@@ -22,11 +22,12 @@ from bbd_mpi.kernels.jit import bound, inlined, kernel, unlocked
 
 POLLS = 20_000
 """A helper goes to sleep after so many polls in vain, which take about ten milliseconds."""
-_ROUND, _UNFINISHED, _TASKS, _COUNT, _FAILURES, _RESTING = 0, 8, 16, 17, 18, 19
+_ROUND, _TASKS, _COUNT, _FAILURES, _RESTING = range(5)
 """The entries of the *board* that the threads share. `_ROUND` counts the times that tasks have been
 posted, and `_TASKS` is the address of the present ones' addresses."""
-_CLAIMS, MOST_TASKS = 24, 4096
-"""After those the board has an entry for each task, which is 1 until a thread claims the task."""
+_CLAIMS, MOST_TASKS = 8, 4096
+"""After those the board has an entry for each task, which says how far that has got."""
+_DONE, _POSTED, _CLAIMED = range(3)
 
 
 class Tasks:
@@ -48,12 +49,14 @@ class Team:
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads
         self._tasks: Tasks | None = None
+        self._done = 0
+        """How many of the tasks a caller without helpers has done."""
         self._board = np.zeros(_CLAIMS + MOST_TASKS, np.int64)
         self._asleep: list[threading.Event] = []
         self._helpers: list[threading.Thread] = []
         self._closed = False
         if threads > 1:
-            self._finish = bound(_finish, self._board, (threads - 1) / threads)
+            self._finish = bound(_finish, self._board, 0).func
             self._post = bound(_post, self._board, 0, 0).func
         for helper in range(threads - 1):
             work = bound(_help, self._board, helper / threads)
@@ -71,29 +74,29 @@ class Team:
 
     def start(self, tasks: Tasks) -> None:
         """Let the helpers begin. Until `finish`, touch nothing that the tasks use."""
-        self._tasks = tasks
+        self._tasks, self._done = tasks, 0
         if self._helpers and tasks.address:
             self._post(self._board, tasks.address, len(tasks.chains))
             if self._asleep and not self.resting:
                 self._wake()
 
-    def finish(self) -> None:
-        """Return when the tasks that were started are all done."""
+    def finish(self, count: int | None = None) -> None:
+        """Return when the tasks that were started are all done, or the first `count` of them."""
         if (tasks := self._tasks) is None:
             return
+        if count is None:
+            count, self._tasks = len(tasks.chains), None
         if not (self._helpers and tasks.address):
-            self._tasks = None
-            for chain in tasks.chains:
+            left, self._done = tasks.chains[self._done : count], count
+            for chain in left:
                 chain()
-            return
-        succeeded, self._tasks = self._finish(), None
-        if not succeeded:
+        elif not self._finish(self._board, count):
             raise tasks.chains[0].failure()
 
     def close(self) -> None:
         """End the helpers, once any tasks are done. The caller can go on alone."""
         if self._helpers:
-            self._finish()
+            self._finish(self._board, self._board[_COUNT])
         self._tasks, self._closed, self.resting = None, True, True
         while self._helpers:
             self._wake()
@@ -115,29 +118,27 @@ class Team:
 @kernel
 def _post(board: Array, address: int, count: int) -> None:
     board[_TASKS], board[_COUNT] = address, count
-    fetch_add(board, _UNFINISHED, count)
     for task in range(count):
-        fetch_add(board, _CLAIMS + task, 1)
+        replace_if(board, _CLAIMS + task, _DONE, _POSTED)
     fetch_add(board, _ROUND, 1)
 
 
 @inlined
-def _take_tasks(board: Array, start: float) -> None:
-    """Do every task that no other thread has claimed, beginning this share of the way along."""
-    count = peek(board, _COUNT)
-    for turn in range(count):
-        task = (int(start * count) + turn) % count
-        if peek(board, _CLAIMS + task) and replace_if(board, _CLAIMS + task, 1, 0):
-            if not follow(word_at(peek(board, _TASKS) + 8 * task)):
-                fetch_add(board, _FAILURES, 1)
-            fetch_add(board, _UNFINISHED, -1)
+def _do_unless_claimed(board: Array, task: int) -> None:
+    claim = _CLAIMS + task
+    if peek(board, claim) == _POSTED and replace_if(board, claim, _POSTED, _CLAIMED):
+        if not follow(word_at(peek(board, _TASKS) + 8 * task)):
+            fetch_add(board, _FAILURES, 1)
+        replace_if(board, claim, _CLAIMED, _DONE)
 
 
 @unlocked
-def _finish(board: Array, start: float) -> bool:
-    _take_tasks(board, start)
-    while peek(board, _UNFINISHED):
-        yield_core()
+def _finish(board: Array, count: int) -> bool:
+    for task in range(count):
+        _do_unless_claimed(board, task)
+    for task in range(count):
+        while peek(board, _CLAIMS + task) != _DONE:
+            yield_core()
     return not peek(board, _FAILURES)
 
 
@@ -150,4 +151,6 @@ def _help(board: Array, start: float) -> None:
             yield_core()
         else:
             polls, seen = 0, peek(board, _ROUND)
-            _take_tasks(board, start)
+            count = peek(board, _COUNT)
+            for turn in range(count):
+                _do_unless_claimed(board, count - 1 - (int(start * count) + turn) % count)
