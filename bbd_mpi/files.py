@@ -48,6 +48,17 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
+def drop_from_cache(descriptor: int, start: int, stop: int) -> None:
+    """Start to put a part of a file on the disk, and free the memory of what is there already.
+
+    The system then reuses that memory. Fresh memory is slow to touch, most of all in a virtual
+    machine. It is only advice, which a system may not know.
+    """
+    if stop > start and hasattr(os, "posix_fadvise"):
+        with contextlib.suppress(OSError):
+            os.posix_fadvise(descriptor, start, stop - start, os.POSIX_FADV_DONTNEED)
+
+
 def lock(path: Path) -> BinaryIO | None:
     """Hold a lock until the returned file closes or this process dies. None means it is taken."""
     file = path.open("ab")

@@ -20,6 +20,7 @@ import numpy as np
 from bbd_mpi import npz
 from bbd_mpi.arrays import Array
 from bbd_mpi.errors import InputError, too_new
+from bbd_mpi.files import drop_from_cache
 
 FORMAT_VERSION = 1
 MOST_INFLATION = 2**28
@@ -59,6 +60,7 @@ class Journal:
         else:
             parts = list(_stored(content.parts, may_shrink))
         self._write(_LENGTH.pack(sum(map(len, parts))), *parts)
+        drop_from_cache(self._file.fileno(), 0, self._file.tell())
 
     def sync(self) -> int:
         """Put everything on the disk, and return its length."""
