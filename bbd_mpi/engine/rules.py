@@ -91,7 +91,8 @@ def _value_phase_bcm(
 @functools.cache
 def _pairing(curve: BcmCurve) -> Array:
     """Return the BCM function of the agreement of each pair of phases."""
-    return np.array([[bcm(agreement, curve) for agreement in row] for row in AGREEMENT.tolist()])
+    agreements, places = np.unique(AGREEMENT, return_inverse=True)
+    return np.array([bcm(each, curve) for each in agreements])[places].reshape(AGREEMENT.shape)
 
 
 def _by_phase(

@@ -23,11 +23,33 @@ from numba.core.compiler_lock import global_compiler_lock
 from bbd_mpi.errors import RunError
 from bbd_mpi.kernels.atomics import LONG
 from bbd_mpi.kernels.jit import Bound, bound, inlined, unlocked
-from bbd_mpi.kernels.simd import WORD, operation
+from bbd_mpi.kernels.simd import operation
 
 _TRAMPOLINE = ir.FunctionType(LONG, [LONG])
-_RESULT_WORDS = 8
-"""Room for whatever a kernel returns, which is dropped."""
+_SOURCE = """
+define i64 @trampoline(i64 %call) {{
+  %words = inttoptr i64 %call to i64*
+  %second = getelementptr i64, i64* %words, i64 1
+  %address = load i64, i64* %second
+  %kernel = inttoptr i64 %address to i32 (i64*, i64*{kinds})*
+  %result = alloca i64, i64 8  ; Room for whatever the kernel returns, which is dropped.
+  %exception = alloca i64
+  {loads}
+  %status = call i32 %kernel(i64* %result, i64* %exception{arguments})
+  %returned_value = icmp eq i32 %status, 0
+  %returned_none = icmp eq i32 %status, -2
+  %is_fine = or i1 %returned_value, %returned_none
+  %following = add i64 %call, {length}
+  %next = select i1 %is_fine, i64 %following, i64 0
+  ret i64 %next
+}}
+"""
+"""A trampoline, in LLVM's language. Building it with llvmlite would slow every start."""
+_LOAD = """
+  %word{word} = getelementptr i64, i64* %words, i64 {word}
+  %place{word} = bitcast i64* %word{word} to {kind}*  ; Numba runs only where this is little-endian.
+  %value{word} = load {kind}, {kind}* %place{word}
+"""
 _engines: list[Any] = []
 """LLVM's engines own the trampolines' machine code, so they are kept."""
 
@@ -128,27 +150,17 @@ def _flattened(kind: Any, value: Any) -> Iterator[tuple[str, int]]:
 @functools.cache
 def _trampoline(names: tuple[str, ...]) -> int:
     """Compile the trampoline for kernels that take these types, and return its address."""
-    module, pointer = ir.Module(), LONG.as_pointer()
-    known = {"ptr": pointer, "float": ir.FloatType(), "double": ir.DoubleType()}
-    kinds = [known.get(name) or ir.IntType(int(name[1:])) for name in names]
-    function = ir.Function(module, _TRAMPOLINE, "trampoline")
-    builder = ir.IRBuilder(function.append_basic_block())
-    words = builder.inttoptr(function.args[0], pointer)
-
-    def read(index: int, kind: Any) -> Any:  # Numba runs on little-endian processors only.
-        return builder.load(builder.bitcast(builder.gep(words, [LONG(index)]), kind.as_pointer()))
-
-    kernel = read(1, ir.FunctionType(WORD, [pointer, pointer, *kinds]).as_pointer())
-    results = builder.alloca(LONG, _RESULT_WORDS), builder.alloca(LONG)
-    arguments = [read(2 + index, kind) for index, kind in enumerate(kinds)]
-    # The status is 0, or -2 if the kernel returned None. Any other stands for an exception.
-    status = builder.call(kernel, [*results, *arguments])
-    is_fine = builder.or_(*(builder.icmp_signed("==", status, WORD(code)) for code in (0, -2)))
-    following = builder.add(function.args[0], LONG(8 * (2 + len(kinds))))
-    builder.ret(builder.select(is_fine, following, LONG(0)))
+    kinds = ["i64*" if name == "ptr" else name for name in names]
+    loads = (_LOAD.format(word=word, kind=kind) for word, kind in enumerate(kinds, 2))
+    source = _SOURCE.format(
+        loads="".join(loads),
+        kinds="".join(f", {kind}" for kind in kinds),
+        arguments="".join(f", {kind} %value{word}" for word, kind in enumerate(kinds, 2)),
+        length=8 * (2 + len(kinds)),
+    )
     with global_compiler_lock:
         machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(opt=0)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(module)), machine)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), machine)
         engine.finalize_object()
         _engines.append(engine)
         return int(engine.get_function_address("trampoline"))

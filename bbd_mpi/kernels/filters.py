@@ -20,7 +20,7 @@ import numpy as np
 
 from bbd_mpi.arrays import Array, Floats, Ids, Image, Spans
 from bbd_mpi.kernels.jit import kernel, signed, unsigned
-from bbd_mpi.kernels.simd import HAS_AVX512
+from bbd_mpi.kernels.simd import HAS_AVX512, opaque
 from bbd_mpi.kernels.simd_pixels import (
     BLOCK,
     add,
@@ -239,9 +239,10 @@ def _fill_margins(line: Floats, margin: int, columns: int) -> None:
 @inlined
 def _filtered(line: Floats, taps: Floats, x: int) -> Any:
     """Return one block of a line, filtered across."""
-    total = multiply(load(line, x), taps[0])
-    for tap in range(1, taps.size):
-        total = multiply_add(load(line, x + tap), taps[tap], total)
+    total, tap = multiply(load(line, x), taps[0]), 1
+    while tap < taps.size:
+        total = multiply_add(load(line, x + tap), taps[unsigned(tap)], total)
+        tap = opaque(tap + 1)
     return total
 
 
@@ -286,10 +287,12 @@ def _down(ring: Floats, taps: Floats, row: int, rows: int, x: int) -> Any:
     reach = taps.size // 2
     sign = 1.0 if taps[reach] else -1.0
     total = multiply(load(ring, _start(ring, row) + x), taps[reach])
-    for step in range(1, reach + 1):
+    step = 1
+    while step <= reach:
         above = load(ring, _start(ring, max(row - step, 0)) + x)
         below = load(ring, _start(ring, min(row + step, rows - 1)) + x)
-        total = multiply_add(multiply_add(above, sign, below), taps[reach + step], total)
+        total = multiply_add(multiply_add(above, sign, below), taps[unsigned(reach + step)], total)
+        step = opaque(step + 1)
     return total
 
 

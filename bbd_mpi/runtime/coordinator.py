@@ -239,11 +239,11 @@ class Coordinator:
         )
         return whole
 
-    def stop(self) -> dict[str, Array]:
-        """End the workers' loop, and return the whole brain's activity and weights."""
+    def stop(self, reuse: Mapping[str, Array] | None = None) -> dict[str, Array]:
+        """End the workers' loop, and return the whole brain's activity and weights, as `gather`."""
         if self._workers:
             self._send(Tick(flags=STOP | EXPORT))
-        brain = self._gather_outside_loop()
+        brain = self._gather_outside_loop(reuse)
         self._leave_loop()
         return brain
 
@@ -351,8 +351,8 @@ class Coordinator:
         self._liveness.wait(receiving.complete, lambda: receiving.missing)
         return [npz.decode(receiving.messages[worker]) for worker in self._workers]
 
-    def _gather_outside_loop(self) -> dict[str, Array]:
-        brain = self._gather()
+    def _gather_outside_loop(self, reuse: Mapping[str, Array] | None = None) -> dict[str, Array]:
+        brain = self._gather(reuse)
         self._ranks.idle = True
         self.peak_rss_mb = [peak_rss_mb(), *self._worker_memory]
         return brain

@@ -195,7 +195,9 @@ class Loop:
         events += call(rig.probes, "events")
         self.recorder.add(cycle, events, snapshot)  # This calls the probes' `measure`.
         self.cycles_done, self.signal = cycle, reports.signal
-        checkpoint = self._gather_checkpoint(cycles_on_disk) if saving else None
+        checkpoint = None
+        if saving:
+            checkpoint = self.checkpoint(coordinator.gather(self.spare_arrays(cycles_on_disk)))
         moments = began, acted, sent, moved, waiting, received
         self._end_row(moments, sensing, late_sensing, reports, viewed)
         return checkpoint
@@ -238,6 +240,11 @@ class Loop:
         )
         matrices = as_arrays(plan.model.matrices)
         return Checkpoint(facts, brain, self._initial_weights, saved.arrays, matrices=matrices)
+
+    def spare_arrays(self, cycles_on_disk: int) -> Mapping[str, Array] | None:
+        """Return the last checkpoint's arrays for reuse, unless they are still being written."""
+        cycle, brain = self._last_checkpoint
+        return brain if cycles_on_disk >= cycle else None
 
     def _sense(self, events: list[Event]) -> float:
         """Call the senses and the experiment, add any events, and return the seconds it took."""
@@ -282,11 +289,6 @@ class Loop:
         if isinstance(error, BadValue) or self._rig.world is not None:
             raise error
         self.body_failure = error
-
-    def _gather_checkpoint(self, cycles_on_disk: int) -> Checkpoint:
-        cycle, brain = self._last_checkpoint
-        reusable = brain if cycles_on_disk >= cycle else None  # Else it is still being written.
-        return self.checkpoint(self._coordinator.gather(reusable))
 
     def _end_row(
         self,

@@ -225,7 +225,7 @@ class Runner:
             with Watchdog(period, timeout, self._halt, self._give_up) as watchdog:
                 loop.run(self._last, writer, watchdog, stop, self._display)
             self._halt()
-            brain = coordinator.stop()
+            brain = coordinator.stop(loop.spare_arrays(writer.cycle))
             coordinator.team.close()
             last = loop.checkpoint(brain)
             writer.write(loop.recorder.take(), last)
