@@ -6,6 +6,7 @@ gives back the memory that it uses, so compiling in rank 0 would leave it larger
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import subprocess
@@ -89,5 +90,7 @@ def _compile(settings: Settings, parameters: Parameters, parts: list[str]) -> No
 
 
 if __name__ == "__main__":
+    gc.disable()  # Collecting the compiler's garbage would take a tenth of the time.
     stored = msgspec.json.decode(sys.stdin.buffer.read(), type=tuple[Settings, Parameters])
     _compile(*stored, sys.argv[1:])
+    os._exit(0)  # Nor is it freed piece by piece. The cache's files are closed.
