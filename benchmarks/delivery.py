@@ -30,7 +30,7 @@ def measure(cycles: int) -> Iterator[Figure]:
         kernel()
         seconds[part] += time.perf_counter() - started
 
-    for chain in (brain.prepare, *brain.deliver.chains, brain.learn, brain.update):
+    for chain in (brain.prepare, *brain.deliver.chains, *brain.learn.values(), brain.update):
         parts = [("delivery" if _delivers(k) else "rest", k) for k in chain.kernels]
         # Without an address, a chain has Python call its kernels.
         chain.address = 0

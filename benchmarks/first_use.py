@@ -12,7 +12,8 @@ CYCLES = 25_000
 def measure(cycles: int) -> Iterator[Figure]:
     for kernels, cold in (("warm", False), ("cold", True)):
         whole = partial(run_darwin8, cycles, ranks=12, report=True, cold=cold)
-        (run,), (released,) = in_turns(whole, partial(whole, release=True), rounds=1)
+        turns = in_turns(whole, partial(whole, release=True))
+        run, released = (sorted(runs, key=lambda r: r.seconds)[len(runs) // 2] for runs in turns)
         yield Figure(f"with {kernels} kernels", run.seconds, "s")
         yield Figure(f"with {kernels} kernels, in the release", released.seconds, "s")
         ratio = released.seconds / run.seconds

@@ -73,8 +73,12 @@ class Brain:
 
     def step(self, cycle: int) -> None:
         """Compute this rank's units and weights at `cycle` + 1 from the state at `cycle` alone."""
-        self.start_step(cycle)
-        self.finish_step()
+        if (whole := self.as_chain()) is None:
+            self.start_step(cycle)
+            self.finish_step()
+        else:
+            self.cycle[0] = cycle
+            whole()
 
     @property
     def frees_inputs_early(self) -> bool:
@@ -99,8 +103,9 @@ class Brain:
 
     def finish_step(self) -> None:
         # 2. Change the weights, once delivery has used the old ones. The activities are still old.
-        self._team.finish(self.synapses.plastic_tasks)
-        self.learn()
+        for tasks, learn in self.learn.items():
+            self._team.finish(tasks)
+            learn()
         self._team.finish()
         # 3. Turn each unit's input into its new activity and phase.
         self.update()
@@ -118,7 +123,7 @@ class Brain:
         if self.overrides.any or self._team.threads > 1 or self._may_diverge:
             return None
         if self._whole is None:
-            parts = self.prepare, *self.deliver.chains, self.learn, self.update
+            parts = self.prepare, *self.deliver.chains, *self.learn.values(), self.update
             self._whole = Chain(kernel for part in parts for kernel in part.kernels)
         return self._whole if self._whole.address else None
 
@@ -150,18 +155,22 @@ class Brain:
         listing = self.synapses.bind_listing(self.state)
         self.prepare = Chain([*self._history.kernels, listing])
         self.deliver = Tasks(map(Chain, deliver))
-        self.learn, self.update = Chain(self._learners()), Chain(update)
+        self.learn, self.update = self._learners(), Chain(update)
 
-    def _learners(self) -> list[BoundKernel]:
-        """Return the kernels of the projections that learn. Each is bound when it first does."""
-        learn: list[BoundKernel] = []
+    def _learners(self) -> dict[int, Chain]:
+        """Return the chains that learn, by how many of the first tasks must have been delivered.
+
+        A projection's kernels are bound when it first learns.
+        """
+        learn: dict[int, list[BoundKernel]] = {}
         plastic = self.synapses.plastic if self._learning else {}
         for p in self.model.projections:
             if p.name in plastic and not p.cut and p.row not in self._frozen:
                 if p.name not in self._bound_rules:
                     self._bound_rules[p.name] = self._bind_rule(p)
-                learn += self._bound_rules[p.name]
-        return learn
+                tasks = self.synapses.tasks_until_done[p.target.name]
+                learn.setdefault(tasks, []).extend(self._bound_rules[p.name])
+        return {tasks: Chain(learn[tasks]) for tasks in sorted(learn)}
 
     def _bind_rule(self, p: BuiltProjection) -> list[BoundKernel]:
         plastic = self.synapses.plastic
@@ -174,7 +183,7 @@ class Brain:
     def set_learning(self, learning: bool, frozen: Collection[str]) -> None:
         """Go on with other projections learning. The rest keep their traces as they are."""
         self._learning, self._frozen = learning, frozen
-        self.learn, self._whole = Chain(self._learners()), None
+        self.learn, self._whole = self._learners(), None
 
     def retune(self, model: Model) -> None:
         """Go on with a model that differs in its units' or rules' parameters, or in its lesions.

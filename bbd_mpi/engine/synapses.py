@@ -62,9 +62,15 @@ class LocalSynapses:
         tasks = 1 if threads == 1 else TASKS_FOR_EACH_THREAD * threads + 1
         tables = sorted(self.tables, key=lambda table: not table.blocks)
         self.tasks = [tables[task::tasks] for task in range(min(tasks, len(tables)))]
-        """The tables in groups, which threads may deliver at the same time."""
-        self.plastic_tasks = sum(bool(task[0].blocks) for task in self.tasks)
-        """So many groups, which come first, have plastic synapses."""
+        """The tables in groups, which threads may deliver at the same time. Plastic ones are first,
+        so that they can learn while the others are being delivered."""
+        self.tasks_until_done = {
+            name: count
+            for count, task in enumerate(self.tasks, 1)
+            for table in task
+            for name in table.sector.bands
+        }
+        """For each area, how many of the first tasks hold all its synapses."""
         self._share_active_units()
         self._share_sums()
         release_free_memory()  # Drawing the synapses took some hundreds of megabytes.
@@ -174,8 +180,8 @@ class SynapseTable:
         self._join([self._build(*pair) for pair in zip(self._bundles, self.bundles, strict=True)])
 
     def _new_sums(self) -> Floats:
-        """Return an array for `deliver_sums`, with the memory after it that a VD target needs."""
-        return aligned_zeros(2 * self.sector.size + PADDING)[: self.sector.size + PADDING]
+        """Return an array for `deliver_sums`, with the memory after it that this needs."""
+        return aligned_zeros(2 * self.sector.size + MASK_BITS)[: self.sector.size + PADDING]
 
     def records(self, role: Role, tap: str | None = None) -> Array:
         """Return the records of the bundles that have this role."""
@@ -321,7 +327,7 @@ class SynapseTable:
             record["starts"] = row - record["first"]  # Kernels add a source's id to this.
             record["stops"] = self._excitatory_stops[index] = record["starts"] + 1
             record["weights"] = place - (LANES * entry if bundle.form == "blocked" else 0)
-            reaching = max(np.count_nonzero(np.diff(own.rows)), 1)
+            reaching = max(int(np.count_nonzero(np.diff(own.rows))), 1)
             record["length"] = math.ceil(own.weight.size / reaching)
             row += own.rows.size
             if cut_short[index]:

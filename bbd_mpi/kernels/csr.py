@@ -17,9 +17,9 @@ from bbd_mpi.kernels.jit import kernel, signed, unsigned
 from bbd_mpi.kernels.random import splitmix64
 from bbd_mpi.kernels.simd import LANES, prefetch
 
-MASK_BITS = 64
+MASK_BITS = 128
 """A `MASKED` row is a multiple of this long."""
-PADDING = MASK_BITS
+PADDING = 4 * LANES
 """Unused entries at the ends of the arrays of synapses and sums, as loops access whole vectors."""
 
 
@@ -138,7 +138,7 @@ def transpose(fan_out: FanOut, cursor: Ids, first: int, canonical: Floats, write
         for synapse in range(unsigned(start[row]), unsigned(stop[row])):
             post = unsigned(target[synapse] + first_target - first)
             # The accesses to `canonical` are scattered and miss the cache, so ask for one ahead.
-            later = unsigned(target[synapse + unsigned(4 * LANES)] + first_target - first)
+            later = unsigned(target[synapse + unsigned(PADDING)] + first_target - first)
             prefetch(canonical, cursor[min(later, unsigned(cursor.size - 1))])
             if write:
                 weight[synapse] = canonical[cursor[post]]

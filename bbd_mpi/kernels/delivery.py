@@ -10,18 +10,16 @@ The kernels come first, and then their inner loops, one for each form of bundle 
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 
 from bbd_mpi.arrays import Array, Bins, Floats, Ids
 from bbd_mpi.kernels.csr import BLOCKED, DENSE, MASK_BITS, MASKED, CsrArrays
 from bbd_mpi.kernels.jit import inlined, kernel, signed, unsigned
 from bbd_mpi.kernels.simd import (
-    BIT,
     LANES,
     WIDE,
     WORD,
-    SimdVector,
+    add_where_set,
     keep_lanes,
     list_nonzero,
     load_lanes,
@@ -32,14 +30,13 @@ from bbd_mpi.kernels.simd import (
     prefetch,
     store,
     vector_at,
-    where,
 )
 
 LINES_AHEAD = 48
 """Rows are prefetched so early that about this many cache lines of weights are on their way."""
 ROW = np.dtype([(name, np.uint32) for name in ("start", "stop", "place")], align=True)
 """Where a source's synapses start and stop, and its place among the active units."""
-_load_masked_targets = loader(MASK_BITS)
+_load_sums = loader(MASK_BITS)
 _ZERO = np.float32(0)
 
 
@@ -77,7 +74,8 @@ def list_active(
 def deliver_sums(bundles: Array, synapses: CsrArrays, active: ActiveUnits, sums: Floats) -> None:
     """Set each target's entry of `sums` to Σ c·s over these bundles (Darwin VIII, eq. 5).
 
-    The memory after `sums` must reach to any target in `synapses`, since 0 may be added there.
+    The memory after `sums` must reach to any target in `synapses`, and `MASK_BITS` beyond its own
+    units, since 0 may be added there.
     """
     for unit in range(sums.size):
         sums[unit] = 0
@@ -133,36 +131,27 @@ def _add_rows(
 ) -> None:
     """Add sparse or blocked rows to histograms, or if `slot` is None, to plain sums."""
     count = _list_rows(bundle, synapses.rows, active)
-    (_, target, weight), (_, rates, phases, _, listed) = synapses, active
-    weights, is_blocked = bundle.weights, bundle.form == BLOCKED
-    if bundle.length == 1:  # Each row is one synapse, as in a projection from one unit to one.
-        for row in listed[:count]:
-            in_bin = 0 if slot is None else signed(phases[row.place]) * LANES
-            own = unsigned(in_bin + _slot_of(slot, _at(target, row.start)))
-            sums[own] += weight[row.start] * rates[row.place]
-        return
-    span = 2 * bundle.length  # So many weights of each row are prefetched. Few rows are longer.
-    distance = LINES_AHEAD * WIDE // (span + WIDE) + 1
+    if bundle.form == BLOCKED:
+        _add_blocks(bundle, count, synapses, active, slot, sums)
+    elif bundle.length > 1:
+        _add_sparse_rows(bundle, count, synapses, active, slot, sums)
+    else:  # Each row is one synapse, as in a projection from one unit to one.
+        for row in active.rows[:count]:
+            in_bin = 0 if slot is None else signed(active.phases[row.place]) * LANES
+            own = unsigned(in_bin + _slot_of(slot, _at(synapses.target, row.start)))
+            sums[own] += synapses.weight[row.start] * active.rates[row.place]
+
+
+@inlined
+def _add_sparse_rows(
+    bundle: Any, count: int, synapses: CsrArrays, active: ActiveUnits, slot: Any, sums: Floats
+) -> None:
+    (_, target, weight), (span, distance) = synapses, _prefetching(bundle)
     for turn in range(count):
-        row, ahead = (
-            listed[unsigned(turn)],
-            signed(listed[unsigned(min(turn + distance, count - 1))].start),
-        )
-        start, stop, rate = signed(row.start), signed(row.stop), rates[row.place]
-        in_bin = 0 if slot is None else signed(phases[row.place]) * LANES
-        if is_blocked:
-            prefetch(target, ahead)
-            ahead = weights + ahead * LANES
-            end = ahead + span
-            while ahead < end:
-                prefetch(weight, ahead)
-                prefetch(weight, ahead + WIDE)
-                ahead = opaque(ahead + 2 * WIDE)
-            while start < stop:
-                amounts = load_lanes(weight, weights + start * LANES) * rate
-                _add_lanes(sums, in_bin + _slot_of(slot, _at(target, start)), amounts)
-                start = opaque(start + 1)
-            continue
+        row = active.rows[unsigned(turn)]
+        start, stop, rate = signed(row.start), signed(row.stop), active.rates[row.place]
+        in_bin = 0 if slot is None else signed(active.phases[row.place]) * LANES
+        ahead = signed(active.rows[unsigned(min(turn + distance, count - 1))].start)
         end = ahead + span
         while ahead < end:
             prefetch(target, ahead)
@@ -179,6 +168,36 @@ def _add_rows(
         # The last batch may reach into the next row, whose synapses add 0.
         last = keep_lanes(load_lanes(weight, start) * rate, 0, stop - start)
         _scatter_add(sums, in_bin, slot, target, start, last)
+
+
+@inlined
+def _add_blocks(
+    bundle: Any, count: int, synapses: CsrArrays, active: ActiveUnits, slot: Any, sums: Floats
+) -> None:
+    (_, target, weight), (span, distance), weights = synapses, _prefetching(bundle), bundle.weights
+    for turn in range(count):
+        row = active.rows[unsigned(turn)]
+        block, stop, rate = signed(row.start), signed(row.stop), active.rates[row.place]
+        in_bin = 0 if slot is None else signed(active.phases[row.place]) * LANES
+        later = signed(active.rows[unsigned(min(turn + distance, count - 1))].start)
+        prefetch(target, later)
+        ahead = weights + later * LANES
+        end = ahead + span
+        while ahead < end:
+            prefetch(weight, ahead)
+            prefetch(weight, ahead + WIDE)
+            ahead = opaque(ahead + 2 * WIDE)
+        while block < stop:
+            amounts = load_lanes(weight, weights + block * LANES) * rate
+            _add_lanes(sums, in_bin + _slot_of(slot, _at(target, block)), amounts)
+            block = opaque(block + 1)
+
+
+@inlined
+def _prefetching(bundle: Any) -> tuple[int, int]:
+    """Return how many weights of a row to prefetch, and how many rows before it is needed."""
+    span = 2 * bundle.length  # Few rows are longer.
+    return span, LINES_AHEAD * WIDE // (span + WIDE) + 1
 
 
 @inlined
@@ -220,10 +239,14 @@ def _scatter_add(
     All their addresses are found before any sum is written. Otherwise each look-up would wait
     until the processor knew that the last write had not changed it.
     """
-    base, places = builder.gep(sums, [offset]), []
-    indices = [builder.add(start, start.type(lane)) for lane in range(LANES)]
-    for index in indices:
-        place = builder.zext(builder.load(builder.gep(ids, [index])), start.type)
+    base, places, long = builder.gep(sums, [offset]), [], start.type
+    bits = builder.load(ids).type.width
+    words = vector_at(builder, ids, start, long)
+    for lane in range(LANES):
+        word, shift = divmod(lane * bits, long.width)
+        if not shift:  # Several ids are read at once, as the processor can load only so often.
+            several = builder.load(builder.gep(words, [WORD(word)]), align=2)
+        place = builder.and_(builder.lshr(several, long(shift)), long(2**bits - 1))
         if slot is not None:
             place = builder.zext(builder.load(builder.gep(slot, [place])), start.type)
         places.append(builder.gep(base, [place]))
@@ -259,36 +282,17 @@ def _add_matrix(bundle: Any, weight: Floats, active: ActiveUnits, sums: Floats) 
 
 @inlined
 def _add_masks(bundle: Any, weight: Floats, active: ActiveUnits, sums: Floats) -> None:
-    """Add masked rows, to 64 targets at a time. Their sums stay in registers meanwhile."""
+    """Add masked rows, to `MASK_BITS` targets at a time, whose sums stay in registers meanwhile."""
     first, stop = _at(active.before, bundle.first_edge), _at(active.before, bundle.stop_edge)
-    common, words = weight[unsigned(bundle.weights)], -(-bundle.targets // MASK_BITS) * 2
-    masks = bundle.weights + WIDE - bundle.first * words
-    for word in range(0, words if first < stop else 0, 2):
-        at = bundle.first_target + word * 32
-        total = _load_masked_targets(sums, at)
+    common, ids, rates = weight[unsigned(bundle.weights)], active.ids, active.rates
+    bits = -(-bundle.targets // MASK_BITS) * MASK_BITS  # In each row.
+    for done in range(0, bits if first < stop else 0, MASK_BITS):
+        masks = bundle.weights + WIDE + (done - bundle.first * bits) // 32
+        total = _load_sums(sums, bundle.first_target + done)
         for place in range(unsigned(first), unsigned(stop)):
-            has_synapse = _load_mask(weight, masks + _at(active.ids, place) * words + word)
-            total = where(has_synapse, total + common * active.rates[place], total)
-        store(sums, at, total)
-
-
-@operation(SimdVector(MASK_BITS, BIT))
-def _load_mask(builder: Any, words: Any, start: Any) -> Any:
-    parts = [
-        builder.load(
-            builder.gep(vector_at(builder, words, start, ir.IntType(16)), [WORD(n)]), align=2
-        )
-        for n in range(MASK_BITS // 16)
-    ]
-    parts = [builder.bitcast(part, ir.VectorType(BIT, 16)) for part in parts]
-    while len(parts) > 1:
-        count = 2 * parts[0].type.count
-        lanes = ir.Constant(ir.VectorType(WORD, count), list(range(count)))
-        parts = [
-            builder.shuffle_vector(a, b, lanes)
-            for a, b in zip(parts[::2], parts[1::2], strict=True)
-        ]
-    return parts[0]
+            row = masks + _at(ids, place) * (bits // 32)
+            total = add_where_set(total, common * rates[place], weight, row)
+        store(sums, bundle.first_target + done, total)
 
 
 @inlined

@@ -59,7 +59,7 @@ def phase_histograms(activity: Floats, phase: Bins, line: float, left: int, out:
         if first + BINS <= activity.size:
             mask = mask_nonzero(load(activity[0, 0], first))
         else:
-            mask = np.uint32((1 << (activity.size - first)) - 1)
+            mask = np.uint32(first_bits(activity.size - first))
         while mask:
             unit = first + np.int64(lowest_bit(mask))
             mask = without_lowest_bit(mask)
@@ -82,7 +82,7 @@ def to_halves(activity: Floats, halves: Array) -> None:
     for first in range(0, activity.size, BINS):
         mask = mask_nonzero(load(activity, first)) & first_bits(activity.size - first)
         while mask:
-            unit, mask = first + signed(lowest_bit(mask)), mask & mask - 1
+            unit, mask = first + signed(lowest_bit(mask)), signed(without_lowest_bit(mask))
             sign = 0x8000 if activity[unit] < 0 else 0
             halves[unit] = sign | min(half_bits(abs(activity[unit])), _INFINITY)
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bbd_mpi.arrays import Array, Floats, Ids
-from bbd_mpi.kernels.jit import inlined, kernel
+from bbd_mpi.kernels.jit import inlined, kernel, signed
 from bbd_mpi.kernels.simd import (
     BINS,
     append_bits,
@@ -19,6 +19,7 @@ from bbd_mpi.kernels.simd import (
     lowest_bit,
     mask_nonzero,
     mask_of,
+    without_lowest_bit,
 )
 from bbd_mpi.kernels.tanh import UNSURE, estimate_tanh
 
@@ -63,7 +64,7 @@ def update_rates(
                 silenced = mask_nonzero(before) & ~chosen & inside
                 while silenced:
                     activity[block + lowest_bit(silenced)] = 0
-                    silenced &= silenced - 1
+                    silenced = signed(without_lowest_bit(silenced))
         for index in range(count):
             own = candidates[index]
             drives[index] = gain * (np.float64(inputs[own]) + persistence * activity[own])

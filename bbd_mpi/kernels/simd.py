@@ -37,7 +37,7 @@ _FEATURES = numba.config.CPU_FEATURES
 HAS_AVX512 = "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(",")
 """Whether the processor has 32 registers of 16 floats. A group's histograms then fit in them."""
 
-_FLOAT, BIT, WORD = ir.FloatType(), ir.IntType(1), ir.IntType(32)
+_FLOAT, _BIT, WORD = ir.FloatType(), ir.IntType(1), ir.IntType(32)
 
 
 class SimdVector(types.Type):  # type: ignore[misc]
@@ -131,9 +131,9 @@ def _define_operator(symbol: Any, element: Any, emit: Callable[..., Any]) -> Non
 _define_operator(operator.add, _FLOAT, ir.IRBuilder.fadd)
 _define_operator(operator.sub, _FLOAT, ir.IRBuilder.fsub)
 _define_operator(operator.mul, _FLOAT, ir.IRBuilder.fmul)
-_define_operator(operator.gt, BIT, lambda builder, *both: builder.fcmp_ordered(">", *both))
-_define_operator(operator.ge, BIT, lambda builder, *both: builder.fcmp_ordered(">=", *both))
-_define_operator(operator.lt, BIT, lambda builder, *both: builder.fcmp_ordered("<", *both))
+_define_operator(operator.gt, _BIT, lambda builder, *both: builder.fcmp_ordered(">", *both))
+_define_operator(operator.ge, _BIT, lambda builder, *both: builder.fcmp_ordered(">=", *both))
+_define_operator(operator.lt, _BIT, lambda builder, *both: builder.fcmp_ordered("<", *both))
 
 
 def loader(count: int) -> Any:
@@ -186,6 +186,30 @@ def where(builder: Any, condition: Any, chosen: Any, other: Any) -> Any:
 
 
 @operation(lambda values, *_: values)
+def add_where_set(builder: Any, values: Any, amount: Any, bits: Any, start: Any) -> Any:
+    """Add a number to each lane whose bit is set. The bits lie in memory from `bits[start]` on.
+
+    It goes register by register, since LLVM would shift the bits out of longer words.
+    """
+    words, amounts = (
+        vector_at(builder, bits, start, ir.IntType(WIDE)),
+        _repeated(builder, amount, WIDE),
+    )
+    parts = []
+    for first in range(0, values.type.count, WIDE):
+        part = _shuffled(builder, values, range(first, first + WIDE))
+        word = builder.load(builder.gep(words, [WORD(first // WIDE)]))
+        is_set = builder.bitcast(word, ir.VectorType(_BIT, WIDE))
+        parts.append(builder.select(is_set, builder.fadd(part, amounts), part))
+    while len(parts) > 1:
+        both = list(range(2 * parts[0].type.count))
+        lanes = ir.Constant(ir.VectorType(WORD, len(both)), both)
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [builder.shuffle_vector(low, high, lanes) for low, high in pairs]
+    return parts[0]
+
+
+@operation(lambda values, *_: values)
 def keep_lanes(builder: Any, values: Any, first: Any, count: Any) -> Any:
     """Keep `count` lanes from `first` on, and make the others 0. `first` may be negative."""
     lanes = values.type.count
@@ -231,7 +255,7 @@ def first_bits(count: int) -> int:
 @operation(types.uint32)
 def lowest_bit(builder: Any, mask: Any) -> Any:
     """Return the position of the lowest set bit of a mask, which must have one."""
-    return builder.cttz(builder.trunc(mask, WORD), BIT(1))
+    return builder.cttz(builder.trunc(mask, WORD), _BIT(1))
 
 
 @operation(types.uint32)

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from bbd_mpi.distributed.partition import partition
-from bbd_mpi.engine import bands, bundles
+from bbd_mpi.engine import bands, bundles, synapses
 from bbd_mpi.engine.bands import Band
+from bbd_mpi.kernels.csr import MASKED
 from bbd_mpi.kernels.team import Team
 from tests.engine.networks import Cluster, network, phase_area, row, small, whole_brain
 
@@ -97,8 +98,37 @@ def test_a_lesion_of_a_padded_projection_equals_a_brain_built_without_it():
 
 def test_a_dense_projection_stores_no_targets():
     areas = {"In": {"kind": "input", "size": [1, 300]}, "A": phase_area((1, 200))}
-    (table,) = whole_brain(network(areas, row("In", "A", "PI", 1))).synapses.tables
+    dense = row("In", "A", "PI", 0) | {"weight": [1, 2]}
+    (table,) = whole_brain(network(areas, dense)).synapses.tables
     assert sum(array.nbytes for array in table.csr) < 4.02 * 300 * 200
+
+
+@pytest.mark.parametrize("width", [4, 127, 128, 129, 300])
+def test_equal_weights_are_held_as_bits_and_give_the_sums_of_a_matrix(width, monkeypatch):
+    rate = {"kind": "rate", "gain": 1.0, "fire_threshold": 0.0, "persistence": 0.2}
+    areas = {"In": {"kind": "input", "size": [3, 50]}}
+    areas |= {name: {"size": [3, width], **rate} for name in "RS"}
+    rows = [row("In", "R", "rate", 0.01, probability=0.5), row("In", "S", "rate", 0.02)]
+    rows.append(row("R", "S", "rate", -0.001, probability=0.6))
+    model, cut = network(areas, *rows), network(areas, *rows[:2], rows[2] | {"cut": True})
+    found = {}
+    for has_masks in (False, True):
+        monkeypatch.setattr(synapses, "HAS_AVX512", has_masks)
+        cluster = Cluster(model, 2, bands=scattered(model, 2, width)).run(range(4))
+        assert cluster.export()["activity/S"].any()
+        (table,) = whole_brain(model).synapses.tables
+        assert (table.bundles["form"] == MASKED).tolist() == [has_masks] * 3
+        found[has_masks] = cluster.bits(), cluster.retune(cut).run(range(4, 6)).bits()
+    assert found[True] == found[False]
+
+
+def test_a_map_that_does_not_fit_starts_a_sector_of_its_own(monkeypatch):
+    monkeypatch.setattr(bands, "SECTOR_UNITS", 40)
+    sizes = {"A": (5, 10), "B": (5, 10), "C": (2, 10), "D": (2, 10)}
+    model = network({n: phase_area(size) for n, size in sizes.items()}, row("A", "B", "VI", 1))
+    found = bands.sectors(model, partition(model, 1))
+    heights = [{name: len(band.rows) for name, band in sector.bands.items()} for sector in found]
+    assert heights == [{"A": 4}, {"A": 1}, {"B": 4}, {"B": 1, "C": 2}, {"D": 2}]
 
 
 @pytest.mark.parametrize("threads", [2, 5])

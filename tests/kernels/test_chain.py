@@ -93,3 +93,17 @@ def test_each_task_is_done_once_in_each_round_whoever_is_awake(threads):
             team.start(tasks[turn % 2])
             team.finish()
             assert numbers.ravel().tolist() == ([1] * 7, [1, 1, 1, 0, 0, 0, 0])[turn % 2]
+
+
+@pytest.mark.parametrize("threads", [1, 2, 4])
+def test_the_first_tasks_can_be_finished_before_the_others(threads):
+    numbers = np.zeros((5, 1), int)
+    tasks = Tasks(Chain([bound(append_digit, number, 1)]) for number in numbers)
+    with contextlib.closing(Team(threads)) as team:
+        for turn in range(1000):
+            numbers[:], first = 0, turn % 6
+            team.start(tasks)
+            team.finish(first)
+            assert numbers[:first].all() and (threads > 1 or not numbers[first:].any())
+            team.finish()
+            assert numbers.ravel().tolist() == [1] * 5

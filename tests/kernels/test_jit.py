@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from numba.core.codegen import get_host_cpu_features
 
 import bbd_mpi as bbd
 from bbd_mpi.kernels import jit
@@ -176,3 +177,18 @@ def test_kernels_compiled_for_a_generic_processor_give_the_same_bits(tmp_path):
         check=True,
     )
     assert generic.stdout.strip() == str(Cluster(small(), 1).run(range(50)).bits())
+
+
+def test_the_filters_give_the_same_bits_without_avx512(tmp_path):
+    script = (
+        "import numpy as np, zlib; from bbd_mpi.senses import EdgeFilter;"
+        "frame = np.random.default_rng(1).integers(0, 256, (40, 100, 3), np.uint8);"
+        "maps = EdgeFilter(gain=2).apply(frame); print(zlib.crc32(maps), maps.any())"
+    )
+    features = get_host_cpu_features().replace("+avx512", "-avx512")
+    narrow = {"NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
+    native, without = (
+        subprocess.check_output([sys.executable, "-c", script], env=os.environ | own, timeout=300)
+        for own in ({}, narrow)
+    )
+    assert native == without and native.endswith(b"True\n")
