@@ -113,7 +113,10 @@ def _gaussian_taps(sigma: float) -> Floats:
 @kernel
 def _quantile(counts: Array, share: float) -> float:
     """Return the level below which a share of a histogram lies. Level n spans n ± 0.5."""
-    wanted, below = share * counts.sum(), 0
+    total = 0
+    for count in counts:  # Loading a kernel that calls NumPy's `sum` would import SciPy.
+        total += count
+    wanted, below = share * total, 0
     for level in range(256):
         if counts[level] and below + counts[level] >= wanted:
             return max(float(level - 0.5 + (wanted - below) / counts[level]), 0.0)

@@ -1,5 +1,8 @@
 """Light adaptation gives the same picture of a scene in any light, and none of noise."""
 
+import subprocess
+import sys
+
 import cv2
 import numpy as np
 import pytest
@@ -83,3 +86,14 @@ def test_its_blur_gives_the_bytes_of_opencvs(shape, sigma):
     picture = np.random.default_rng(1).integers(0, 256, shape, np.uint8)
     for shown in (picture, np.full(shape, 255, np.uint8)):
         assert np.array_equal(_blurred(shown, sigma), cv2.GaussianBlur(shown, (0, 0), sigma))
+
+
+def test_loading_its_compiled_kernels_does_not_import_scipy():
+    script = (
+        "import sys, numpy; from bbd_mpi.senses import LightAdaptation;"
+        "LightAdaptation().apply(numpy.zeros((4, 4, 3), 'u1'));"
+        "print('scipy.linalg' in sys.modules)"
+    )
+    for _ in range(2):  # The first run may have to compile them.
+        printed = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=300)
+    assert printed == "False\n"
