@@ -48,15 +48,15 @@ def sync(path: Path) -> None:
         os.close(descriptor)
 
 
-def drop_from_cache(descriptor: int, start: int, stop: int) -> None:
-    """Start to put a part of a file on the disk, and free the memory of what is there already.
+def drop_from_cache(descriptor: int) -> None:
+    """Start to put a file on the disk, and free the memory of what is there already.
 
     The system then reuses that memory. Fresh memory is slow to touch, most of all in a virtual
     machine. It is only advice, which a system may not know.
     """
-    if stop > start and hasattr(os, "posix_fadvise"):
+    if hasattr(os, "posix_fadvise"):
         with contextlib.suppress(OSError):
-            os.posix_fadvise(descriptor, start, stop - start, os.POSIX_FADV_DONTNEED)
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def lock(path: Path) -> BinaryIO | None:

@@ -11,7 +11,7 @@ import numpy as np
 from bbd_mpi.arrays import Array, Floats
 from bbd_mpi.engine.brain import Brain
 from bbd_mpi.engine.state import BoundKernel
-from bbd_mpi.kernels.csr import BLOCKED, DENSE
+from bbd_mpi.kernels.csr import BLOCKED, DENSE, MASKED
 from bbd_mpi.kernels.simd import LANES
 from benchmarks.figure import Figure
 from benchmarks.runs import REVISION, stages
@@ -41,7 +41,8 @@ def measure(cycles: int) -> Iterator[Figure]:
     for cycle in loop.cycles(cycles):
         count = _synapses_in_use(brain)
         synapses += count
-        brain.step(cycle)
+        brain.start_step(cycle)  # `step` would make one chain of the kernels, without the timers.
+        brain.finish_step()
         timed("bare", functools.partial(_scatter_add, target, weight, count, sums))
     yield Figure("additions in a cycle", round(synapses / cycles))
     yield Figure("delivery's share of the brain", _share(seconds), "%")
@@ -71,7 +72,7 @@ def _synapses_in_use(brain: Brain) -> int:
         ):
             for b in bundles:
                 sources = b["first"] + np.flatnonzero(brain.state.activity[b["first"] : b["stop"]])
-                if b["form"] == DENSE:
+                if b["form"] in (DENSE, MASKED):
                     count += sources.size * int(b["targets"])
                     continue
                 entries = int((rows[b["stops"] + sources] - rows[b["starts"] + sources]).sum())

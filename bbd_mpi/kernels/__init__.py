@@ -4,8 +4,8 @@ Kernels know nothing of areas, projections or ranks: `engine` binds them to a mo
 
 - A cycle: `delivery` sends activity along synapses, `rules` changes weights, and `rate_units` and
   `phase_units`, with `phase_draw`, compute the new activities. `halo` packs these for other
-  ranks, and `bounds` checks them.
-  `history` delays activity, and `winners` silences all but the most active units.
+  ranks, and `bounds` checks them. `history` delays activity, and `winners` silences all but the
+  most active units.
 - Users' own units and rules: `equations` compiles them, with the operations of `vector_math`.
 - Building a brain: `wiring` draws the synapses, and `csr` stores them by source.
 - Tools: `jit` and `cache` compile kernels and keep them on disk, `random` gives random numbers,

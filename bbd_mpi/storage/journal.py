@@ -60,7 +60,7 @@ class Journal:
         else:
             parts = list(_stored(content.parts, may_shrink))
         self._write(_LENGTH.pack(sum(map(len, parts))), *parts)
-        drop_from_cache(self._file.fileno(), 0, self._file.tell())
+        drop_from_cache(self._file.fileno())
 
     def sync(self) -> int:
         """Put everything on the disk, and return its length."""
@@ -108,18 +108,25 @@ def _stored(parts: Iterable[Buffer], may_shrink: bool) -> Iterator[Buffer]:
     checksum = zlib.adler32(b"")
     yield b"\x78\x01"
     for part in (memoryview(part) for part in parts):
-        checksum = zlib.adler32(part, checksum)
         count, done = len(part) // _ZEROS if may_shrink else 0, 0
         words = np.frombuffer(part[: count * _ZEROS], np.uint64).reshape(count, _ZEROS // 8)
         blanks = (np.flatnonzero(words.max(axis=1) == 0) * _ZEROS).tolist() if count else []
         for blank in (*blanks, len(part)):
             for start in range(done, blank, 0xFFFF):
                 piece = part[start : min(start + 0xFFFF, blank)]
+                checksum = zlib.adler32(piece, checksum)
                 yield from (_STORED_BLOCK.pack(False, len(piece), 0xFFFF - len(piece)), piece)
             if blank < len(part):
+                checksum = _after_zeros(checksum)
                 yield _compressed_zeros()
             done = blank + _ZEROS
     yield _STORED_BLOCK.pack(True, 0, 0xFFFF) + checksum.to_bytes(4, "big")
+
+
+def _after_zeros(checksum: int) -> int:
+    """Continue an Adler-32 over `_ZEROS` zeros. Each only adds its low half to its high half."""
+    high, low = divmod(checksum, 2**16)
+    return (high + _ZEROS * low) % 65521 << 16 | low
 
 
 @functools.cache

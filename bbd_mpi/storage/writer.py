@@ -16,7 +16,7 @@ from pathlib import Path
 
 from bbd_mpi.arrays import Array
 from bbd_mpi.errors import RunError, cause_of
-from bbd_mpi.files import sync, write_atomically
+from bbd_mpi.files import drop_from_cache, sync, write_atomically
 from bbd_mpi.process import lower_thread_priority
 from bbd_mpi.storage.checkpoint import Checkpoint
 from bbd_mpi.storage.episodes import GYM
@@ -30,6 +30,9 @@ BACKLOG = 8
 NICENESS = 5
 """If the writer has to share a core with the loop, it gets a quarter. A large snapshot then delays
 several cycles a little, and not one a lot."""
+UNCACHED_BYTES = 2**24
+"""After a larger block, `run.h5` is dropped from the system's cache. After a small one, that would
+cost more than it saves, since HDF5 would have to read some of the file back."""
 
 
 class Writer:
@@ -129,12 +132,15 @@ class Writer:
             checkpoint.write(self._folder, self._journal.sync())
             self.checkpoint_cycle, self.unkept = checkpoint.facts.cycle, checkpoint.facts.unkept
         # HDF5 recovers badly from a failed write, so it is not given one that is sure to fail.
-        if shutil.disk_usage(self._folder).free < sum(rows.nbytes for rows in block.values()):
+        size = sum(rows.nbytes for rows in block.values())
+        if shutil.disk_usage(self._folder).free < size:
             raise OSError(errno.ENOSPC, "")
         self._hdf5.append(block)
         if checkpoint is not None:
             self._hdf5.set_weights(checkpoint.brain)
         self._hdf5.file.flush()
+        if size > UNCACHED_BYTES:
+            drop_from_cache(self._hdf5.file.id.get_vfd_handle())
         self.cycle += len(block["cycle"])
         self._write_progress()
 
