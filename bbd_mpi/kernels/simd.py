@@ -168,6 +168,13 @@ def prefetch(builder: Any, data: Any, index: Any) -> None:
     builder.call(function, [address, WORD(0), WORD(3), WORD(1)])
 
 
+@inlined
+def look_ahead(values: Floats, index: int) -> None:
+    """In a pass over a large array, 32 floats at a time, prefetch those one page further on."""
+    prefetch(values, index + 1024)
+    prefetch(values, index + 1024 + WIDE)
+
+
 @operation(types.int64)
 def opaque(builder: Any, number: Any) -> Any:
     """Return a number, but hide it from the optimiser.
@@ -301,6 +308,7 @@ def list_nonzero(values: Floats, first: int, stop: int, found: Ids, count: int) 
     tail = stop - (stop - first) % BINS
     for block in range(first, tail, BINS):
         own = load(values, block)
+        look_ahead(values, block)
         if not are_zero(own, own):
             count = append_bits(found, count, block, mask_nonzero(own))
     for index in range(tail, stop):

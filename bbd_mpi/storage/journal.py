@@ -25,6 +25,9 @@ from bbd_mpi.files import drop_from_cache
 FORMAT_VERSION = 1
 MOST_INFLATION = 2**28
 """Unpacking adds at most this many bytes to a record, so that a small file cannot fill memory."""
+UNCACHED_BYTES = 2**20
+"""After a larger record, the journal is dropped from the system's cache. A small one is not worth a
+write to the disk, which could hold up a run in real time."""
 
 _SIGNATURE = b"bbd-mpi journal\n"
 _VERSION = struct.Struct("<I")
@@ -59,8 +62,9 @@ class Journal:
             parts: list[Buffer] = [*map(packer.compress, content.parts), packer.flush()]
         else:
             parts = list(_stored(content.parts, may_shrink))
-        self._write(_LENGTH.pack(sum(map(len, parts))), *parts)
-        drop_from_cache(self._file.fileno())
+        self._write(_LENGTH.pack(length := sum(map(len, parts))), *parts)
+        if length > UNCACHED_BYTES:
+            drop_from_cache(self._file.fileno())
 
     def sync(self) -> int:
         """Put everything on the disk, and return its length."""

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks import ranks, store
+from benchmarks import delivery, ranks, store
 from benchmarks.__main__ import main
 from benchmarks.figure import Figure
 from benchmarks.runs import RunFailed, check_same, output_of, run
@@ -72,3 +72,8 @@ def test_an_unknown_benchmark_is_refused(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["sped"])
     assert "Choose from: speed" in capsys.readouterr().err
+
+
+def test_the_delivery_benchmark_counts_and_times_the_engines_own_kernels():
+    additions, share, *_ = delivery.measure(20)
+    assert additions.value > 1000 and 0 < share.value < 100
