@@ -10,9 +10,9 @@ from bbd_mpi.kernels.simd import (
     BINS,
     first_bits,
     load,
-    look_ahead,
     lowest_bit,
     mask_nonzero,
+    prefetch_next_page,
     without_lowest_bit,
 )
 
@@ -57,7 +57,7 @@ def phase_histograms(activity: Floats, phase: Bins, line: float, left: int, out:
     boundary = round(line * width)
     # Most units are silent, so they are looked at 32 at a time. The maps are contiguous.
     for first in range(0, activity.size, BINS):
-        look_ahead(activity[0, 0], first)
+        prefetch_next_page(activity[0, 0], first)
         if first + BINS <= activity.size:
             mask = mask_nonzero(load(activity[0, 0], first))
         else:

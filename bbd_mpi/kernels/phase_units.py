@@ -34,8 +34,8 @@ from bbd_mpi.kernels.simd import (
     append_bits,
     first_bits,
     load,
-    look_ahead,
     mask_of,
+    prefetch_next_page,
 )
 from bbd_mpi.kernels.tanh import UNSURE, estimate_tanh
 
@@ -113,7 +113,7 @@ def select_candidates(
             most = load(excitation, block) * np.float32(1.01) + load(sums, block) * _EACH_BIN
             chosen = mask_of(most >= needed) | mask_of(load(activity, block) > _ZERO)
             inside = first_bits(band.stop - block)
-            look_ahead(activity, block)
+            prefetch_next_page(activity, block)
             if chosen & inside:
                 chosen = _whole_groups(chosen & inside) if band.grouped else chosen
                 count = append_bits(candidates.unit, count, block, chosen & inside)

@@ -169,7 +169,7 @@ def prefetch(builder: Any, data: Any, index: Any) -> None:
 
 
 @inlined
-def look_ahead(values: Floats, index: int) -> None:
+def prefetch_next_page(values: Floats, index: int) -> None:
     """In a pass over a large array, 32 floats at a time, prefetch those one page further on."""
     prefetch(values, index + 1024)
     prefetch(values, index + 1024 + WIDE)
@@ -198,11 +198,8 @@ def add_where_set(builder: Any, values: Any, amount: Any, bits: Any, start: Any)
 
     It goes register by register, since LLVM would shift the bits out of longer words.
     """
-    words, amounts = (
-        vector_at(builder, bits, start, ir.IntType(WIDE)),
-        _repeated(builder, amount, WIDE),
-    )
-    parts = []
+    words = vector_at(builder, bits, start, ir.IntType(WIDE))
+    amounts, parts = _repeated(builder, amount, WIDE), []
     for first in range(0, values.type.count, WIDE):
         part = _shuffled(builder, values, range(first, first + WIDE))
         word = builder.load(builder.gep(words, [WORD(first // WIDE)]))
@@ -308,7 +305,7 @@ def list_nonzero(values: Floats, first: int, stop: int, found: Ids, count: int) 
     tail = stop - (stop - first) % BINS
     for block in range(first, tail, BINS):
         own = load(values, block)
-        look_ahead(values, block)
+        prefetch_next_page(values, block)
         if not are_zero(own, own):
             count = append_bits(found, count, block, mask_nonzero(own))
     for index in range(tail, stop):

@@ -27,11 +27,11 @@ def delay(event, arguments):
     if event == "import" and arguments[0] == "bbd_mpi.runtime.loop":
         from bbd_mpi.mpi.supervision import is_orphan
         from bbd_mpi.runtime.coordinator import Coordinator
-        def late(self, stop=Coordinator.stop):
+        def late(self, reuse, stop=Coordinator.stop):
             while not is_orphan():
                 time.sleep(0.02)
             time.sleep(1.5)
-            return stop(self)
+            return stop(self, reuse)
         Coordinator.stop = late
 sys.addaudithook(delay)
 """
