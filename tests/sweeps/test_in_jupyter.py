@@ -1,5 +1,7 @@
 """Progress bars and interruptions, in a real Jupyter kernel."""
 
+import re
+
 import pytest
 
 import bbd_mpi as bbd
@@ -31,7 +33,8 @@ def kernel(tmp_path):
                 interrupt_at = None
                 manager.interrupt_kernel()
 
-        client.execute_interactive(code, output_hook=note, timeout=120)
+        # By default the kernel drops a cell that comes just after one that has raised.
+        client.execute_interactive(code, output_hook=note, stop_on_error=False, timeout=120)
         return seen
 
     try:
@@ -44,7 +47,7 @@ def kernel(tmp_path):
 
 
 def test_long_work_shows_a_bar_and_an_interruption_saves_it(kernel, tmp_path):
-    seen = kernel('bbd.run(DEVICE, "run", train=10**7)', lambda text: "train: cycle" in text)
+    seen = kernel('bbd.run(DEVICE, "run", train=10**7)', re.compile("train: cycle [1-9]").search)
     assert "<progress" in seen["display_data"][0]["data"]["text/html"]
     assert seen["error"][0]["ename"] == "KeyboardInterrupt"
     cycles = summary(tmp_path / "run")["cycles"]
